@@ -1,0 +1,193 @@
+//! The digest of a collection of sequences, specified in `docs/formats.md`.
+//!
+//! `ibb-prep` computes it from the input and `ibb-inspect` from the BWT, so their agreement says
+//! that the BWT is that of the input. Both levels are polynomials, which can be evaluated in
+//! pieces and in any order. It guards against faults, not against forgery.
+
+use std::ops::Range;
+
+use crate::alphabet::Symbol;
+use crate::symbols::{Planes, Symbols, low_bits};
+
+/// A safe prime, so that the powers of 2 do not repeat within any real length.
+const PRIME: u64 = 0x1b87_3593_cc9e_31ff;
+/// What a bit in the low, high and special plane adds to a symbol's value.
+const WEIGHTS: [u64; 3] = [0x043f_6a88_85a3_08d3, 0x1319_8a2e_0370_7344, 0x0409_3822_299f_31d0];
+/// The variable of the polynomial over sequences.
+const SEQUENCE_RADIX: u64 = 0x082e_fa98_ec4e_6c89;
+
+/// `x * 2^64`: the form in which a factor of [`reduce`] comes out unscaled.
+const fn scaled(x: u64) -> u128 {
+    ((x as u128) << 64) % PRIME as u128
+}
+
+/// Montgomery's reduction: a number congruent to `x / 2^64`, for `x` below `2^127`.
+#[inline]
+const fn reduce(x: u128) -> u64 {
+    const NEGATED_INVERSE: u64 = {
+        let mut inverse = PRIME;
+        while inverse.wrapping_mul(PRIME) != 1 {
+            inverse = inverse.wrapping_mul(2u64.wrapping_sub(inverse.wrapping_mul(PRIME)));
+        }
+        inverse.wrapping_neg()
+    };
+    ((x + (x as u64).wrapping_mul(NEGATED_INVERSE) as u128 * PRIME as u128) >> 64) as u64
+}
+
+#[inline]
+const fn multiply(a: u64, b: u64) -> u64 {
+    reduce(reduce(a as u128 * b as u128) as u128 * const { scaled(scaled(1) as u64) }) % PRIME
+}
+
+fn power(mut base: u64, mut exponent: u64) -> u64 {
+    let mut result = 1;
+    while exponent > 0 {
+        if exponent & 1 == 1 {
+            result = multiply(result, base);
+        }
+        base = multiply(base, base);
+        exponent >>= 1;
+    }
+    result
+}
+
+/// The hash of a stretch of letters: the sum of `value(letter i) * 2^i`, and the length.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SequenceHash {
+    sum: u64,
+    length: u64,
+}
+
+impl SequenceHash {
+    #[inline]
+    pub fn of(symbols: &Symbols, range: Range<usize>) -> Self {
+        let mut hash = Self::default();
+        for block in (0..range.len().div_ceil(64)).rev() {
+            let start = range.start + 64 * block;
+            hash.prepend_planes(symbols.window(start), (range.end - start).min(64));
+        }
+        hash
+    }
+
+    pub const fn length(self) -> u64 {
+        self.length
+    }
+
+    /// Puts the first `count` (at most 64) symbols of `planes` in front.
+    #[inline]
+    pub fn prepend_planes(&mut self, planes: Planes, count: usize) {
+        const SHIFTS: [u64; 65] = {
+            let (mut shifts, mut count) = ([scaled(1) as u64; 65], 1);
+            while count <= 64 {
+                shifts[count] = shifts[count - 1] * 2 % PRIME;
+                count += 1;
+            }
+            shifts
+        };
+        let planes = planes.map(|plane| plane & low_bits(count));
+        let sum = u128::from(self.sum) * u128::from(SHIFTS[count])
+            + u128::from(planes.low) * const { scaled(WEIGHTS[0]) }
+            + u128::from(planes.high) * const { scaled(WEIGHTS[1]) }
+            + u128::from(planes.special) * const { scaled(WEIGHTS[2]) };
+        self.sum = reduce(sum) % PRIME;
+        self.length += count as u64;
+    }
+
+    /// Puts one letter in front.
+    #[inline]
+    pub fn prepend(&mut self, letter: Symbol) {
+        const VALUES: [u64; 6] = {
+            let [low, high, special] = WEIGHTS;
+            [0, 0, low, high, (low + high) % PRIME, (low + high + special) % PRIME]
+        };
+        let fold = |x: u64| x.min(x.wrapping_sub(PRIME));
+        self.sum = fold(fold(2 * self.sum) + VALUES[letter as usize]);
+        self.length += 1;
+    }
+
+    /// The hash of this stretch followed by `next`.
+    pub fn followed_by(self, next: Self) -> Self {
+        let sum = (self.sum + multiply(next.sum, power(2, self.length))) % PRIME;
+        Self { sum, length: self.length + next.length }
+    }
+
+    /// The 64-bit fingerprint of a whole sequence.
+    #[inline]
+    pub const fn finish(self) -> u64 {
+        let mut x = self.sum.wrapping_add((self.length + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        x ^ x >> 31
+    }
+}
+
+/// The digest of consecutive sequences: the sum of `fingerprint j * SEQUENCE_RADIX^j`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Digest {
+    sum: u64,
+    next_weight: u64,
+}
+
+impl Default for Digest {
+    fn default() -> Self {
+        Self { sum: 0, next_weight: 1 }
+    }
+}
+
+impl Digest {
+    /// Takes up a stored [`Self::value`] of that many sequences.
+    pub fn resume(value: u64, sequences: u64) -> Self {
+        Self { sum: value % PRIME, next_weight: power(SEQUENCE_RADIX, sequences) }
+    }
+
+    #[inline]
+    pub fn push(&mut self, fingerprint: u64) {
+        self.sum = (self.sum + multiply(fingerprint, self.next_weight)) % PRIME;
+        let weight = u128::from(self.next_weight) * const { scaled(SEQUENCE_RADIX) };
+        self.next_weight = reduce(weight) % PRIME;
+    }
+
+    /// The digest of these sequences followed by those of `next`.
+    pub fn followed_by(self, next: Self) -> Self {
+        Self {
+            sum: (self.sum + multiply(next.sum, self.next_weight)) % PRIME,
+            next_weight: multiply(self.next_weight, next.next_weight),
+        }
+    }
+
+    pub const fn value(self) -> u64 {
+        self.sum
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_letters_and_pieces_give_one_hash() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for length in 0..300 {
+            let text: Symbols = (0..length).map(|_| Symbol::ALL[random.usize(1..6)]).collect();
+            let mut by_letter = SequenceHash::default();
+            (0..length).rev().for_each(|at| by_letter.prepend(text.get(at)));
+            let split = random.usize(..=length);
+            let (left, right) = (0..split, split..length);
+            assert_eq!(SequenceHash::of(&text, 0..length), by_letter);
+            let joined = SequenceHash::of(&text, left).followed_by(SequenceHash::of(&text, right));
+            assert_eq!(joined, by_letter);
+        }
+    }
+
+    #[test]
+    fn a_digest_extends_and_sees_order() {
+        let digest = |fingerprints: &[u64]| {
+            let mut digest = Digest::default();
+            fingerprints.iter().for_each(|&fingerprint| digest.push(fingerprint));
+            digest
+        };
+        let resumed = Digest::resume(digest(&[u64::MAX, 7]).value(), 2);
+        assert_eq!(resumed.followed_by(digest(&[9])), digest(&[u64::MAX, 7, 9]));
+        assert_ne!(digest(&[7, 9]), digest(&[9, 7]));
+    }
+}

@@ -1,0 +1,71 @@
+//! Byte strings that ride behind the data of a store or a `.ibb` file.
+
+use std::collections::BTreeMap;
+use std::io::{Read, Write};
+
+use super::frames::{Blame, END, FrameWriter};
+use crate::error::Result;
+use crate::process::scratch::{Scratch, Spool};
+
+const FRAME_BYTES: u64 = 1 << 18;
+const SPOOL_MEMORY: usize = 1 << 19;
+
+/// The discriminant is the kind of the frames that carry the attachment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Attachment {
+    /// A line `name TAB length` for each sequence before strands are chosen.
+    Names = 16,
+    /// The whole `.pac`, `.ann` and `.amb` files of bwa.
+    BwaPac = 17,
+    BwaAnn = 18,
+    BwaAmb = 19,
+}
+
+/// The attachments of one file, kept in temporary files when they are large.
+pub struct Attachments {
+    scratch: Scratch,
+    spools: BTreeMap<Attachment, Spool>,
+}
+
+impl Attachments {
+    pub fn new(scratch: &Scratch) -> Self {
+        Self { scratch: scratch.clone(), spools: BTreeMap::new() }
+    }
+
+    pub fn get(&self, attachment: Attachment) -> Option<&Spool> {
+        self.spools.get(&attachment)
+    }
+
+    /// The spool to append to, which starts empty.
+    pub fn entry(&mut self, attachment: Attachment) -> &mut Spool {
+        self.spools.entry(attachment).or_insert_with(|| Spool::new(&self.scratch, SPOOL_MEMORY))
+    }
+
+    pub fn remove(&mut self, attachment: Attachment) -> Option<Spool> {
+        self.spools.remove(&attachment)
+    }
+
+    pub fn write_to(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
+        let mut payload = Vec::new();
+        for (&attachment, spool) in &self.spools {
+            let mut reader = spool.reader();
+            for _ in 0..spool.len().div_ceil(FRAME_BYTES).max(1) {
+                payload.clear();
+                reader.by_ref().take(FRAME_BYTES).read_to_end(&mut payload)?;
+                frames.write(attachment as u8, &payload)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes in a frame that follows the data; returns `false` for the end mark.
+    pub fn absorb(&mut self, kind: u8, payload: &[u8], blame: &Blame) -> Result<bool> {
+        use Attachment::{BwaAmb, BwaAnn, BwaPac, Names};
+        match [Names, BwaPac, BwaAnn, BwaAmb].into_iter().find(|&known| known as u8 == kind) {
+            Some(attachment) => self.entry(attachment).write_all(payload)?,
+            None if kind == END => return Ok(false),
+            None => return Err(blame.damaged("a frame is out of place")),
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,28 @@
+//! The word store: the words, longest first, in the order in which `ibb-build` consumes them.
+//!
+//! Right alignment makes all words insert their letter at one offset in the same iteration, from
+//! the highest offset down to 0. Offsets come in *epochs* of [`EPOCH`]. For each epoch, from the
+//! highest down, the store holds that epoch's letters of the words already started, then those of
+//! the words that start in it. Empty words come last. A word's *slot* is its place in the order of
+//! starting: by falling length, then by rising number.
+
+mod header;
+mod reader;
+mod slab;
+mod writer;
+
+pub use header::StoreHeader;
+pub use reader::StoreReader;
+pub use slab::{Slab, Start};
+pub use writer::StoreWriter;
+
+use super::frames::FileKind;
+
+pub const EPOCH: u64 = 16;
+
+pub const KIND: FileKind = FileKind {
+    signature: *b"\x89IBBWRD\n",
+    version: 1,
+    noun: "word store",
+    remedy: "make one with ibb-prep, and in a pipe see whether ibb-prep reported an error",
+};

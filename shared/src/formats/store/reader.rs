@@ -1,0 +1,128 @@
+use std::io::Read;
+
+use super::{EPOCH, KIND, Slab, StoreHeader};
+use crate::alphabet::Symbol;
+use crate::error::Result;
+use crate::formats::attachment::{Attachment, Attachments};
+use crate::formats::fields::Fields;
+use crate::formats::frames::{Blame, DATA, FrameReader, HEADER};
+use crate::process::scratch::Scratch;
+
+/// Delivers slabs only in an order that agrees with the header, so that callers need no checks.
+pub struct StoreReader<R> {
+    frames: FrameReader<R>,
+    header: StoreHeader,
+    kind: u8,
+    payload: Vec<u8>,
+    consumed: usize,
+    schedule: Schedule,
+}
+
+impl<R: Read> StoreReader<R> {
+    pub fn new(input: R, name: &str) -> Result<Self> {
+        let mut frames = FrameReader::new(input, name, &KIND)?;
+        let mut payload = Vec::new();
+        let kind = frames.read(&mut payload)?;
+        let header = StoreHeader::decode(&payload).filter(|_| kind == HEADER);
+        let header = header.ok_or_else(|| frames.blame().damaged("an impossible header"))?;
+        let schedule = Schedule::new(&header);
+        Ok(Self { frames, header, kind: DATA, payload: Vec::new(), consumed: 0, schedule })
+    }
+
+    pub fn header(&self) -> &StoreHeader {
+        &self.header
+    }
+
+    pub fn blame(&self) -> &Blame {
+        self.frames.blame()
+    }
+
+    /// Replaces `slab` with the next one; `false` after the last.
+    pub fn read(&mut self, slab: &mut Slab) -> Result<bool> {
+        while self.kind == DATA && self.consumed == self.payload.len() {
+            self.kind = self.frames.read(&mut self.payload)?;
+            self.consumed = 0;
+        }
+        if self.kind != DATA {
+            if !self.schedule.is_complete(&self.header) {
+                return Err(self.blame().damaged("its words do not add up to its header"));
+            }
+            return Ok(false);
+        }
+        let mut fields = Fields(&self.payload[self.consumed..]);
+        let admitted =
+            slab.decode(&mut fields).and_then(|()| self.schedule.admit(slab, &self.header));
+        admitted.ok_or_else(|| self.blame().damaged("words are malformed or out of order"))?;
+        self.consumed = self.payload.len() - fields.0.len();
+        Ok(true)
+    }
+
+    /// Reads on to the end mark, passing over any slabs that are left.
+    pub fn finish(mut self, scratch: &Scratch) -> Result<Attachments> {
+        let mut slab = Slab::default();
+        while self.read(&mut slab)? {}
+        let mut attachments = Attachments::new(scratch);
+        while attachments.absorb(self.kind, &self.payload, self.frames.blame())? {
+            self.kind = self.frames.read(&mut self.payload)?;
+        }
+        if self.header.manifest.settings.has_names != attachments.get(Attachment::Names).is_some() {
+            return Err(self.blame().damaged("its names do not agree with its header"));
+        }
+        Ok(attachments)
+    }
+}
+
+/// How far the slabs have come.
+#[derive(Default)]
+struct Schedule {
+    /// The current epoch and all lower ones.
+    epochs_left: u64,
+    /// Started words whose letters of the current epoch are still to come.
+    owed: u64,
+    words: u64,
+    sequences: u64,
+    bases: u64,
+    /// The length and number of the word that started last.
+    last_start: Option<(u64, u64)>,
+}
+
+impl Schedule {
+    fn new(header: &StoreHeader) -> Self {
+        Self { epochs_left: header.longest_word.div_ceil(EPOCH), ..Self::default() }
+    }
+
+    fn admit(&mut self, slab: &Slab, header: &StoreHeader) -> Option<()> {
+        let count = slab.letters.len() as u64;
+        if !slab.unknowns.is_empty() && header.manifest.count(Symbol::N) == 0 {
+            return None;
+        }
+        let Some(length) = slab.starting_length else {
+            if self.owed == 0 && self.epochs_left > 1 {
+                self.epochs_left -= 1;
+                self.owed = self.words;
+            }
+            self.owed = self.owed.checked_sub(count)?;
+            return Some(());
+        };
+        let (first, last) = (slab.starts.first()?.number, slab.starts.last()?.number);
+        let in_order = match self.last_start {
+            None => length == header.longest_word,
+            Some((longer, number)) => length < longer || (length == longer && number < first),
+        };
+        let in_epoch = length.div_ceil(EPOCH).max(1) == self.epochs_left.max(1) && self.owed == 0;
+        self.last_start = Some((length, last));
+        self.words += count;
+        self.sequences += slab.starts.iter().filter(|start| start.begins_sequence).count() as u64;
+        self.bases = self.bases.checked_add(length.checked_mul(count)?)?;
+        let in_range = last < header.words && self.words <= header.words;
+        (in_order && in_epoch && in_range && self.bases <= header.manifest.bases()).then_some(())
+    }
+
+    fn is_complete(&self, header: &StoreHeader) -> bool {
+        self.epochs_left <= 1
+            && self.owed == 0
+            && self.words == header.words
+            && self.sequences == header.manifest.sequences()
+            && self.bases == header.manifest.bases()
+    }
+}

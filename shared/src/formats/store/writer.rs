@@ -1,0 +1,50 @@
+use std::io::Write;
+
+use super::{KIND, Slab, StoreHeader};
+use crate::error::Result;
+use crate::formats::attachment::Attachments;
+use crate::formats::frames::{DATA, FrameWriter, HEADER};
+
+/// A frame is closed at the first slab boundary past this size.
+const FRAME_BYTES: usize = 1 << 17;
+
+pub struct StoreWriter<W> {
+    frames: FrameWriter<W>,
+    pending: Vec<u8>,
+}
+
+impl<W: Write> StoreWriter<W> {
+    pub fn new(out: W, header: &StoreHeader) -> Result<Self> {
+        let mut frames = FrameWriter::new(out, &KIND)?;
+        frames.write(HEADER, &header.encode())?;
+        Ok(Self { frames, pending: Vec::new() })
+    }
+
+    pub fn write(&mut self, slab: &Slab) -> Result<()> {
+        slab.encode(&mut self.pending);
+        self.flush_past(FRAME_BYTES)
+    }
+
+    /// Writes whole slabs that another thread encoded, at most 512 KiB at a time.
+    pub fn write_encoded(&mut self, slabs: &[u8]) -> Result<()> {
+        if self.pending.is_empty() && slabs.len() > FRAME_BYTES {
+            return Ok(self.frames.write(DATA, slabs)?);
+        }
+        self.pending.extend_from_slice(slabs);
+        self.flush_past(FRAME_BYTES)
+    }
+
+    fn flush_past(&mut self, size: usize) -> Result<()> {
+        if self.pending.len() > size {
+            self.frames.write(DATA, &self.pending)?;
+            self.pending.clear();
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self, attachments: &Attachments) -> Result<W> {
+        self.flush_past(0)?;
+        attachments.write_to(&mut self.frames)?;
+        Ok(self.frames.finish()?)
+    }
+}

@@ -1,0 +1,250 @@
+//! A string of symbols as three bit planes, the form in which all bulk data travels.
+
+use std::ops::Range;
+
+use crate::alphabet::Symbol;
+use crate::error::Result;
+
+/// Up to 64 symbols; symbol `i` is bit `i` of each plane (see [`Symbol::bits`]).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Planes {
+    pub low: u64,
+    pub high: u64,
+    pub special: u64,
+}
+
+impl Planes {
+    #[inline]
+    pub fn repeat(symbol: Symbol) -> Self {
+        let plane = |bit: u8| u64::from(symbol.bits() >> bit & 1).wrapping_neg();
+        Self { low: plane(0), high: plane(1), special: plane(2) }
+    }
+
+    #[inline]
+    pub fn map(self, change: impl Fn(u64) -> u64) -> Self {
+        Self { low: change(self.low), high: change(self.high), special: change(self.special) }
+    }
+
+    #[inline]
+    pub fn get(self, index: usize) -> Symbol {
+        let bit = |plane: u64| (plane >> index & 1) as u8;
+        Symbol::from_bits(bit(self.low) | bit(self.high) << 1 | bit(self.special) << 2)
+    }
+
+    /// A bit for each place that holds `symbol`. Unused places read as `A`.
+    #[inline]
+    pub fn matches(self, symbol: Symbol) -> u64 {
+        let wanted = Self::repeat(symbol);
+        !((self.low ^ wanted.low) | (self.high ^ wanted.high) | (self.special ^ wanted.special))
+    }
+}
+
+/// A word with its lowest `count` bits set, for `count` up to 64.
+#[inline]
+pub const fn low_bits(count: usize) -> u64 {
+    if count >= 64 { u64::MAX } else { (1 << count) - 1 }
+}
+
+/// A growable string. Bits past the end are zero, and the special plane stops after its last
+/// non-zero word, so that plain `ACGT` costs two bits a symbol.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Symbols {
+    low: Vec<u64>,
+    high: Vec<u64>,
+    special: Vec<u64>,
+    len: usize,
+}
+
+impl Symbols {
+    /// Parses `$ACGTN`; any other letter gives `None`.
+    pub fn from_letters(letters: &[u8]) -> Option<Self> {
+        letters.iter().map(|&letter| Symbol::from_letter(letter)).collect()
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The low, high and special plane; the last may be shorter than the others.
+    #[inline]
+    pub fn planes(&self) -> [&[u64]; 3] {
+        [&self.low, &self.high, &self.special]
+    }
+
+    pub fn clear(&mut self) {
+        self.low.clear();
+        self.high.clear();
+        self.special.clear();
+        self.len = 0;
+    }
+
+    /// Symbols `64 * index` onwards; zero past the end.
+    #[inline]
+    pub fn word(&self, index: usize) -> Planes {
+        let of = |plane: &[u64]| plane.get(index).copied().unwrap_or(0);
+        Planes { low: of(&self.low), high: of(&self.high), special: of(&self.special) }
+    }
+
+    /// The 64 symbols from `start` on; zero past the end.
+    #[inline]
+    pub fn window(&self, start: usize) -> Planes {
+        let (first, second) = (self.word(start / 64), self.word(start / 64 + 1));
+        let join = |a: u64, b: u64| ((u128::from(b) << 64 | u128::from(a)) >> (start % 64)) as u64;
+        Planes {
+            low: join(first.low, second.low),
+            high: join(first.high, second.high),
+            special: join(first.special, second.special),
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Symbol {
+        self.word(index / 64).get(index % 64)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Symbol> + '_ {
+        (0..self.len).map(|index| self.get(index))
+    }
+
+    #[inline]
+    pub fn push(&mut self, symbol: Symbol) {
+        self.push_planes(Planes::repeat(symbol), 1);
+    }
+
+    pub fn push_run(&mut self, symbol: Symbol, length: usize) {
+        for done in (0..length).step_by(64) {
+            self.push_planes(Planes::repeat(symbol), (length - done).min(64));
+        }
+    }
+
+    /// Appends the first `count` (at most 64) symbols of `planes`.
+    #[inline]
+    pub fn push_planes(&mut self, planes: Planes, count: usize) {
+        if count == 0 {
+            return;
+        }
+        let planes = planes.map(|plane| plane & low_bits(count));
+        let (word, shift) = (self.len / 64, self.len % 64);
+        let (head, tail) = (planes.map(|p| p << shift), planes.map(|p| p >> 1 >> (63 - shift)));
+        if shift == 0 {
+            self.low.push(head.low);
+            self.high.push(head.high);
+        } else {
+            self.low[word] |= head.low;
+            self.high[word] |= head.high;
+            if shift + count > 64 {
+                self.low.push(tail.low);
+                self.high.push(tail.high);
+            }
+        }
+        if planes.special != 0 {
+            self.special.resize(word + 2, 0);
+            self.special[word] |= head.special;
+            self.special[word + 1] = tail.special;
+            self.trim_special();
+        }
+        self.len += count;
+    }
+
+    /// Appends a stretch of another string.
+    pub fn extend_from(&mut self, other: &Self, range: Range<usize>) {
+        self.extend_from_planes(other.planes(), range);
+    }
+
+    /// Appends a stretch of bare planes, in the order of [`Self::planes`]. Words missing from
+    /// the end of the special plane count as zero.
+    pub fn extend_from_planes(&mut self, [low, high, special]: [&[u64]; 3], range: Range<usize>) {
+        append_bits(&mut self.low, self.len, low, range.clone());
+        append_bits(&mut self.high, self.len, high, range.clone());
+        let special_end = range.end.min(special.len() * 64);
+        if range.start < special_end {
+            let words = &special[range.start / 64..special_end.div_ceil(64)];
+            if words.iter().any(|&word| word != 0) {
+                self.special.resize(self.len.div_ceil(64), 0);
+                append_bits(&mut self.special, self.len, special, range.start..special_end);
+                self.trim_special();
+            }
+        }
+        self.len += range.len();
+    }
+
+    fn trim_special(&mut self) {
+        let used = self.special.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+        self.special.truncate(used);
+    }
+}
+
+/// Appends bits `range` of `source` to `target`, which holds `used` bits and zeros after them.
+fn append_bits(target: &mut Vec<u64>, used: usize, source: &[u64], range: Range<usize>) {
+    let window = |start: usize| {
+        let next = source.get(start / 64 + 1).copied().unwrap_or(0);
+        source[start / 64] >> (start % 64) | next << 1 << (63 - start % 64)
+    };
+    let head = (used.wrapping_neg() % 64).min(range.len());
+    if head > 0 {
+        target[used / 64] |= (window(range.start) & low_bits(head)) << (used % 64);
+    }
+    let start = range.start + head;
+    let (whole, tail) = ((range.end - start) / 64, (range.end - start) % 64);
+    let (first, shift) = (start / 64, start % 64);
+    if whole > 0 && shift == 0 {
+        target.extend_from_slice(&source[first..first + whole]);
+    } else if whole > 0 {
+        let pairs = source[first..first + whole].iter().zip(&source[first + 1..=first + whole]);
+        target.extend(pairs.map(|(a, b)| a >> shift | b << (64 - shift)));
+    }
+    if tail > 0 {
+        target.push(window(range.end - tail) & low_bits(tail));
+    }
+}
+
+impl FromIterator<Symbol> for Symbols {
+    fn from_iter<I: IntoIterator<Item = Symbol>>(symbols: I) -> Self {
+        let mut string = Self::default();
+        symbols.into_iter().for_each(|symbol| string.push(symbol));
+        string
+    }
+}
+
+/// A BWT that arrives front to back.
+pub trait SymbolSource: Send {
+    /// Replaces the contents of `chunk` with the next symbols: any number up to about a million.
+    /// Returns `false`, with an empty chunk, once the whole BWT has been delivered and checked.
+    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool>;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bulk_appends_equal_single_pushes() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for round in 0..500 {
+            let choices = if round % 2 == 0 { &Symbol::ALL[..] } else { &Symbol::ALL[1..5] };
+            let mut plain: Vec<Symbol> =
+                (0..400).map(|_| choices[random.usize(..choices.len())]).collect();
+            plain[random.usize(..400)] = Symbol::N;
+            let source: Symbols = plain.iter().copied().collect();
+            assert!(source.iter().eq(plain.iter().copied()));
+
+            let (mut bulk, mut expected) = (Symbols::default(), Vec::new());
+            for _ in 0..6 {
+                let start = random.usize(..=400);
+                let range = start..random.usize(start..=400);
+                bulk.extend_from(&source, range.clone());
+                expected.extend(&plain[range]);
+                let count = random.usize(..=64).min(400 - start);
+                bulk.push_planes(source.window(start), count);
+                expected.extend(&plain[start..start + count]);
+            }
+            assert_eq!(bulk, expected.into_iter().collect());
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! What the end-to-end tests share: a way to run the real programs, and plain reference answers.
+
+mod reference;
+mod sandbox;
+
+pub use reference::{fasta, plain_bwt, random_word};
+pub use sandbox::{Outcome, Sandbox, cpu_paths, fixture, programs};

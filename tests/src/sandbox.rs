@@ -1,0 +1,115 @@
+//! A temporary folder in which shell commands find the freshly built programs.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::OnceLock;
+use std::{env, fs};
+
+use ibb_shared::cpu::Cpu;
+
+/// The folder with the three programs: `IBB_PROGRAMS`, or where Cargo builds them for this run.
+pub fn programs() -> &'static Path {
+    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
+    FOLDER.get_or_init(|| {
+        if let Some(folder) = env::var_os("IBB_PROGRAMS") {
+            return fs::canonicalize(folder).expect("IBB_PROGRAMS names a folder");
+        }
+        // Cargo builds another package's programs for no test, so ask it to.
+        let this_test = env::current_exe().unwrap();
+        let folder = this_test.ancestors().nth(2).unwrap();
+        let mut build = Command::new(env!("CARGO"));
+        build.args(["build", "--quiet", "--workspace", "--bins"]);
+        build.args(folder.ends_with("release").then_some("--release"));
+        assert!(build.current_dir(env!("CARGO_MANIFEST_DIR")).status().unwrap().success());
+        folder.to_owned()
+    })
+}
+
+/// A file under `tests/data/`.
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("data").join(name)
+}
+
+/// The values of `IBB_CPU` that this machine runs.
+pub fn cpu_paths() -> Vec<&'static str> {
+    Cpu::available().map(|cpu| cpu.level().name()).collect()
+}
+
+pub struct Outcome {
+    /// As a shell gives it: 128 plus the signal if one ended the command.
+    pub status: i32,
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+}
+
+pub struct Sandbox(tempfile::TempDir);
+
+impl Default for Sandbox {
+    fn default() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+}
+
+impl Sandbox {
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    /// The sorted names in a folder of the sandbox, hidden ones too.
+    pub fn list(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(folder)).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// A `bash -o pipefail` command in the sandbox, with `$DATA` naming `tests/data`.
+    pub fn command(&self, script: &str) -> Command {
+        let path = format!("{}:{}", programs().display(), env::var("PATH").unwrap());
+        let mut command = Command::new("bash");
+        command.args(["-o", "pipefail", "-c", script]).current_dir(self.0.path());
+        command.env("PATH", path).env("DATA", fixture("")).stdin(Stdio::null());
+        command
+    }
+
+    pub fn run(&self, script: &str) -> Outcome {
+        use std::os::unix::process::ExitStatusExt;
+        let output = self.command(script).output().unwrap();
+        let status = output.status.code().or(output.status.signal().map(|signal| 128 + signal));
+        let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
+        assert!(!stderr.contains("internal error"), "{script}\n{stderr}");
+        Outcome { status: status.unwrap(), stdout: output.stdout, stderr }
+    }
+
+    /// Runs a command that must succeed, and gives its output.
+    #[track_caller]
+    pub fn ok(&self, script: &str) -> String {
+        let outcome = self.run(script);
+        assert_eq!(outcome.status, 0, "{script}\n{}", outcome.stderr);
+        String::from_utf8_lossy(&outcome.stdout).into_owned()
+    }
+
+    /// Runs a command that must end with `status`, no output, and a message holding all `phrases`.
+    #[track_caller]
+    pub fn refused(&self, script: &str, status: i32, phrases: &[&str]) {
+        let outcome = self.run(script);
+        assert_eq!(outcome.status, status, "{script}\n{}", outcome.stderr);
+        assert!(outcome.stdout.is_empty(), "{script} wrote output");
+        for phrase in phrases {
+            assert!(
+                outcome.stderr.contains(phrase),
+                "{script}: no {phrase:?} in {}",
+                outcome.stderr
+            );
+        }
+    }
+}
