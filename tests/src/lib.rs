@@ -1,7 +1,9 @@
 //! What the end-to-end tests share: a way to run the real programs, and plain reference answers.
 
+mod optional;
 mod reference;
 mod sandbox;
 
+pub use optional::{installed, skip};
 pub use reference::{fasta, plain_bwt, random_word};
 pub use sandbox::{Outcome, Sandbox, cpu_paths, fixture, programs};
