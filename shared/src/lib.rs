@@ -18,6 +18,8 @@ pub mod formats;
 #[doc(hidden)]
 pub mod process;
 #[doc(hidden)]
+pub mod sequences;
+#[doc(hidden)]
 pub mod settings;
 #[doc(hidden)]
 pub mod symbols;
