@@ -1,5 +1,7 @@
 //! The choice of instructions, made once at run time.
 
+mod compiled;
+
 use std::env;
 use std::sync::OnceLock;
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::alphabet::Symbol;
+use crate::cpu::Cpu;
 use crate::error::Result;
 
 /// Up to 64 symbols; symbol `i` is bit `i` of each plane (see [`Symbol::bits`]).
@@ -110,6 +111,29 @@ impl Symbols {
 
     pub fn iter(&self) -> impl Iterator<Item = Symbol> + '_ {
         (0..self.len).map(|index| self.get(index))
+    }
+
+    /// Adds how often each [`Symbol`] occurs.
+    pub fn add_counts_to(&self, counts: &mut [u64; 6]) {
+        #[inline(always)]
+        fn shared_ones(a: &[u64], b: &[u64]) -> u64 {
+            a.iter().zip(b).map(|(a, b)| u64::from((a & b).count_ones())).sum()
+        }
+        let [low, high, special] = self.planes();
+        let mut ones = [0; 5];
+        let pairs = [(low, low), (high, high), (low, high), (special, special), (special, low)];
+        Cpu::chosen().run(
+            #[inline(always)]
+            || {
+                for (ones, (a, b)) in ones.iter_mut().zip(pairs) {
+                    *ones = shared_ones(a, b);
+                }
+            },
+        );
+        let [low, high, both, special, n] = ones;
+        let (marker, neither) = (special - n, self.len as u64 + both - low - high);
+        let found = [marker, neither - marker, low - both, high - both, both - n, n];
+        counts.iter_mut().zip(found).for_each(|(count, found)| *count += found);
     }
 
     #[inline]
@@ -244,6 +268,10 @@ mod tests {
                 bulk.push_planes(source.window(start), count);
                 expected.extend(&plain[start..start + count]);
             }
+            let mut counts = [0; 6];
+            bulk.add_counts_to(&mut counts);
+            let count = |symbol| expected.iter().filter(|&&other| other == symbol).count() as u64;
+            assert_eq!(counts, Symbol::ALL.map(count));
             assert_eq!(bulk, expected.into_iter().collect());
         }
     }

@@ -45,6 +45,13 @@ fn checksum(previous: u64, head: &[u8], stored: &[u8]) -> u64 {
     XxHash3_64::oneshot_with_seed(XxHash3_64::oneshot_with_seed(previous, head), stored)
 }
 
+/// Replaces `compressed` with the payload in lz4, or with nothing unless that saves a quarter.
+pub fn compress(payload: &[u8], compressed: &mut Vec<u8>) {
+    compressed.resize(lz4_flex::block::get_maximum_output_size(payload.len()), 0);
+    let size = lz4_flex::block::compress_into(payload, compressed).ok();
+    compressed.truncate(size.filter(|&size| size <= payload.len() / 4 * 3).unwrap_or(0));
+}
+
 pub struct FrameWriter<W> {
     out: W,
     chain: u64,
@@ -70,18 +77,26 @@ impl<W: Write> FrameWriter<W> {
             return self.write_raw(kind, payload);
         }
         let mut compressed = std::mem::take(&mut self.compressed);
-        compressed.resize(lz4_flex::block::get_maximum_output_size(payload.len()), 0);
-        let written = match lz4_flex::block::compress_into(payload, &mut compressed) {
-            Ok(size) if size <= payload.len() / 4 * 3 => {
-                self.put(kind, LZ4, &compressed[..size], payload.len())
-            }
-            _ => {
-                self.lz4_pause = if kind == HEADER { 0 } else { LZ4_PAUSE };
-                self.write_raw(kind, payload)
-            }
-        };
+        compress(payload, &mut compressed);
+        if compressed.is_empty() && kind != HEADER {
+            self.lz4_pause = LZ4_PAUSE;
+        }
+        let written = self.write_prepared(kind, payload, &compressed);
         self.compressed = compressed;
         written
+    }
+
+    /// Writes one frame, with what [`compress`] made of it unless that is empty.
+    pub fn write_prepared(
+        &mut self,
+        kind: u8,
+        payload: &[u8],
+        compressed: &[u8],
+    ) -> io::Result<()> {
+        match compressed {
+            [] => self.write_raw(kind, payload),
+            _ => self.put(kind, LZ4, compressed, payload.len()),
+        }
     }
 
     /// Writes one frame as it is.

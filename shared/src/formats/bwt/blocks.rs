@@ -1,0 +1,114 @@
+//! Cuts a BWT into blocks of one size, encodes them on the pool, and writes them in order.
+
+use std::thread;
+
+use crossbeam_channel::{Receiver, bounded};
+
+use crate::error::Result;
+use crate::process::resources::Resources;
+use crate::process::size::MIB;
+use crate::symbols::{SymbolSource, Symbols};
+
+/// The most that a block and its encoding take, in any format.
+const BLOCK_MEMORY: u64 = 9 * MIB / 4;
+/// The source's chunk and the buffers on the way to the file.
+const FIXED_MEMORY: u64 = 7 * MIB / 4;
+/// More blocks in flight would only queue up at the one file.
+const MOST_BLOCKS: usize = 16;
+
+pub const LEAST_WRITER_MEMORY: u64 = FIXED_MEMORY + BLOCK_MEMORY;
+
+/// The memory with which writing runs at full speed.
+pub fn ample_writer_memory(threads: usize) -> u64 {
+    FIXED_MEMORY + BLOCK_MEMORY * useful_blocks(threads) as u64
+}
+
+/// What writing at full speed leaves of the budget.
+pub fn spare_memory(resources: &Resources) -> usize {
+    resources.memory.saturating_sub(ample_writer_memory(resources.threads)) as usize
+}
+
+fn useful_blocks(threads: usize) -> usize {
+    if threads == 1 { 1 } else { (threads + 2).min(MOST_BLOCKS) }
+}
+
+#[derive(Default)]
+struct Block<T> {
+    symbols: Symbols,
+    encoded: T,
+}
+
+/// Calls `consume` on the encoding of each block in turn.
+pub fn encode_blocks<T: Default + Send>(
+    source: &mut dyn SymbolSource,
+    block_symbols: usize,
+    resources: &Resources,
+    encode: impl Fn(&Symbols, &mut T) + Sync,
+    mut consume: impl FnMut(&mut T) -> Result<()> + Send,
+) -> Result<()> {
+    let mut cutter = Cutter { source, chunk: Symbols::default(), taken: 0, has_more: true };
+    let encode = &|block: &mut Block<T>| encode(&block.symbols, &mut block.encoded);
+    let affordable = resources.memory.saturating_sub(FIXED_MEMORY) / BLOCK_MEMORY;
+    let in_flight = useful_blocks(resources.threads).min(affordable as usize);
+    if in_flight < 2 {
+        let mut block = Block::default();
+        while cutter.cut(block_symbols, &mut block.symbols)? {
+            encode(&mut block);
+            consume(&mut block.encoded)?;
+        }
+        return Ok(());
+    }
+    thread::scope(|threads| {
+        let (recycle, free) = bounded(in_flight);
+        let (enqueue, queue) = bounded::<Receiver<Block<T>>>(in_flight);
+        let writer = threads.spawn(move || {
+            queue.iter().flatten().try_for_each(|mut block| {
+                consume(&mut block.encoded).map(|()| drop(recycle.send(block)))
+            })
+        });
+        let read: Result<()> = rayon::in_place_scope(|pool| {
+            // A writer that has failed recycles no more blocks, which ends this loop.
+            for mut block in (0..in_flight).map(|_| Block::default()).chain(&free) {
+                let (deliver, promise) = bounded(1);
+                if !cutter.cut(block_symbols, &mut block.symbols)? || enqueue.send(promise).is_err()
+                {
+                    break;
+                }
+                pool.spawn(move |_| {
+                    encode(&mut block);
+                    drop(deliver.send(block));
+                });
+            }
+            Ok(())
+        });
+        drop(enqueue);
+        read.and(writer.join().expect("a panic ends the process"))
+    })
+}
+
+struct Cutter<'a> {
+    source: &'a mut dyn SymbolSource,
+    chunk: Symbols,
+    taken: usize,
+    has_more: bool,
+}
+
+impl Cutter<'_> {
+    /// Replaces `block` with the next `size` symbols, or with what is left; `false` if none is.
+    fn cut(&mut self, size: usize, block: &mut Symbols) -> Result<bool> {
+        block.clear();
+        while block.len() < size && self.has_more {
+            if self.taken == self.chunk.len() {
+                self.has_more = self.source.next_chunk(&mut self.chunk)?;
+                self.taken = 0;
+                if block.is_empty() && self.chunk.len() == size {
+                    std::mem::swap(block, &mut self.chunk);
+                }
+            }
+            let end = self.chunk.len().min(self.taken + size - block.len());
+            block.extend_from(&self.chunk, self.taken..end);
+            self.taken = end;
+        }
+        Ok(!block.is_empty())
+    }
+}

@@ -1,0 +1,126 @@
+use super::late_header::LateHeader;
+use super::runs::Joiner;
+use super::{BwtReader, Format, bre, fmd, ibb, npy, text};
+use crate::alphabet::Symbol;
+use crate::error::Result;
+use crate::failure;
+use crate::formats::attachment::Attachments;
+use crate::formats::manifest::Manifest;
+use crate::process::output::Output;
+use crate::process::resources::Resources;
+use crate::symbols::{SymbolSource, Symbols};
+
+/// Writes the BWT that `manifest` describes, within `resources.memory` if that is at least
+/// [`super::LEAST_WRITER_MEMORY`]. Only `.ibb` has room for the attachments. The caller commits.
+pub fn write(
+    source: &mut dyn SymbolSource,
+    manifest: &Manifest,
+    attachments: &Attachments,
+    format: Format,
+    output: &mut Output,
+    resources: &Resources,
+) -> Result<()> {
+    if manifest.count(Symbol::N) > 0 {
+        format.admit_unknowns(manifest.settings.collation)?;
+    }
+    let source = &mut Audited::new(source, |counts, has_more| {
+        if has_more || counts == manifest.counts {
+            return Ok(());
+        }
+        Err(failure!(
+            "the BWT does not have the symbol counts of its input, so it is not written; run \
+             ibb-prep again, and if this recurs please report it with your command"
+        ))
+    });
+    match format {
+        Format::Ibb => {
+            let mut writer = ibb::Writer::new(output, manifest)?;
+            writer.write_symbols(source, resources)?;
+            writer.finish(attachments)
+        }
+        Format::Text => text::write(source, output, resources),
+        Format::Fmd | Format::Bre | Format::Npy => {
+            let mut writer = run_writer(format, output, resources)?;
+            writer.write_symbols(source, resources)?;
+            writer.finish()
+        }
+    }
+}
+
+/// Writes the reader's BWT in another format; between run-length formats, run by run.
+pub fn convert(
+    mut reader: BwtReader,
+    format: Format,
+    output: &mut Output,
+    resources: &Resources,
+) -> Result<()> {
+    let (collation, manifest) = (reader.collation(), reader.manifest().copied());
+    let admit = |has_unknowns| if has_unknowns { format.admit_unknowns(collation) } else { Ok(()) };
+    admit(manifest.is_some_and(|manifest| manifest.count(Symbol::N) > 0))?;
+    let audit = |counts: [u64; 6], _| admit(counts[Symbol::N as usize] > 0);
+    match (format, manifest) {
+        (Format::Ibb, Some(manifest)) => {
+            let mut writer = ibb::Writer::new(output, &manifest)?;
+            writer.write_symbols(&mut reader, resources)?;
+            writer.finish(&reader.into_attachments())
+        }
+        (Format::Ibb, None) => {
+            // The header needs the counts, so the symbols are set aside while they are counted.
+            let mut source = Audited::new(&mut reader, audit);
+            let half = resources.with_memory(resources.memory / 2);
+            let staged = ibb::Staged::new(&mut source, &half)?;
+            let mut manifest = Manifest { counts: source.counts, ..Manifest::default() };
+            manifest.settings.collation = collation;
+            let none = Attachments::new(&half.scratch);
+            write(&mut staged.reader(manifest.counts), &manifest, &none, format, output, &half)
+        }
+        (Format::Text, _) => text::write(&mut Audited::new(&mut reader, audit), output, resources),
+        _ if matches!(reader.format(), Format::Ibb | Format::Text) => {
+            let mut writer = run_writer(format, output, resources)?;
+            writer.write_symbols(&mut Audited::new(&mut reader, audit), resources)?;
+            writer.finish()
+        }
+        _ => {
+            let (mut writer, mut runs) = (run_writer(format, output, resources)?, Vec::new());
+            let may_clash = admit(true).is_err();
+            while reader.next_runs(&mut runs)? {
+                admit(may_clash && runs.iter().any(|run| run.symbol() == Symbol::N))?;
+                writer.write(&mut runs)?;
+            }
+            writer.finish()
+        }
+    }
+}
+
+fn run_writer<'a>(format: Format, output: &'a mut Output, spare: &Resources) -> Result<Joiner<'a>> {
+    Ok(match format {
+        Format::Fmd => {
+            Joiner::new(fmd::Writer::new(LateHeader::new(output, fmd::HEADER_BYTES, spare)?))
+        }
+        Format::Npy => {
+            Joiner::new(npy::Writer::new(LateHeader::new(output, npy::HEADER_BYTES, spare)?))
+        }
+        _ => Joiner::new(bre::Writer::new(output)?),
+    })
+}
+
+/// A source whose counts so far are judged after each chunk, along with whether more may come.
+struct Audited<'a, F> {
+    source: &'a mut dyn SymbolSource,
+    counts: [u64; 6],
+    judge: F,
+}
+
+impl<'a, F: Fn([u64; 6], bool) -> Result<()>> Audited<'a, F> {
+    fn new(source: &'a mut dyn SymbolSource, judge: F) -> Self {
+        Self { source, counts: [0; 6], judge }
+    }
+}
+
+impl<F: Fn([u64; 6], bool) -> Result<()> + Send> SymbolSource for Audited<'_, F> {
+    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
+        let has_more = self.source.next_chunk(chunk)?;
+        chunk.add_counts_to(&mut self.counts);
+        (self.judge)(self.counts, has_more).map(|()| has_more)
+    }
+}
