@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::alphabet::Symbol;
 use crate::symbols::{Planes, Symbols, low_bits};
 
@@ -52,7 +54,8 @@ fn power(mut base: u64, mut exponent: u64) -> u64 {
 }
 
 /// The hash of a stretch of letters: the sum of `value(letter i) * 2^i`, and the length.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub struct SequenceHash {
     sum: u64,
     length: u64,

@@ -16,6 +16,8 @@ pub mod error;
 #[doc(hidden)]
 pub mod formats;
 #[doc(hidden)]
+pub mod index;
+#[doc(hidden)]
 pub mod process;
 #[doc(hidden)]
 pub mod sequences;

@@ -1,0 +1,191 @@
+//! Unordered bins of records that many threads fill and empty, spilling to temporary files.
+
+use std::marker::PhantomData;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bytemuck::Pod;
+use byteorder::{ByteOrder, LittleEndian};
+
+use super::region::Region;
+use crate::error::Result;
+use crate::failure;
+use crate::process::resources::Resources;
+use crate::process::scratch::ScratchFile;
+use crate::process::size::MIB;
+
+const BLOCK_BYTES: [usize; 2] = [1 << 9, 1 << 16];
+/// A block on disk ends in the slot of the bin's previous block, and a checksum.
+const TRAILER: usize = 8 + ScratchFile::SEAL_BYTES;
+/// File systems lock a file for each write, so the slots are dealt over several.
+const FILES: u64 = 8;
+/// Free slots beyond these are forgotten, which wastes disk but bounds memory.
+const FREE_SLOTS: usize = 1 << 15;
+
+pub struct Bins<'a, T> {
+    bins: Vec<Mutex<Bin<'a>>>,
+    spare_blocks: Mutex<Vec<&'a mut [u8]>>,
+    slots: Mutex<Slots>,
+    files: Vec<ScratchFile>,
+    block_bytes: usize,
+    records: PhantomData<T>,
+}
+
+struct Bin<'a> {
+    open: &'a mut [u8],
+    open_bytes: usize,
+    full: Vec<&'a mut [u8]>,
+    last_slot: u64,
+    records: u64,
+}
+
+#[derive(Default)]
+struct Slots {
+    used: u64,
+    free: Vec<u64>,
+}
+
+/// Lends `work` that many bins, which together never hold more than `most_records`.
+pub fn with_bins<T: Pod, R>(
+    count: usize,
+    most_records: u64,
+    resources: &Resources,
+    work: impl FnOnce(&Bins<'_, T>) -> Result<R>,
+) -> Result<R> {
+    let [smallest, largest] = BLOCK_BYTES;
+    // Doubling the budget both halves the number of bins and doubles the room for them.
+    let excess = ((count * smallest) as u64).div_ceil(resources.memory.max(MIB));
+    if excess > 1 {
+        let factor = excess.isqrt() + 1;
+        return Err(failure!("this BWT needs a --memory about {factor} times as large"));
+    }
+    let memory = resources.memory as usize;
+    let block_bytes = 1 << (memory / count.max(1)).clamp(smallest, largest).ilog2();
+    let record_bytes = most_records as usize * size_of::<T>();
+    let wanted = count + record_bytes.div_ceil(Bins::<T>::capacity(block_bytes));
+    let blocks = wanted.min(memory / block_bytes).max(count);
+    let files = (0..FILES).filter(|_| blocks < wanted).map(|_| resources.scratch.file());
+    let files = files.collect::<Result<_, _>>()?;
+    if blocks < wanted {
+        resources.scratch.expect(2 * record_bytes as u64);
+    }
+    let mut region = Region::new(blocks * block_bytes)?;
+    let mut blocks = region.chunks_exact_mut(block_bytes);
+    let bin = |open| Bin { open, open_bytes: 0, full: Vec::new(), last_slot: 0, records: 0 };
+    work(&Bins {
+        bins: blocks.by_ref().take(count).map(bin).map(Mutex::new).collect(),
+        spare_blocks: Mutex::new(blocks.rev().collect()),
+        slots: Mutex::default(),
+        files,
+        block_bytes,
+        records: PhantomData,
+    })
+}
+
+impl<T: Pod> Bins<'_, T> {
+    /// The bytes of records in a full block.
+    fn capacity(block_bytes: usize) -> usize {
+        (block_bytes - TRAILER) / size_of::<T>() * size_of::<T>()
+    }
+
+    pub fn records_in(&self, bin: usize) -> u64 {
+        lock(&self.bins[bin]).records
+    }
+
+    /// Puts each record into the bin that `bin_of` names.
+    pub fn distribute(&self, records: &[T], bin_of: impl Fn(&T) -> usize) -> Result<()> {
+        let mut ends = vec![0; self.bins.len()];
+        records.iter().for_each(|record| ends[bin_of(record)] += 1);
+        ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        let mut sorted = records.to_vec();
+        for record in records {
+            let end = &mut ends[bin_of(record)];
+            sorted[*end] = *record;
+            *end += 1;
+        }
+        let mut start = 0;
+        for (bin, end) in ends.into_iter().enumerate() {
+            if start < end {
+                self.append(bin, &sorted[start..end])?;
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    fn append(&self, bin: usize, records: &[T]) -> Result<()> {
+        let bin = &mut *lock(&self.bins[bin]);
+        let capacity = Self::capacity(self.block_bytes);
+        let mut bytes: &[u8] = bytemuck::cast_slice(records);
+        while !bytes.is_empty() {
+            if bin.open_bytes == capacity {
+                let spare = lock(&self.spare_blocks).pop();
+                match spare {
+                    Some(block) => bin.full.push(std::mem::replace(&mut bin.open, block)),
+                    None => self.write_out(bin)?,
+                }
+                bin.open_bytes = 0;
+            }
+            let (now, later) = bytes.split_at(bytes.len().min(capacity - bin.open_bytes));
+            bin.open[bin.open_bytes..][..now.len()].copy_from_slice(now);
+            bin.open_bytes += now.len();
+            bytes = later;
+        }
+        bin.records += records.len() as u64;
+        Ok(())
+    }
+
+    /// Replaces `records` with a block's worth from the bin; `false` if it is empty.
+    pub fn take(&self, bin: usize, records: &mut Vec<T>) -> Result<bool> {
+        let bin = &mut *lock(&self.bins[bin]);
+        if bin.open_bytes == 0 && bin.records > 0 {
+            match bin.full.pop() {
+                Some(full) => lock(&self.spare_blocks).push(std::mem::replace(&mut bin.open, full)),
+                None => self.read_back(bin)?,
+            }
+            bin.open_bytes = Self::capacity(self.block_bytes);
+        }
+        records.clear();
+        records.extend(bytemuck::cast_slice(&bin.open[..std::mem::take(&mut bin.open_bytes)]));
+        bin.records -= records.len() as u64;
+        Ok(!records.is_empty())
+    }
+
+    fn locate(&self, slot: u64) -> (&ScratchFile, u64) {
+        (&self.files[(slot % FILES) as usize], slot / FILES * self.block_bytes as u64)
+    }
+
+    fn write_out(&self, bin: &mut Bin<'_>) -> Result<()> {
+        LittleEndian::write_u64(&mut bin.open[self.block_bytes - TRAILER..], bin.last_slot);
+        bin.last_slot = lock(&self.slots).claim();
+        let (file, offset) = self.locate(bin.last_slot);
+        Ok(file.write_block(offset, bin.open)?)
+    }
+
+    fn read_back(&self, bin: &mut Bin<'_>) -> Result<()> {
+        let (file, offset) = self.locate(bin.last_slot);
+        file.read_block(offset, bin.open)?;
+        lock(&self.slots).release(bin.last_slot);
+        bin.last_slot = LittleEndian::read_u64(&bin.open[self.block_bytes - TRAILER..]);
+        Ok(())
+    }
+}
+
+impl Slots {
+    fn claim(&mut self) -> u64 {
+        self.free.pop().unwrap_or_else(|| {
+            self.used += 1;
+            self.used - 1
+        })
+    }
+
+    fn release(&mut self, slot: u64) {
+        if self.free.len() < FREE_SLOTS {
+            self.free.push(slot);
+        }
+    }
+}
+
+/// A panic ends the program, so nobody meets a poisoned lock.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

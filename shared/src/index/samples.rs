@@ -1,0 +1,66 @@
+//! Suffix-array samples: the sequence and offset of every so many rows.
+
+use super::{Array, Entry, Place, RankIndex, Stops, place, scatter};
+use crate::error::Result;
+use crate::process::resources::Resources;
+
+pub struct Samples {
+    stops: Stops,
+    places: Array<Place>,
+    start_order: Array<u64>,
+    sequences: u64,
+    first: u64,
+    step: u64,
+    rows: u64,
+}
+
+impl Samples {
+    /// Samples the rows `first + j * step`, where `step` is a power of two.
+    /// `resources.memory` is what the index leaves: see [`RankIndex::spare`].
+    pub fn regular(
+        index: &RankIndex,
+        first: u64,
+        step: u64,
+        resources: &Resources,
+    ) -> Result<Self> {
+        // Passes over a file take fewer segments than these rows alone would make worthwhile.
+        let enough = index.pages.resident().is_none() && step <= 64;
+        let stops = if enough { index.stops_every(1024) } else { index.stops() };
+        let samples = Self::at_stops(index, stops.with_regular(first, step), resources)?;
+        Ok(Self { first, step, ..samples })
+    }
+
+    pub fn at_stops(index: &RankIndex, stops: Stops, resources: &Resources) -> Result<Self> {
+        let (sequences, rows) = (index.sequences(), index.rows());
+        let own = resources.with_memory((8 * sequences).min(resources.memory / 4));
+        let rest = resources.with_memory(resources.memory - own.memory);
+        let mut places = None;
+        let start_order = scatter(sequences, sequences, &own, |put| {
+            let mut entries = Vec::new();
+            places = Some(place(index, &stops, &rest, |sequence| {
+                entries.push(Entry { index: sequence.rank, item: sequence.number });
+                if entries.len() == 1024 {
+                    put(&entries)?;
+                    entries.clear();
+                }
+                Ok(Place { sequence: sequence.number, offset: sequence.weight })
+            })?);
+            put(&entries)
+        })?;
+        let places = places.expect("the start order was filled");
+        Ok(Self { stops, places, start_order, sequences, first: rows, step: 1, rows })
+    }
+
+    /// The sequence numbers sorted by whole sequence: entry `j` belongs to the `j`th marker.
+    pub fn start_order(&self) -> Result<impl Iterator<Item = Result<u64>>> {
+        let mut order = self.start_order.reader()?;
+        Ok((0..self.sequences).map(move |rank| order.get(rank).copied()))
+    }
+
+    /// The places of the regular rows, in order.
+    pub fn places(&self) -> Result<impl Iterator<Item = Result<Place>>> {
+        let mut places = self.places.reader()?;
+        let rows = (self.first..self.rows).step_by(self.step as usize);
+        Ok(rows.filter_map(|row| self.stops.at(row)).map(move |stop| places.get(stop).copied()))
+    }
+}
