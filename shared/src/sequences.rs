@@ -1,22 +1,46 @@
-//! The reader of sequence files.
+//! The one reader of sequence files; `docs/input.md` says what it takes.
+//!
+//! ```text
+//! files -> text -> chunks -+-> clean (needletail, on workers) -+-> pieces -> records -> batches
+//!                          +-> tolerant (all else, in order) --+
+//! ```
+//!
+//! Chunks are cut anywhere, so no record is ever held as text and no thread searches for
+//! boundaries on behalf of the others.
 
+mod chunks;
+mod clean;
 mod files;
+mod held;
+mod lanes;
+mod letters;
+mod pack;
+mod piece;
+mod plan;
+mod records;
 mod tally;
+#[cfg(test)]
+mod tests;
+mod text;
+mod tolerant;
 
-use std::io::{BufRead, BufReader, Read};
 use std::path::PathBuf;
 
 pub use files::listed_files;
+pub use plan::{Plan, memory_share};
 pub use tally::Tally;
 
-use crate::alphabet::Symbol;
 use crate::error::Result;
 use crate::failure;
-use crate::process::input::Input;
+use crate::process::report::{self, Progress};
 use crate::process::resources::Resources;
-use crate::process::size::MIB;
-use crate::settings::{Ambiguous, Preset};
+use crate::process::size::counted;
+use crate::settings::{self, Ambiguous, Preset};
 use crate::symbols::Symbols;
+use chunks::Event;
+use files::SequenceFile;
+use pack::Packer;
+use records::Batcher;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ReadOptions {
@@ -48,57 +72,87 @@ pub struct Hole {
     pub character: u8,
 }
 
-/// The part of a memory budget that [`read`] may use; the rest is its caller's.
-pub fn memory_share(budget: u64) -> u64 {
-    (budget / 4).max(12 * MIB)
+impl Hole {
+    /// Grows by `next` if that continues it.
+    #[inline]
+    fn absorb(&mut self, next: Self) -> bool {
+        let continues = self.start + self.length == next.start && self.character == next.character;
+        self.length += if continues { next.length } else { 0 };
+        continues
+    }
 }
 
 /// Reads the files in order, or standard input if there are none, and shows the progress.
+///
+/// `consume` runs on this thread while others read on. Input that gives no sequence is an error.
 pub fn read(
     paths: &[PathBuf],
     options: &ReadOptions,
-    _resources: &Resources,
-    mut consume: impl FnMut(&Batch) -> Result<()>,
+    resources: &Resources,
+    consume: impl FnMut(&Batch) -> Result<()>,
 ) -> Result<Tally> {
-    let mut tally = Tally { policy: options.ambiguous, ..Tally::default() };
-    let mut batch = Batch::default();
-    let u_is_t = matches!(options.preset, None | Some(Preset::Fmlrc2));
-    for index in 0..paths.len().max(1) {
-        let Input { file, name } = Input::open(paths.get(index).map(PathBuf::as_path))?;
-        let mut file = BufReader::new(file);
-        let text: Box<dyn Read + Send> = match file.fill_buf()? {
-            [0x1f, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
-            _ => Box::new(file),
-        };
-        let blame = |error| failure!("{name}: {error}");
-        let mut records = needletail::parse_fastx_reader(text).map_err(blame)?;
-        while let Some(record) = records.next() {
-            let record = record.map_err(blame)?;
-            let mut counts = tally::LetterCounts::default();
-            for letter in record.seq().iter() {
-                let symbol = match letter.to_ascii_uppercase() {
-                    b'U' if u_is_t => Symbol::T,
-                    b'$' => Symbol::N,
-                    other => Symbol::from_letter(other).unwrap_or(Symbol::N),
-                };
-                counts.ambiguous += u64::from(symbol == Symbol::N);
-                if symbol != Symbol::N || options.ambiguous != Ambiguous::Drop {
-                    batch.letters.push(symbol);
-                    tally.bases += 1;
-                }
-                if batch.letters.len() == 1 << 18 {
-                    consume(&std::mem::take(&mut batch))?;
-                }
+    read_adjusted(paths, options, resources, |_| {}, consume)
+}
+
+/// [`read`] with changes to its plan.
+pub fn read_adjusted(
+    paths: &[PathBuf],
+    options: &ReadOptions,
+    resources: &Resources,
+    adjust: impl FnOnce(&mut Plan),
+    consume: impl FnMut(&Batch) -> Result<()>,
+) -> Result<Tally> {
+    let files = files::survey(paths)?;
+    let mut plan = Plan::new(resources, &files);
+    adjust(&mut plan);
+    let progress = Progress::start("reading", files.iter().map(|file| file.size).sum());
+    let mut batcher = Batcher::new(*options, &resources.scratch, consume);
+    let mut empty_files = Vec::new();
+    lanes::run(&files, Packer::new(options, plan.cpu), plan, |file, event| {
+        match event {
+            Event::Read { pieces, file_bytes } => {
+                pieces.into_iter().try_for_each(|piece| batcher.take(piece))?;
+                progress.advance(file_bytes);
             }
-            batch.ends.push(batch.letters.len() as u32);
-            if options.keep_headers {
-                batch.headers.extend(record.id().iter().chain(b"\n"));
+            Event::AwaitTurn => {}
+            Event::End { records, is_headerless } => {
+                batcher.tally.headerless_files += u64::from(is_headerless);
+                empty_files.extend((records == 0).then(|| file.name.clone()));
             }
-            tally.letters.add(counts);
-            tally.records += 1;
-            tally.sequences += 1;
         }
+        Ok(())
+    })?;
+    let tally = batcher.finish()?;
+    refuse_nothing(&files, &tally)?;
+    for name in empty_files {
+        report::warning(&format!("{name}: no sequences in this file"));
     }
-    consume(&batch)?;
+    if let (Some(tool), 1..) = (options.preset, tally.letters.u_as_n) {
+        report::warning(&format!(
+            "{} takes U for an ambiguous base and not for T, and so does this preset ({}); write \
+             T for U in the input to index RNA",
+            settings::spelling(&tool),
+            counted(tally.letters.u_as_n, "time")
+        ));
+    }
     Ok(tally)
+}
+
+fn refuse_nothing(files: &[SequenceFile], tally: &Tally) -> Result<()> {
+    let names = match files {
+        [first, others @ ..] if !others.is_empty() => {
+            format!("{} and {}", first.name, counted(others.len() as u64, "other file"))
+        }
+        _ => files[0].name.clone(),
+    };
+    match (tally.records, tally.sequences) {
+        (0, _) => Err(failure!(
+            "{names}: no sequences, the input is empty; see whether the step that made it failed"
+        )),
+        (_, 0) => Err(failure!(
+            "{names}: no sequences are left after --ambiguous {}; choose keep or drop",
+            settings::spelling(&tally.policy)
+        )),
+        _ => Ok(()),
+    }
 }

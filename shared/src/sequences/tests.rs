@@ -1,0 +1,238 @@
+//! Seeded files, tidy and untidy, read under many plans and compared with a plain model.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use fastrand::Rng;
+use needletail::parser::Format;
+
+use super::*;
+use crate::cpu::Cpu;
+use crate::process::scratch::Scratch;
+
+/// A header and the letters as they are written.
+type Record = (String, String);
+
+#[derive(Debug, Default, PartialEq)]
+struct Collection {
+    sequences: Vec<String>,
+    headers: String,
+    holes: Vec<Hole>,
+}
+
+fn draw(random: &mut Rng, letters: &str, length: usize) -> String {
+    (0..length).map(|_| char::from(*random.choice(letters.as_bytes()).unwrap())).collect()
+}
+
+fn records(random: &mut Rng) -> Vec<Record> {
+    let longest = [3, 40, 200, 2500][random.usize(..4)];
+    let record = |number| {
+        let letters = ["ACGT", "ACGT", "ACGTacgtUu", "AAACCCGGGTTTN", "ANNNNNNnR-."];
+        let (letters, length) = (letters[random.usize(..5)], random.usize(..longest));
+        (format!("r{number} {}", draw(random, "@>+;\t A", 3)), draw(random, letters, length))
+    };
+    (0..1 + 3000 / (longest + 100)).map(record).collect()
+}
+
+/// Untidy lines come one in `tidiness`.
+fn write(random: &mut Rng, records: &[Record], tidiness: usize) -> Vec<u8> {
+    let line_end = ["\n", "\n", "\n", "\r\n", "\r"][random.usize(..5)];
+    let width = [usize::MAX, usize::MAX, 60, 7][random.usize(..4)];
+    let (mut text, mut fastq) = (String::new(), random.bool());
+    for (header, letters) in records {
+        let mut untidy = |odd: &'static str| if random.usize(..tidiness) == 0 { odd } else { "" };
+        fastq ^= !untidy("switch").is_empty();
+        let mut lines = vec![
+            [untidy("\n"), untidy(";AC\n"), untidy("\u{feff}"), untidy(" ")].concat()
+                + if fastq { "@" } else { ">" }
+                + header,
+        ];
+        for line in letters.as_bytes().chunks(width) {
+            let number = if fastq { "" } else { untidy(" 61 ") };
+            lines.push([number, str::from_utf8(line).unwrap(), untidy("\u{a0}\t")].concat());
+        }
+        if fastq {
+            lines.push(["+", untidy("name"), if letters.is_empty() { "\n" } else { "" }].concat());
+            let blank = untidy(" ");
+            let scores = draw(random, "@>+;I", letters.len());
+            let scores = scores.as_bytes().chunks(width);
+            lines.extend(scores.map(|line| [str::from_utf8(line).unwrap(), blank].concat()));
+        }
+        text += &(lines.join("\n") + "\n").replace('\n', line_end);
+    }
+    text.truncate(text.len() - random.usize(..2));
+    text.into()
+}
+
+fn model(records: &[Record], options: &ReadOptions) -> Collection {
+    let u_is_t = matches!(options.preset, None | Some(Preset::Fmlrc2));
+    let read = |letter: char| match letter.to_ascii_uppercase() {
+        base @ ('A' | 'C' | 'G' | 'T') => base,
+        'U' if u_is_t => 'T',
+        _ => 'N',
+    };
+    let (mut all, mut offset) = (Collection::default(), 0);
+    for (header, written) in records {
+        let letters: String = written.chars().map(read).collect();
+        let mut parts = Vec::new();
+        match options.ambiguous {
+            Ambiguous::Drop => parts.push((header.clone(), letters.replace('N', ""))),
+            Ambiguous::Skip if letters.contains('N') => {}
+            Ambiguous::Split if letters.contains('N') => {
+                let (name, mut from) = (header.split(' ').next().unwrap(), 0);
+                for part in letters.split('N') {
+                    let region = format!("{name}:{}-{}", from + 1, from + part.len());
+                    parts.extend((!part.is_empty()).then(|| (region, part.to_owned())));
+                    from += part.len() + 1;
+                }
+            }
+            _ => parts.push((header.clone(), letters)),
+        }
+        for (header, part) in parts {
+            all.sequences.push(part);
+            all.headers.extend(options.keep_headers.then_some(header + "\n"));
+        }
+        for run in written.as_bytes().chunk_by(|a, b| a == b) {
+            let hole = Hole { start: offset, length: run.len() as u64, character: run[0] };
+            let wanted =
+                (options.preset, options.ambiguous) == (Some(Preset::Bwa), Ambiguous::Keep);
+            all.holes.extend((wanted && read(char::from(run[0])) == 'N').then_some(hole));
+            offset += hole.length;
+        }
+    }
+    all
+}
+
+fn options(random: &mut Rng) -> ReadOptions {
+    ReadOptions {
+        ambiguous: Ambiguous::value_variants()[random.usize(..6) % 4],
+        preset: Preset::value_variants().get(random.usize(1..4)).copied(),
+        keep_headers: random.bool(),
+    }
+}
+
+/// Without `random`, the tolerant parser alone reads the files in one chunk each.
+fn collect(
+    files: &[Vec<u8>],
+    options: &ReadOptions,
+    random: Option<&mut Rng>,
+) -> Result<(Collection, Tally), String> {
+    report::silence();
+    let folder = tempfile::tempdir().unwrap();
+    let paths: Vec<PathBuf> = (0..files.len()).map(|n| folder.path().join(n.to_string())).collect();
+    paths.iter().zip(files).for_each(|(path, bytes)| std::fs::write(path, bytes).unwrap());
+    let threads = random.as_ref().map_or(1, |random| 1 + random.get_seed() as usize % 3);
+    let resources = Resources { threads, memory: 1 << 30, scratch: Scratch::new(folder.path()) };
+    let adjust = |plan: &mut Plan| match random {
+        Some(random) => {
+            plan.chunk_bytes = 1 << random.usize(if threads == 1 { 0..12 } else { 6..12 });
+            plan.chunk_bytes += random.usize(..plan.chunk_bytes);
+            plan.cpu = random.choice(Cpu::available().collect::<Vec<_>>()).unwrap();
+            plan.look_ahead = random.u64(..3000);
+        }
+        None => plan.quick = false,
+    };
+    let (mut all, mut open, mut done) = (Collection::default(), String::new(), 0);
+    let tally = read_adjusted(&paths, options, &resources, adjust, |batch| {
+        assert!(batch.holes.iter().all(|hole| hole.start >= done), "a hole came too late");
+        let mut letters = batch.letters.iter().map(|symbol| char::from(symbol.letter()));
+        for (start, end) in [0].iter().chain(&batch.ends).zip(&batch.ends) {
+            open.extend(letters.by_ref().take((end - start) as usize));
+            done += open.len() as u64;
+            all.sequences.push(std::mem::take(&mut open));
+        }
+        open.extend(letters);
+        let headers = str::from_utf8(&batch.headers).unwrap();
+        assert!(!options.keep_headers || headers.lines().count() == batch.ends.len());
+        all.headers += headers;
+        all.holes.extend(&batch.holes);
+        Ok(())
+    });
+    let tally =
+        tally.map_err(|error| error.to_string().replace(folder.path().to_str().unwrap(), ""))?;
+    assert_eq!((tally.sequences, tally.bases, &open[..]), (all.sequences.len() as u64, done, ""));
+    Ok((all, tally))
+}
+
+fn gzip(text: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(text).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn every_plan_reads_what_was_written() {
+    for seed in 0..600 {
+        let random = &mut Rng::with_seed(seed);
+        let (options, tidiness) = (options(random), [usize::MAX, 60, 3][random.usize(..3)]);
+        let mut records: Vec<_> = (0..random.usize(1..4)).map(|_| records(random)).collect();
+        records[0].push(("last".to_owned(), "ACGT".to_owned()));
+        let mut files: Vec<_> = records.iter().map(|some| write(random, some, tidiness)).collect();
+        if random.bool() {
+            files[0] = gzip(&files[0]);
+        }
+        let plain = collect(&files, &options, None).unwrap();
+        assert_eq!(plain.0, model(&records.concat(), &options), "seed {seed}");
+        assert_eq!(plain.1.records, records.concat().len() as u64);
+        for _ in 0..3 {
+            assert_eq!(collect(&files, &options, Some(random)).unwrap(), plain, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn every_plan_refuses_the_same_line_of_the_same_record() {
+    let place = |message: String| message.split(": ").take(2).collect::<String>();
+    let mut refusals = 0;
+    for seed in 0..1500 {
+        let random = &mut Rng::with_seed(seed);
+        let mut options = options(random);
+        if seed % 10 == 0 {
+            options.ambiguous = Ambiguous::Error;
+        }
+        let records = records(random);
+        let mut text = write(random, &records, usize::MAX);
+        for _ in 0..random.usize(1..3) {
+            let at = random.usize(..text.len());
+            let slip = random.choice(b"\n\n\r\0 >@+;1E$A").copied();
+            text.splice(at..at + random.usize(..2), slip.filter(|_| random.u8(..4) > 0));
+        }
+        let files = [text];
+        let plain = collect(&files, &options, None).map_err(place);
+        refusals += usize::from(plain.is_err());
+        assert_eq!(collect(&files, &options, Some(random)).map_err(place), plain, "seed {seed}");
+    }
+    assert!((300..1200).contains(&refusals), "{refusals} refusals");
+}
+
+#[test]
+fn needletail_takes_all_but_the_edges_of_clean_chunks() {
+    let packer = Packer::new(&ReadOptions::default(), Cpu::chosen());
+    let texts = [
+        (Format::Fasta, ">name\nACGTNacgu\nAC\n"),
+        (Format::Fasta, ">\r\n>name\r\nACGT\r\n"),
+        (Format::Fasta, "ACGT"),
+        (Format::Fastq, "@name\nACGT\n+\n@+@+\n"),
+        (Format::Fastq, "@name\r\nACGT\r\n+name\r\nIIII\r\n"),
+    ];
+    for (format, unit) in texts {
+        let text = unit.repeat(2000);
+        for start in 0..unit.len() {
+            let chunk = &text.as_bytes()[start..start + 3000];
+            let body = clean::parse(chunk, format, &packer).unwrap();
+            assert!(body.range.len() + 2 * unit.len() >= chunk.len(), "{unit:?} from {start}");
+        }
+    }
+}
+
+#[test]
+fn a_record_that_may_be_skipped_waits_on_disk() {
+    let random = &mut Rng::with_seed(3);
+    let long = draw(random, "ACGT", 5_000_000);
+    let text = format!(">a\nAC\n>b\n{long}N\n>c\n{long}\n>d\nGT");
+    let options = ReadOptions { ambiguous: Ambiguous::Skip, ..ReadOptions::default() };
+    let (all, tally) = collect(&[text.into()], &options, None).unwrap();
+    assert!(all.sequences == ["AC", &long, "GT"]);
+    assert_eq!(tally.remarks(), ["1 ambiguous base found", "1 record skipped"]);
+}
