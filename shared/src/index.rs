@@ -26,6 +26,8 @@ pub use scatter::{Entry, scatter};
 pub use segments::{Place, Sequence, Weight, measure, place};
 pub use stops::Stops;
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
@@ -33,7 +35,7 @@ use crate::alphabet::{Collation, Symbol};
 use crate::cpu::Cpu;
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::symbols::{SymbolSource, Symbols};
+use crate::symbols::{Pieces, SymbolSource, Symbols};
 use array::Appender;
 
 /// Half a byte a row, whatever the share of `N` and markers.
@@ -54,17 +56,17 @@ impl RankIndex {
         resources: &Resources,
     ) -> Result<Self> {
         let batch_pages = (resources.memory >> 20).clamp(1, 16 * resources.threads as u64) as usize;
-        let mut batches = Batches::new(source, batch_pages * Page::ROWS);
+        let (mut batches, batch_rows) = (Pieces::new(source), batch_pages * Page::ROWS);
         let mut pages = Appender::new(&resources.with_memory(resources.memory / 4 * 3))?;
         let (mut batch, mut next) = (Symbols::default(), Symbols::default());
         let (mut filled, mut counts) = (Vec::new(), [0; 6]);
-        batches.next(&mut batch)?;
+        batches.cut(batch_rows, &mut batch)?;
         loop {
-            let is_last = batch.len() < batches.size;
+            let is_last = batch.len() < batch_rows;
             // The row after the last must have a rank too.
             filled.resize(batch.len() / Page::ROWS + usize::from(is_last), Page::zeroed());
             let (read, stored) = rayon::join(
-                || batches.next(&mut next),
+                || batches.cut(batch_rows, &mut next),
                 || {
                     fill(&mut filled, &batch, &mut counts);
                     pages.push(&filled)
@@ -112,7 +114,13 @@ impl RankIndex {
 
     /// The BWT again, from its first row.
     pub fn symbols(&self) -> Result<impl SymbolSource + '_> {
-        Ok(Replay { pages: self.pages.reader()?, row: 0, rows: self.rows() })
+        self.symbols_in(0..self.rows())
+    }
+
+    /// A stretch of it that begins with a page.
+    pub fn symbols_in(&self, rows: Range<u64>) -> Result<impl SymbolSource + '_> {
+        assert!(rows.start.is_multiple_of(Page::ROWS as u64));
+        Ok(Replay { pages: self.pages.reader()?, row: rows.start, rows: rows.end })
     }
 }
 
@@ -129,35 +137,6 @@ fn fill(pages: &mut [Page], batch: &Symbols, counts: &mut [u64; 6]) {
     for (page, own) in pages.iter_mut().zip(own_counts) {
         page.set_earlier(*counts);
         counts.iter_mut().zip(own).for_each(|(count, more)| *count += more);
-    }
-}
-
-/// Cuts a source into batches of one size; a shorter one is the last.
-struct Batches<'a> {
-    source: &'a mut dyn SymbolSource,
-    size: usize,
-    chunk: Symbols,
-    used: usize,
-    ended: bool,
-}
-
-impl<'a> Batches<'a> {
-    fn new(source: &'a mut dyn SymbolSource, size: usize) -> Self {
-        Self { source, size, chunk: Symbols::default(), used: 0, ended: false }
-    }
-
-    fn next(&mut self, batch: &mut Symbols) -> Result<()> {
-        batch.clear();
-        while batch.len() < self.size && !self.ended {
-            if self.used == self.chunk.len() {
-                self.ended = !self.source.next_chunk(&mut self.chunk)?;
-                self.used = 0;
-            }
-            let end = self.chunk.len().min(self.used + self.size - batch.len());
-            batch.extend_from(&self.chunk, self.used..end);
-            self.used = end;
-        }
-        Ok(())
     }
 }
 

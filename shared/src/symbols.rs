@@ -1,6 +1,10 @@
 //! A string of symbols as three bit planes, the form in which all bulk data travels.
 
+mod pieces;
+
 use std::ops::Range;
+
+pub use pieces::Pieces;
 
 use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
@@ -241,6 +245,12 @@ pub trait SymbolSource: Send {
     /// Replaces the contents of `chunk` with the next symbols: any number up to about a million.
     /// Returns `false`, with an empty chunk, once the whole BWT has been delivered and checked.
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool>;
+}
+
+impl<S: SymbolSource + ?Sized> SymbolSource for &mut S {
+    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
+        (**self).next_chunk(chunk)
+    }
 }
 
 #[cfg(test)]

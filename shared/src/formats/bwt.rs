@@ -18,7 +18,7 @@ pub use blocks::{LEAST_WRITER_MEMORY, ample_writer_memory};
 pub use ibb::KIND;
 pub use reader::BwtReader;
 pub use runs::Run;
-pub use writer::{convert, write};
+pub use writer::{check_counts, convert, write};
 
 use crate::alphabet::Collation;
 use crate::process::output::Content;

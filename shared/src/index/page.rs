@@ -137,7 +137,7 @@ impl Terrain for Page {
 pub struct Ranges([u64; 8]);
 
 impl Ranges {
-    pub(super) fn new(counts: [u64; 6], collation: Collation) -> Self {
+    pub fn new(counts: [u64; 6], collation: Collation) -> Self {
         let (mut starts, mut row) = ([0; 8], 0);
         for symbol in collation.ascending() {
             starts[usize::from(symbol.bits())] = row;

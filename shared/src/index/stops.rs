@@ -18,7 +18,7 @@ pub struct Stops {
 
 impl Stops {
     /// `spacing` is rounded up to a power of two.
-    pub(super) fn new(positions: u64, heads: u64, spacing: u64) -> Self {
+    pub fn new(positions: u64, heads: u64, spacing: u64) -> Self {
         let scattered_shift = spacing.max(2).next_power_of_two().ilog2();
         let (first_regular, regular_mask) = (u64::MAX, u64::MAX);
         Self { positions, heads, regular: 0, first_regular, regular_mask, scattered_shift }

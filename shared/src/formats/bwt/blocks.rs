@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, bounded};
 use crate::error::Result;
 use crate::process::resources::Resources;
 use crate::process::size::MIB;
-use crate::symbols::{SymbolSource, Symbols};
+use crate::symbols::{Pieces, SymbolSource, Symbols};
 
 /// The most that a block and its encoding take, in any format.
 const BLOCK_MEMORY: u64 = 9 * MIB / 4;
@@ -46,13 +46,13 @@ pub fn encode_blocks<T: Default + Send>(
     encode: impl Fn(&Symbols, &mut T) + Sync,
     mut consume: impl FnMut(&mut T) -> Result<()> + Send,
 ) -> Result<()> {
-    let mut cutter = Cutter { source, chunk: Symbols::default(), taken: 0, has_more: true };
+    let mut pieces = Pieces::new(source);
     let encode = &|block: &mut Block<T>| encode(&block.symbols, &mut block.encoded);
     let affordable = resources.memory.saturating_sub(FIXED_MEMORY) / BLOCK_MEMORY;
     let in_flight = useful_blocks(resources.threads).min(affordable as usize);
     if in_flight < 2 {
         let mut block = Block::default();
-        while cutter.cut(block_symbols, &mut block.symbols)? {
+        while pieces.cut(block_symbols, &mut block.symbols)? {
             encode(&mut block);
             consume(&mut block.encoded)?;
         }
@@ -70,7 +70,7 @@ pub fn encode_blocks<T: Default + Send>(
             // A writer that has failed recycles no more blocks, which ends this loop.
             for mut block in (0..in_flight).map(|_| Block::default()).chain(&free) {
                 let (deliver, promise) = bounded(1);
-                if !cutter.cut(block_symbols, &mut block.symbols)? || enqueue.send(promise).is_err()
+                if !pieces.cut(block_symbols, &mut block.symbols)? || enqueue.send(promise).is_err()
                 {
                     break;
                 }
@@ -84,31 +84,4 @@ pub fn encode_blocks<T: Default + Send>(
         drop(enqueue);
         read.and(writer.join().expect("a panic ends the process"))
     })
-}
-
-struct Cutter<'a> {
-    source: &'a mut dyn SymbolSource,
-    chunk: Symbols,
-    taken: usize,
-    has_more: bool,
-}
-
-impl Cutter<'_> {
-    /// Replaces `block` with the next `size` symbols, or with what is left; `false` if none is.
-    fn cut(&mut self, size: usize, block: &mut Symbols) -> Result<bool> {
-        block.clear();
-        while block.len() < size && self.has_more {
-            if self.taken == self.chunk.len() {
-                self.has_more = self.source.next_chunk(&mut self.chunk)?;
-                self.taken = 0;
-                if block.is_empty() && self.chunk.len() == size {
-                    std::mem::swap(block, &mut self.chunk);
-                }
-            }
-            let end = self.chunk.len().min(self.taken + size - block.len());
-            block.extend_from(&self.chunk, self.taken..end);
-            self.taken = end;
-        }
-        Ok(!block.is_empty())
-    }
 }

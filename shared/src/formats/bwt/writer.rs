@@ -23,15 +23,8 @@ pub fn write(
     if manifest.count(Symbol::N) > 0 {
         format.admit_unknowns(manifest.settings.collation)?;
     }
-    let source = &mut Audited::new(source, |counts, has_more| {
-        if has_more || counts == manifest.counts {
-            return Ok(());
-        }
-        Err(failure!(
-            "the BWT does not have the symbol counts of its input, so it is not written; run \
-             ibb-prep again, and if this recurs please report it with your command"
-        ))
-    });
+    let audit = |counts, has_more| if has_more { Ok(()) } else { check_counts(counts, manifest) };
+    let source = &mut Audited::new(source, audit);
     match format {
         Format::Ibb => {
             let mut writer = ibb::Writer::new(output, manifest)?;
@@ -45,6 +38,17 @@ pub fn write(
             writer.finish()
         }
     }
+}
+
+/// Refuses a finished BWT with other symbols than its input.
+pub fn check_counts(counts: [u64; 6], manifest: &Manifest) -> Result<()> {
+    if counts == manifest.counts {
+        return Ok(());
+    }
+    Err(failure!(
+        "the BWT does not have the symbol counts of its input, so it is not written; run ibb-prep \
+         again, and if this recurs please report it with your command"
+    ))
 }
 
 /// Writes the reader's BWT in another format; between run-length formats, run by run.

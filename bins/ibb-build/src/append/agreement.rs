@@ -1,0 +1,110 @@
+//! Whether one build could have made both the old BWT and the store.
+
+use clap::ValueEnum;
+use ibb_shared::alphabet::Symbol::{self, A, C, G, Marker, N, T};
+use ibb_shared::error::{Error, Result};
+use ibb_shared::failure;
+use ibb_shared::formats::bwt::BwtReader;
+use ibb_shared::settings::{Order, Preset, Settings, Strands, spelling};
+
+use super::pair::Pair;
+
+const REBUILD: &str = "give ibb-prep the old and the new sequences together";
+
+/// Checks what the old file says of itself.
+pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
+    let (name, manifest) = (reader.name(), reader.manifest());
+    check_appendable("the store", new)?;
+    if reader.collation() != new.collation {
+        return Err(failure!("{name} is made for fmlrc2 and cannot be appended to; {REBUILD}"));
+    }
+    let Some(manifest) = manifest else { return Ok(()) };
+    if manifest.digest.is_none() {
+        // Among so many bases, counts that match their complements are no accident.
+        let is_balanced =
+            Symbol::ALL.iter().all(|&s| manifest.count(s) == manifest.count(s.complement()))
+                && manifest.sequences().is_multiple_of(2);
+        let is_certain = !is_balanced || manifest.bases() > 1 << 24;
+        return if is_certain { check_strands(name, is_balanced, new) } else { Ok(()) };
+    }
+    let old = manifest.settings;
+    check_appendable(name, old)?;
+    let preset = |settings: Settings| settings.preset.map_or("no --for".into(), |p| flag("for", p));
+    let names = |settings: Settings| if settings.has_names { "--names" } else { "no --names" };
+    let pairs = [
+        (preset(old), preset(new)),
+        (flag("strands", old.strands), flag("strands", new.strands)),
+        (flag("ambiguous", old.ambiguous), flag("ambiguous", new.ambiguous)),
+    ];
+    // A preset always keeps names, but its BWT may have grown from a file without any.
+    let names = old.preset.is_none().then(|| (names(old).into(), names(new).into()));
+    match pairs.into_iter().chain(names).find(|(old, new)| old != new) {
+        Some((old, new)) => Err(mismatch(name, &old, &new)),
+        None => Ok(()),
+    }
+}
+
+/// Another tool's file does not say how it was built, but its symbols do.
+pub fn check_symbols(pair: &Pair, name: &str, new: Settings) -> Result<()> {
+    let (old, mut pages) = (&pair.old, pair.index.pages().reader()?);
+    let mut rank = |symbol, row| Ok::<_, Error>(pages.at(row)?.rank(symbol, row));
+    // How often each symbol stands before each other.
+    let mut twos = [[0; 6]; 6];
+    for second in Symbol::ALL {
+        let start = old.ranges.start(second);
+        for first in Symbol::ALL {
+            let end = start + old.counts[second as usize];
+            twos[first as usize][second as usize] = rank(first, end)? - rank(first, start)?;
+        }
+    }
+    let count = |first: Symbol, second: Symbol| twos[first as usize][second as usize];
+    let mirrored = |a: Symbol| {
+        Symbol::ALL.iter().all(|&b| count(a, b) == count(b.complement(), a.complement()))
+    };
+    if old.sequences() > 0 {
+        let is_even = old.sequences().is_multiple_of(2);
+        check_strands(name, is_even && Symbol::ALL.into_iter().all(mirrored), new)?;
+    }
+    // The first rows hold the sequences' last letters, which RLO and RCLO put in order.
+    for (order, letters) in [(Order::Rlo, [A, C, G, T, N]), (Order::Rclo, [T, G, C, A, N])] {
+        let mut is_sorted = [A, C, G, T].iter().all(|&base| count(base, Marker) >= 4);
+        let mut row = count(Marker, Marker);
+        for letter in letters {
+            let end = row + count(letter, Marker);
+            is_sorted &= rank(letter, end)? - rank(letter, row)? == end - row;
+            row = end;
+        }
+        if is_sorted {
+            return check_appendable(name, Settings { order, ..Settings::default() });
+        }
+    }
+    Ok(())
+}
+
+fn flag(name: &str, value: impl ValueEnum) -> String {
+    format!("--{name} {}", spelling(&value))
+}
+
+fn mismatch(name: &str, old: &str, new: &str) -> Error {
+    failure!("{name} was made with {old}, and the store with {new}; run ibb-prep again with {old}")
+}
+
+fn check_strands(name: &str, has_both: bool, new: Settings) -> Result<()> {
+    if has_both == (new.strands == Strands::Both) {
+        return Ok(());
+    }
+    let old = if has_both { Strands::Both } else { Strands::Forward };
+    Err(mismatch(name, &flag("strands", old), &flag("strands", new.strands)))
+}
+
+fn check_appendable(name: &str, settings: Settings) -> Result<()> {
+    let obstacle = match settings.preset {
+        Some(preset @ (Preset::Bwa | Preset::Fmlrc2)) => flag("for", preset),
+        _ if settings.order != Order::Input => flag("order", settings.order),
+        _ => return Ok(()),
+    };
+    Err(failure!(
+        "{name} was made with {obstacle}, under which new sequences do not simply follow the \
+         old, so --append cannot be used; {REBUILD}"
+    ))
+}

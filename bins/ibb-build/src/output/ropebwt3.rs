@@ -1,0 +1,90 @@
+//! The files of `ropebwt3 build -d` and `ropebwt3 ssa`, and the names that `ropebwt3 mem` prints.
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use byteorder::{LittleEndian, WriteBytesExt};
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use ibb_shared::error::Result;
+use ibb_shared::failure;
+use ibb_shared::formats::attachment::{Attachment, Attachments};
+use ibb_shared::formats::bwt::{self, Format};
+use ibb_shared::formats::manifest::Manifest;
+use ibb_shared::index::{Place, RankIndex, Samples};
+use ibb_shared::process::output::{Content, Output};
+use ibb_shared::process::resources::Resources;
+
+use super::paths::suffixed;
+
+pub const SAMPLES: &str = ".ssa";
+pub const NAMES: &str = ".len.gz";
+
+/// One row in `2^SAMPLE_SHIFT` is sampled, as by ropebwt3's default.
+const SAMPLE_SHIFT: u32 = 8;
+
+pub struct Files {
+    fmd: Output,
+    samples: Output,
+    names: Option<Output>,
+}
+
+impl Files {
+    pub fn create(fmd: Output, path: &Path, has_names: bool) -> Result<Self> {
+        let create = |suffix| Output::create(Some(&suffixed(path, suffix)), Content::Binary);
+        let names = has_names.then(|| create(NAMES)).transpose()?;
+        Ok(Self { fmd, samples: create(SAMPLES)?, names })
+    }
+
+    pub fn fill(
+        mut self,
+        index: &RankIndex,
+        manifest: &Manifest,
+        attachments: &Attachments,
+        resources: &Resources,
+    ) -> Result<Vec<Output>> {
+        let spare = index.spare(resources);
+        bwt::write(
+            &mut index.symbols()?,
+            manifest,
+            attachments,
+            Format::Fmd,
+            &mut self.fmd,
+            &spare,
+        )?;
+        write_samples(index, &mut self.samples, &super::beside_writer(&spare))?;
+        if let Some((output, names)) = self.names.as_mut().zip(attachments.get(Attachment::Names)) {
+            let mut gzip = GzEncoder::new(output, Compression::fast());
+            io::copy(&mut names.reader(), &mut gzip)?;
+            gzip.finish()?;
+        }
+        // The index comes last, so that whoever waits for it finds the others in place.
+        Ok(self.names.into_iter().chain([self.samples, self.fmd]).collect())
+    }
+}
+
+fn write_samples(index: &RankIndex, output: &mut Output, resources: &Resources) -> Result<()> {
+    let sequences = index.sequences();
+    let number_bits = sequences.max(2).next_power_of_two().ilog2();
+    let samples = Samples::regular(index, sequences, 1 << SAMPLE_SHIFT, resources)?;
+    let mut out = BufWriter::with_capacity(1 << 18, output);
+    out.write_all(b"SSA\x01")?;
+    out.write_u32::<LittleEndian>(SAMPLE_SHIFT)?;
+    out.write_u32::<LittleEndian>(number_bits)?;
+    out.write_u64::<LittleEndian>(sequences)?;
+    out.write_u64::<LittleEndian>(index.bases().div_ceil(1 << SAMPLE_SHIFT))?;
+    for number in samples.start_order()? {
+        out.write_u64::<LittleEndian>(number?)?;
+    }
+    for place in samples.places()? {
+        let Place { sequence, offset } = place?;
+        if offset.leading_zeros() < number_bits {
+            return Err(failure!(
+                "ropebwt3's samples cannot hold this many sequences beside such long ones; \
+                 prepare the store with --strands both in place of --for ropebwt3"
+            ));
+        }
+        out.write_u64::<LittleEndian>(offset << number_bits | sequence)?;
+    }
+    Ok(out.flush()?)
+}
