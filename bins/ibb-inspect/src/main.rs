@@ -1,1 +1,78 @@
-fn main() {}
+//! `ibb-inspect`: a BWT in, answers out.
+
+mod convert;
+mod count;
+mod extract;
+mod indexed;
+mod locate;
+mod names;
+mod patterns;
+mod stats;
+mod verify;
+
+use std::process::ExitCode;
+
+use ibb_shared::error::Result;
+use ibb_shared::process;
+use ibb_shared::process::options::CommonOptions;
+use ibb_shared::process::size::MIB;
+
+const LEAST_MEMORY: u64 = 24 * MIB;
+/// Code, the reader of the BWT, and what the allocator keeps.
+const PROCESS_MEMORY: u64 = 10 * MIB;
+const THREAD_MEMORY: u64 = MIB;
+
+#[derive(clap::Parser)]
+#[command(
+    name = "ibb-inspect",
+    version,
+    before_help = "Example: ibb-inspect verify reads.ibb --against reads.fq.gz"
+)]
+/// Verifies, searches and converts a BWT in the ibb, text, fmd, bre or npy format
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+
+    #[command(flatten)]
+    common: CommonOptions,
+
+    /// For tests: keep no table larger than this many bytes in memory
+    #[arg(long, global = true, hide = true, value_name = "BYTES")]
+    table_memory: Option<u64>,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Check that a BWT is valid, and is that of its input
+    Verify(verify::Options),
+    /// Describe a BWT or a word store
+    Stats(stats::Options),
+    /// Print sequences as FASTA
+    Extract(extract::Options),
+    /// Count the occurrences of patterns
+    Count(count::Options),
+    /// List where patterns occur
+    Locate(locate::Options),
+    /// Write a BWT in another format
+    Convert(convert::Options),
+}
+
+fn main() -> ExitCode {
+    process::main(run)
+}
+
+fn run(arguments: Arguments) -> Result<()> {
+    let whole = arguments.common.apply(THREAD_MEMORY, 1)?;
+    whole.require(LEAST_MEMORY)?;
+    let work =
+        whole.with_memory(whole.memory - PROCESS_MEMORY - whole.threads as u64 * THREAD_MEMORY);
+    let tables = work.with_memory(work.memory.min(arguments.table_memory.unwrap_or(u64::MAX)));
+    match arguments.command {
+        Command::Verify(options) => verify::run(&options, &tables),
+        Command::Stats(options) => stats::run(&options, &work),
+        Command::Extract(options) => extract::run(&options, &tables),
+        Command::Count(options) => count::run(&options, &tables),
+        Command::Locate(options) => locate::run(&options, &tables),
+        Command::Convert(options) => convert::run(&options, &work),
+    }
+}

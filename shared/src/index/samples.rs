@@ -51,6 +51,21 @@ impl Samples {
         Ok(Self { stops, places, start_order, sequences, first: rows, step: 1, rows })
     }
 
+    #[inline(always)]
+    pub fn stops(&self) -> &Stops {
+        &self.stops
+    }
+
+    /// The place of each stop.
+    pub fn place_table(&self) -> &Array<Place> {
+        &self.places
+    }
+
+    /// [`Self::start_order`], to be read at random.
+    pub fn start_table(&self) -> &Array<u64> {
+        &self.start_order
+    }
+
     /// The sequence numbers sorted by whole sequence: entry `j` belongs to the `j`th marker.
     pub fn start_order(&self) -> Result<impl Iterator<Item = Result<u64>>> {
         let mut order = self.start_order.reader()?;

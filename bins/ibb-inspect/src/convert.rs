@@ -1,0 +1,44 @@
+//! `convert`: the same BWT in another format.
+
+use std::path::PathBuf;
+
+use ibb_shared::error::Result;
+use ibb_shared::formats::bwt::{self, BwtReader, Format};
+use ibb_shared::process::input::Input;
+use ibb_shared::process::output::{Output, refuse_overwrite};
+use ibb_shared::process::report;
+use ibb_shared::process::resources::Resources;
+use ibb_shared::settings::spelling;
+use ibb_shared::usage;
+
+#[derive(clap::Args)]
+#[command(before_help = "Example: ibb-inspect convert reads.ibb --format fmd -o reads.fmd")]
+pub struct Options {
+    /// The BWT [default: standard input]
+    bwt: Option<PathBuf>,
+
+    /// The format to write [default: from the extension of -o]
+    #[arg(long)]
+    format: Option<Format>,
+
+    /// Where to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub fn run(options: &Options, resources: &Resources) -> Result<()> {
+    let target = options.output.as_deref();
+    let format = options.format.or_else(|| Format::of_extension(target?));
+    let format =
+        format.ok_or_else(|| usage!("say what to write: --format ibb, text, fmd, bre or npy"))?;
+    refuse_overwrite(target, options.bwt.as_slice())?;
+    let mut output = Output::create(target, format.content())?;
+    let reader = BwtReader::open(Input::open(options.bwt.as_deref())?, resources)?;
+    if format != Format::Ibb
+        && reader.manifest().is_some_and(|manifest| manifest.settings.has_names)
+    {
+        report::warning(&format!("the {} format has no room for the names", spelling(&format)));
+    }
+    bwt::convert(reader, format, &mut output, resources)?;
+    output.commit()
+}

@@ -1,0 +1,93 @@
+//! A BWT of any format, read into a rank index.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use ibb_shared::alphabet::Collation;
+use ibb_shared::error::Result;
+use ibb_shared::formats::attachment::Attachment;
+use ibb_shared::formats::bwt::{BwtReader, Format};
+use ibb_shared::formats::manifest::Manifest;
+use ibb_shared::index::RankIndex;
+use ibb_shared::process::input::Input;
+use ibb_shared::process::report::Progress;
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::scratch::Spool;
+use ibb_shared::settings::Settings;
+use ibb_shared::symbols::{SymbolSource, Symbols};
+
+pub struct IndexedBwt {
+    pub index: RankIndex,
+    /// What the index leaves of the budget.
+    pub spare: Resources,
+    /// The file as messages call it.
+    pub name: String,
+    pub manifest: Option<Manifest>,
+    pub collation: Collation,
+    /// The lines of [`Attachment::Names`].
+    pub names: Option<Spool>,
+    /// The path, if the format is one that ropebwt3 keeps more files beside.
+    ropebwt_path: Option<PathBuf>,
+}
+
+impl IndexedBwt {
+    pub fn load(path: Option<&Path>, resources: &Resources) -> Result<Self> {
+        Self::read(BwtReader::open(Input::open(path)?, resources)?, path, resources)
+    }
+
+    pub fn read(reader: BwtReader, path: Option<&Path>, resources: &Resources) -> Result<Self> {
+        let (name, manifest) = (reader.name().to_owned(), reader.manifest().copied());
+        let (collation, format) = (reader.collation(), reader.format());
+        let rows = manifest.map(|manifest| manifest.rows());
+        resources.scratch.expect(rows.unwrap_or(0) / 2 * 3);
+        let mut source = Watched { reader, progress: Progress::start("reading", rows) };
+        let index = RankIndex::build(&mut source, collation, &name, resources)?;
+        Ok(Self {
+            spare: index.spare(resources),
+            names: source.reader.into_attachments().remove(Attachment::Names),
+            ropebwt_path: path
+                .filter(|_| matches!(format, Format::Fmd | Format::Bre))
+                .map(Path::to_owned),
+            index,
+            name,
+            manifest,
+            collation,
+        })
+    }
+
+    /// Only a file that IBB built from sequences knows how it was built.
+    pub fn settings(&self) -> Option<Settings> {
+        recorded_settings(self.manifest.as_ref())
+    }
+
+    /// ropebwt3's file with this suffix, if there is one.
+    pub fn companion(&self, suffix: &str) -> Option<PathBuf> {
+        let mut path = OsString::from(self.ropebwt_path.as_ref()?);
+        path.push(suffix);
+        Some(PathBuf::from(path)).filter(|path| path.is_file())
+    }
+
+    pub fn mean_length(&self) -> u64 {
+        self.index.rows() / self.index.sequences().max(1)
+    }
+}
+
+pub fn recorded_settings(manifest: Option<&Manifest>) -> Option<Settings> {
+    manifest.filter(|manifest| manifest.digest.is_some()).map(|manifest| manifest.settings)
+}
+
+/// No path, or `-`, means standard input.
+pub fn is_standard_input(path: Option<&Path>) -> bool {
+    path.is_none_or(|path| path == Path::new("-"))
+}
+
+struct Watched {
+    reader: BwtReader,
+    progress: Progress,
+}
+
+impl SymbolSource for Watched {
+    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
+        self.reader.next_chunk(chunk).inspect(|_| self.progress.advance(chunk.len() as u64))
+    }
+}

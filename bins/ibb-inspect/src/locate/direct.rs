@@ -1,0 +1,82 @@
+//! Places without samples, for a few hits in short sequences: walk back to the sequence's start,
+//! which gives the offset, and forward to its end, whose row is its number.
+
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
+use ibb_shared::alphabet::Symbol;
+use ibb_shared::error::Result;
+use ibb_shared::index::{Page, Place, RankIndex, Reader};
+use rayon::prelude::*;
+
+use super::Hit;
+use crate::indexed::IndexedBwt;
+
+/// Steps are paid for this many at a time.
+const INSTALMENT: u64 = 64;
+
+pub struct Direct {
+    /// By the time these are spent, sampling the whole BWT would have been as cheap.
+    steps_left: AtomicI64,
+}
+
+impl Direct {
+    pub fn new(bwt: &IndexedBwt) -> Self {
+        let slowdown = if bwt.index.pages().resident().is_some() { 128 } else { 2048 };
+        Self { steps_left: AtomicI64::new((bwt.index.rows() / slowdown).max(1 << 12) as i64) }
+    }
+
+    /// Returns `false` if it would take too long.
+    pub fn place(&self, bwt: &IndexedBwt, hits: &mut [Hit], to_come: u64) -> Result<bool> {
+        if to_come.saturating_mul(bwt.mean_length()) > self.steps_left.load(Relaxed).max(0) as u64 {
+            return Ok(false);
+        }
+        hits.par_chunks_mut(16).try_for_each(|hits| {
+            let mut pages = bwt.index.pages().reader()?;
+            hits.iter_mut().try_for_each(|hit| self.place_one(&bwt.index, &mut pages, hit))
+        })?;
+        Ok(self.steps_left.load(Relaxed) > 0)
+    }
+
+    fn can_afford(&self, step: u64) -> bool {
+        !step.is_multiple_of(INSTALMENT)
+            || self.steps_left.fetch_sub(INSTALMENT as i64, Relaxed) > 0
+    }
+
+    fn place_one(
+        &self,
+        index: &RankIndex,
+        pages: &mut Reader<'_, Page>,
+        hit: &mut Hit,
+    ) -> Result<()> {
+        let (mut row, mut offset) = (hit.row, 0);
+        while self.can_afford(offset) {
+            match pages.at(row)?.lf(index.ranges(), row) {
+                (Symbol::Marker, _) => break,
+                (_, earlier) => (row, offset) = (earlier, offset + 1),
+            }
+        }
+        let (mut row, mut length) = (hit.row, offset);
+        while row >= index.sequences() && self.can_afford(length) {
+            (row, length) = (step_forward(index, pages, row)?, length + 1);
+        }
+        (hit.place, hit.length) = (Place { sequence: row, offset }, length);
+        Ok(())
+    }
+}
+
+/// The inverse of LF: the row of the suffix without its first letter.
+fn step_forward(index: &RankIndex, pages: &mut Reader<'_, Page>, row: u64) -> Result<u64> {
+    let rank_as = |symbol| row.wrapping_sub(index.ranges().start(symbol));
+    let begins_with = |&symbol: &Symbol| rank_as(symbol) < index.counts()[symbol as usize];
+    let letter = Symbol::ALL.into_iter().find(begins_with).unwrap_or(Symbol::Marker);
+    let page_rows = Page::ROWS as u64;
+    let (mut low, mut high) = (0, index.rows() / page_rows);
+    while low < high {
+        let middle = (low + high).div_ceil(2);
+        match pages.get(middle)?.rank(letter, middle * page_rows) <= rank_as(letter) {
+            true => low = middle,
+            false => high = middle - 1,
+        }
+    }
+    Ok(low * page_rows + pages.get(low)?.select(letter, rank_as(letter)))
+}

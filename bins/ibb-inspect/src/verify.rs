@@ -1,0 +1,125 @@
+//! `verify`: inverts the BWT, and compares its sequences with all that is known of the input.
+
+mod against;
+mod files;
+mod order;
+mod prints;
+
+use std::fs;
+use std::path::PathBuf;
+
+use ibb_shared::digest::{Digest, SequenceHash};
+use ibb_shared::error::Result;
+use ibb_shared::formats::bwt::BwtReader;
+use ibb_shared::index::{self, Sequence};
+use ibb_shared::process::input::Input;
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::{escape, report};
+use ibb_shared::settings::{Ambiguous, Order, Preset, Strands};
+use ibb_shared::{failure, usage};
+
+use crate::indexed::{IndexedBwt, is_standard_input, recorded_settings};
+use crate::names::Names;
+use against::{Expectation, Survey};
+use prints::{Print, Prints};
+
+#[derive(clap::Args)]
+#[command(before_help = "Example: ibb-inspect verify reads.ibb --against reads.fq.gz")]
+pub struct Options {
+    /// The BWT [default: standard input]
+    bwt: Option<PathBuf>,
+
+    /// Also compare with the sequence files that it was built from
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    against: Vec<PathBuf>,
+
+    #[command(flatten)]
+    claims: Claims,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "How it was built, for --against on a file that does not say")]
+#[group(requires = "against", multiple = true)]
+struct Claims {
+    /// [default: worked out]
+    #[arg(long)]
+    strands: Option<Strands>,
+
+    /// [default: worked out]
+    #[arg(long)]
+    order: Option<Order>,
+
+    /// [default: keep]
+    #[arg(long)]
+    ambiguous: Option<Ambiguous>,
+
+    /// Read letters as this tool does
+    #[arg(long = "for", value_name = "TOOL")]
+    preset: Option<Preset>,
+}
+
+pub fn run(options: &Options, resources: &Resources) -> Result<()> {
+    let (path, has_files) = (options.bwt.as_deref(), !options.against.is_empty());
+    check_files(options)?;
+    let reader = BwtReader::open(Input::open(path)?, resources)?;
+    let recorded = recorded_settings(reader.manifest());
+    let expectation = has_files.then(|| Expectation::new(recorded, &options.claims)).transpose()?;
+    let mut prints = Prints::new(resources);
+    let for_prints = if has_files { Prints::<Print>::memory(resources) } else { 0 };
+    let mut bwt =
+        IndexedBwt::read(reader, path, &resources.with_memory(resources.memory - for_prints))?;
+    let (name, sequences, bases) = (bwt.name.clone(), bwt.index.sequences(), bwt.index.bases());
+
+    let (mut digest, mut first_unsorted) = (Digest::default(), None);
+    index::measure(&bwt.index, &bwt.spare, |sequence: Sequence<SequenceHash>| {
+        let print = Print::of(sequence.weight);
+        digest.push(print.fingerprint);
+        first_unsorted =
+            first_unsorted.or((sequence.rank != sequence.number).then_some(sequence.number));
+        if has_files { prints.push(&print) } else { Ok(()) }
+    })?;
+    // The reader has compared the symbols with these counts.
+    let mut checked = vec!["structure".to_owned()];
+    checked.extend(bwt.manifest.map(|_| "symbol counts".to_owned()));
+    if bwt.names.is_some() {
+        Names::of(&mut bwt)?;
+    }
+    let recorded_digest = bwt.manifest.and_then(|manifest| manifest.digest);
+    checked.extend(recorded_digest.map(|_| "input digest".to_owned()));
+
+    // The files come before the digest, as they can tell which sequence is wrong.
+    if let Some(expectation) = expectation {
+        let orders = expectation.possible_orders(&bwt, first_unsorted)?;
+        drop(bwt);
+        let survey = Survey { name: &name, prints, orders };
+        let how = expectation.compare(&survey, &options.against, resources)?;
+        checked.push(format!("sequence files ({how})"));
+    }
+    if recorded_digest.is_some_and(|recorded| recorded != digest.value()) {
+        return Err(failure!(
+            "{name}: not the BWT of its input: its sequences do not have the digest that ibb-prep \
+             recorded; build it again (--against names the first sequence that differs)"
+        ));
+    }
+    let caveat = match recorded_digest.is_some() || has_files {
+        true => "",
+        false => "; not checked: which input it is the BWT of, as it has no digest (use --against)",
+    };
+    report::note(&format!("{name}: OK; checked: {}{caveat}", checked.join(", ")));
+    report::summary(sequences, bases, &[]);
+    Ok(())
+}
+
+/// They are read last, but a wrong path should not wait for that.
+fn check_files(options: &Options) -> Result<()> {
+    for path in &options.against {
+        if !is_standard_input(Some(path)) {
+            let name = escape::path(path);
+            fs::metadata(path)
+                .map_err(|error| failure!("{name}: cannot open it: {error}; check the path"))?;
+        } else if is_standard_input(options.bwt.as_deref()) {
+            return Err(usage!("the BWT and the sequences cannot both come from standard input"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,238 @@
+//! Compares the sequences of a BWT with sequence files, under every setting that it may have.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use ibb_shared::error::Result;
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::size::{MIB, counted};
+use ibb_shared::sequences::ReadOptions;
+use ibb_shared::settings::{Order, Preset, Settings, Strands, spelling};
+use ibb_shared::{failure, usage};
+
+use super::Claims;
+use super::files::Files;
+use super::order::first_descent;
+use super::prints::{Print, Prints};
+use crate::indexed::IndexedBwt;
+
+/// The settings that a BWT may have been built with.
+pub struct Expectation {
+    strands: Vec<Strands>,
+    orders: Vec<Order>,
+    letters: ReadOptions,
+    is_recorded: bool,
+}
+
+/// What the walks found.
+pub struct Survey<'a> {
+    pub name: &'a str,
+    pub prints: Prints,
+    /// The expected orders that its sequences may be in.
+    pub orders: Vec<Order>,
+}
+
+/// Ranked so that of several settings, the one that explains the most is the greatest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Difference {
+    /// This sequence of the files, of that length, is not as in the BWT.
+    At { input: u64, length: u64, fault: Fault },
+    /// The BWT has all the sequences of the files, and then this many.
+    Surplus(u64),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fault {
+    Absent,
+    PastTheEnd,
+    Unlike { sequence: u64, length: u64 },
+}
+
+impl Expectation {
+    pub(super) fn new(recorded: Option<Settings>, claims: &Claims) -> Result<Self> {
+        let strands = settle("strands", recorded.map(|settings| settings.strands), claims.strands)?;
+        let order = settle("order", recorded.map(|settings| settings.order), claims.order)?;
+        let ambiguous = recorded.map(|settings| settings.ambiguous);
+        let ambiguous = settle("ambiguous", ambiguous, claims.ambiguous)?.unwrap_or_default();
+        let preset = recorded.map_or(claims.preset, |settings| settings.preset);
+        if claims.preset.is_some_and(|claimed| Some(claimed) != preset) {
+            return Err(usage!(
+                "the BWT records that it was not built with that --for; leave it out"
+            ));
+        }
+        if preset == Some(Preset::Bwa) {
+            return Err(usage!(
+                "bwa indexes one joined text with ambiguous bases replaced, which --against cannot \
+                 compare with the records; leave it out"
+            ));
+        }
+        Ok(Self {
+            strands: strands.map_or(Strands::value_variants().to_vec(), |strands| vec![strands]),
+            orders: order.map_or(Order::value_variants().to_vec(), |order| vec![order]),
+            letters: ReadOptions { ambiguous, preset, keep_headers: true },
+            is_recorded: recorded.is_some(),
+        })
+    }
+
+    /// `first_unsorted` is the first sequence whose number is not its rank.
+    pub fn possible_orders(
+        &self,
+        bwt: &IndexedBwt,
+        first_unsorted: Option<u64>,
+    ) -> Result<Vec<Order>> {
+        let mut possible = Vec::new();
+        for &order in &self.orders {
+            let misplaced = match order {
+                Order::Input => None,
+                Order::Sorted => first_unsorted,
+                Order::Rlo | Order::Rclo => first_descent(bwt, order == Order::Rclo)?,
+            };
+            match misplaced {
+                None => possible.push(order),
+                Some(sequence) if self.orders.len() == 1 => {
+                    let (name, order) = (&bwt.name, spelling(&order));
+                    return Err(failure!(
+                        "{name}: not in {order} order, from its sequence {sequence} on"
+                    ));
+                }
+                Some(_) => {}
+            }
+        }
+        Ok(possible)
+    }
+
+    /// On success, the settings that fit.
+    pub fn compare(
+        &self,
+        survey: &Survey<'_>,
+        paths: &[PathBuf],
+        resources: &Resources,
+    ) -> Result<String> {
+        let files =
+            Files::read(paths, &self.letters, self.strands != [Strands::Forward], resources)?;
+        let sorted = survey.orders.iter().copied().find(|&order| order != Order::Input);
+        let mut nearest = None;
+        for &strands in &self.strands {
+            let mut fitting = None;
+            if survey.orders.contains(&Order::Input) {
+                let difference = compare_in_order(survey, &files, strands)?;
+                fitting = difference.is_none().then_some(Order::Input);
+                nearest = nearest.max(difference);
+            }
+            if fitting.is_none() && sorted.is_some() && have_one_sum(survey, &files, strands)? {
+                fitting = sorted;
+            }
+            if let Some(order) = fitting {
+                return Ok(format!("strands {}, order {}", spelling(&strands), spelling(&order)));
+            }
+        }
+        for &strands in self.strands.iter().filter(|_| sorted.is_some()) {
+            nearest = nearest.max(Some(first_absent(survey, &files, strands, resources)?));
+        }
+        let cause = match nearest.expect("some order was tried") {
+            Difference::Surplus(count) => format!("it has {} more", counted(count, "sequence")),
+            Difference::At { input, length, fault } => {
+                let (record, length) = (files.describe(input)?, counted(length, "base"));
+                let fault = match fault {
+                    Fault::Absent => "is not in the BWT".to_owned(),
+                    Fault::PastTheEnd => "comes after the BWT's last sequence".to_owned(),
+                    Fault::Unlike { sequence, length } => {
+                        format!(
+                            "differs from the BWT's sequence {sequence}, of {}",
+                            counted(length, "base")
+                        )
+                    }
+                };
+                format!("{record}, of {length}, {fault}")
+            }
+        };
+        let hint =
+            if self.is_recorded { "" } else { ", and whether it needs --ambiguous or --for" };
+        Err(failure!(
+            "{}: not the BWT of these files: {cause}; check the files and their order{hint}",
+            survey.name
+        ))
+    }
+}
+
+fn settle<T: ValueEnum + PartialEq>(
+    flag: &str,
+    recorded: Option<T>,
+    claimed: Option<T>,
+) -> Result<Option<T>> {
+    match (recorded, claimed) {
+        (Some(recorded), Some(claimed)) if recorded != claimed => {
+            Err(usage!("the BWT records --{flag} {}; leave the flag out", spelling(&recorded)))
+        }
+        (recorded, claimed) => Ok(recorded.or(claimed)),
+    }
+}
+
+fn compare_in_order(
+    survey: &Survey<'_>,
+    files: &Files,
+    strands: Strands,
+) -> Result<Option<Difference>> {
+    let (mut found, mut sequence) = (survey.prints.iter(), 0);
+    for expected in files.stranded(strands) {
+        let (input, expected) = expected?;
+        let fault = match found.next().transpose()? {
+            None => Fault::PastTheEnd,
+            Some(print) if print != expected => Fault::Unlike { sequence, length: print.length },
+            Some(_) => {
+                sequence += 1;
+                continue;
+            }
+        };
+        return Ok(Some(Difference::At { input, length: expected.length, fault }));
+    }
+    let surplus = survey.prints.count() - sequence;
+    Ok((surplus > 0).then_some(Difference::Surplus(surplus)))
+}
+
+/// Whether the two hold the same sequences in any order.
+fn have_one_sum(survey: &Survey<'_>, files: &Files, strands: Strands) -> Result<bool> {
+    fn total(mut prints: impl Iterator<Item = Result<Print>>) -> Result<(u64, u128)> {
+        prints.try_fold((0, 0), |(count, sum), print| {
+            Ok((count + 1, sum + u128::from(print?.fingerprint)))
+        })
+    }
+    let expected = files.stranded(strands).map(|entry| Ok(entry?.1));
+    Ok(total(survey.prints.iter())? == total(expected)?)
+}
+
+/// Ticks the files' sequences off against the BWT's, a share of the fingerprints in each round.
+fn first_absent(
+    survey: &Survey<'_>,
+    files: &Files,
+    strands: Strands,
+    resources: &Resources,
+) -> Result<Difference> {
+    let count = survey.prints.count();
+    let rounds = (count * 64).div_ceil(resources.memory.max(MIB) / 2).max(1);
+    let (mut first, mut surplus) = (None, count);
+    for round in 0..rounds {
+        let mut stock: HashMap<u64, u64> = HashMap::new();
+        for print in survey.prints.iter() {
+            let fingerprint = print?.fingerprint;
+            if fingerprint % rounds == round {
+                *stock.entry(fingerprint).or_default() += 1;
+            }
+        }
+        for expected in files.stranded(strands) {
+            let (input, Print { fingerprint, length }) = expected?;
+            if fingerprint % rounds != round {
+                continue;
+            }
+            let Some(copies @ 1..) = stock.get_mut(&fingerprint) else {
+                let absent = Difference::At { input, length, fault: Fault::Absent };
+                first = Some(first.map_or(absent, |first| absent.min(first)));
+                break;
+            };
+            *copies -= 1;
+            surplus -= 1;
+        }
+    }
+    Ok(first.unwrap_or(Difference::Surplus(surplus)))
+}

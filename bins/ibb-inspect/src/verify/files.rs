@@ -1,0 +1,104 @@
+//! The sequence files of `--against`, boiled down to a print of each strand.
+
+use std::io::{BufRead, Write};
+use std::ops::Range;
+use std::path::PathBuf;
+
+use bytemuck::Zeroable;
+use ibb_shared::digest::SequenceHash;
+use ibb_shared::error::Result;
+use ibb_shared::index::Weight;
+use ibb_shared::process::escape;
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::scratch::Spool;
+use ibb_shared::process::size::grouped;
+use ibb_shared::sequences::{self, ReadOptions};
+use ibb_shared::settings::{Ambiguous, Strands};
+use ibb_shared::symbols::{Planes, Symbols};
+
+use super::prints::{Print, Prints};
+use crate::indexed::is_standard_input;
+
+pub struct Files {
+    /// The forward and the reverse strand; the second is zero if it is not wanted.
+    prints: Prints<[Print; 2]>,
+    headers: Spool,
+    /// Each file's name, and the number of its first sequence.
+    firsts: Vec<(String, u64)>,
+    sequences_are_records: bool,
+}
+
+impl Files {
+    pub fn read(
+        paths: &[PathBuf],
+        options: &ReadOptions,
+        wants_reverse: bool,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let mut files = Self {
+            prints: Prints::new(resources),
+            headers: Spool::new(&resources.scratch, Prints::<Print>::memory(resources) as usize),
+            firsts: Vec::new(),
+            sequences_are_records: !matches!(options.ambiguous, Ambiguous::Split | Ambiguous::Skip),
+        };
+        for path in paths {
+            let is_piped = is_standard_input(Some(path));
+            let name = if is_piped { "standard input".to_owned() } else { escape::path(path) };
+            files.firsts.push((name, files.prints.count()));
+            let mut hashes = [SequenceHash::default(); 2];
+            sequences::read(std::slice::from_ref(path), options, resources, |batch| {
+                let mut start = 0;
+                for end in batch.ends.iter().map(|&end| end as usize) {
+                    extend(&mut hashes, &batch.letters, start..end, wants_reverse);
+                    let [forward, reverse] = std::mem::take(&mut hashes).map(Print::of);
+                    files
+                        .prints
+                        .push(&[forward, if wants_reverse { reverse } else { Print::zeroed() }])?;
+                    start = end;
+                }
+                extend(&mut hashes, &batch.letters, start..batch.letters.len(), wants_reverse);
+                Ok(files.headers.write_all(&batch.headers)?)
+            })?;
+        }
+        Ok(files)
+    }
+
+    /// The sequences that these strands give, in input order, each with its number in the files.
+    pub fn stranded(&self, strands: Strands) -> impl Iterator<Item = Result<(u64, Print)>> {
+        let sides = match strands {
+            Strands::Forward => 0..1,
+            Strands::Both => 0..2,
+            Strands::Reverse => 1..2,
+        };
+        (0..).zip(self.prints.iter()).flat_map(move |(number, pair)| {
+            sides.clone().map(move |side| pair.clone().map(|pair| (number, pair[side])))
+        })
+    }
+
+    /// File, record and name of a sequence.
+    pub fn describe(&self, number: u64) -> Result<String> {
+        let (file, first) = &self.firsts[self.firsts.partition_point(|file| file.1 <= number) - 1];
+        let (mut headers, mut header) = (self.headers.reader(), Vec::new());
+        (0..number).try_for_each(|_| headers.skip_until(b'\n').map(drop))?;
+        headers.read_until(b'\n', &mut header)?;
+        let name = header.split(u8::is_ascii_whitespace).next().unwrap_or_default();
+        let name = escape::bytes(&name[..name.len().min(200)]);
+        let noun = if self.sequences_are_records { "record" } else { "kept sequence" };
+        Ok(format!("{file}, {noun} {} ('{name}')", grouped(number - first + 1)))
+    }
+}
+
+/// Appends letters to the hashes of a sequence and of its reverse complement.
+#[inline]
+fn extend(hashes: &mut [SequenceHash; 2], letters: &Symbols, range: Range<usize>, both: bool) {
+    let [forward, reverse] = hashes;
+    let more = SequenceHash::of(letters, range.clone());
+    *forward = if forward.length() == 0 { more } else { forward.then(more) };
+    for start in range.clone().step_by(64).take_while(|_| both) {
+        let (count, planes) = ((range.end - start).min(64), letters.window(start));
+        let Planes { low, high, special } =
+            planes.map(|plane| plane.reverse_bits() >> (64 - count));
+        reverse
+            .prepend_planes(Planes { low: !low | special, high: !high | special, special }, count);
+    }
+}
