@@ -14,6 +14,8 @@ pub mod digest;
 #[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
+pub mod estimate;
+#[doc(hidden)]
 pub mod formats;
 #[doc(hidden)]
 pub mod index;

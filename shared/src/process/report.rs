@@ -37,6 +37,11 @@ pub(super) fn error(message: &str) {
     print(&format!("error: {message}"), "\n");
 }
 
+/// A line that the user asked for, and therefore gets even with `-q`.
+pub fn answer(message: &str) {
+    print(message, "\n");
+}
+
 pub fn warning(message: &str) {
     note(&format!("warning: {message}"));
 }

@@ -1,0 +1,141 @@
+//! `--checkpoint`: when to save the engine's state, and whether a saved one may be taken up.
+
+mod files;
+mod folder;
+
+pub use folder::Folder;
+
+use std::time::{Duration, Instant};
+
+use ibb_shared::error::Result;
+use ibb_shared::failure;
+use ibb_shared::formats::store::StoreHeader;
+use ibb_shared::process::{interrupt, report};
+
+use self::files::Record;
+use crate::engine::{Engine, Feed, Level};
+use crate::ranks::Ranks;
+
+const DEFAULT_SPACING: Duration = Duration::from_secs(300);
+/// By default the work between two checkpoints takes at least this many times as long as saving.
+const WORK_PER_SAVE: u32 = 30;
+
+pub struct Checkpoints {
+    folder: Option<Folder>,
+    header: StoreHeader,
+    found: Option<Record>,
+    serial: u64,
+    spacing: Option<Duration>,
+    last_saved: Instant,
+    last_cost: Duration,
+}
+
+impl Checkpoints {
+    /// Refuses a checkpoint of another job. Without a folder, nothing is ever saved.
+    pub fn open(
+        folder: Option<Folder>,
+        header: &StoreHeader,
+        level: Option<Level>,
+        spacing: Option<Duration>,
+    ) -> Result<Self> {
+        let found = folder.as_ref().map(Record::read).transpose()?.flatten();
+        if let (Some(folder), Some(record)) = (&folder, &found) {
+            if record.header != *header {
+                return Err(folder.foreign("other input, or other ibb-prep settings"));
+            }
+            if level.is_some_and(|level| level != record.outline.level) {
+                return Err(folder.foreign(&format!("-k {}", record.outline.level)));
+            }
+        }
+        let serial = found.as_ref().map_or(0, |record| record.serial);
+        let (header, last_saved) = (header.clone(), Instant::now());
+        Ok(Self { folder, header, found, serial, spacing, last_saved, last_cost: Duration::ZERO })
+    }
+
+    pub fn are_kept(&self) -> bool {
+        self.folder.is_some()
+    }
+
+    /// The level that a found checkpoint imposes.
+    pub fn level(&self) -> Option<Level> {
+        self.found.as_ref().map(|record| record.outline.level)
+    }
+
+    /// Takes up the found checkpoint, if any. From here on, a signal waits for a save.
+    pub fn resume(&mut self, engine: &mut Engine<'_>, feed: &mut Feed) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let serials = engine.ranks().share(&[self.serial])?;
+        if serials.iter().any(|serial| serial[0] != self.serial) {
+            return Err(failure!(
+                "{}: the ranks see different checkpoints; use a shared file system",
+                folder.name
+            ));
+        }
+        if let Some(record) = self.found.take() {
+            let place = record.outline.place;
+            feed.skip_to(place.remaining)?;
+            if feed.fingerprint()? != place.fingerprint {
+                return Err(folder.foreign("a store that was cut differently"));
+            }
+            engine.restore(&record.outline, record.parts, &mut |part, accept| {
+                record.read_part(folder, part, accept)
+            })?;
+            let percent =
+                100.0 * place.inserted as f64 / self.header.manifest.bases().max(1) as f64;
+            report::note(&format!("going on from the checkpoint at {percent:.0}%"));
+        }
+        self.last_saved = Instant::now();
+        interrupt::defer(true);
+        Ok(())
+    }
+
+    pub fn between_iterations(&mut self, engine: &Engine<'_>) -> Result<()> {
+        let spacing = self.spacing.unwrap_or(DEFAULT_SPACING.max(WORK_PER_SAVE * self.last_cost));
+        if self.are_kept() && engine.ranks().any(self.last_saved.elapsed() >= spacing)? {
+            self.save(engine)?;
+        }
+        self.heed_signals(engine)
+    }
+
+    /// If any rank has had a signal, all save and end by it.
+    pub fn heed_signals(&mut self, engine: &Engine<'_>) -> Result<()> {
+        if !self.are_kept() {
+            return Ok(());
+        }
+        let signals = engine.ranks().share(&[interrupt::pending().unwrap_or(0) as u64])?;
+        if let Some(&signal) = signals.iter().flatten().find(|&&signal| signal != 0) {
+            self.save(engine)?;
+            report::note("stopped by a signal; the same command goes on from the checkpoint");
+            interrupt::die_of(signal as i32);
+        }
+        Ok(())
+    }
+
+    /// Every rank writes its part; only when all are on the disk does the record name them.
+    fn save(&mut self, engine: &Engine<'_>) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let (ranks, begun) = (engine.ranks(), Instant::now());
+        self.serial += 1;
+        let record = Record {
+            header: self.header.clone(),
+            serial: self.serial,
+            parts: ranks.count(),
+            outline: engine.outline(),
+        };
+        record.write_part(folder, engine)?;
+        ranks.any(false)?;
+        if ranks.is_leader() {
+            record.commit(folder)?;
+        }
+        ranks.any(false)?;
+        (self.last_saved, self.last_cost) = (Instant::now(), begun.elapsed());
+        Ok(())
+    }
+
+    /// Empties the folder, once the output is safe.
+    pub fn discard(self, ranks: &dyn Ranks) {
+        if let Some(folder) = self.folder.filter(|_| ranks.is_leader()) {
+            files::remove_all(&folder);
+        }
+    }
+}

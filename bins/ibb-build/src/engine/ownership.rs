@@ -1,0 +1,191 @@
+//! Which rank holds which bucket, and the moving of buckets and runs between ranks.
+
+use std::ops::Range;
+
+use ibb_shared::error::Result;
+
+use super::Engine;
+use super::active_words::Run;
+use super::bucket::Bucket;
+use super::counter_trees::{CounterTrees, Tally};
+use super::keys::{BucketKey, Level};
+use super::transfer::{Arrivals, Assembler, post_bucket, post_run};
+use crate::ranks::Ranks;
+use crate::storage::Storage;
+
+/// A rank exchanges what it has gathered once that is this much.
+const ROUND_BYTES: usize = 1 << 20;
+
+/// The rank of each bucket. Every rank works this out from the counters, and gets the same.
+pub struct Owners(Vec<usize>);
+
+impl Owners {
+    pub fn all_with_leader(level: Level) -> Self {
+        Self(vec![0; level.buckets()])
+    }
+
+    pub fn of(&self, key: BucketKey) -> usize {
+        self.0.get(key.index()).copied().unwrap_or(usize::MAX)
+    }
+
+    /// Moves buckets from the fullest rank to the emptiest until all are within a few percent.
+    /// Returns the keys that moved away from `own`.
+    pub fn balance(&mut self, trees: &CounterTrees, ranks: usize, own: usize) -> Vec<BucketKey> {
+        // Empty buckets have some weight, so that they are spread before they fill.
+        let weight = |key: usize| trees.size(BucketKey(key as u32)) + 4096;
+        let (before, mut loads, mut held) =
+            (self.0.clone(), vec![0; ranks], vec![Vec::new(); ranks]);
+        for (key, &owner) in self.0.iter().enumerate() {
+            loads[owner] += weight(key);
+            held[owner].push(key);
+        }
+        let mean = loads.iter().sum::<u64>() / ranks as u64;
+        loop {
+            let by_load = |&rank: &usize| loads[rank];
+            let (Some(from), Some(to)) =
+                ((0..ranks).max_by_key(by_load), (0..ranks).min_by_key(by_load))
+            else {
+                break;
+            };
+            let helps = held[from].iter().rposition(|&key| loads[to] + weight(key) < loads[from]);
+            let Some(index) = helps.filter(|_| loads[from] > mean + mean / 32) else { break };
+            let key = held[from].swap_remove(index);
+            held[to].push(key);
+            (loads[from], loads[to], self.0[key]) =
+                (loads[from] - weight(key), loads[to] + weight(key), to);
+        }
+        (0..before.len())
+            .filter(|&key| before[key] == own && self.0[key] != own)
+            .map(|key| BucketKey(key as u32))
+            .collect()
+    }
+}
+
+/// An all-to-all of any size, in rounds of bounded size.
+struct Shuffle<'a> {
+    ranks: &'a dyn Ranks,
+    outgoing: Vec<Vec<u8>>,
+    gathered: usize,
+    assemblers: Vec<Assembler<'a>>,
+}
+
+impl<'a> Shuffle<'a> {
+    fn new(
+        ranks: &'a dyn Ranks,
+        storage: &'a Storage,
+        admit: &'a dyn Fn(BucketKey) -> Option<Bucket>,
+    ) -> Self {
+        let assemblers = (0..ranks.count()).map(|_| Assembler::new(storage, admit)).collect();
+        Self { ranks, outgoing: vec![Vec::new(); ranks.count()], gathered: 0, assemblers }
+    }
+
+    fn post(&mut self, to: usize, write: &dyn Fn(&mut Vec<u8>)) -> Result<()> {
+        let before = self.outgoing[to].len();
+        write(&mut self.outgoing[to]);
+        self.gathered += self.outgoing[to].len() - before;
+        if self.gathered >= ROUND_BYTES {
+            self.round(true)?;
+        }
+        Ok(())
+    }
+
+    fn round(&mut self, has_more: bool) -> Result<bool> {
+        let accept = &mut |from: usize, messages: &[u8]| self.assemblers[from].accept(messages);
+        let any_has_more = self.ranks.exchange(&self.outgoing, has_more, accept)?;
+        for buffer in &mut self.outgoing {
+            buffer.clear();
+            buffer.shrink_to(8 * ROUND_BYTES / self.ranks.count());
+        }
+        self.gathered = 0;
+        Ok(any_has_more)
+    }
+
+    fn finish(mut self) -> Result<Arrivals> {
+        while self.round(false)? {}
+        let mut arrivals = Arrivals::default();
+        self.assemblers.into_iter().try_for_each(|assembler| assembler.finish(&mut arrivals))?;
+        Ok(arrivals)
+    }
+}
+
+impl Engine<'_> {
+    /// All ranks' tallies, by rising key.
+    pub(super) fn share_tallies(&self, mut tallies: Vec<Tally>) -> Result<Vec<Tally>> {
+        if self.ranks.count() > 1 {
+            let numbers = tallies
+                .iter()
+                .flat_map(|tally| [tally.key.0.into()].into_iter().chain(tally.added));
+            let all = self.ranks.share(&numbers.collect::<Vec<u64>>())?.concat();
+            let tally = |&[key, added @ ..]: &[u64; 6]| Tally { key: BucketKey(key as u32), added };
+            tallies = all.as_chunks().0.iter().map(tally).collect();
+        }
+        tallies.sort_unstable_by_key(|tally| tally.key);
+        Ok(tallies)
+    }
+
+    pub(super) fn rebalance(&mut self) -> Result<()> {
+        if self.ranks.count() == 1 {
+            return Ok(());
+        }
+        let leaving = self.owners.balance(&self.trees, self.ranks.count(), self.ranks.own());
+        self.send_to_owners(&leaving)
+    }
+
+    /// Sends these buckets, and all runs addressed to other ranks' buckets, to their owners.
+    pub(super) fn send_to_owners(&mut self, leaving: &[BucketKey]) -> Result<()> {
+        if self.ranks.count() == 1 {
+            return Ok(());
+        }
+        let admit = |key| Some(Bucket::new(key));
+        let mut shuffle = Shuffle::new(self.ranks, self.storage, &admit);
+        for &key in leaving {
+            post_bucket(
+                &mut |write| shuffle.post(self.owners.of(key), write),
+                &self.buckets[key.index()].take(),
+            )?;
+        }
+        for run in self.runs.extract_if(.., |run| self.owners.of(run.target) != self.ranks.own()) {
+            post_run(&mut |write| shuffle.post(self.owners.of(run.target), write), &run)?;
+        }
+        self.take_in(shuffle.finish()?);
+        Ok(())
+    }
+
+    pub(super) fn take_in(&mut self, Arrivals { buckets, mut runs }: Arrivals) {
+        self.runs.append(&mut runs);
+        for bucket in buckets {
+            let index = bucket.key.index();
+            self.buckets[index] = bucket;
+        }
+    }
+
+    /// Gives the leader a group's buckets, by rising key, and their runs: copies if `keep`.
+    pub(super) fn gather(
+        &mut self,
+        group: Range<u32>,
+        keep: bool,
+    ) -> Result<(Vec<Bucket>, Vec<Run>)> {
+        let in_group = |run: &Run| group.contains(&run.target.0);
+        let own =
+            group.clone().map(BucketKey).filter(|&key| self.owners.of(key) == self.ranks.own());
+        let admit = |key| Some(Bucket::for_copy(key));
+        let mut shuffle = Shuffle::new(self.ranks, self.storage, &admit);
+        let mut taken = Arrivals::default();
+        if keep || !self.ranks.is_leader() {
+            let post = &mut |write: &dyn Fn(&mut Vec<u8>)| shuffle.post(0, write);
+            own.clone().try_for_each(|key| post_bucket(post, &self.buckets[key.index()]))?;
+            self.runs.iter().filter(|run| in_group(run)).try_for_each(|run| post_run(post, run))?;
+        }
+        if !keep {
+            taken.buckets.extend(own.map(|key| self.buckets[key.index()].take()));
+            taken.runs.extend(self.runs.extract_if(.., |run| in_group(run)));
+        }
+        let Arrivals { mut buckets, mut runs } = shuffle.finish()?;
+        if self.ranks.is_leader() {
+            buckets.append(&mut taken.buckets);
+            runs.append(&mut taken.runs);
+        }
+        buckets.sort_unstable_by_key(|bucket| bucket.key);
+        Ok((buckets, runs))
+    }
+}

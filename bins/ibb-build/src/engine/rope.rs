@@ -1,0 +1,249 @@
+//! The sparse regime: a bucket split into small leaves under a B-tree of counters, so that one
+//! insertion costs a descent and a leaf, whatever the bucket's size.
+
+mod leaf;
+mod node;
+
+use ibb_shared::alphabet::Symbol;
+use ibb_shared::error::Result;
+use ibb_shared::symbols::Symbols;
+
+use self::leaf::{LEAF_SYMBOLS, Leaf};
+use self::node::{Child, Entry, Node};
+use super::active_words::Position;
+use super::block::Block;
+use super::keys::Letter;
+use crate::kernel::BLOCK_SYMBOLS;
+use crate::storage::Arena;
+
+/// Leaves and nodes begin three quarters full, so that the first insertions split none.
+const FIRST_LEAF_WORDS: usize = LEAF_SYMBOLS / 64 * 3 / 4;
+const FIRST_CHILDREN: usize = 12;
+const MAX_HEIGHT: usize = 16;
+
+#[derive(Default)]
+pub struct Rope {
+    nodes: Arena<Node>,
+    leaves: Arena<Leaf>,
+    root: u32,
+    /// Levels of nodes; 0 while the rope is empty.
+    height: usize,
+}
+
+impl Rope {
+    /// Inserts a letter, and returns how many like it come before it.
+    #[inline(always)]
+    pub fn insert(&mut self, Position(position): Position, letter: Letter) -> u64 {
+        loop {
+            let mut path = [(0u32, 0u8); MAX_HEIGHT];
+            let (mut child, mut place, mut size) = (self.root, position, u64::MAX);
+            for step in &mut path[..self.height] {
+                let node = &self.nodes[child];
+                let index = node.find(&mut place);
+                *step = (child, index as u8);
+                (child, size) = (node.child(index), node.size(index));
+            }
+            let mut rank = match Child::from(child) {
+                Child::Run(repeated) if repeated == letter => place,
+                Child::Stored(leaf) if size < LEAF_SYMBOLS as u64 => {
+                    self.leaves[leaf].insert(place, letter)
+                }
+                _ => {
+                    self.make_room(position);
+                    continue;
+                }
+            };
+            for &(node, index) in &path[..self.height] {
+                rank += self.nodes[node].count_one(index.into(), letter);
+            }
+            return rank;
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn make_room(&mut self, position: u64) {
+        let entries = match self.height {
+            0 => vec![self.store(Leaf::default(), 0)],
+            height => self.split_below(self.root, height, position),
+        };
+        self.set_top(entries, self.height);
+    }
+
+    /// Splits the leaf at `place`, and returns the one or two entries that replace `node`.
+    fn split_below(&mut self, node: u32, height: usize, mut place: u64) -> Vec<Entry> {
+        let node = self.nodes.remove(node);
+        let (index, mut entries) = (node.find(&mut place), node.entries());
+        let parts = match entries[index].child {
+            Child::Stored(child) if height > 1 => self.split_below(child, height - 1, place),
+            Child::Stored(leaf) => {
+                let halves = self.leaves.remove(leaf).halves();
+                halves.map(|half| self.store_or_run(half, LEAF_SYMBOLS / 2)).into()
+            }
+            Child::Run(letter) => {
+                let (size, reach) = (entries[index].size(), LEAF_SYMBOLS as u64 / 4);
+                let (start, end) = (place.saturating_sub(reach), size.min(place + reach));
+                let middle = self.store(Leaf::repeat(letter), (end - start) as usize);
+                let parts = [Entry::run(letter, start), middle, Entry::run(letter, size - end)];
+                parts.into_iter().filter(|part| part.size() > 0).collect()
+            }
+        };
+        entries.splice(index..=index, parts);
+        entries.dedup_by(|next, entry| entry.absorb_run(next));
+        let per_node = entries.len().div_ceil(entries.len().div_ceil(Node::CHILDREN));
+        self.group(&entries, per_node)
+    }
+
+    fn store(&mut self, leaf: Leaf, len: usize) -> Entry {
+        Entry { counts: leaf.counts(len), child: Child::Stored(self.leaves.add(leaf)) }
+    }
+
+    /// A stretch of one letter needs no leaf, so long runs of `N` take next to no memory.
+    fn store_or_run(&mut self, leaf: Leaf, len: usize) -> Entry {
+        match leaf.counts(len).iter().position(|&count| count == len as u64) {
+            Some(letter) => Entry::run(Letter::ALL[letter], len as u64),
+            None => self.store(leaf, len),
+        }
+    }
+
+    fn group(&mut self, entries: &[Entry], per_node: usize) -> Vec<Entry> {
+        let parent = |children: &[Entry]| {
+            let node = Node::new(children);
+            Entry { counts: node.totals(), child: Child::Stored(self.nodes.add(node)) }
+        };
+        entries.chunks(per_node).map(parent).collect()
+    }
+
+    /// Builds nodes over `entries`, which have `height` levels of nodes in them, up to one root.
+    fn set_top(&mut self, mut entries: Vec<Entry>, mut height: usize) {
+        while entries.len() > 1 || (height == 0 && !entries.is_empty()) {
+            entries = self.group(&entries, FIRST_CHILDREN);
+            height += 1;
+        }
+        self.root = entries.first().map_or(0, |root| root.child.into());
+        self.height = height;
+    }
+
+    /// Delivers the symbols as blocks, in order.
+    pub fn for_each_block(&self, visit: &mut dyn FnMut(Block) -> Result<()>) -> Result<()> {
+        let mut pending = Symbols::default();
+        let mut stack = Vec::new();
+        if self.height > 0 {
+            stack.push((
+                Entry { counts: Default::default(), child: Child::Stored(self.root) },
+                self.height,
+            ));
+        }
+        while let Some((entry, height)) = stack.pop() {
+            if let (Child::Stored(node), 1..) = (entry.child, height) {
+                stack.extend(
+                    self.nodes[node].entries().into_iter().rev().map(|entry| (entry, height - 1)),
+                );
+                continue;
+            }
+            let (mut done, size) = (0, entry.size() as usize);
+            while done < size {
+                let count = (size - done).min(BLOCK_SYMBOLS - pending.len());
+                match entry.child {
+                    Child::Run(letter) => pending.push_run(Symbol::ALL[letter.index() + 1], count),
+                    Child::Stored(leaf) => {
+                        pending.extend_from_planes(self.leaves[leaf].planes(), done..done + count)
+                    }
+                }
+                done += count;
+                if pending.len() == BLOCK_SYMBOLS {
+                    visit(Block::from_planes(pending.planes(), pending.len()))?;
+                    pending.clear();
+                }
+            }
+        }
+        if pending.is_empty() {
+            Ok(())
+        } else {
+            visit(Block::from_planes(pending.planes(), pending.len()))
+        }
+    }
+}
+
+/// Makes a rope from blocks.
+#[derive(Default)]
+pub struct RopeBuilder {
+    rope: Rope,
+    leaves: Vec<Entry>,
+    parents: Vec<Entry>,
+}
+
+impl RopeBuilder {
+    pub fn push(&mut self, block: &Block) {
+        for start in (0..block.len).step_by(64 * FIRST_LEAF_WORDS) {
+            let leaf =
+                Leaf::copy(block.planes().map(|plane| plane.get(start / 64..).unwrap_or_default()));
+            let entry =
+                self.rope.store_or_run(leaf, (block.len - start).min(64 * FIRST_LEAF_WORDS));
+            if self.leaves.last_mut().is_some_and(|last| last.absorb_run(&entry)) {
+                continue;
+            }
+            if self.leaves.len() == FIRST_CHILDREN {
+                self.close_node();
+            }
+            self.leaves.push(entry);
+        }
+    }
+
+    fn close_node(&mut self) {
+        self.parents.extend(self.rope.group(&self.leaves, FIRST_CHILDREN));
+        self.leaves.clear();
+    }
+
+    pub fn finish(mut self) -> Rope {
+        self.close_node();
+        let height = usize::from(!self.parents.is_empty());
+        self.rope.set_top(self.parents, height);
+        self.rope
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ibb_shared::cpu::Cpu;
+
+    use super::*;
+    use crate::kernel::specialised;
+
+    #[test]
+    fn a_rope_acts_like_a_vector() {
+        for (cpu, rarity) in Cpu::available().flat_map(|cpu| [(cpu, 1), (cpu, 3000)]) {
+            let mut random = fastrand::Rng::with_seed(7);
+            let (mut rope, mut plain) = (Rope::default(), Vec::<u8>::new());
+            for _ in 0..3 {
+                for _ in 0..15_000 {
+                    let index = if random.u32(..rarity) == 0 { random.u8(..5) } else { 4 };
+                    let at =
+                        if random.bool() { plain.len() / 3 } else { random.usize(..=plain.len()) };
+                    let letter = Letter::from_index(index.into());
+                    let rank = specialised(
+                        cpu,
+                        #[inline(always)]
+                        || rope.insert(Position(at as u64), letter),
+                    );
+                    if random.u8(..20) == 0 {
+                        assert_eq!(
+                            rank,
+                            plain[..at].iter().filter(|&&other| other == index).count() as u64
+                        );
+                    }
+                    plain.insert(at, index);
+                }
+                let (mut symbols, mut builder) = (Symbols::default(), RopeBuilder::default());
+                let mut copy = |block: Block| {
+                    symbols.extend_from_planes(block.planes(), 0..block.len);
+                    builder.push(&block);
+                    Ok(())
+                };
+                rope.for_each_block(&mut copy).unwrap();
+                assert!(symbols.iter().map(|symbol| symbol as u8 - 1).eq(plain.iter().copied()));
+                rope = builder.finish();
+            }
+        }
+    }
+}

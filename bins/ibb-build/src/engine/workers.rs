@@ -1,0 +1,97 @@
+//! The threads that work on buckets side by side, and the clock that shows how well they do.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use ibb_shared::cpu::Cpu;
+use ibb_shared::error::Result;
+use ibb_shared::process::report;
+
+use super::keys::Level;
+use super::merge::Merger;
+
+pub struct Workers {
+    mergers: Vec<Merger>,
+    begun: Instant,
+    /// Over all stretches that had tasks for several workers: their length, and the work in them.
+    parallel_time: Duration,
+    parallel_work: Duration,
+}
+
+impl Workers {
+    pub fn new(count: usize, cpu: Cpu) -> Self {
+        let mergers = (0..count).map(|_| Merger::new(cpu)).collect();
+        Self {
+            mergers,
+            begun: Instant::now(),
+            parallel_time: Duration::ZERO,
+            parallel_work: Duration::ZERO,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.mergers.len()
+    }
+
+    /// Runs the tasks, the costliest first so that the last ones even out. Results come in any
+    /// order. Costs are in words; too little work for a thread stays on this one.
+    pub fn run<T: Send, R: Send>(
+        &mut self,
+        mut tasks: Vec<(u64, T)>,
+        work: impl Fn(&mut Merger, T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        const WORTH_A_THREAD: u64 = 4096;
+        let worthwhile =
+            (tasks.iter().map(|(cost, _)| cost).sum::<u64>() / WORTH_A_THREAD) as usize;
+        let (threads, mut results) = (worthwhile.min(tasks.len()), Vec::with_capacity(tasks.len()));
+        tasks.sort_unstable_by_key(|&(cost, _)| cost);
+        let (tasks, begun) = (Mutex::new(tasks), Instant::now());
+        let lock = || tasks.lock().unwrap_or_else(PoisonError::into_inner);
+        let next = || lock().pop();
+        let serve = |merger: &mut Merger| {
+            let (begun, mut results) = (Instant::now(), Vec::new());
+            while let Some((_, task)) = next() {
+                results.push(work(merger, task).inspect_err(|_| lock().clear())?);
+            }
+            Ok((results, begun.elapsed()))
+        };
+
+        let mut outcomes: Vec<Result<(Vec<R>, Duration)>> = Vec::new();
+        outcomes.resize_with(threads.clamp(1, self.count()), || Ok(Default::default()));
+        rayon::in_place_scope(|scope| {
+            let mut shifts = self.mergers.iter_mut().zip(&mut outcomes);
+            let own = shifts.next();
+            shifts.for_each(|(merger, outcome)| scope.spawn(|_| *outcome = serve(merger)));
+            own.into_iter().for_each(|(merger, outcome)| *outcome = serve(merger));
+        });
+        let mut busy = Duration::ZERO;
+        for outcome in outcomes {
+            let (own_results, time) = outcome?;
+            results.extend(own_results);
+            busy += time;
+        }
+        if threads > 1 {
+            self.parallel_time += begun.elapsed();
+            self.parallel_work += busy;
+        }
+        Ok(results)
+    }
+
+    /// All time outside the parallel stretches counts as serial, waits for input and output too.
+    pub fn report(&self, level: Level) {
+        let serial = self.begun.elapsed().saturating_sub(self.parallel_time).as_secs_f64();
+        let (time, work) = (self.parallel_time.as_secs_f64(), self.parallel_work.as_secs_f64());
+        let balance = if time > 0.0 { work / time / self.count() as f64 } else { 1.0 };
+        for line in [
+            format!("cpu {}", self.mergers[0].cpu.level().name()),
+            format!("level {level}"),
+            format!("workers {}", self.count()),
+            format!("serial_seconds {serial:.4}"),
+            format!("parallel_work_seconds {work:.4}"),
+            format!("serial_share {:.4}", serial / (serial + work)),
+            format!("task_balance {balance:.4}"),
+        ] {
+            report::answer(&format!("profile: {line}"));
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! One build from start to end. The leading rank, which may be the only one, owns the output.
+
+use std::path::Path;
+use std::time::Duration;
+use std::{env, thread};
+
+use crossbeam_channel::RecvTimeoutError;
+use ibb_shared::error::Result;
+use ibb_shared::estimate::{BuildEstimate, WORKER_MEMORY};
+use ibb_shared::formats::manifest::Manifest;
+use ibb_shared::formats::store::StoreReader;
+use ibb_shared::process::input::Input;
+use ibb_shared::process::report::{self, Progress};
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::size::{self, MIB};
+use ibb_shared::{failure, usage};
+
+use crate::checkpoint::{Checkpoints, Folder};
+use crate::engine::{BucketStream, Engine, Feed};
+use crate::options::Options;
+use crate::output::Destination;
+use crate::plan::{Job, Plan};
+use crate::ranks::Ranks;
+use crate::storage::Storage;
+
+/// For tests: the bytes of buckets and active words that may stay in memory.
+const SPILL_VARIABLE: &str = "IBB_TEST_SPILL_AT";
+
+pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
+    let resources = options.common.apply(WORKER_MEMORY, ranks.on_this_node())?;
+    if ranks.count() > 1 && options.store.as_deref().is_none_or(|path| !Path::is_file(path)) {
+        return Err(usage!(
+            "every rank reads the store: write it with ibb-prep -o, and name that file"
+        ));
+    }
+    let input = Input::open(options.store.as_deref())?;
+    if ranks.is_leader() {
+        Destination::check(&options.output)?;
+    } else {
+        report::silence();
+    }
+    let folder =
+        options.checkpoint.as_deref().map(|path| Folder::claim(path, ranks)).transpose()?;
+
+    let store = StoreReader::new(input.file, &input.name)?;
+    let header = store.header().clone();
+    resources.scratch.expect(BuildEstimate::of(&header).scratch / ranks.count() as u64);
+    let open = || Destination::open(&options.output, &header.manifest, &resources);
+    let destination = ranks.is_leader().then(open).transpose()?;
+    let mut checkpoints =
+        Checkpoints::open(folder, &header, options.level, options.checkpoint_every)?;
+
+    let output_memory =
+        |budget| destination.as_ref().map_or(0, |output| output.memory_wanted(budget));
+    let level = checkpoints.level().or(options.level);
+    let job = Job { header: &header, level, threads: resources.threads, ranks: ranks.count() };
+    let plan = agree_on(fit(job, &resources, output_memory)?, ranks)?;
+    let output_resources = resources.with_memory(output_memory(resources.memory));
+
+    let storage = Storage::new(plan.tapes, &resources.scratch);
+    let mut feed = Feed::start(store, &plan, &resources.scratch);
+    let mut engine = Engine::new(&header, &plan, &storage, ranks);
+    checkpoints.resume(&mut engine, &mut feed)?;
+    iterate(&mut engine, &mut feed, &mut checkpoints, header.manifest.bases())?;
+
+    engine.start_empty_words(&mut feed)?;
+    let attachments = feed.finish()?;
+    let durable = checkpoints.are_kept();
+    let write = destination.map(|destination| {
+        move |bwt: &mut BucketStream| {
+            destination.write(bwt, attachments, &output_resources, durable)
+        }
+    });
+    let written = deliver(&mut engine, &mut checkpoints, write)?;
+    checkpoints.discard(ranks);
+
+    if options.profile && ranks.is_leader() {
+        engine.report_profile();
+    }
+    let spilled =
+        storage.has_spilled().then(|| "bucket files were used; more --memory is faster".to_owned());
+    let manifest = written.unwrap_or(header.manifest);
+    report::summary(manifest.sequences(), manifest.bases(), spilled.as_slice());
+    Ok(())
+}
+
+/// Plans within the budget, or names the least budget that would do.
+fn fit(job: Job<'_>, resources: &Resources, output_memory: impl Fn(u64) -> u64) -> Result<Plan> {
+    let mut budget = resources.memory;
+    let mut plan = loop {
+        match job.plan(budget.saturating_sub(output_memory(budget))) {
+            Some(plan) => break plan,
+            None => budget = (budget + budget / 64 + 1).next_multiple_of(MIB),
+        }
+    };
+    resources.require(budget)?;
+    if let Some(bytes) = env::var(SPILL_VARIABLE).ok().and_then(|text| size::parse(&text).ok()) {
+        (plan.tapes, plan.column) = (bytes, bytes / 4);
+    }
+    Ok(plan)
+}
+
+/// Ranks may differ in cores and memory, but must cut the BWT into the same buckets.
+fn agree_on(plan: Plan, ranks: &dyn Ranks) -> Result<Plan> {
+    let levels = ranks.share(&[plan.level.bits().into()])?;
+    let level =
+        levels.iter().filter_map(|bits| crate::engine::Level::from_bits(bits[0] as u32)).min();
+    Ok(Plan { level: level.unwrap_or(plan.level), ..plan })
+}
+
+fn iterate(
+    engine: &mut Engine<'_>,
+    feed: &mut Feed,
+    checkpoints: &mut Checkpoints,
+    bases: u64,
+) -> Result<()> {
+    let progress = Progress::resume("building", engine.place().inserted, Some(bases));
+    while engine.place().remaining > 0 {
+        let before = engine.place().inserted;
+        engine.advance(feed)?;
+        progress.advance(engine.place().inserted - before);
+        checkpoints.between_iterations(engine)?;
+    }
+    Ok(())
+}
+
+/// The last iteration: this thread ends the words, group of buckets by group, while another
+/// writes them. With checkpoints the buckets are kept until the output is safe, so that a signal
+/// can still save them.
+fn deliver(
+    engine: &mut Engine<'_>,
+    checkpoints: &mut Checkpoints,
+    write: Option<impl FnOnce(&mut BucketStream) -> Result<Manifest> + Send>,
+) -> Result<Option<Manifest>> {
+    let (sender, mut stream) = BucketStream::channel();
+    let vanished = || failure!("internal error: the writer vanished");
+    let (done, finished) = crossbeam_channel::bounded(1);
+    thread::scope(|scope| {
+        // Owned in here, so that an error hangs up on the writer, which then commits nothing.
+        let sender = sender;
+        scope.spawn(move || done.send(write.map(|write| write(&mut stream)).transpose()));
+        let progress = Progress::start("writing", Some(engine.place().inserted));
+        for group in engine.final_groups()? {
+            checkpoints.heed_signals(engine)?;
+            let (buckets, symbols) = engine.end_words(group, checkpoints.are_kept())?;
+            if engine.ranks().is_leader() && !sender.send(buckets) {
+                return finished.recv().map_err(|_| vanished())?;
+            }
+            progress.advance(symbols);
+        }
+        sender.close();
+        drop(progress);
+        let mut written = None;
+        loop {
+            if written.is_none() {
+                match finished.recv_timeout(Duration::from_millis(50)) {
+                    Ok(result) => written = Some(result?),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => return Err(vanished()),
+                }
+            }
+            if !engine.ranks().any(written.is_none())? {
+                return Ok(written.flatten());
+            }
+            checkpoints.heed_signals(engine)?;
+        }
+    })
+}

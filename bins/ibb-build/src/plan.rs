@@ -1,0 +1,77 @@
+//! The choices made before the first iteration: the level, the workers, and who gets what memory.
+
+use ibb_shared::estimate::{BuildEstimate, READ_AHEAD_MEMORY, WORKER_MEMORY};
+use ibb_shared::formats::store::StoreHeader;
+use ibb_shared::process::size::MIB;
+use rustix::process::{Resource, getrlimit};
+
+use crate::engine::{Level, Width};
+
+/// A worker reads two files and writes up to six.
+const FILES_PER_WORKER: u64 = 8;
+const OTHER_FILES: u64 = 48;
+/// The MPI library and the buffers of an exchange.
+const RANK_MEMORY: u64 = 28 * MIB;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub level: Level,
+    pub width: Width,
+    pub workers: usize,
+    /// Bytes for the store read ahead, for a slice of a column, and for buckets and active words.
+    pub read_ahead: u64,
+    pub column: u64,
+    pub tapes: u64,
+}
+
+/// What the plan must fit.
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub header: &'a StoreHeader,
+    pub level: Option<Level>,
+    pub threads: usize,
+    pub ranks: usize,
+}
+
+impl Job<'_> {
+    /// `None` if the engine cannot run in that much memory.
+    pub fn plan(self, memory: u64) -> Option<Plan> {
+        let (estimate, ranks) = (BuildEstimate::of(self.header), self.ranks as u64);
+        let fixed = estimate.unspillable + if ranks > 1 { RANK_MEMORY } else { 0 };
+        let free = memory.checked_sub(fixed)?;
+        let will_spill = (estimate.state + estimate.column) / ranks > free / 5 * 4;
+        let open_files = getrlimit(Resource::Nofile).current.filter(|_| will_spill);
+        let file_limit = open_files
+            .map_or(u64::MAX, |files| files.saturating_sub(OTHER_FILES) / FILES_PER_WORKER);
+        let workers = (self.threads as u64).min(free / 3 / WORKER_MEMORY).min(file_limit).max(1);
+
+        let level = self.level.unwrap_or_else(|| self.choose_level(workers * ranks, will_spill));
+        let buckets = level.buckets() as u64;
+        let bookkeeping = 256 * buckets + 384 * (4 * buckets).min(self.header.words) / ranks;
+        let pages = free.checked_sub(workers * WORKER_MEMORY + bookkeeping)?;
+        if pages < estimate.least_pages {
+            return None;
+        }
+        // Each page also costs a few words in lists.
+        let pages = pages / 33 * 32;
+        let column = (estimate.column / ranks + MIB / 4).min(pages / 4);
+        let read_ahead = column.min(READ_AHEAD_MEMORY).min(pages / 24);
+        Some(Plan {
+            level,
+            width: if estimate.wide_words { Width::Wide } else { Width::Narrow },
+            workers: workers as usize,
+            read_ahead,
+            column,
+            tapes: pages - column - read_ahead,
+        })
+    }
+
+    /// A merge costs the same at any level, so the level only has to give each worker enough
+    /// buckets to even out, and each bucket enough words to be worth its pages, or its files.
+    fn choose_level(self, workers: u64, will_spill: bool) -> Level {
+        let (least, most) = if will_spill { (8, 32) } else { (16, 128) };
+        Level::with_at_most(
+            (self.header.words / 4096).clamp(least * workers, most * workers).min(1 << 14),
+        )
+    }
+}

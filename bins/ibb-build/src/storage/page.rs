@@ -1,0 +1,182 @@
+//! The one allocator of bulk memory: pages of one size, on huge pages, counted and recycled.
+//!
+//! A thread gets back the page that it freed last. A merge frees an old page just before it needs
+//! a new one, so it writes to memory that is already in its cache.
+
+use std::cell::RefCell;
+use std::marker::PhantomData;
+use std::ops::{Index, IndexMut};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use bytemuck::Pod;
+use ibb_shared::{failure, process};
+use memmap2::MmapMut;
+
+pub const PAGE_BYTES: usize = 4096;
+pub const PAGE_WORDS: usize = PAGE_BYTES / 8;
+
+const REGION_BYTES: usize = 16 << 20;
+/// Threads trade pages with the depot this many at a time.
+const LOT: usize = 32;
+
+type Memory = &'static mut [u64];
+
+struct Depot {
+    free: Vec<Memory>,
+    untouched: Memory,
+}
+
+static DEPOT: Mutex<Depot> = Mutex::new(Depot { free: Vec::new(), untouched: &mut [] });
+static IN_USE: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static SPARE: RefCell<Vec<Memory>> = const { RefCell::new(Vec::new()) };
+}
+
+/// The pages that have left the depot.
+#[inline]
+pub(super) fn in_use() -> usize {
+    IN_USE.load(Relaxed)
+}
+
+#[cold]
+fn withdraw(spare: &mut Vec<Memory>) {
+    let mut depot = DEPOT.lock().unwrap_or_else(PoisonError::into_inner);
+    let kept = depot.free.len().saturating_sub(LOT);
+    spare.extend(depot.free.drain(kept..));
+    while spare.len() < LOT {
+        if depot.untouched.is_empty() {
+            depot.untouched = map_region();
+        }
+        spare.extend(depot.untouched.split_off_mut(..PAGE_WORDS));
+    }
+    IN_USE.fetch_add(LOT, Relaxed);
+}
+
+#[cold]
+fn give_back(spare: &mut Vec<Memory>) {
+    DEPOT.lock().unwrap_or_else(PoisonError::into_inner).free.extend(spare.drain(..LOT));
+    IN_USE.fetch_sub(LOT, Relaxed);
+}
+
+fn map_region() -> Memory {
+    let region = MmapMut::map_anon(REGION_BYTES).unwrap_or_else(|error| {
+        let error =
+            failure!("out of memory: {error}; give a lower --memory, so that more goes to disk");
+        process::interrupt::exit(process::conclude(&error))
+    });
+    #[cfg(target_os = "linux")]
+    let _ = region.advise(memmap2::Advice::HugePage);
+    bytemuck::cast_slice_mut(&mut Box::leak(Box::new(region))[..])
+}
+
+/// [`PAGE_BYTES`] of memory, holding whatever its last owner left there.
+pub struct Page(Memory);
+
+impl Page {
+    #[inline]
+    pub fn uncleared() -> Self {
+        SPARE.with_borrow_mut(|spare| {
+            if spare.is_empty() {
+                withdraw(spare);
+            }
+            Self(spare.pop().unwrap_or_default())
+        })
+    }
+
+    pub fn zeroed() -> Self {
+        let page = Self::uncleared();
+        page.0.fill(0);
+        page
+    }
+
+    #[inline]
+    pub fn words(&self) -> &[u64; PAGE_WORDS] {
+        self.0.first_chunk().expect("a whole page")
+    }
+
+    #[inline]
+    pub fn words_mut(&mut self) -> &mut [u64; PAGE_WORDS] {
+        self.0.first_chunk_mut().expect("a whole page")
+    }
+
+    #[inline]
+    pub fn halves(&self) -> &[u32; 2 * PAGE_WORDS] {
+        bytemuck::cast_ref(self.words())
+    }
+
+    #[inline]
+    pub fn halves_mut(&mut self) -> &mut [u32; 2 * PAGE_WORDS] {
+        bytemuck::cast_mut(self.words_mut())
+    }
+}
+
+impl Drop for Page {
+    #[inline]
+    fn drop(&mut self) {
+        let _ = SPARE.try_with(|spare| {
+            let mut spare = spare.borrow_mut();
+            spare.push(std::mem::take(&mut self.0));
+            if spare.len() >= 3 * LOT {
+                give_back(&mut spare);
+            }
+        });
+    }
+}
+
+/// Small records packed into pages.
+pub struct Arena<T> {
+    pages: Vec<Page>,
+    len: u32,
+    vacant: Vec<u32>,
+    records: PhantomData<T>,
+}
+
+impl<T> Default for Arena<T> {
+    fn default() -> Self {
+        Self { pages: Vec::new(), len: 0, vacant: Vec::new(), records: PhantomData }
+    }
+}
+
+impl<T: Pod> Arena<T> {
+    const WORDS: usize = size_of::<T>() / 8;
+    const PER_PAGE: usize = PAGE_WORDS / Self::WORDS;
+
+    pub fn add(&mut self, record: T) -> u32 {
+        let id = self.vacant.pop().unwrap_or_else(|| {
+            if self.len as usize == self.pages.len() * Self::PER_PAGE {
+                self.pages.push(Page::uncleared());
+            }
+            self.len += 1;
+            self.len - 1
+        });
+        self[id] = record;
+        id
+    }
+
+    pub fn remove(&mut self, id: u32) -> T {
+        self.vacant.push(id);
+        self[id]
+    }
+}
+
+impl<T: Pod> Index<u32> for Arena<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, id: u32) -> &T {
+        let words = self.pages[id as usize / Self::PER_PAGE].words();
+        let record = &words[id as usize % Self::PER_PAGE * Self::WORDS..][..Self::WORDS];
+        &bytemuck::cast_slice(record)[0]
+    }
+}
+
+impl<T: Pod> IndexMut<u32> for Arena<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, id: u32) -> &mut T {
+        let words = self.pages[id as usize / Self::PER_PAGE].words_mut();
+        let record = &mut words[id as usize % Self::PER_PAGE * Self::WORDS..][..Self::WORDS];
+        &mut bytemuck::cast_slice_mut(record)[0]
+    }
+}
