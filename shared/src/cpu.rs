@@ -1,9 +1,12 @@
 //! The choice of instructions, made once at run time.
 
 mod compiled;
+mod prefetch;
 
 use std::env;
 use std::sync::OnceLock;
+
+pub use prefetch::prefetch;
 
 use crate::error::Result;
 use crate::usage;

@@ -60,7 +60,7 @@ impl Slab {
         }
     }
 
-    pub(super) fn decode(&mut self, fields: &mut Fields<'_>) -> Option<()> {
+    pub fn decode(&mut self, fields: &mut Fields<'_>) -> Option<()> {
         self.reset(fields.varint()?.checked_sub(1));
         let count = fields.varint().filter(|count| (1..=Self::CAPACITY as u64).contains(count))?;
         self.letters.resize(count as usize, 0);

@@ -1,0 +1,106 @@
+//! Gives each large array a mapping of its own: it grows without a copy, goes back to the system
+//! the moment it is freed, and can lie on huge pages, which spare most page faults and TLB misses.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ffi::c_void;
+use std::ptr;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+const LARGE: usize = 1 << 20;
+const SMALLEST_PAGE: usize = 1 << 12;
+const HUGE_PAGE: usize = 1 << 21;
+
+static WANTS_HUGE_PAGES: AtomicBool = AtomicBool::new(false);
+
+pub fn use_huge_pages() {
+    WANTS_HUGE_PAGES.store(true, Relaxed);
+}
+
+struct Allocator;
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
+
+/// The size of a layout's mapping, if it gets one. Linux aligns whole huge pages.
+fn mapped_size(layout: Layout) -> Option<usize> {
+    (layout.size() >= LARGE && layout.align() <= SMALLEST_PAGE)
+        .then(|| layout.size().next_multiple_of(HUGE_PAGE))
+}
+
+fn map(size: usize) -> *mut u8 {
+    let (access, kind) =
+        (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: a new anonymous mapping overlaps nothing.
+    let start = or_null(unsafe { libc::mmap(ptr::null_mut(), size, access, kind, -1, 0) });
+    if !start.is_null() {
+        let huge = WANTS_HUGE_PAGES.load(Relaxed);
+        let advice = if huge { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+        // SAFETY: the range is ours, and this advice changes none of its contents.
+        unsafe { libc::madvise(start.cast(), size, advice) };
+    }
+    start
+}
+
+fn or_null(mapping: *mut c_void) -> *mut u8 {
+    if mapping == libc::MAP_FAILED { ptr::null_mut() } else { mapping.cast() }
+}
+
+// SAFETY: `mapped_size` depends on the layout alone, so a block goes back where it came from.
+// Mappings are zeroed, aligned to a page, and at least as large as their layouts.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller keeps the same contract.
+        mapped_size(layout).map_or_else(|| unsafe { System.alloc(layout) }, map)
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller keeps the same contract.
+        mapped_size(layout).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller gives up a block that was allocated with this layout.
+        unsafe {
+            match mapped_size(layout) {
+                Some(size) => drop(libc::munmap(block.cast(), size)),
+                None => System.dealloc(block, layout),
+            }
+        }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, old: Layout, size: usize) -> *mut u8 {
+        // SAFETY: the caller owns a block of the old layout, and vouches for the new size.
+        unsafe {
+            let new = Layout::from_size_align_unchecked(size, old.align());
+            match (mapped_size(old), mapped_size(new)) {
+                (None, None) => System.realloc(block, old, size),
+                (Some(from), Some(to)) => {
+                    or_null(libc::mremap(block.cast(), from, to, libc::MREMAP_MAYMOVE))
+                }
+                _ => {
+                    let moved = self.alloc(new);
+                    if !moved.is_null() {
+                        ptr::copy_nonoverlapping(block, moved, old.size().min(size));
+                        self.dealloc(block, old);
+                    }
+                    moved
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_array_keeps_its_contents_as_it_grows_and_shrinks() {
+        let mut numbers = Vec::new();
+        (0..3_000_000u32).for_each(|number| numbers.push(number));
+        for length in [3_000_000, 600_000, 1000] {
+            numbers.truncate(length as usize);
+            numbers.shrink_to_fit();
+            assert!(numbers.iter().copied().eq(0..length));
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The command line, and the settings that follow from it.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use ibb_shared::alphabet::Collation;
+use ibb_shared::error::Result;
+use ibb_shared::process::options::CommonOptions;
+use ibb_shared::process::size;
+use ibb_shared::settings::{Ambiguous, Order, Preset, Settings, Strands, spelling};
+use ibb_shared::{sequences, usage};
+
+use crate::cut::CutOptions;
+
+const EXAMPLES: &str = "\
+Examples:
+  ibb-prep reads.fq.gz | ibb-build -o reads.ibb
+  ibb-prep --for bwa ref.fa | ibb-build -o ref.fa";
+
+/// Turns DNA sequence files into the word store that ibb-build reads
+#[derive(clap::Parser)]
+#[command(name = "ibb-prep", version, before_help = EXAMPLES)]
+pub struct Arguments {
+    /// FASTA or FASTQ, compressed or not [default: standard input]
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+
+    /// Write the store here [default: standard output]
+    #[arg(short, long, value_name = "STORE")]
+    pub output: Option<PathBuf>,
+
+    /// Also read the files that LIST names, one a line
+    #[arg(long, value_name = "LIST")]
+    pub file_list: Option<PathBuf>,
+
+    /// All that the index of ropebwt3, fmlrc2 or bwa needs
+    #[arg(long = "for", value_name = "TOOL", hide_possible_values = true)]
+    preset: Option<Preset>,
+
+    /// Index forward (default), both or reverse
+    #[arg(long, hide_possible_values = true)]
+    strands: Option<Strands>,
+
+    /// Number the sequences by input (default), rlo, rclo or sorted
+    #[arg(long, hide_possible_values = true)]
+    order: Option<Order>,
+
+    /// Bases other than ACGT: keep (as N; default), drop, split, skip or error
+    #[arg(long, value_name = "RULE", hide_possible_values = true)]
+    ambiguous: Option<Ambiguous>,
+
+    /// Keep the names of the sequences, for ibb-inspect
+    #[arg(long)]
+    names: bool,
+
+    #[command(flatten)]
+    pub cutting: CutOptions,
+
+    /// For tests: spill as if --memory left only this much for data
+    #[arg(long, hide = true, value_parser = size::parse)]
+    pub working_memory: Option<u64>,
+
+    #[command(flatten)]
+    pub common: CommonOptions,
+}
+
+impl Arguments {
+    /// The files to read; none means standard input.
+    pub fn files(&self) -> Result<Vec<PathBuf>> {
+        let Some(list) = &self.file_list else { return Ok(self.files.clone()) };
+        let listed = sequences::listed_files(list)?;
+        let files = [self.files.clone(), listed].concat();
+        if list == Path::new("-") && files.contains(list) {
+            return Err(usage!("standard input cannot be both the list and one of the files"));
+        }
+        Ok(files)
+    }
+
+    pub fn settings(&self) -> Result<Settings> {
+        let (strands, order, ambiguous) = match self.preset {
+            None => (None, None, None),
+            Some(Preset::Ropebwt3) => (Some(Strands::Both), Some(Order::Input), None),
+            Some(Preset::Fmlrc2) => (Some(Strands::Forward), Some(Order::Sorted), None),
+            Some(Preset::Bwa) if self.strands.is_some() || self.names => {
+                let flag = if self.names { "--names" } else { "--strands" };
+                return Err(usage!(
+                    "--for bwa joins both strands of all records into one sequence, and keeps the \
+                     names itself; leave out {flag}"
+                ));
+            }
+            Some(Preset::Bwa) => (None, Some(Order::Input), Some(Ambiguous::Keep)),
+        };
+        let n_before_t = self.preset == Some(Preset::Fmlrc2);
+        let settings = Settings {
+            strands: self.settle("--strands", self.strands, strands)?,
+            order: self.settle("--order", self.order, order)?,
+            ambiguous: self.settle("--ambiguous", self.ambiguous, ambiguous)?,
+            preset: self.preset,
+            collation: if n_before_t { Collation::NBeforeT } else { Collation::NLast },
+            has_names: self.names || self.preset == Some(Preset::Ropebwt3),
+        };
+        if settings.has_names && settings.order != Order::Input {
+            return Err(usage!(
+                "names are kept only in input order, and these sequences go in {} order; leave \
+                 out --names",
+                spelling(&settings.order)
+            ));
+        }
+        Ok(settings)
+    }
+
+    /// A flag's value, which must not contradict what the preset needs.
+    fn settle<T>(&self, flag: &str, given: Option<T>, needed: Option<T>) -> Result<T>
+    where
+        T: ValueEnum + Copy + Default + PartialEq,
+    {
+        match (self.preset, given, needed) {
+            (Some(preset), Some(given), Some(needed)) if given != needed => Err(usage!(
+                "--for {} needs {flag} {}; leave out {flag} {}",
+                spelling(&preset),
+                spelling(&needed),
+                spelling(&given)
+            )),
+            _ => Ok(given.or(needed).unwrap_or_default()),
+        }
+    }
+}

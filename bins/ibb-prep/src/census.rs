@@ -1,0 +1,120 @@
+//! What the store's header says about the sequences: their digest, letters and lengths.
+
+use ibb_shared::cpu::Cpu;
+use ibb_shared::digest::{Digest, SequenceHash};
+use ibb_shared::error::Result;
+use ibb_shared::formats::manifest::Manifest;
+use ibb_shared::formats::store::StoreHeader;
+use ibb_shared::settings::Settings;
+use rayon::prelude::*;
+
+use crate::budget::Budget;
+use crate::collection::{Bound, Collection, Stretch, Text, Word, split};
+use crate::cut;
+
+/// The census of consecutive stretches.
+pub struct Census {
+    /// The first sequence, or what these stretches hold of it, and the digest of those after it.
+    first: SequenceHash,
+    others: Digest,
+    sequences: u64,
+    letters: u64,
+    /// The letters that have their low, high, both these, and their special bit set.
+    ones: [u64; 4],
+    longest: u64,
+    length_histogram: [u64; 48],
+    /// What building would cost with every sequence as one word.
+    pub uncut_cost: u64,
+}
+
+impl Census {
+    pub fn take(sequences: &Collection, budget: &Budget) -> Result<Self> {
+        let stretches = sequences.stretches(budget.task_letters(sequences.letters()))?;
+        let (mut total, mut open) = (Self::empty(), SequenceHash::default());
+        for wave in stretches.chunks(256 * budget.threads) {
+            let parts = wave.par_iter().map(|stretch| {
+                let (bounds, mut cursor) =
+                    (sequences.bounds(stretch.numbers.clone())?, sequences.cursor());
+                let text = cursor.cover(stretch.letters.clone())?;
+                Ok(Cpu::chosen().run(
+                    #[inline(always)]
+                    || Self::of(stretch, &bounds, text),
+                ))
+            });
+            for part in parts.collect::<Result<Vec<_>>>()? {
+                open = open.followed_by(part.first);
+                if part.sequences > 0 {
+                    total.others.push(std::mem::take(&mut open).finish());
+                }
+                total.add(&part);
+            }
+        }
+        Ok(total)
+    }
+
+    pub fn header(&self, settings: Settings, words: u64, longest_word: u64) -> StoreHeader {
+        let [low, high, both, unknown] = self.ones;
+        let neither = self.letters + both - low - high;
+        let counts = [self.sequences, neither, low - both, high - both, both - unknown, unknown];
+        StoreHeader {
+            manifest: Manifest { settings, counts, digest: Some(self.others.value()) },
+            words,
+            longest_word,
+            longest_sequence: self.longest,
+            length_histogram: self.length_histogram,
+        }
+    }
+
+    fn empty() -> Self {
+        Self {
+            first: SequenceHash::default(),
+            others: Digest::default(),
+            sequences: 0,
+            letters: 0,
+            ones: [0; 4],
+            longest: 0,
+            length_histogram: [0; 48],
+            uncut_cost: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn of(stretch: &Stretch, bounds: &[Bound], text: &Text) -> Self {
+        let mut census = Self::empty();
+        census.letters = stretch.letters.end - stretch.letters.start;
+        for (index, word) in Word::all_between(bounds).enumerate() {
+            let mut hash = SequenceHash::default();
+            for part in split(stretch.clip(word), 64).rev() {
+                let planes = text.first(part.start, part.end - part.start);
+                hash.prepend_planes(planes, (part.end - part.start) as usize);
+                let bits = [planes.low, planes.high, planes.low & planes.high, planes.special];
+                for (ones, bits) in census.ones.iter_mut().zip(bits) {
+                    *ones += u64::from(bits.count_ones());
+                }
+            }
+            match index {
+                0 => census.first = hash,
+                _ => census.others.push(hash.finish()),
+            }
+            if word.end() <= stretch.letters.end {
+                census.sequences += 1;
+                census.longest = census.longest.max(word.length);
+                census.length_histogram[StoreHeader::histogram_bin(word.length)] += 1;
+                census.uncut_cost += cut::word_cost(word.length);
+            }
+        }
+        census
+    }
+
+    /// Takes in all of the next part but its first hash.
+    fn add(&mut self, part: &Self) {
+        let add = |(sum, count): (&mut u64, u64)| *sum += count;
+        self.others = self.others.followed_by(part.others);
+        self.sequences += part.sequences;
+        self.letters += part.letters;
+        self.ones.iter_mut().zip(part.ones).for_each(add);
+        self.longest = self.longest.max(part.longest);
+        self.length_histogram.iter_mut().zip(part.length_histogram).for_each(add);
+        self.uncut_cost += part.uncut_cost;
+    }
+}

@@ -1,0 +1,70 @@
+//! Whether cutting pays, and where: a model of the whole pipeline's time.
+//!
+//! Costs are in nanoseconds of one thread, and leave out what each base costs in any case.
+
+use ibb_shared::alphabet::Collation;
+use ibb_shared::error::Result;
+
+use super::Threshold;
+use crate::collection::Collection;
+use crate::string_sort::prefix_key;
+
+/// To find and sort a cut here, and to start one more word in `ibb-build`.
+const CUT: f64 = 120.0;
+/// `ibb-build` passes over the buckets once an iteration, so a word costs its length squared,
+/// divided by this.
+const PASS_DIVISOR: u64 = 100;
+/// That holds up to this much for each base, at which iterations no longer pass over buckets.
+const SPARSE: u64 = 100;
+/// The mean square of the pieces' lengths over their squared mean: 2 if cuts fell at random, and
+/// more since they come in clumps.
+const SPREAD: f64 = 2.8;
+
+/// The length of the k-mers that are counted, and of the thresholds that are considered.
+const K: usize = 6;
+const SAMPLES: u64 = 1 << 14;
+
+#[inline(always)]
+pub fn word_cost(length: u64) -> u64 {
+    length * length.min(SPARSE * PASS_DIVISOR) / PASS_DIVISOR
+}
+
+/// The threshold of the least cost, if that is below `uncut_cost`.
+pub fn cheapest_threshold(sequences: &Collection, uncut_cost: u64) -> Result<Option<Threshold>> {
+    let histogram = sample_kmers(sequences)?;
+    let scale = sequences.letters() as f64 / histogram.iter().sum::<u32>().max(1) as f64;
+    let bases = |count: u32| f64::from(count) * scale;
+    // Whatever the threshold, a run of `A` is all cuts and a run of `T` or `N` has none, so they
+    // say nothing about the pieces elsewhere.
+    let (runs_of_a, varied) = (bases(histogram[0]), &histogram[1..histogram.len() - 1]);
+    let varied_bases = bases(varied.iter().sum());
+    let uncuttable = bases(histogram[histogram.len() - 1]);
+    let fixed = (runs_of_a + sequences.count() as f64) * CUT + uncuttable * SPARSE as f64;
+
+    let (mut best, mut least, mut cuts) = (None, uncut_cost as f64, 0.0);
+    for (code, &count) in (1..).zip(varied) {
+        let mean_piece = varied_bases / f64::max(cuts, 1.0);
+        let passes = (SPREAD * mean_piece / PASS_DIVISOR as f64).min(SPARSE as f64);
+        let cost = fixed + cuts * CUT + varied_bases * passes;
+        if cost < least {
+            (best, least) = (Some(Threshold::new(code, K)), cost);
+        }
+        cuts += bases(count);
+    }
+    Ok(best)
+}
+
+/// Counts k-mers in evenly spread windows, each moved a little so as not to keep step with a repeat.
+fn sample_kmers(sequences: &Collection) -> Result<Vec<u32>> {
+    const PER_KEY: u64 = 33 - K as u64;
+    let (mut histogram, mut cursor) = (vec![0; 1 << (2 * K)], sequences.cursor());
+    let letters = sequences.letters();
+    let spacing = (letters / SAMPLES).max(PER_KEY);
+    for sample in 0..letters / spacing {
+        let jitter = (sample.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 24) % (spacing - PER_KEY + 1);
+        let position = sample * spacing + jitter;
+        let key = prefix_key(cursor.window(position)?, letters - position, Collation::NLast);
+        (0..PER_KEY).for_each(|at| histogram[(key << (2 * at) >> (64 - 2 * K)) as usize] += 1);
+    }
+    Ok(histogram)
+}

@@ -1,0 +1,93 @@
+//! Sorts the suffixes of the string of names by prefix doubling, on all threads.
+//!
+//! A suffix's rank is the number of those known to be smaller. Each round sorts the suffixes that
+//! are still tied by the ranks of three later ones, and so looks four times as far as the last.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use ibb_shared::cpu::prefetch;
+use rayon::prelude::*;
+
+use crate::string_sort::{Entry, sort_by_key};
+
+const TASK: usize = 1 << 12;
+const AHEAD: usize = 16;
+
+pub struct Ranks(Vec<AtomicU32>);
+
+/// `sorted` is in the order of the names, and opens with the markers.
+pub fn rank_suffixes(mut sorted: Vec<Entry>, markers: usize) -> Ranks {
+    let ranks = Ranks((0..sorted.len()).into_par_iter().map(|_| AtomicU32::new(0)).collect());
+    // Markers sort by their place in the text. Being distinct, they end every comparison.
+    sorted[..markers].par_sort_unstable();
+    for (rank, marker) in sorted[..markers].iter_mut().enumerate() {
+        *marker = Entry::new(rank as u32, marker.index());
+    }
+    let (mut tasks, mut reach) = (tasks(&mut sorted), 1);
+    loop {
+        tasks.par_iter_mut().for_each(|tied| ranks.publish(tied));
+        tasks.retain(|tied| !tied.is_empty());
+        if tasks.is_empty() {
+            return ranks;
+        }
+        tasks.par_iter_mut().for_each_init(Vec::new, |keys, tied| ranks.refine(tied, reach, keys));
+        reach *= 4;
+    }
+}
+
+/// Parts that split no tie.
+fn tasks(mut entries: &mut [Entry]) -> Vec<&mut [Entry]> {
+    let mut tasks = Vec::new();
+    while let Some(last) = entries[..TASK.min(entries.len())].last().map(|entry| entry.rank()) {
+        let length = entries.partition_point(|entry| entry.rank() <= last);
+        tasks.extend(entries.split_off_mut(..length));
+    }
+    tasks
+}
+
+impl Ranks {
+    /// Past the end, where no comparison gets, the rank is 0.
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> u32 {
+        self.0.get(index).map_or(0, |rank| rank.load(Relaxed))
+    }
+
+    /// Records the entries' ranks, and keeps only those that are tied.
+    fn publish(&self, entries: &mut &mut [Entry]) {
+        let (mut kept, mut previous) = (0, None);
+        for at in 0..entries.len() {
+            prefetch(&self.0, entries.get(at + AHEAD).map_or(0, |entry| entry.index()));
+            let (entry, next) = (entries[at], entries.get(at + 1).map(|entry| entry.rank()));
+            let rank = Some(entry.rank());
+            self.0[entry.index()].store(entry.rank(), Relaxed);
+            entries[kept] = entry;
+            kept += usize::from((rank == previous) | (rank == next));
+            previous = rank;
+        }
+        *entries = &mut std::mem::take(entries)[..kept];
+    }
+
+    /// Gives new ranks to entries that are tied over their first `reach` names.
+    fn refine(&self, entries: &mut [Entry], reach: usize, keys: &mut Vec<u128>) {
+        keys.clear();
+        keys.extend(entries.iter().enumerate().map(|(at, entry)| {
+            let later = entries.get(at + AHEAD).map_or(0, |entry| entry.index());
+            (1..4).for_each(|step| prefetch(&self.0, later + step * reach));
+            let rank = |step: usize| u128::from(self.get(entry.index() + step * reach));
+            rank(1) << 96 | rank(2) << 64 | rank(3) << 32 | entry.index() as u128
+        }));
+        let mut keys = &mut keys[..];
+        for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
+            let keys = keys.split_off_mut(..tie.len()).unwrap_or_default();
+            if keys.iter().all(|key| key >> 32 == keys[0] >> 32) {
+                continue;
+            }
+            sort_by_key(keys, |key| key >> 32);
+            let (first, mut smaller) = (tie[0].rank(), 0);
+            for (at, (entry, key)) in tie.iter_mut().zip(&*keys).enumerate() {
+                smaller = if key >> 32 == keys[at.saturating_sub(1)] >> 32 { smaller } else { at };
+                *entry = Entry::new(first + smaller as u32, *key as u32 as usize);
+            }
+        }
+    }
+}

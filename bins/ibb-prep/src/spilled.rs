@@ -1,0 +1,13 @@
+//! Ordering and cutting for collections that do not fit in memory. All of it is scanning and
+//! sorting of fixed-width records.
+
+mod rearrange;
+mod sorter;
+mod suffixes;
+mod tape;
+mod tokens;
+
+pub use rearrange::Rearranger;
+pub use suffixes::rank_suffixes;
+pub use tape::Tape;
+pub use tokens::Wanted;

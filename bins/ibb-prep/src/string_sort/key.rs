@@ -1,0 +1,66 @@
+//! Numbers that sort as the strings do from whose first letters they are made.
+
+use ibb_shared::alphabet::Collation;
+use ibb_shared::symbols::{Planes, low_bits};
+
+/// The first 32 letters of a string of this length, two bits each and the first highest.
+///
+/// A smaller string never has a greater key, but different strings can have equal ones: the key is
+/// filled up with `A` from the string's end, and with `T` from its first `N`.
+#[inline(always)]
+pub fn prefix_key(window: Planes, length: u64, collation: Collation) -> u64 {
+    let mut planes = window.map(|plane| plane & low_bits(length.min(32) as usize));
+    if planes.special != 0 {
+        let first_n = planes.special & planes.special.wrapping_neg();
+        planes = planes.map(|plane| plane | first_n.wrapping_neg());
+        if collation == Collation::NBeforeT {
+            // The place of this `N` is then just after `GTTT...`.
+            planes.low ^= first_n;
+        }
+    }
+    // Interleave the two planes, by swapping ever smaller blocks of bits.
+    let mut key = (planes.low << 32 | planes.high & 0xffff_ffff).reverse_bits();
+    for (shift, mask) in [
+        (16, 0x0000_0000_ffff_0000),
+        (8, 0x0000_ff00_0000_ff00),
+        (4, 0x00f0_00f0_00f0_00f0),
+        (2, 0x0c0c_0c0c_0c0c_0c0c),
+        (1, 0x2222_2222_2222_2222),
+    ] {
+        let swapped = (key ^ key >> shift) & mask;
+        key ^= swapped | swapped << shift;
+    }
+    key
+}
+
+/// The first 63 symbols of a string of this length, its marker included, three bits each.
+#[inline(always)]
+pub fn exact_key(window: Planes, length: u64, collation: Collation) -> [u64; 3] {
+    /// Bit `i` of seven, moved to the lowest bit of symbol `i`.
+    const SPREAD: [u32; 128] = {
+        let (mut table, mut bits) = ([0; 128], 1usize);
+        while bits < 128 {
+            table[bits] = table[bits & (bits - 1)] | 1 << (18 - 3 * bits.trailing_zeros());
+            bits += 1;
+        }
+        table
+    };
+    let inside = low_bits(length.min(64) as usize);
+    let Planes { low, high, special } = collate(window, collation).map(|plane| plane & inside);
+    let seven = |first: usize| {
+        let spread = |plane: u64| u64::from(SPREAD[(plane >> first & 127) as usize]);
+        spread(inside) + spread(low) + 2 * spread(high) + spread(special)
+    };
+    [0, 21, 42].map(|first| seven(first) << 42 | seven(first + 7) << 21 | seven(first + 14))
+}
+
+/// Makes the special plane mark the greatest letter, so that letters sort by `low + 2 high + special`.
+#[inline(always)]
+pub fn collate(planes: Planes, collation: Collation) -> Planes {
+    match collation {
+        Collation::NLast => planes,
+        Collation::NBeforeT => {
+            Planes { special: planes.special ^ planes.low & planes.high, ..planes }
+        }
+    }
+}

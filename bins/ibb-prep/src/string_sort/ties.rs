@@ -1,0 +1,145 @@
+//! Sorts strings that open with the same letters.
+//!
+//! This is a quicksort that learns more from a comparison: where a string departs from the pivot,
+//! and with which letter, places it among all that depart elsewhere. Only those that depart alike
+//! are compared again, from there on. Near copies thus cost about one comparison each.
+
+use std::ops::Range;
+
+use ibb_shared::alphabet::Collation;
+use ibb_shared::cpu::Cpu;
+
+use super::key::collate;
+use super::{Entry, sort_by_key};
+use crate::collection::Text;
+
+/// The departure of a string that equals the pivot. Smaller strings have smaller ones.
+const EQUAL: u64 = 1 << 62;
+const AHEAD: usize = 12;
+
+#[derive(Clone, Copy)]
+struct Tied {
+    /// The letters that are not yet known to equal those of the others in its tie.
+    start: u64,
+    end: u64,
+    departure: u64,
+    index: u32,
+}
+
+pub struct TieBreaker<'a> {
+    text: &'a Text,
+    collation: Collation,
+    strings: Vec<Tied>,
+    /// The ties among `strings` that are still to break.
+    pending: Vec<Range<usize>>,
+}
+
+impl<'a> TieBreaker<'a> {
+    pub fn new(text: &'a Text, collation: Collation) -> Self {
+        Self { text, collation, strings: Vec::new(), pending: Vec::new() }
+    }
+
+    /// Turns entries that are sorted by key into sorted and ranked ones.
+    pub fn rank(
+        &mut self,
+        entries: &mut [Entry],
+        smaller: u32,
+        string: impl Fn(usize) -> Range<u64>,
+    ) {
+        // Gathering in a loop of its own lets the cache misses overlap.
+        self.strings.clear();
+        for tie in entries.chunk_by(|a, b| a.rank() == b.rank()).filter(|tie| tie.len() > 1) {
+            let unfetched = |entry: &Entry| Tied {
+                start: 0,
+                end: 0,
+                departure: 0,
+                index: entry.index() as u32,
+            };
+            self.strings.extend(tie.iter().map(unfetched));
+        }
+        for tied in &mut self.strings {
+            Range { start: tied.start, end: tied.end } = string(tied.index as usize);
+        }
+        Cpu::chosen().run(
+            #[inline(always)]
+            || {
+                let (mut rank, mut first) = (smaller, 0);
+                for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
+                    if let [single] = tie {
+                        *single = Entry::new(rank, single.index());
+                    } else {
+                        self.break_tie(first, tie, rank);
+                        first += tie.len();
+                    }
+                    rank += tie.len() as u32;
+                }
+            },
+        );
+    }
+
+    /// Sorts the strings from `first` on into `tie`.
+    #[inline(always)]
+    fn break_tie(&mut self, first: usize, tie: &mut [Entry], smaller: u32) {
+        self.pending.push(first..first + tie.len());
+        while let Some(part) = self.pending.pop() {
+            // A scrambled choice, since repeats arrive in all kinds of regular order.
+            let scrambled = (part.start + part.end).wrapping_mul(0x9e37_79b9) as u32;
+            let pivot = self.strings
+                [part.start + ((u64::from(scrambled) * part.len() as u64) >> 32) as usize];
+            let mut all_equal = true;
+            for at in part.clone() {
+                self.text.prefetch(self.strings.get(at + AHEAD).map_or(0, |later| later.start));
+                let tied = &mut self.strings[at];
+                tied.departure = EQUAL;
+                if tied.index != pivot.index {
+                    tied.depart_from(&pivot, self.text, self.collation);
+                }
+                all_equal &= tied.departure == EQUAL;
+            }
+            let strings = &mut self.strings[part.clone()];
+            if !all_equal {
+                sort_by_key(strings, |tied| tied.departure);
+            }
+            let mut at = part.start;
+            for alike in strings.chunk_by(|a, b| a.departure == b.departure) {
+                if alike.len() > 1 && alike[0].departure != EQUAL {
+                    self.pending.push(at..at + alike.len());
+                } else {
+                    for (entry, tied) in tie[at - first..].iter_mut().zip(alike) {
+                        *entry = Entry::new(smaller + (at - first) as u32, tied.index as usize);
+                    }
+                }
+                at += alike.len();
+            }
+        }
+    }
+}
+
+impl Tied {
+    /// Sets the departure unless the two are equal, and skips the letters that they share.
+    #[inline(always)]
+    fn depart_from(&mut self, pivot: &Self, text: &Text, collation: Collation) {
+        let lengths = [self.end - self.start, pivot.end - pivot.start];
+        let (shorter, mut shared) = (lengths[0].min(lengths[1]), 0);
+        let (windows, place) = loop {
+            let (own, other) =
+                (text.window(self.start + shared), text.window(pivot.start + shared));
+            let differs =
+                (own.low ^ other.low) | (own.high ^ other.high) | (own.special ^ other.special);
+            let place = u64::from(differs.trailing_zeros()).min(shorter - shared);
+            shared += place;
+            if place < 64 {
+                break ([own, other], place);
+            }
+        };
+        if lengths == [shared; 2] {
+            return;
+        }
+        let [own, other] = [0, 1].map(|which| {
+            let bits = collate(windows[which], collation).map(|plane| plane >> place & 1);
+            if lengths[which] == shared { 0 } else { 1 + bits.low + 2 * bits.high + bits.special }
+        });
+        self.departure = own + if own < other { 8 * shared } else { 2 * EQUAL - 8 * shared };
+        self.start += shared;
+    }
+}

@@ -1,0 +1,8 @@
+//! `ibb-prep`: what it puts in the store, in memory and through temporary files.
+
+mod budget;
+mod cutting;
+mod flags;
+mod inputs;
+mod ordering;
+mod store;
