@@ -53,6 +53,15 @@ pub struct Merge<'a, const P: usize> {
     pub new: [&'a mut [u64; PAGE_WORDS]; P],
     /// How many groups of the block are in use.
     pub groups: usize,
+    /// Pages that the next block needs. They are fetched a few lines at a time beside the
+    /// arithmetic, since a processor drops requests that come in a burst.
+    pub ahead: &'a [&'a [u64; PAGE_WORDS]],
+}
+
+/// Asks for one cache line of each page; the groups of a block cover them all.
+#[inline(always)]
+fn fetch_ahead(pages: &[&[u64; PAGE_WORDS]], group: usize) {
+    pages.iter().for_each(|page| prefetch(&page[8 * group % PAGE_WORDS]));
 }
 
 /// Puts the marked letters in their places and the old symbols in the others, and readies the

@@ -224,7 +224,8 @@ impl Queue {
     }
 
     #[inline]
-    pub fn upcoming(&self) -> &[Batch] {
-        self.batches.upcoming()
+    pub fn upcoming(&self) -> impl Iterator<Item = &Batch> {
+        let later = self.runs.as_slice().iter().flat_map(|run| run.batches.resident());
+        self.batches.upcoming().iter().chain(later)
     }
 }

@@ -8,7 +8,7 @@ use super::rope::{Rope, RopeBuilder};
 use crate::storage::{FileName, Storage, Tape, TapeWriter};
 
 /// An insertion into a rope takes as long as a pass over this many symbols.
-const ROPE_INSERTION_COST: u64 = 4096;
+const ROPE_INSERTION_COST: u64 = 2048;
 /// Changing the form takes as long as this many passes.
 const CONVERSION_PASSES: u64 = 8;
 

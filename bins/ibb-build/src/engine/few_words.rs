@@ -122,7 +122,7 @@ impl Engine<'_> {
         }
         while slice.advance(feed, remaining, self.column_memory)? {
             for (_, word) in lists.iter_mut().flatten() {
-                word.letters = slice.lookup(self.width, word.slot.index(), word.letters);
+                word.letters = slice.lookup(self.width, word.slot).unwrap_or(word.letters);
             }
         }
         while let Some(batch) = feed.starts(remaining)? {

@@ -91,8 +91,9 @@ impl Engine<'_> {
         let (storage, mut slice) = (self.storage, ColumnSlice::default());
         while slice.advance(feed, self.place.remaining, self.column_memory)? {
             let tasks = self.runs.iter_mut().map(|run| (run.words, &mut run.batches)).collect();
-            self.workers
-                .run(tasks, |_, batches| batches.update(storage, |batch| slice.refill(batch)))?;
+            self.workers.run(tasks, |_, batches| {
+                batches.update(storage, |batch, next| slice.refill(batch, next))
+            })?;
         }
         Ok(())
     }

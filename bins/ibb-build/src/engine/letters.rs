@@ -1,14 +1,16 @@
 //! Columns: one epoch's letters of all active words, in the order of their slots.
 
+use std::hint::select_unpredictable;
+
 use ibb_shared::error::Result;
 use ibb_shared::formats::store::Slab;
 
 use super::active_words::{Batch, Letters, Slot, Width};
 use super::right_alignment::Feed;
-use crate::kernel::{LETTER_LANE, UNKNOWN_LANE};
+use crate::kernel::{LETTER_LANE, UNKNOWN_LANE, lane_length, prefetch};
 use crate::storage::{PAGE_BYTES, PAGE_WORDS, Page};
 
-/// The letters of consecutive slots. Wide words take two entries each, the second for their `N`.
+/// The letters of consecutive slots.
 pub struct LetterPage {
     page: Page,
     len: usize,
@@ -21,7 +23,7 @@ impl LetterPage {
     }
 
     fn capacity(&self) -> usize {
-        if self.width == Width::Wide { PAGE_WORDS } else { 2 * PAGE_WORDS }
+        2 * PAGE_WORDS / entry_halves(self.width)
     }
 
     pub fn is_full(&self) -> bool {
@@ -35,11 +37,11 @@ impl LetterPage {
         if self.width == Width::Narrow {
             self.page.halves_mut()[self.len..][..count].copy_from_slice(bases);
         } else {
-            let entries = &mut self.page.words_mut()[self.len..][..count];
-            entries.iter_mut().zip(bases).for_each(|(entry, &bases)| *entry = bases.into());
+            let entries = &mut self.page.halves_mut().as_chunks_mut().0[self.len..][..count];
+            entries.iter_mut().zip(bases).for_each(|(entry, &bases)| *entry = [bases, 0]);
             for &(index, unknown) in &slab.unknowns {
                 if let Some(entry) = entries.get_mut(usize::from(index).wrapping_sub(first)) {
-                    *entry |= u64::from(unknown) << 32;
+                    entry[1] = unknown.into();
                 }
             }
         }
@@ -72,46 +74,62 @@ impl ColumnSlice {
         Ok(self.len > 0)
     }
 
-    /// The letters of a slot, or `old` if it is in another slice. That is too common for a branch.
+    /// Where the letters of a slot are, and whether they are its own. For a slot of another slice
+    /// they are not; that is too common for a branch.
     #[inline(always)]
-    pub fn lookup(&self, width: Width, slot: u64, old: Letters) -> Letters {
-        let index = slot.wrapping_sub(self.first_slot);
+    fn entry(&self, width: Width, slot: Slot) -> (&[u32], bool) {
+        let index = slot.index().wrapping_sub(self.first_slot);
         let is_here = index < self.len;
-        let index = std::hint::select_unpredictable(is_here, index as usize, 0);
-        let entry = match width {
-            Width::Narrow => {
-                self.pages[index / (2 * PAGE_WORDS)].page.halves()[index % (2 * PAGE_WORDS)].into()
-            }
-            Width::Wide => self.pages[index / PAGE_WORDS].page.words()[index % PAGE_WORDS],
-        };
-        let entry = std::hint::select_unpredictable(
-            is_here,
-            entry,
-            u64::from(old.bases) | u64::from(old.unknown) << 32,
-        );
-        Letters { bases: entry as u32, unknown: (entry >> 32) as u16 }
+        let halves = entry_halves(width);
+        let at = select_unpredictable(is_here, index as usize, 0) * halves;
+        let page = self.pages[at / (2 * PAGE_WORDS)].page.halves();
+        (&page[at % (2 * PAGE_WORDS)..][..halves], is_here)
     }
 
-    pub fn refill(&self, batch: &mut Batch) {
+    pub fn lookup(&self, width: Width, slot: Slot) -> Option<Letters> {
+        let (entry, is_here) = self.entry(width, slot);
+        is_here.then(|| Letters {
+            bases: entry[0],
+            unknown: entry.get(1).map_or(0, |&bits| bits as u16),
+        })
+    }
+
+    pub fn refill(&self, batch: &mut Batch, next: Option<&Batch>) {
         match batch.width {
-            Width::Narrow => self.refill_as(Width::Narrow, batch),
-            Width::Wide => self.refill_as(Width::Wide, batch),
+            Width::Narrow => self.refill_as(Width::Narrow, batch, next),
+            Width::Wide => self.refill_as(Width::Wide, batch, next),
         }
     }
 
-    /// With `width` a constant, so that the loop has no test of it.
+    /// With `width` a constant, so that the loops have no test of it.
     #[inline(always)]
-    fn refill_as(&self, width: Width, batch: &mut Batch) {
+    fn refill_as(&self, width: Width, batch: &mut Batch, next: Option<&Batch>) {
+        const LOOKAHEAD: usize = 48;
         let (length, lanes) = (width.lane_length(), batch.page.halves_mut());
-        for index in 0..batch.len.min(length) {
+        let count = batch.len.min(length);
+        let mut entries = [(&[][..], false); lane_length(3)];
+        for index in 0..count {
             let extra = if width == Width::Wide { lanes[UNKNOWN_LANE * length + index] } else { 0 };
-            let slot = Slot::from_lanes(lanes[length + index], extra);
-            let old = Letters { bases: lanes[LETTER_LANE * length + index], unknown: extra as u16 };
-            let new = self.lookup(width, slot.index(), old);
-            lanes[LETTER_LANE * length + index] = new.bases;
+            entries[index] = self.entry(width, Slot::from_lanes(lanes[length + index], extra));
+        }
+        entries[..count.min(LOOKAHEAD)].iter().for_each(|(entry, _)| prefetch(&entry[0]));
+        for (index, &(entry, is_here)) in entries[..count].iter().enumerate() {
+            prefetch(&entries[(index + LOOKAHEAD).min(count - 1)].0[0]);
+            next.into_iter().for_each(|next| {
+                prefetch(&next.page.halves()[length + 3 * index % (2 * PAGE_WORDS - length)])
+            });
+            let bases = &mut lanes[LETTER_LANE * length + index];
+            *bases = select_unpredictable(is_here, entry[0], *bases);
             if width == Width::Wide {
-                lanes[UNKNOWN_LANE * length + index] = extra & !0xffff | u32::from(new.unknown);
+                let extra = &mut lanes[UNKNOWN_LANE * length + index];
+                *extra = select_unpredictable(is_here, *extra & !0xffff | entry[1], *extra);
             }
         }
     }
+}
+
+/// A wide word's entry has a second half for its `N`.
+#[inline(always)]
+fn entry_halves(width: Width) -> usize {
+    if width == Width::Wide { 2 } else { 1 }
 }

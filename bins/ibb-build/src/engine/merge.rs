@@ -14,7 +14,7 @@ use super::window::Window;
 use crate::kernel::{
     self, BLOCK_SYMBOLS, GROUP_SYMBOLS, Grid, LETTER_LANE, LETTERS, Merge, UNKNOWN_LANE,
 };
-use crate::storage::{Page, TapeReader, TapeWriter};
+use crate::storage::{PAGE_WORDS, Page, TapeReader, TapeWriter};
 
 /// One worker's scratch space.
 pub struct Merger {
@@ -58,10 +58,12 @@ impl Merger {
         for start in (0..pass.size).step_by(BLOCK_SYMBOLS) {
             let len = (pass.size - start).min(BLOCK_SYMBOLS as u64);
             self.collect_keys::<L>(&mut held, queue, start..start + len, bit)?;
-            let ahead = queue.upcoming().iter().take(held.len().clamp(2, 8));
-            ahead.for_each(|batch| prefetch_page(&batch.page));
-            let (block, totals) =
-                self.merge_block(&mut pass.old, len as usize, L > UNKNOWN_LANE)?;
+            let (block, totals) = self.merge_block(
+                &mut pass.old,
+                len as usize,
+                L > UNKNOWN_LANE,
+                queue.upcoming().take(held.len()),
+            )?;
             pass.new.push(block)?;
 
             let mut ranks = &self.keys[..];
@@ -161,7 +163,8 @@ impl Merger {
         self.keys.clear();
         self.keys.extend(places.iter().map(|&place| Grid::key(place, 0)));
         let len = left.min(BLOCK_SYMBOLS as u64);
-        let (mut block, _) = self.merge_block(&mut pass.old, len as usize, false)?;
+        let (mut block, _) =
+            self.merge_block(&mut pass.old, len as usize, false, std::iter::empty())?;
         if !places.is_empty() {
             let special = block.special.get_or_insert_with(Page::zeroed).words_mut();
             places.drain(..).for_each(|place| special[place as usize / 64] |= 1 << (place % 64));
@@ -172,17 +175,29 @@ impl Merger {
 
     /// Makes the next block of `len` symbols from the keys and the old symbols, turns the keys into
     /// ranks, and counts the block's letters (rightly only if it is full).
-    fn merge_block(
+    fn merge_block<'a>(
         &mut self,
         old: &mut TapeReader<Block>,
         len: usize,
         may_insert_unknown: bool,
+        next_words: impl Iterator<Item = &'a Batch>,
     ) -> Result<(Block, [u32; LETTERS])> {
         let Self { cpu, grid, window, keys } = self;
         let taken = window.take(old, len - keys.len())?;
+        let (mut ahead, mut count) = ([&[0; PAGE_WORDS]; 12], 0);
+        let mut want = |page| {
+            if let Some(place) = ahead.get_mut(count) {
+                (*place, count) = (page, count + 1);
+            }
+        };
         if let Some(block) = old.upcoming().first() {
-            [&block.low, &block.high].into_iter().chain(&block.special).for_each(prefetch_page);
+            [&block.low, &block.high]
+                .into_iter()
+                .chain(&block.special)
+                .for_each(|page| want(page.words()));
         }
+        next_words.for_each(|batch| want(batch.page.words()));
+        let ahead = &ahead[..count];
         let inserts_unknown = kernel::specialised(
             *cpu,
             #[inline(always)]
@@ -201,11 +216,11 @@ impl Merger {
             kernel::merge(
                 *cpu,
                 grid,
-                Merge { old: taken.planes, start, new: [low, high, special], groups },
+                Merge { old: taken.planes, start, new: [low, high, special], groups, ahead },
             )
         } else {
             let old = [taken.planes[0], taken.planes[1]];
-            kernel::merge(*cpu, grid, Merge { old, start, new: [low, high], groups })
+            kernel::merge(*cpu, grid, Merge { old, start, new: [low, high], groups, ahead })
         };
 
         let with_unknown = block.special.is_some();
@@ -213,14 +228,14 @@ impl Merger {
             *cpu,
             #[inline(always)]
             || {
-                keys.iter_mut().for_each(|key| *key = grid.rank(*key));
+                for key in keys.iter_mut() {
+                    *key = grid.rank(*key);
+                    // Keeps the compiler from using gather instructions, which are slower.
+                    std::hint::black_box(());
+                }
                 grid.clear(groups, with_unknown);
             },
         );
         Ok((block, totals))
     }
-}
-
-fn prefetch_page(page: &Page) {
-    page.words().iter().step_by(8).for_each(kernel::prefetch);
 }

@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use bytemuck::cast;
 
 use super::grid::{FIRST_UNKNOWN_CELL, GROUP_CELLS};
-use super::{Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, lane_length};
+use super::{Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, fetch_ahead, lane_length};
 use crate::storage::PAGE_WORDS;
 
 macro_rules! with_avx512 {
@@ -67,16 +67,19 @@ with_avx512! {
 
     /// Three short loops, since no vector instruction does what `pdep` does.
     pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) -> [u32; LETTERS] {
-        let Merge { old, mut start, new, groups } = job;
+        let Merge { old, mut start, new, groups, ahead } = job;
+        let (early, late) = ahead.split_at(ahead.len().div_ceil(3));
+        let (midway, late) = late.split_at(late.len() / 2);
         let groups = groups.min(PAGE_WORDS / 8);
 
         // Give each word of the block its old symbols, not yet spread around the insertions.
         for group in 0..groups {
+            fetch_ahead(early, group);
             let keep = _mm512_xor_si512(insertions::<P>(grid, group).0, _mm512_set1_epi64(-1));
             store(&mut grid.kept, 8 * group, keep);
             let needs = _mm512_popcnt_epi64(keep);
             let ends = running_sums(needs);
-            let bits = _mm512_add_epi64(_mm512_sub_epi64(ends, needs), _mm512_set1_epi64(start as i64 % 64));
+            let bits = _mm512_add_epi64(_mm512_sub_epi64(ends, needs), _mm512_set1_epi64((start % 64) as i64));
             let words = _mm512_srli_epi64::<6>(bits);
             for plane in 0..P {
                 let first = _mm512_permutexvar_epi64(words, load(old[plane], start / 64));
@@ -87,6 +90,7 @@ with_avx512! {
         }
 
         for group in 0..groups {
+            fetch_ahead(midway, group);
             for word in 8 * group..8 * group + 8 {
                 let keep = grid.kept[word];
                 for plane in 0..P {
@@ -98,6 +102,7 @@ with_avx512! {
         // Add the insertions, and count the four bases in the four quarters of a word.
         let (mut bases, mut unknown) = (_mm512_setzero_si512(), _mm512_setzero_si512());
         for group in 0..groups {
+            fetch_ahead(late, group);
             let mut merged = insertions::<P>(grid, group).1;
             for plane in 0..P {
                 merged[plane] = _mm512_or_si512(merged[plane], load(new[plane], 8 * group));

@@ -4,7 +4,9 @@
 use std::array::from_fn;
 
 use super::grid::{FIRST_UNKNOWN_CELL, GROUP_CELLS};
-use super::{Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, lane_length, letter_at};
+use super::{
+    Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, fetch_ahead, lane_length, letter_at,
+};
 use crate::storage::PAGE_WORDS;
 
 /// Spreads the low bits of each plane over the places that are not holes.
@@ -22,12 +24,15 @@ pub fn deposit<const P: usize>(mut planes: [u64; P], mut holes: u64) -> [u64; P]
 #[inline(always)]
 pub fn merge<const P: usize>(
     grid: &mut Grid,
-    Merge { old, mut start, new, groups }: Merge<'_, P>,
+    Merge { old, mut start, new, groups, ahead }: Merge<'_, P>,
     deposit: impl Fn([u64; P], u64) -> [u64; P],
 ) -> [u32; LETTERS] {
     let mut totals = [0u32; LETTERS];
     let letters = if P == 3 { 5 } else { 4 };
     for word in 0..(8 * groups).min(PAGE_WORDS) {
+        if word % 8 == 0 {
+            fetch_ahead(ahead, word / 8);
+        }
         let first = word / 8 * GROUP_CELLS + word % 8;
         let cells = [first, first + 8, first + 16, first + 24, FIRST_UNKNOWN_CELL + word];
         let [a, c, g, t, n] =

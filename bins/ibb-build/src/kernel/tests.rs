@@ -26,8 +26,11 @@ fn check_merge<const P: usize>(cpu: Cpu, random: &mut fastrand::Rng) {
         grid.mark(Grid::key(place, letter));
     }
     let mut new = [[u64::MAX; PAGE_WORDS]; P];
-    let totals =
-        merge(cpu, &mut grid, Merge { old: old.each_ref(), start, new: new.each_mut(), groups });
+    let totals = merge(
+        cpu,
+        &mut grid,
+        Merge { old: old.each_ref(), start, new: new.each_mut(), groups, ahead: &[] },
+    );
 
     let mut seen = [0; LETTERS];
     for (place, &(letter, _)) in text.iter().enumerate() {

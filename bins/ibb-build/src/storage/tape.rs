@@ -11,6 +11,7 @@ use ibb_shared::process::escape;
 
 use super::folder::Lease;
 use super::{FileName, Storage};
+use crate::kernel;
 
 /// Small enough that a frame is still in the cache when its checksum is taken.
 const FRAME_BYTES: usize = 96 << 10;
@@ -48,6 +49,10 @@ impl<T: Item> Tape<T> {
         TapeReader { resident: self.resident.into_iter(), rest: self.rest, file: None }
     }
 
+    pub fn resident(&self) -> &[T] {
+        &self.resident
+    }
+
     pub fn for_each(&self, mut visit: impl FnMut(&T) -> Result<()>) -> Result<()> {
         self.resident.iter().try_for_each(&mut visit)?;
         if let Some(lease) = &self.rest {
@@ -59,14 +64,22 @@ impl<T: Item> Tape<T> {
         Ok(())
     }
 
-    pub fn update(&mut self, storage: &Storage, mut change: impl FnMut(&mut T)) -> Result<()> {
-        self.resident.iter_mut().for_each(&mut change);
+    /// `change` also sees the next item if that is in memory, for prefetching.
+    pub fn update(
+        &mut self,
+        storage: &Storage,
+        mut change: impl FnMut(&mut T, Option<&T>),
+    ) -> Result<()> {
+        let mut rest = &mut self.resident[..];
+        while let Some(item) = rest.split_off_first_mut() {
+            change(item, rest.first());
+        }
         if let Some(lease) = self.rest.take() {
             let mut file = FileReader::open(&lease)?;
             let mut writer = TapeWriter::new(storage, FileName::Spare);
             writer.resident = std::mem::take(&mut self.resident);
             while let Some(mut item) = file.read()? {
-                change(&mut item);
+                change(&mut item, None);
                 writer.push(item)?;
             }
             *self = writer.finish()?;
@@ -84,6 +97,7 @@ pub struct TapeReader<T> {
 impl<T: Item> TapeReader<T> {
     #[inline]
     pub fn read(&mut self) -> Result<Option<T>> {
+        self.upcoming().get(4).into_iter().for_each(kernel::prefetch);
         match self.resident.next() {
             None if self.rest.is_some() => self.read_from_file(),
             item => Ok(item),
