@@ -35,7 +35,7 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     }
     let input = Input::open(options.store.as_deref())?;
     if ranks.is_leader() {
-        Destination::check(&options.output)?;
+        Destination::check(&options.output, &input)?;
     } else {
         report::silence();
     }

@@ -1,5 +1,6 @@
 //! `ibb-build`: read the store, iterate over the buckets, write the BWT.
 
+mod append;
 mod checkpoint;
 mod engine;
 mod job;

@@ -55,14 +55,14 @@ impl Job<'_> {
         // Each page also costs a few words in lists.
         let pages = pages / 33 * 32;
         let column = (estimate.column / ranks + MIB / 4).min(pages / 4);
-        let read_ahead = column.min(READ_AHEAD_MEMORY).min(pages / 24);
+        let read_ahead = (2 * column).clamp(4 * MIB, READ_AHEAD_MEMORY).min(pages / 24);
         Some(Plan {
             level,
             width: if estimate.wide_words { Width::Wide } else { Width::Narrow },
             workers: workers as usize,
             read_ahead,
             column,
-            tapes: pages - column - read_ahead,
+            tapes: pages - column - read_ahead - MIB,
         })
     }
 

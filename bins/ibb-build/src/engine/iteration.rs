@@ -162,8 +162,15 @@ impl<'a> Step<'a> {
         queue: &mut Queue,
         outbox: &mut Outbox<'_>,
     ) -> Result<()> {
+        const TOGETHER: usize = 12;
         while let Some(batch) = queue.read()? {
             for index in 0..batch.len {
+                if index % TOGETHER == 0 {
+                    for (unplaced, ahead) in (0..).zip(index..batch.len.min(index + TOGETHER)) {
+                        let word = batch.get(ahead);
+                        rope.prefetch(word.position.0 - unplaced, word.letters.at(self.bit));
+                    }
+                }
                 let word = batch.get(index);
                 let letter = word.letters.at(self.bit);
                 let position = Position(rope.insert(word.position, letter));

@@ -22,7 +22,7 @@ use crate::plan::Plan;
 use crate::storage::PAGE_BYTES;
 
 /// Deliveries cross between the threads this many at a time.
-const PARCEL: usize = 64;
+const PARCEL: usize = 128;
 
 enum Content {
     Letters(LetterPage),
@@ -47,7 +47,7 @@ pub struct Feed {
 impl Feed {
     pub fn start(store: StoreReader<File>, plan: &Plan, scratch: &Scratch) -> Self {
         let (sender, parcels) =
-            crossbeam_channel::bounded(plan.read_ahead as usize / (PARCEL * PAGE_BYTES));
+            crossbeam_channel::bounded(plan.read_ahead as usize / (2 * PARCEL * PAGE_BYTES));
         let (width, scratch) = (plan.width, scratch.clone());
         let loader = thread::spawn(move || Loader::new(sender, width).run(store, &scratch));
         Self { parcels, arrived: VecDeque::new(), loader: Some(loader), ending: None }
@@ -64,7 +64,9 @@ impl Feed {
     #[cold]
     fn receive(&mut self) -> Result<()> {
         if let Ok(parcel) = self.parcels.recv() {
+            // Emptying the channel lets the loader work on, instead of being woken for each parcel.
             self.arrived.extend(parcel);
+            self.arrived.extend(self.parcels.try_iter().take(self.parcels.len()).flatten());
         } else if let Some(loader) = self.loader.take() {
             self.ending =
                 Some(loader.join().map_err(|_| failure!("internal error in the store reader"))??);

@@ -60,6 +60,21 @@ impl Rope {
         }
     }
 
+    /// Asks for what an insertion near `place` will touch. Several of these wait for memory
+    /// together, which insertions cannot.
+    #[inline(always)]
+    pub fn prefetch(&self, mut place: u64, letter: Letter) {
+        let mut child = self.root;
+        for _ in 0..self.height {
+            let node = &self.nodes[child];
+            node.prefetch(letter);
+            child = node.child(node.find(&mut place));
+        }
+        if let (Child::Stored(leaf), 1..) = (Child::from(child), self.height) {
+            self.leaves[leaf].prefetch();
+        }
+    }
+
     #[cold]
     #[inline(never)]
     fn make_room(&mut self, position: u64) {

@@ -5,6 +5,7 @@ use std::array::from_fn;
 use bytemuck::{Pod, Zeroable};
 
 use crate::engine::keys::{Counts, Letter};
+use crate::kernel::prefetch;
 
 const WORDS: usize = 16;
 pub const LEAF_SYMBOLS: usize = 64 * WORDS;
@@ -33,6 +34,13 @@ impl Leaf {
 
     pub fn planes(&self) -> [&[u64]; 3] {
         self.0.each_ref().map(|plane| &plane[..])
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        for word in (0..3 * WORDS).step_by(8) {
+            prefetch(&self.0.as_flattened()[word]);
+        }
     }
 
     pub fn halves(&self) -> [Self; 2] {

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::engine::keys::{Counts, Letter, add};
 use crate::engine::prefix::raise_after;
-use crate::kernel::LETTERS;
+use crate::kernel::{LETTERS, prefetch};
 
 const SLOTS: usize = 16;
 const RUN: u32 = u32::MAX - 7;
@@ -109,9 +109,16 @@ impl Node {
         for (slot, &start) in self.starts.iter().enumerate() {
             earlier |= u16::from(start < *place) << slot;
         }
-        let index = (earlier >> 1).count_ones() as usize;
+        let index = ((earlier >> 1).count_ones() as usize).min(Self::CHILDREN - 1);
         *place -= self.starts[index % SLOTS];
         index
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, letter: Letter) {
+        prefetch(&self.children);
+        prefetch(&self.before[letter.index()][0]);
+        prefetch(&self.before[letter.index()][SLOTS / 2]);
     }
 
     #[inline(always)]
