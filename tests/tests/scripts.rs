@@ -1,0 +1,97 @@
+//! The scripts behind `make demo`, `make install` and `make bench`, and the manuals.
+
+use std::env;
+
+use ibb_tests::{Sandbox, installed, programs, skip};
+
+const PROGRAMS: [&str; 3] = ["ibb-prep", "ibb-build", "ibb-inspect"];
+
+/// The start of a command that runs a script of this repository.
+fn script(name: &str) -> String {
+    format!("'{}/../scripts/{name}'", env!("CARGO_MANIFEST_DIR"))
+}
+
+fn quoted_programs() -> String {
+    format!("'{}'", programs().display())
+}
+
+#[test]
+fn the_demo_runs() {
+    let shown = Sandbox::default().ok(&format!("{} {} demo", script("demo"), quoted_programs()));
+    assert!(shown.contains("TGTCCAAAG$AA$AA\n") && shown.contains("GATTACA\t"), "{shown}");
+}
+
+#[test]
+fn installed_programs_come_with_manuals_that_list_every_flag() {
+    let sandbox = Sandbox::default();
+    sandbox.ok(&format!("{} {} 'my prefix'", script("install"), quoted_programs()));
+    for program in PROGRAMS {
+        let help = sandbox.ok(&format!("'my prefix/bin/{program}' --help"));
+        let options = help.split_once("Options:").unwrap().1.split_whitespace();
+        let flags = options.filter_map(|word| word.strip_prefix("--"));
+        let flags: Vec<_> =
+            flags.map(|flag| flag.trim_end_matches(|c: char| !c.is_alphabetic())).collect();
+        assert!(flags.contains(&"tmp-dir"));
+        for manual in [
+            format!("man/man1/{program}.1"),
+            format!("bash-completion/completions/{program}"),
+            format!("zsh/site-functions/_{program}"),
+            format!("fish/vendor_completions.d/{program}.fish"),
+        ] {
+            let text = sandbox.ok(&format!("tr -d '\\\\' <'my prefix/share/{manual}'"));
+            assert!(
+                flags.iter().all(|flag| text.contains(flag)),
+                "{manual} lacks one of {flags:?}"
+            );
+        }
+    }
+    let page = sandbox.ok("ibb-inspect --generate man");
+    assert!(page.contains("against") && page.contains("json"), "the commands' own flags");
+}
+
+/// A command that runs the benchmark on tiny inputs, if this machine can.
+fn smoke_benchmark(sandbox: &Sandbox) -> Option<String> {
+    if !installed("python3") || !installed("time") {
+        return None;
+    }
+    if sandbox.run("python3 -c 'from typing import Self' && test -r /proc/self/io").status != 0 {
+        skip("the benchmark's tests, which need Python 3.11 and Linux");
+        return None;
+    }
+    let (benchmark, programs) = (script("benchmark"), quoted_programs());
+    Some(format!("python3 -B {benchmark} --smoke --runs 1 --programs {programs} --data data"))
+}
+
+#[test]
+fn the_benchmark_runs_its_suites() {
+    let sandbox = Sandbox::default();
+    let Some(benchmark) = smoke_benchmark(&sandbox) else { return };
+    let mut suites = "main portable threads verify worst cutting fastq levels alignment \
+                      indexes append memory checkpoint huge"
+        .to_owned();
+    if env::var_os("IBB_TEST_MPI").is_some() {
+        suites += " mpi";
+    }
+    let sets = "reads pacbio genomes huge satellite-30M satellite-3M";
+    let tables = sandbox.ok(&format!("{benchmark} --peers gzip --suites {suites} --sets {sets}"));
+    assert!(tables.matches("\n| --- |").count() > suites.split(' ').count(), "{tables}");
+    assert!(sandbox.list("data").is_empty());
+}
+
+#[test]
+fn the_benchmark_gives_no_time_to_a_wrong_or_endless_peer() {
+    let sandbox = Sandbox::default();
+    let Some(benchmark) = smoke_benchmark(&sandbox) else { return };
+    let run_with = |peer: &str| {
+        sandbox.write("peer", format!("#!/bin/sh\n{peer}\n"));
+        let outcome = sandbox.run(&format!(
+            "install peer ropebwt3 && PATH=$PWD:$PATH {benchmark} \
+             --sets pacbio --peers ropebwt3 --limit 3"
+        ));
+        (outcome.status, String::from_utf8(outcome.stdout).unwrap())
+    };
+    let (status, tables) = run_with("echo ACGT");
+    assert!(status == 1 && tables.contains("| failed |"), "{tables}");
+    let (status, tables) = run_with("sleep 60");
+    assert!(status == 0 && tables.contains("| over 3 s |"), "{tables}");
+}
