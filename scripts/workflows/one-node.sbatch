@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# sbatch one-node.sbatch OUTPUT.ibb INPUT...
+#
+# Builds and verifies a BWT. Shortly before its time is up, the job saves its work and queues
+# itself again; after preemption or a node failure it goes on from the last checkpoint.
+# `ibb-inspect stats` on a store tells how much memory and scratch space the build needs.
+#
+#SBATCH --job-name=ibb
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=16
+#SBATCH --mem=64G
+#SBATCH --time=4:00:00
+#SBATCH --signal=B:USR1@600
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+output=${1:?usage: sbatch one-node.sbatch OUTPUT.ibb INPUT...}
+inputs=("${@:2}")
+# Beside the output, because the job may go on on another node.
+work=$output.work
+store=$work/store.words
+bwt=$work/unverified.ibb
+
+# The programs run one at a time, so each may have nearly all of the job's memory.
+# In the background, because bash puts off its traps while a command runs in the foreground.
+step() {
+    "$@" --memory "$((SLURM_MEM_PER_NODE * 9 / 10))M" &
+    wait $!
+}
+
+# On SIGTERM, ibb-build saves a checkpoint before it ends.
+stop_step() {
+    kill -TERM "${!:-}" 2>/dev/null || true
+    wait
+}
+trap 'stop_step; scontrol requeue "$SLURM_JOB_ID"; exit 1' USR1
+trap 'stop_step; exit 143' TERM
+
+# A newly submitted job may have other input. The checkpoint can stay: ibb-build checks it.
+((${SLURM_RESTART_COUNT:-0})) || rm -f "$store" "$bwt"
+mkdir -p "$work"
+
+[[ -e $store ]] || step ibb-prep "${inputs[@]}" -o "$store"
+[[ -e $bwt ]] || step ibb-build "$store" -o "$bwt" --checkpoint "$work/checkpoint"
+step ibb-inspect verify "$bwt" --against "${inputs[@]}"
+mv "$bwt" "$output"
+rm -r "$work"

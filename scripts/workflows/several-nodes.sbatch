@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# sbatch several-nodes.sbatch OUTPUT.ibb STORE.words
+#
+# Builds a BWT with one MPI rank on each node; ibb-build must be built with `make MPI=1`.
+# Make the store first, with ibb-prep on one node. Both paths must be visible from all nodes.
+# Shortly before the time is up, the ranks save their work; submit the job again to go on.
+#
+#SBATCH --job-name=ibb
+#SBATCH --nodes=4
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=32
+#SBATCH --mem=128G
+#SBATCH --time=12:00:00
+#SBATCH --signal=TERM@600
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+usage='usage: sbatch several-nodes.sbatch OUTPUT.ibb STORE.words'
+output=${1:?$usage}
+store=${2:?$usage}
+rank_memory=$((SLURM_MEM_PER_NODE * 9 / 10 / SLURM_NTASKS_PER_NODE))M
+
+# Where Slurm lacks PMIx (see `srun --mpi=list`), use `mpirun --bind-to none` in place of srun.
+srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    ibb-build "$store" -o "$output" --memory "$rank_memory" --checkpoint "$output.checkpoint"
+rm -rf "$output.checkpoint"
