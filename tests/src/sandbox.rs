@@ -20,6 +20,7 @@ pub fn programs() -> &'static Path {
         let mut build = Command::new(env!("CARGO"));
         build.args(["build", "--quiet", "--workspace", "--bins"]);
         build.args(folder.ends_with("release").then_some("--release"));
+        build.args(env::var_os("IBB_TEST_MPI").map(|_| "--features=ibb-build/mpi"));
         assert!(build.current_dir(env!("CARGO_MANIFEST_DIR")).status().unwrap().success());
         folder.to_owned()
     })
