@@ -6,4 +6,4 @@ mod sandbox;
 
 pub use optional::{installed, skip};
 pub use reference::{fasta, plain_bwt, random_word};
-pub use sandbox::{Outcome, Sandbox, cpu_paths, fixture, programs};
+pub use sandbox::{Outcome, Sandbox, cpu_paths, fixture, programs, with_mpi};

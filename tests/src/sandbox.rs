@@ -20,10 +20,15 @@ pub fn programs() -> &'static Path {
         let mut build = Command::new(env!("CARGO"));
         build.args(["build", "--quiet", "--workspace", "--bins"]);
         build.args(folder.ends_with("release").then_some("--release"));
-        build.args(env::var_os("IBB_TEST_MPI").map(|_| "--features=ibb-build/mpi"));
+        build.args(with_mpi().then_some("--features=ibb-build/mpi"));
         assert!(build.current_dir(env!("CARGO_MANIFEST_DIR")).status().unwrap().success());
         folder.to_owned()
     })
+}
+
+/// Whether `ibb-build` is tested with its `mpi` feature, as `make test MPI=1` asks.
+pub fn with_mpi() -> bool {
+    env::var_os("IBB_TEST_MPI").is_some()
 }
 
 /// A file under `tests/data/`.

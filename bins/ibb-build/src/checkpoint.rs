@@ -74,7 +74,7 @@ impl Checkpoints {
         if let Some(record) = self.found.take() {
             let place = record.outline.place;
             feed.skip_to(place.remaining)?;
-            if feed.fingerprint()? != place.fingerprint {
+            if feed.fingerprint() != place.fingerprint {
                 return Err(folder.foreign("a store that was cut differently"));
             }
             engine.restore(&record.outline, record.parts, &mut |part, accept| {
@@ -95,6 +95,17 @@ impl Checkpoints {
             self.save(engine)?;
         }
         self.heed_signals(engine)
+    }
+
+    /// Saves the work when the store breaks off. In a pipe, that is how a batch system's signal
+    /// may arrive first: it has ended `ibb-prep`.
+    pub fn rescue(&mut self, engine: &Engine<'_>) -> Result<()> {
+        if engine.ranks().count() > 1 || engine.place().inserted == 0 {
+            interrupt::defer(false);
+            return Ok(());
+        }
+        self.heed_signals(engine)?;
+        self.save(engine)
     }
 
     /// If any rank has had a signal, all save and end by it.

@@ -110,13 +110,7 @@ impl<'a> Engine<'a> {
 
     /// Runs one iteration or, while few words are active, a short stint of them.
     pub fn advance(&mut self, feed: &mut Feed) -> Result<()> {
-        if self.place.few_words {
-            self.stint(feed)?;
-        } else {
-            self.iteration(feed)?;
-        }
-        self.place.fingerprint = feed.fingerprint()?;
-        Ok(())
+        if self.place.few_words { self.stint(feed) } else { self.iteration(feed) }
     }
 
     /// Empty words start in the last iteration, with nothing to insert but their markers.

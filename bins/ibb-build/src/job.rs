@@ -42,6 +42,7 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     let folder =
         options.checkpoint.as_deref().map(|path| Folder::claim(path, ranks)).transpose()?;
 
+    let is_pipe = input.size().is_none();
     let store = StoreReader::new(input.file, &input.name)?;
     let header = store.header().clone();
     resources.scratch.expect(BuildEstimate::of(&header).scratch / ranks.count() as u64);
@@ -58,12 +59,15 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     let output_resources = resources.with_memory(output_memory(resources.memory));
 
     let storage = Storage::new(plan.tapes, &resources.scratch);
-    let mut feed = Feed::start(store, &plan, &resources.scratch);
+    let mut feed = Feed::start(store, is_pipe, &plan, &resources.scratch);
     let mut engine = Engine::new(&header, &plan, &storage, ranks);
     checkpoints.resume(&mut engine, &mut feed)?;
-    iterate(&mut engine, &mut feed, &mut checkpoints, header.manifest.bases())?;
+    let iterated = iterate(&mut engine, &mut feed, &mut checkpoints, header.manifest.bases());
+    if feed.has_failed() {
+        checkpoints.rescue(&engine)?;
+    }
+    iterated?;
 
-    engine.start_empty_words(&mut feed)?;
     let attachments = feed.finish()?;
     let durable = checkpoints.are_kept();
     let write = destination.map(|destination| {
@@ -121,7 +125,7 @@ fn iterate(
         progress.advance(engine.place().inserted - before);
         checkpoints.between_iterations(engine)?;
     }
-    Ok(())
+    engine.start_empty_words(feed)
 }
 
 /// The last iteration: this thread ends the words, group of buckets by group, while another

@@ -32,13 +32,15 @@ impl Engine<'_> {
                 .all(|bucket| bucket.is_sparse() || self.trees.size(bucket.key) == 0);
             self.place.few_words = in_ropes;
             if in_ropes {
-                let mut lists = self.unpack_runs()?;
-                kernel::specialised(
+                let mut lists = [self.unpack_runs()?, Lists::default()];
+                let outcome = kernel::specialised(
                     Cpu::chosen(),
                     #[inline(always)]
                     || self.insert_word_by_word(&mut lists, feed),
-                )?;
-                self.pack_runs(lists)?;
+                );
+                // The state stays whole when the store fails, so that it can be saved.
+                self.place.fingerprint = feed.fingerprint();
+                self.pack_runs(lists).and(outcome)?;
             }
         }
         self.place = super::Place::from_numbers(&self.ranks.share(&self.place.numbers())?[0]);
@@ -62,12 +64,12 @@ impl Engine<'_> {
     }
 
     #[inline(always)]
-    fn insert_word_by_word(&mut self, lists: &mut Lists, feed: &mut Feed) -> Result<()> {
+    fn insert_word_by_word(&mut self, lists: &mut [Lists; 2], feed: &mut Feed) -> Result<()> {
         let (end, routing) = (self.place.inserted + STINT, self.routing);
         let mut list_of = [0; 5];
         (1..).zip(routing.ascending()).for_each(|(list, letter)| list_of[letter.index()] = list);
-        let (mut spare, mut slice) = (Lists::default(), ColumnSlice::default());
-        let (mut current, mut next) = (&mut *lists, &mut spare);
+        let mut slice = ColumnSlice::default();
+        let [mut current, mut next] = lists.each_mut();
         while self.place.remaining > 0 && self.place.inserted < end {
             let has_room = self.storage.has_room(self.place.active as usize / 8);
             if !has_room
@@ -103,8 +105,6 @@ impl Engine<'_> {
             }
             std::mem::swap(&mut current, &mut next);
         }
-        let words = std::mem::take(current);
-        *lists = words;
         Ok(())
     }
 
@@ -144,9 +144,9 @@ impl Engine<'_> {
         Ok(lists)
     }
 
-    /// Makes one run for each bucket.
-    fn pack_runs(&mut self, lists: Lists) -> Result<()> {
-        for words in lists.concat().chunk_by(|a, b| a.0 == b.0) {
+    /// Makes one run for each bucket. One of the two sets of lists is empty.
+    fn pack_runs(&mut self, lists: [Lists; 2]) -> Result<()> {
+        for words in lists.as_flattened().concat().chunk_by(|a, b| a.0 == b.0) {
             let mut batches = TapeWriter::new(self.storage, FileName::Spare);
             let mut batch = Batch::new(self.width, 0);
             for &(_, word) in words {

@@ -43,6 +43,7 @@ impl Engine<'_> {
         self.rebalance()?;
         self.refill(feed)?;
         self.start_words(feed)?;
+        self.place.fingerprint = feed.fingerprint();
 
         self.runs.sort_unstable_by_key(|run| run.target);
         let mut tasks = Vec::new();

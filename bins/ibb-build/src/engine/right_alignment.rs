@@ -7,12 +7,14 @@ mod loader;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::store::StoreReader;
+use ibb_shared::process::interrupt;
 use ibb_shared::process::scratch::Scratch;
 
 use self::loader::Loader;
@@ -32,7 +34,7 @@ enum Content {
 struct Delivery {
     /// The number of remaining iterations at which it is needed.
     due: u64,
-    /// A hash of all starts with a higher `due`.
+    /// A hash of all starts up to here.
     fingerprint: u64,
     content: Content,
 }
@@ -40,36 +42,71 @@ struct Delivery {
 pub struct Feed {
     parcels: Receiver<Vec<Delivery>>,
     arrived: VecDeque<Delivery>,
-    loader: Option<JoinHandle<Result<(Attachments, u64)>>>,
-    ending: Option<(Attachments, u64)>,
+    loader: Option<JoinHandle<Result<Attachments>>>,
+    attachments: Option<Attachments>,
+    fingerprint: u64,
+    /// A pipe may stall for good, so a signal must be able to end the wait for it.
+    is_pipe: bool,
+    has_failed: bool,
 }
 
 impl Feed {
-    pub fn start(store: StoreReader<File>, plan: &Plan, scratch: &Scratch) -> Self {
+    pub fn start(store: StoreReader<File>, is_pipe: bool, plan: &Plan, scratch: &Scratch) -> Self {
         let (sender, parcels) =
             crossbeam_channel::bounded(plan.read_ahead as usize / (2 * PARCEL * PAGE_BYTES));
         let (width, scratch) = (plan.width, scratch.clone());
-        let loader = thread::spawn(move || Loader::new(sender, width).run(store, &scratch));
-        Self { parcels, arrived: VecDeque::new(), loader: Some(loader), ending: None }
+        let loader = Some(thread::spawn(move || Loader::new(sender, width).run(store, &scratch)));
+        Self {
+            parcels,
+            arrived: VecDeque::new(),
+            loader,
+            attachments: None,
+            fingerprint: 0,
+            is_pipe,
+            has_failed: false,
+        }
+    }
+
+    /// Whether an error came from here. The engine is then still between two iterations.
+    pub fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
+    /// A hash of the words started so far, which tells two cuttings of one input apart.
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint
     }
 
     #[inline]
     fn peek(&mut self, index: usize) -> Result<Option<&Delivery>> {
         while self.arrived.len() <= index && self.loader.is_some() {
-            self.receive()?;
+            self.receive().inspect_err(|_| self.has_failed = true)?;
         }
         Ok(self.arrived.get(index))
     }
 
+    fn take_if(&mut self, is_wanted: impl FnOnce(&Delivery) -> bool) -> Result<Option<Content>> {
+        self.peek(0)?;
+        let taken = self.arrived.pop_front_if(|next| is_wanted(next));
+        Ok(taken.inspect(|taken| self.fingerprint = taken.fingerprint).map(|taken| taken.content))
+    }
+
     #[cold]
     fn receive(&mut self) -> Result<()> {
-        if let Ok(parcel) = self.parcels.recv() {
+        match self.parcels.recv_timeout(Duration::from_millis(100)) {
             // Emptying the channel lets the loader work on, instead of being woken for each parcel.
-            self.arrived.extend(parcel);
-            self.arrived.extend(self.parcels.try_iter().take(self.parcels.len()).flatten());
-        } else if let Some(loader) = self.loader.take() {
-            self.ending =
-                Some(loader.join().map_err(|_| failure!("internal error in the store reader"))??);
+            Ok(parcel) => {
+                self.arrived.extend(parcel);
+                self.arrived.extend(self.parcels.try_iter().take(self.parcels.len()).flatten());
+            }
+            Err(RecvTimeoutError::Timeout) if self.is_pipe && interrupt::pending().is_some() => {
+                return Err(failure!("interrupted while waiting for the store"));
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => {
+                self.attachments =
+                    self.loader.take().and_then(|loader| loader.join().ok()).transpose()?;
+            }
         }
         Ok(())
     }
@@ -95,46 +132,31 @@ impl Feed {
 
     /// The next page of the column due at `remaining`. A column comes before the starts.
     pub fn letters(&mut self, remaining: u64) -> Result<Option<LetterPage>> {
-        self.peek(0)?;
-        let is_next = |next: &mut Delivery| {
-            next.due == remaining && matches!(next.content, Content::Letters(_))
-        };
-        Ok(match self.arrived.pop_front_if(is_next) {
-            Some(Delivery { content: Content::Letters(page), .. }) => Some(page),
-            _ => None,
-        })
+        let is_column = |next: &Delivery| matches!(next.content, Content::Letters(_));
+        match self.take_if(|next| next.due == remaining && is_column(next))? {
+            Some(Content::Letters(page)) => Ok(Some(page)),
+            _ => Ok(None),
+        }
     }
 
     /// The next of the words that start at `remaining`.
     pub fn starts(&mut self, remaining: u64) -> Result<Option<Batch>> {
-        self.peek(0)?;
-        Ok(match self.arrived.pop_front_if(|next| next.due == remaining) {
-            Some(Delivery { content: Content::Starts(batch), .. }) => Some(batch),
-            _ => None,
-        })
+        match self.take_if(|next| next.due == remaining)? {
+            Some(Content::Starts(batch)) => Ok(Some(batch)),
+            _ => Ok(None),
+        }
     }
 
     /// Drops what belongs to iterations that were run elsewhere, or before a checkpoint.
     pub fn skip_to(&mut self, remaining: u64) -> Result<()> {
-        while self.peek(0)?.is_some_and(|next| next.due > remaining) {
-            self.arrived.pop_front();
-        }
+        while self.take_if(|next| next.due > remaining)?.is_some() {}
         Ok(())
-    }
-
-    /// Between iterations, a hash of the words started so far, which tells two cuttings of one
-    /// input apart.
-    pub fn fingerprint(&mut self) -> Result<u64> {
-        let next = self.peek(0)?.map(|next| next.fingerprint);
-        Ok(next.or(self.ending.as_ref().map(|&(_, fingerprint)| fingerprint)).unwrap_or(0))
     }
 
     /// Succeeds only if the store was whole, up to its end mark.
     pub fn finish(mut self) -> Result<Attachments> {
         self.peek(0)?;
-        let ending = self.ending.filter(|_| self.arrived.is_empty());
-        ending
-            .map(|(attachments, _)| attachments)
-            .ok_or_else(|| failure!("internal error: words are left over"))
+        let attachments = self.attachments.filter(|_| self.arrived.is_empty());
+        attachments.ok_or_else(|| failure!("internal error: words are left over"))
     }
 }

@@ -20,8 +20,6 @@ pub(super) struct Loader {
     parcel: Vec<Delivery>,
     width: Width,
     due: u64,
-    /// The hash of the starts before the current `due`, and that of all so far.
-    settled: u64,
     fingerprint: u64,
     started: u64,
     /// The page being filled, and how many words the current column still lacks.
@@ -36,7 +34,7 @@ impl Loader {
             parcel: Vec::new(),
             width,
             due: 0,
-            settled: 0,
+
             fingerprint: 0,
             started: 0,
             column: None,
@@ -44,18 +42,14 @@ impl Loader {
         }
     }
 
-    /// Returns what follows the words, and their fingerprint.
-    pub fn run(
-        mut self,
-        mut store: StoreReader<File>,
-        scratch: &Scratch,
-    ) -> Result<(Attachments, u64)> {
+    /// Returns what follows the words.
+    pub fn run(mut self, mut store: StoreReader<File>, scratch: &Scratch) -> Result<Attachments> {
         let mut bits = StartBits::new(store.header().words);
         let (mut slab, mut words) = (Slab::default(), Vec::new());
         while store.read(&mut slab)? {
             match slab.starting_length {
                 Some(length) => {
-                    self.move_to(length);
+                    self.due = length;
                     let placed = self.place_starts(&slab, &mut bits, &mut words);
                     placed.ok_or_else(|| store.blame().damaged("two words have one number"))?;
                     self.deliver_starts(&words)?;
@@ -64,13 +58,7 @@ impl Loader {
             }
         }
         self.flush()?;
-        Ok((store.finish(scratch)?, self.fingerprint))
-    }
-
-    fn move_to(&mut self, due: u64) {
-        if due != self.due {
-            (self.due, self.settled) = (due, self.fingerprint);
-        }
+        store.finish(scratch)
     }
 
     fn place_starts(
@@ -120,7 +108,7 @@ impl Loader {
 
     fn deliver_letters(&mut self, slab: &Slab) -> Result<()> {
         if self.owed == 0 {
-            self.move_to((self.due - 1) / EPOCH * EPOCH);
+            self.due = (self.due - 1) / EPOCH * EPOCH;
             self.owed = self.started;
         }
         let mut done = 0;
@@ -137,7 +125,7 @@ impl Loader {
     }
 
     fn deliver(&mut self, content: Content) -> Result<()> {
-        self.parcel.push(Delivery { due: self.due, fingerprint: self.settled, content });
+        self.parcel.push(Delivery { due: self.due, fingerprint: self.fingerprint, content });
         if self.parcel.len() == PARCEL { self.flush() } else { Ok(()) }
     }
 

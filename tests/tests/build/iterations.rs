@@ -1,0 +1,78 @@
+//! The result is that of a plain suffix sort, however it is built.
+
+use fastrand::Rng;
+use ibb_tests::{cpu_paths, random_word};
+
+use crate::samples::{awkward_words, reads, stored, stored_with_answer};
+
+#[test]
+fn the_example_of_the_manual() {
+    let sandbox = stored(&["GATAACAAT".into(), "CAAG".into()]);
+    assert_eq!(sandbox.ok("ibb-build x.words --format text"), "TGTCCAAAG$AA$AA\n");
+}
+
+#[test]
+fn awkward_words_on_every_path() {
+    let mut random = Rng::with_seed(11);
+    for _ in 0..60 {
+        let sandbox = stored_with_answer(&awkward_words(&mut random));
+        for path in cpu_paths() {
+            let (level, threads) = (f64::from(random.u8(2..12)) / 2.0, random.u8(1..5));
+            sandbox.ok(&format!("IBB_CPU={path} ibb-build x.words -k {level} -t {threads} --format text | cmp - right.txt"));
+        }
+    }
+}
+
+#[test]
+fn a_bucket_that_ends_at_each_block_boundary() {
+    let mut random = Rng::with_seed(12);
+    for boundary in [1024, 32_768, 65_536] {
+        for rows in boundary - 1..=boundary + 1 {
+            // At level 1, all rows that begin with a marker or an `A` share a bucket.
+            let mut words = vec!["A".repeat(1 + rows % 2)];
+            words.extend((1..rows / 2).map(|_| random_word(&mut random, "CGTN", 2) + "A"));
+            let sandbox = stored_with_answer(&words);
+            for path in cpu_paths() {
+                sandbox.ok(&format!(
+                    "IBB_CPU={path} ibb-build x.words -k 1 --format text | cmp - right.txt"
+                ));
+            }
+        }
+    }
+}
+
+#[test]
+fn buckets_turn_dense_and_sparse_again() {
+    // Many words at once make the buckets dense; `N` then leaves most of them with few insertions.
+    let mut random = Rng::with_seed(13);
+    let mut words: Vec<String> =
+        (0..300).map(|_| "N".repeat(150) + &random_word(&mut random, "ACGT", 600)).collect();
+    words.extend([20_000, 900].map(|length| random_word(&mut random, "ACGT", length)));
+    words.push("N".repeat(4000) + &"A".repeat(4000));
+    words.extend((0..4000).map(|_| random_word(&mut random, "ACGT", 20)));
+    let sandbox = stored_with_answer(&words);
+    for path in cpu_paths() {
+        for level in ["1", "2.5"] {
+            sandbox.ok(&format!(
+                "IBB_CPU={path} ibb-build x.words -k {level} --format text | cmp - right.txt"
+            ));
+        }
+    }
+}
+
+#[test]
+fn ranks_beyond_the_span_of_a_batch() {
+    let sandbox = stored(&vec!["A".repeat(70) + "C"; 70_000]);
+    sandbox.ok("ibb-build x.words -k 1 | ibb-inspect verify --against x.fa");
+}
+
+#[test]
+fn the_file_has_the_same_bytes_for_every_level_and_thread_count() {
+    let sandbox = stored_with_answer(&reads(14, 5000));
+    sandbox.ok(
+        "ibb-build x.words -o x.ibb && ibb-inspect convert x.ibb --format text | cmp - right.txt",
+    );
+    for (level, threads) in [("1", 1), ("1.5", 7), ("4", 2), ("8", 3)] {
+        sandbox.ok(&format!("ibb-build x.words -k {level} -t {threads} | cmp - x.ibb"));
+    }
+}
