@@ -84,7 +84,9 @@ enum Files {
 impl Destination {
     /// Reports what is wrong whatever the store holds, without waiting for it.
     pub fn check(options: &OutputOptions, store: &Input) -> Result<()> {
-        options.append.as_deref().map(paths::probe_input).transpose()?;
+        if let Some(old) = &options.append {
+            paths::probe_old(old, store)?;
+        }
         if let Some(path) = options.path() {
             paths::protect_store(path, store)?;
         }
@@ -112,8 +114,9 @@ impl Destination {
         let old_rows = self.old.as_ref().map_or(Some(0), OldBwt::rows);
         // An index takes half a byte a row, and the tables made from it may take as much again.
         let ample = old_rows.map_or(budget, |old_rows| old_rows + self.manifest.rows() + 16 * MIB);
-        let each = ample.min(budget / 2 / indexes.max(1)).max(LEAST_INDEX_MEMORY);
-        writer_memory(self.threads, budget) + indexes * each
+        let writer = writer_memory(self.threads, budget);
+        let affordable = (budget / 2).saturating_sub(writer) / indexes.max(1);
+        writer + indexes * ample.min(affordable).max(LEAST_INDEX_MEMORY)
     }
 
     /// Writes and commits everything, on the disk if `durable`; returns what it wrote.

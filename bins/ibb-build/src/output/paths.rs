@@ -33,8 +33,15 @@ fn is_stream(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
-pub fn probe_input(path: &Path) -> Result<()> {
-    if is_stream(path) { Ok(()) } else { Input::open(Some(path)).map(drop) }
+pub fn probe_old(path: &Path, store: &Input) -> Result<()> {
+    if is_stream(path) {
+        return Ok(());
+    }
+    let old = Input::open(Some(path))?;
+    if old.name == store.name {
+        return Err(usage!("{} cannot be both the store and the BWT to append to", old.name));
+    }
+    Ok(())
 }
 
 pub fn probe_output(path: Option<&Path>, format: Option<Format>) -> Result<()> {
