@@ -1,15 +1,18 @@
 //! What the store's header says about the sequences: their digest, letters and lengths.
 
+use std::ops::Range;
+
 use ibb_shared::cpu::Cpu;
 use ibb_shared::digest::{Digest, SequenceHash};
 use ibb_shared::error::Result;
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::settings::Settings;
+use ibb_shared::symbols::Planes;
 use rayon::prelude::*;
 
 use crate::budget::Budget;
-use crate::collection::{Bound, Collection, Stretch, Text, Word, split};
+use crate::collection::{Bound, Collection, Stretch, Text, Word};
 use crate::cut;
 
 /// The census of consecutive stretches.
@@ -82,15 +85,16 @@ impl Census {
     fn of(stretch: &Stretch, bounds: &[Bound], text: &Text) -> Self {
         let mut census = Self::empty();
         census.letters = stretch.letters.end - stretch.letters.start;
+        // Counting reads forwards, and so also fetches the text that hashing reads backwards.
+        census.ones = count_ones(text, stretch.letters.clone());
         for (index, word) in Word::all_between(bounds).enumerate() {
-            let mut hash = SequenceHash::default();
-            for part in split(stretch.clip(word), 64).rev() {
-                let planes = text.first(part.start, part.end - part.start);
-                hash.prepend_planes(planes, (part.end - part.start) as usize);
-                let bits = [planes.low, planes.high, planes.low & planes.high, planes.special];
-                for (ones, bits) in census.ones.iter_mut().zip(bits) {
-                    *ones += u64::from(bits.count_ones());
-                }
+            let (mut hash, letters) = (SequenceHash::default(), stretch.clip(word));
+            let odd = (letters.end - letters.start) % 64;
+            let mut position = letters.end - odd;
+            hash.prepend_planes(text.window(position), odd as usize);
+            while position > letters.start {
+                position -= 64;
+                hash.prepend_planes(text.window(position), 64);
             }
             match index {
                 0 => census.first = hash,
@@ -117,4 +121,22 @@ impl Census {
         self.length_histogram.iter_mut().zip(part.length_histogram).for_each(add);
         self.uncut_cost += part.uncut_cost;
     }
+}
+
+#[inline(always)]
+fn count_ones(text: &Text, letters: Range<u64>) -> [u64; 4] {
+    let ones = |Planes { low, high, special }| {
+        [low, high, low & high, special].map(|bits| u64::from(bits.count_ones()))
+    };
+    let before = |position: u64| ones(text.first(position / 64 * 64, position % 64));
+    let blocks = letters.start / 64..letters.end / 64;
+    let mut sums = before(letters.end);
+    for &[low, high] in text.bases(blocks.clone()) {
+        sums[0] += u64::from(low.count_ones());
+        sums[1] += u64::from(high.count_ones());
+        sums[2] += u64::from((low & high).count_ones());
+    }
+    sums[3] +=
+        text.special_blocks(blocks).map(|block| ones(text.window(64 * block))[3]).sum::<u64>();
+    std::array::from_fn(|plane| sums[plane] - before(letters.start)[plane])
 }

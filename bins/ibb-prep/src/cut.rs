@@ -15,7 +15,7 @@ use crate::budget::Budget;
 use crate::census::Census;
 use crate::collection::{Bound, Collection, Text, Word, WordList, Words};
 use crate::spilled::{self, Rearranger, Tape, Wanted};
-use crate::string_sort;
+use crate::string_sort::{self, Strings};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum When {
@@ -81,13 +81,14 @@ fn number_in_memory(
 ) -> WordList {
     // A name reaches past the next cut, so cuts with equal names have their next cuts equally far
     // on. Markers alone have empty names.
-    let name = |word: usize| {
-        let (cut, next) = (bounds[word + 1], bounds[(word + 2).min(bounds.len() - 1)]);
-        let end = next.position() + next.context();
-        cut.position()..if cut.begins_sequence() { cut.position() } else { end }
+    let letters = |bounds: &[Bound]| match *bounds {
+        [_, cut, next, ..] if !cut.begins_sequence() => {
+            cut.position()..next.position() + next.context()
+        }
+        _ => bounds[1].position()..bounds[1].position(),
     };
-    let count = bounds.len() - 1;
-    let by_name = string_sort::sort(text, collation, count, threshold.zero_bits(), name);
+    let by_name =
+        string_sort::sort(text, collation, &Strings { bounds, letters }, threshold.zero_bits());
     let ranks = doubling::rank_suffixes(by_name, markers);
     WordList::renumbered(bounds, |word| ranks.get(word) as usize)
 }

@@ -56,7 +56,8 @@ fn run(arguments: Arguments) -> Result<()> {
     let runs = Runs::transpose(words, &budget)?;
 
     let header = census.header(settings, runs.words(), runs.longest_word());
-    let mut store = StoreWriter::new(output, &header)?;
+    let is_stored = output.is_stored();
+    let mut store = StoreWriter::new(output, &header)?.compressing(is_stored);
     runs.merge(|slab| store.write(slab))?;
     store.finish(&attachments)?.commit()?;
     report::summary(header.manifest.sequences(), header.manifest.bases(), &tally.remarks());

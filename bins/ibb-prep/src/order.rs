@@ -4,9 +4,10 @@ use ibb_shared::error::Result;
 use ibb_shared::settings::{Order, Settings};
 
 use crate::budget::Budget;
-use crate::collection::{Builder, Collection, Word};
+use crate::collection::{Bound, Builder, Collection, Word};
 use crate::spilled::{self, Rearranger, Wanted};
-use crate::{strands, string_sort};
+use crate::strands;
+use crate::string_sort::{self, Strings};
 
 pub fn apply(sequences: Collection, settings: &Settings, budget: &Budget) -> Result<Collection> {
     let Settings { order, collation, .. } = *settings;
@@ -29,13 +30,14 @@ pub fn apply(sequences: Collection, settings: &Settings, budget: &Budget) -> Res
         sequences.for_each_word(|word| rearranger.push(ranks.next()?, word))?;
         return rearranger.finish();
     };
-    let letters = |number: usize| Word::between(bounds[number], bounds[number + 1]).letters();
-    let sorted = string_sort::sort(key_text, collation, bounds.len() - 1, 0, letters);
+    let letters = |bounds: &[Bound]| Word::between(bounds[0], bounds[1]).letters();
+    let strings = Strings { bounds, letters };
+    let sorted = string_sort::sort(key_text, collation, &strings, 0);
     drop(reversed);
     let (mut builder, mut cursor) = (Builder::new(memory, &budget.scratch), sequences.cursor());
     let mut batch = Vec::new();
     for entries in sorted.chunks(64) {
-        batch.extend(entries.iter().map(|entry| letters(entry.index())));
+        batch.extend(entries.iter().map(|entry| strings.get(entry.index())));
         batch.iter().for_each(|letters| text.prefetch(letters.start));
         for letters in batch.drain(..) {
             builder.copy(&mut cursor, letters)?;

@@ -10,12 +10,12 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use ibb_shared::alphabet::Collation;
-use ibb_shared::cpu::Cpu;
+use ibb_shared::cpu::{Cpu, prefetch};
 pub use key::{exact_key, prefix_key};
 use rayon::prelude::*;
 
 use self::ties::TieBreaker;
-use crate::collection::Text;
+use crate::collection::{Bound, Text};
 
 /// A string's index, below its rank. While the sort runs, letters stand in for the rank.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -39,6 +39,24 @@ impl Entry {
     }
 }
 
+/// One string for each word. `letters` places it, given the bounds from the word's first one on.
+pub struct Strings<'a, Letters> {
+    pub bounds: &'a [Bound],
+    pub letters: Letters,
+}
+
+impl<Letters: Fn(&[Bound]) -> Range<u64>> Strings<'_, Letters> {
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Range<u64> {
+        (self.letters)(&self.bounds[index..])
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        prefetch(self.bounds, index + 1);
+    }
+}
+
 /// Whether so many strings can be sorted, and their suffixes ranked, even if all are tied.
 pub fn fits(count: u64, memory: usize) -> bool {
     count <= u64::from(u32::MAX) && count * 48 <= memory as u64
@@ -49,22 +67,27 @@ pub fn fits(count: u64, memory: usize) -> bool {
 pub fn sort(
     text: &Text,
     collation: Collation,
-    count: usize,
+    strings: &Strings<'_, impl Fn(&[Bound]) -> Range<u64> + Sync>,
     zero_bits: u32,
-    string: impl Fn(usize) -> Range<u64> + Sync,
 ) -> Vec<Entry> {
+    let count = strings.bounds.len() - 1;
     let bucket_bits = (count.max(1).ilog2().saturating_sub(10)).clamp(1, 12);
     let mut entries = bytemuck::zeroed_vec(count);
-    let sizes = distribute(
-        &mut entries,
-        1 << bucket_bits,
-        #[inline(always)]
-        |index| {
-            let Range { start, end } = string(index);
-            let key = prefix_key(text.window(start), end - start, collation) << zero_bits;
-            ((key >> (64 - bucket_bits)) as usize, (key << bucket_bits >> 32) as u32)
-        },
-    );
+    let fill_keys = |indexes: Range<usize>, keys: &mut [u64]| {
+        Cpu::chosen().run(
+            #[inline(always)]
+            || {
+                for (key, index) in keys.iter_mut().zip(indexes) {
+                    let Range { start, end } = strings.get(index);
+                    *key = key::prefix_planes(text.window(start), end - start, collation);
+                }
+                for key in keys {
+                    *key = key::interleave(*key) << zero_bits;
+                }
+            },
+        );
+    };
+    let sizes = distribute(&mut entries, bucket_bits, fill_keys);
     let (mut rest, mut buckets) = (&mut entries[..], Vec::new());
     for size in sizes {
         let smaller = (count - rest.len()) as u32;
@@ -73,32 +96,34 @@ pub fn sort(
     let breaker = || TieBreaker::new(text, collation);
     buckets.into_par_iter().for_each_init(breaker, |breaker, (smaller, bucket)| {
         sort_by_key(bucket, |entry| entry.rank());
-        breaker.rank(bucket, smaller, &string);
+        breaker.rank(bucket, smaller, strings);
     });
     entries
 }
 
-/// Fills `entries` bucket by bucket, and gives the buckets' sizes. `place` gives the bucket and the
-/// key of an index.
+/// Fills `entries` bucket by bucket, and gives the buckets' sizes. The top bits of a key choose the
+/// bucket, and the next 32 go into the entry.
 fn distribute(
     entries: &mut [Entry],
-    buckets: usize,
-    place: impl Fn(usize) -> (usize, u32) + Sync,
+    bucket_bits: u32,
+    fill_keys: impl Fn(Range<usize>, &mut [u64]) + Sync,
 ) -> Vec<usize> {
+    const BATCH: usize = 256;
+    let (buckets, bucket) = (1 << bucket_bits, |key: u64| (key >> (64 - bucket_bits)) as usize);
+    let batches = |task: &Range<usize>| {
+        let end = task.end;
+        task.clone().step_by(BATCH).map(move |first| first..end.min(first + BATCH))
+    };
     let count = entries.len();
     let task = count.div_ceil(4 * rayon::current_num_threads()).max(64 * buckets);
     let tasks: Vec<_> =
         (0..count).step_by(task).map(|first| first..count.min(first + task)).collect();
     let count_task = |task: &Range<usize>| {
-        let mut sizes = vec![0; buckets];
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for index in task.clone() {
-                    sizes[place(index).0] += 1;
-                }
-            },
-        );
+        let (mut sizes, mut keys) = (vec![0; buckets], [0; BATCH]);
+        for batch in batches(task) {
+            fill_keys(batch.clone(), &mut keys);
+            keys[..batch.len()].iter().for_each(|&key| sizes[bucket(key)] += 1);
+        }
         sizes
     };
     let sizes: Vec<Vec<usize>> = tasks.par_iter().map(count_task).collect();
@@ -111,15 +136,16 @@ fn distribute(
         }
     }
     tasks.into_par_iter().zip(outlets).for_each(|(task, mut outlets)| {
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for index in task {
-                    let (bucket, key) = place(index);
-                    *outlets[bucket].next().expect("a counted place") = Entry::new(key, index);
-                }
-            },
-        );
+        let mut keys = [0; BATCH];
+        for batch in batches(&task) {
+            fill_keys(batch.clone(), &mut keys);
+            for (index, &key) in batch.zip(&keys) {
+                let outlet = &mut outlets[bucket(key)];
+                prefetch(outlet.as_slice(), 8);
+                let letters = (key << bucket_bits >> 32) as u32;
+                *outlet.next().expect("a counted place") = Entry::new(letters, index);
+            }
+        }
     });
     (0..buckets).map(|bucket| sizes.iter().map(|sizes| sizes[bucket]).sum()).collect()
 }

@@ -60,6 +60,11 @@ impl Output {
         Ok(output)
     }
 
+    /// Whether the bytes will take up space, rather than pass through a pipe or a device.
+    pub fn is_stored(&self) -> bool {
+        self.file.metadata().is_ok_and(|metadata| metadata.is_file())
+    }
+
     /// The file behind a named output, for formats that fill in their header last.
     pub fn seekable(&self) -> Option<&File> {
         self.pending.as_ref().map(|_| &self.file)

@@ -16,7 +16,7 @@ fn spilling_changes_no_byte_and_leaves_no_file() {
     write_large_input(&sandbox);
     for flags in ["--cut never --strands both --order rclo", "--for fmlrc2", "--for bwa"] {
         sandbox.ok(&format!(
-            "mkdir -p tmp; ulimit -n 32; ibb-prep {flags} in.fa -o a.words && \
+            "mkdir -p tmp; ulimit -n 32; ibb-prep {flags} in.fa | cat > a.words && \
              ibb-prep {flags} in.fa -t 3 --working-memory 1M --tmp-dir tmp | cmp - a.words"
         ));
         assert!(sandbox.list("tmp").is_empty());

@@ -5,4 +5,5 @@ mod cutting;
 mod flags;
 mod inputs;
 mod ordering;
+mod pipeline;
 mod store;

@@ -1,3 +1,4 @@
+use std::mem::{replace, take};
 use std::ops::Range;
 
 use ibb_shared::error::Result;
@@ -67,21 +68,25 @@ impl Builder {
     /// Appends letters, and ends a sequence at each of `ends` among them.
     pub fn push_batch(&mut self, letters: &Symbols, ends: &[u32]) -> Result<()> {
         let origin = self.letters;
-        for start in (0..letters.len()).step_by(64) {
-            self.push_letters(letters.word(start / 64), (letters.len() - start).min(64))?;
+        let whole = letters.len() / 64;
+        if whole > 0 {
+            self.push_letters(letters.word(0), 64)?;
+            let planes = letters.planes().map(|plane| &plane[..whole.min(plane.len())]);
+            self.text.push_shifted(planes, origin % 64);
+            self.partial = letters.word(whole - 1).map(|plane| plane >> 1 >> (63 - origin % 64));
+            self.letters = origin + 64 * whole as u64;
+            self.keep_within_limit()?;
         }
-        ends.iter().try_for_each(|&end| self.end_word_at(origin + u64::from(end), true))
+        self.push_letters(letters.word(whole), letters.len() % 64)?;
+        let starts = ends.iter().map(|&end| replace(&mut self.word_start, origin + u64::from(end)));
+        self.bounds.extend(starts.map(|start| Bound::new(start, true)));
+        self.count += ends.len() as u64;
+        self.keep_within_limit()
     }
 
     #[inline(always)]
     pub fn end_word(&mut self, begins_sequence: bool) -> Result<()> {
-        self.end_word_at(self.letters, begins_sequence)
-    }
-
-    #[inline(always)]
-    fn end_word_at(&mut self, end: u64, begins_sequence: bool) -> Result<()> {
-        self.bounds.push(Bound::new(self.word_start, begins_sequence));
-        self.word_start = end;
+        self.bounds.push(Bound::new(replace(&mut self.word_start, self.letters), begins_sequence));
         self.count += 1;
         self.keep_within_limit()
     }
@@ -109,8 +114,8 @@ impl Builder {
         let tapes = self.tapes.get_or_insert_with(|| {
             Box::new(Tapes { blocks: Tape::new(&self.scratch), bounds: Tape::new(&self.scratch) })
         });
-        std::mem::take(&mut self.text).blocks().try_for_each(|block| tapes.blocks.push(block))?;
-        tapes.bounds.extend(&std::mem::take(&mut self.bounds))?;
+        take(&mut self.text).blocks().try_for_each(|block| tapes.blocks.push(block))?;
+        tapes.bounds.extend(&take(&mut self.bounds))?;
         self.memory_limit = SPILLED_MEMORY;
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Letters packed for random access: a window costs one cache miss, and a rare `N` next to nothing.
 
+use std::ops::Range;
+
 use ibb_shared::cpu::prefetch;
 use ibb_shared::symbols::{Planes, low_bits};
 
@@ -42,6 +44,54 @@ impl Text {
         self.bases.push([planes.low, planes.high]);
     }
 
+    /// Appends blocks of the given planes, each moved up by `shift` over the top of the one before.
+    /// The first block of the planes only lends its top.
+    pub fn push_shifted(&mut self, [low, high, special]: [&[u64]; 3], shift: u64) {
+        let join = |before: u64, own: u64| own << shift | before >> 1 >> (63 - shift);
+        let first = self.bases.len();
+        let (lows, highs) = (low.iter().zip(&low[1..]), high.iter().zip(&high[1..]));
+        self.bases.extend(
+            lows.zip(highs).map(|(low, high)| [join(*low.0, *low.1), join(*high.0, *high.1)]),
+        );
+        let mut next = first;
+        for end in (first / 64 + 1..=self.bases.len().div_ceil(64)).map(|word| 64 * word) {
+            if self.has_special.len() < end / 64 {
+                self.has_special.push(0);
+                self.specials_before.push(self.specials.len());
+            }
+            let indexes = next..end.min(self.bases.len());
+            next = indexes.end;
+            let words = special.get(indexes.start - first..).unwrap_or_default();
+            if words.iter().take(indexes.len() + 1).fold(0, |any, word| any | word) == 0 {
+                continue;
+            }
+            for (at, index) in indexes.enumerate() {
+                let [before, own] = [at, at + 1].map(|at| words.get(at).copied().unwrap_or(0));
+                if join(before, own) != 0 {
+                    self.has_special[index / 64] |= 1 << (index % 64);
+                    self.specials.push(join(before, own));
+                }
+            }
+        }
+    }
+
+    /// The low and high planes of some blocks.
+    #[inline(always)]
+    pub fn bases(&self, blocks: Range<u64>) -> &[[u64; 2]] {
+        &self.bases[(blocks.start - self.origin) as usize..(blocks.end - self.origin) as usize]
+    }
+
+    /// Those of some blocks that hold an `N`.
+    pub fn special_blocks(&self, blocks: Range<u64>) -> impl Iterator<Item = u64> {
+        let words = (blocks.start - self.origin) / 64..(blocks.end - self.origin).div_ceil(64);
+        let places = |word: u64| {
+            let bits = self.has_special[word as usize];
+            (0..64).filter(move |place| bits >> place & 1 == 1).map(move |place| 64 * word + place)
+        };
+        let indexes = words.filter(|&word| self.has_special[word as usize] != 0).flat_map(places);
+        indexes.map(|index| self.origin + index).filter(move |block| blocks.contains(block))
+    }
+
     pub fn blocks(&self) -> impl Iterator<Item = [u64; 3]> {
         self.bases.iter().enumerate().map(|(index, &[low, high])| [low, high, self.special(index)])
     }
@@ -80,9 +130,12 @@ impl Text {
         let index = (position / 64).wrapping_sub(self.origin) as usize;
         prefetch(&self.bases, index);
         prefetch(&self.bases, index.wrapping_add(1));
+        if !self.specials.is_empty() {
+            prefetch(&self.has_special, index / 64);
+        }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn special(&self, index: usize) -> u64 {
         let (bits, place) = (self.has_special[index / 64], index % 64);
         if bits >> place & 1 == 0 {

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::string_sort::{Entry, sort_by_key};
 
 const TASK: usize = 1 << 12;
-const AHEAD: usize = 16;
+const AHEAD: usize = 32;
 
 pub struct Ranks(Vec<AtomicU32>);
 

@@ -1,13 +1,16 @@
 //! Finds the cuts of a resident collection: one pass counts them, and a second lists them.
 
+use std::ops::Range;
+
 use ibb_shared::alphabet::Collation;
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
+use ibb_shared::symbols::low_bits;
 use rayon::prelude::*;
 
 use super::Threshold;
 use crate::budget::Budget;
-use crate::collection::{Bound, Collection, Stretch, Text, Word, split};
+use crate::collection::{Bound, Collection, Stretch, Text, Word};
 
 /// How far a name reaches past the next cut. Any length from the threshold's on is right; this one
 /// fills the sort's keys.
@@ -41,14 +44,17 @@ impl<'a> Search<'a> {
             stretches,
             counts: Vec::new(),
         };
-        let counts = search.stretches.par_iter().map(|stretch| {
-            let mut count = 0;
-            search.scan(
-                stretch,
+        let counts = search.stretches.par_iter().map_init(Vec::new, |marks, stretch| {
+            Cpu::chosen().run(
                 #[inline(always)]
-                |_, cuts, _| count += cuts.count_ones() as usize,
-            );
-            count
+                || {
+                    search.mark(stretch, marks);
+                    let markers =
+                        search.sequences(stretch).filter(|word| word.end() <= stretch.letters.end);
+                    markers.count()
+                        + marks.iter().map(|bits| bits.count_ones() as usize).sum::<usize>()
+                },
+            )
         });
         search.counts = counts.collect();
         Ok(Some(search))
@@ -65,47 +71,86 @@ impl<'a> Search<'a> {
         let mut rest = &mut bounds[1..];
         let parts: Vec<_> =
             self.counts.iter().flat_map(|&count| rest.split_off_mut(..count)).collect();
-        self.stretches.par_iter().zip(parts).for_each(|(stretch, part)| {
-            let mut next = 0;
-            self.scan(
-                stretch,
+        self.stretches.par_iter().zip(parts).for_each_init(Vec::new, |marks, (stretch, part)| {
+            Cpu::chosen().run(
                 #[inline(always)]
-                |start, mut cuts, end| {
-                    while cuts != 0 {
-                        let position = start + u64::from(cuts.trailing_zeros());
-                        part[next] = match end - position {
-                            0 => Bound::new(position, true),
-                            left => Bound::cut(position, left.min(CONTEXT)),
-                        };
-                        next += 1;
-                        cuts &= cuts - 1;
-                    }
+                || {
+                    self.mark(stretch, marks);
+                    self.list(stretch, marks, part);
                 },
             );
         });
         bounds
     }
 
-    /// Reports a position, a bit for each cut or marker from there on, and the sequence's end.
     #[inline(always)]
-    fn scan(&self, stretch: &Stretch, mut report: impl FnMut(u64, u64, u64)) {
-        let bounds =
-            &self.sequence_bounds[stretch.numbers.start as usize..=stretch.numbers.end as usize];
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for word in Word::all_between(bounds) {
-                    for part in split(stretch.clip(word), Threshold::STRIDE) {
-                        let (window, left) =
-                            (self.text.window(part.start), word.end() - part.start);
-                        let cuts = self.threshold.cuts(window, left, self.collation);
-                        report(part.start, cuts & ((1 << (part.end - part.start)) - 1), word.end());
+    fn sequences(&self, stretch: &Stretch) -> impl Iterator<Item = Word> {
+        let Range { start, end } = stretch.numbers;
+        Word::all_between(&self.sequence_bounds[start as usize..=end as usize])
+    }
+
+    /// Sets a bit for each cut of the stretch, counting from the start of its first block.
+    #[inline(always)]
+    fn mark(&self, stretch: &Stretch, marks: &mut Vec<u64>) {
+        let Range { start, end } = stretch.letters;
+        let blocks = start / 64..end / 64 + 1;
+        marks.resize((blocks.end - blocks.start) as usize, 0);
+        self.threshold.plain_cuts(self.text.bases(blocks.start..blocks.end + 1), marks);
+
+        let exact =
+            |position, left| self.threshold.cuts(self.text.window(position), left, self.collation);
+        for special in self.text.special_blocks(blocks.start..blocks.end + 1) {
+            for block in special.saturating_sub(1).max(blocks.start)..blocks.end.min(special + 1) {
+                marks[(block - blocks.start) as usize] =
+                    exact(64 * block, 64) | exact(64 * block + 32, 64) << 32;
+            }
+        }
+        // A marker makes the suffixes just before it smaller than the next sequence's letters did.
+        for word in self.sequences(stretch) {
+            let tail = word.end().saturating_sub(Threshold::REACH).max(word.start).max(start);
+            let cuts = u128::from(exact(tail, word.end() - tail)) << (tail % 64);
+            let marks = marks.iter_mut().skip((tail / 64 - blocks.start) as usize);
+            marks.zip([cuts as u64, (cuts >> 64) as u64]).for_each(|(bits, cuts)| *bits |= cuts);
+        }
+        marks[0] &= !low_bits(start as usize % 64);
+        marks[(blocks.end - 1 - blocks.start) as usize] &= low_bits(end as usize % 64);
+    }
+
+    #[inline(always)]
+    fn list(&self, stretch: &Stretch, marks: &[u64], bounds: &mut [Bound]) {
+        let (mut block, mut bits, mut next) = (0, marks[0], 0);
+        let origin = stretch.letters.start / 64 * 64;
+        for word in self.sequences(stretch) {
+            loop {
+                let start = origin + 64 * block as u64;
+                let left = word.end() - start;
+                let mut own = bits & low_bits(left.min(64) as usize);
+                bits ^= own;
+                // Three at a time, wanted or not, spares most of the unpredictable branches.
+                let stop = next + own.count_ones() as usize;
+                while {
+                    for _ in 0..3 {
+                        let place = u64::from(own.trailing_zeros());
+                        if let Some(bound) = bounds.get_mut(next) {
+                            *bound =
+                                Bound::cut(start + place, left.wrapping_sub(place).min(CONTEXT));
+                        }
+                        own &= own.wrapping_sub(1);
+                        next += 1;
                     }
-                    if word.end() <= stretch.letters.end {
-                        report(word.end(), 1, word.end());
-                    }
+                    own != 0
+                } {}
+                next = stop;
+                if left < 64 || block + 1 == marks.len() {
+                    break;
                 }
-            },
-        );
+                block += 1;
+                bits = marks[block];
+            }
+            if word.end() <= stretch.letters.end {
+                bounds[next] = Bound::new(word.end(), true);
+                next += 1;
+            }
+        }
     }
 }

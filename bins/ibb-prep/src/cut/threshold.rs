@@ -1,4 +1,4 @@
-//! The threshold θ, and the test of 56 suffixes against it at once.
+//! The threshold θ, and the tests of many suffixes against it at once.
 
 use ibb_shared::alphabet::{Collation, Symbol};
 use ibb_shared::symbols::{Planes, low_bits};
@@ -16,6 +16,9 @@ pub struct Threshold {
 impl Threshold {
     /// How many suffixes one window decides.
     pub const STRIDE: u64 = 64 - MAX_LETTERS as u64;
+
+    /// How many letters after a suffix's first can have a say.
+    pub const REACH: u64 = MAX_LETTERS as u64 - 1;
 
     pub fn new(code: u16, letters: usize) -> Self {
         Self { code, letters }
@@ -37,6 +40,25 @@ impl Threshold {
     /// How many leading bits are zero in the two-bit key of every cut.
     pub fn zero_bits(&self) -> u32 {
         self.code.leading_zeros() - 2 * (MAX_LETTERS - self.letters) as u32
+    }
+
+    /// For each block but the last, a bit for each letter that begins a cut. That holds where
+    /// neither an `N` nor the end of a sequence is within [`Self::REACH`].
+    #[inline(always)]
+    pub fn plain_cuts(&self, blocks: &[[u64; 2]], cuts: &mut [u64]) {
+        let padded = self.code << (2 * (MAX_LETTERS - self.letters));
+        let bits: [u64; 16] =
+            std::array::from_fn(|bit| u64::from(padded >> (15 - bit) & 1).wrapping_neg());
+        for (cuts, (block, next)) in cuts.iter_mut().zip(blocks.iter().zip(&blocks[1..])) {
+            // The borrows of 64 subtractions at once, from the last bit of θ to the first.
+            let mut smaller = 0;
+            for bit in (0..16).rev() {
+                let (plane, shift) = (1 - bit % 2, bit / 2);
+                let own = block[plane] >> shift | next[plane] << 1 << (63 - shift);
+                smaller = !own & bits[bit] | (!own | bits[bit]) & smaller;
+            }
+            *cuts = smaller;
+        }
     }
 
     /// A bit for each of the first [`Self::STRIDE`] letters of the window that begins a cut, where

@@ -9,6 +9,12 @@ use ibb_shared::symbols::{Planes, low_bits};
 /// filled up with `A` from the string's end, and with `T` from its first `N`.
 #[inline(always)]
 pub fn prefix_key(window: Planes, length: u64, collation: Collation) -> u64 {
+    interleave(prefix_planes(window, length, collation))
+}
+
+/// The first half of [`prefix_key`]: the filled-up low plane above the high one.
+#[inline(always)]
+pub fn prefix_planes(window: Planes, length: u64, collation: Collation) -> u64 {
     let mut planes = window.map(|plane| plane & low_bits(length.min(32) as usize));
     if planes.special != 0 {
         let first_n = planes.special & planes.special.wrapping_neg();
@@ -18,8 +24,13 @@ pub fn prefix_key(window: Planes, length: u64, collation: Collation) -> u64 {
             planes.low ^= first_n;
         }
     }
-    // Interleave the two planes, by swapping ever smaller blocks of bits.
-    let mut key = (planes.low << 32 | planes.high & 0xffff_ffff).reverse_bits();
+    planes.low << 32 | planes.high & 0xffff_ffff
+}
+
+/// The second half, which has no branch and so runs on vectors: it swaps ever smaller blocks of bits.
+#[inline(always)]
+pub fn interleave(planes: u64) -> u64 {
+    let mut key = planes.reverse_bits();
     for (shift, mask) in [
         (16, 0x0000_0000_ffff_0000),
         (8, 0x0000_ff00_0000_ff00),

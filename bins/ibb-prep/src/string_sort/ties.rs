@@ -10,12 +10,12 @@ use ibb_shared::alphabet::Collation;
 use ibb_shared::cpu::Cpu;
 
 use super::key::collate;
-use super::{Entry, sort_by_key};
-use crate::collection::Text;
+use super::{Entry, Strings, sort_by_key};
+use crate::collection::{Bound, Text};
 
 /// The departure of a string that equals the pivot. Smaller strings have smaller ones.
 const EQUAL: u64 = 1 << 62;
-const AHEAD: usize = 12;
+const AHEAD: usize = 32;
 
 #[derive(Clone, Copy)]
 struct Tied {
@@ -32,11 +32,13 @@ pub struct TieBreaker<'a> {
     strings: Vec<Tied>,
     /// The ties among `strings` that are still to break.
     pending: Vec<Range<usize>>,
+    /// How many of `strings` have been prefetched.
+    fetched: usize,
 }
 
 impl<'a> TieBreaker<'a> {
     pub fn new(text: &'a Text, collation: Collation) -> Self {
-        Self { text, collation, strings: Vec::new(), pending: Vec::new() }
+        Self { text, collation, strings: Vec::new(), pending: Vec::new(), fetched: 0 }
     }
 
     /// Turns entries that are sorted by key into sorted and ranked ones.
@@ -44,7 +46,7 @@ impl<'a> TieBreaker<'a> {
         &mut self,
         entries: &mut [Entry],
         smaller: u32,
-        string: impl Fn(usize) -> Range<u64>,
+        source: &Strings<'_, impl Fn(&[Bound]) -> Range<u64>>,
     ) {
         // Gathering in a loop of its own lets the cache misses overlap.
         self.strings.clear();
@@ -57,9 +59,12 @@ impl<'a> TieBreaker<'a> {
             };
             self.strings.extend(tie.iter().map(unfetched));
         }
-        for tied in &mut self.strings {
-            Range { start: tied.start, end: tied.end } = string(tied.index as usize);
+        for at in 0..self.strings.len() {
+            source.prefetch(self.strings.get(at + AHEAD).map_or(0, |later| later.index as usize));
+            let tied = &mut self.strings[at];
+            Range { start: tied.start, end: tied.end } = source.get(tied.index as usize);
         }
+        self.fetched = 0;
         Cpu::chosen().run(
             #[inline(always)]
             || {
@@ -88,7 +93,12 @@ impl<'a> TieBreaker<'a> {
                 [part.start + ((u64::from(scrambled) * part.len() as u64) >> 32) as usize];
             let mut all_equal = true;
             for at in part.clone() {
-                self.text.prefetch(self.strings.get(at + AHEAD).map_or(0, |later| later.start));
+                while self.fetched < self.strings.len().min(at + AHEAD) {
+                    let Tied { start, end, .. } = self.strings[self.fetched];
+                    self.text.prefetch(start);
+                    self.text.prefetch(end.min(start + 192));
+                    self.fetched += 1;
+                }
                 let tied = &mut self.strings[at];
                 tied.departure = EQUAL;
                 if tied.index != pivot.index {

@@ -13,7 +13,7 @@ use crate::collection::{Cursor, Group, Text, Word, Words};
 
 /// Lengths below this are sorted by counting.
 const COUNTED: usize = 1 << 11;
-const AHEAD: usize = 24;
+const AHEAD: usize = 32;
 
 #[derive(Clone, Copy, Default)]
 struct Slot {

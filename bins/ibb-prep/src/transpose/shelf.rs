@@ -3,6 +3,7 @@
 use std::io::{BufRead, Read, Write};
 use std::ops::Range;
 
+use ibb_shared::cpu::prefetch;
 use ibb_shared::error::Result;
 use ibb_shared::formats::fields::Fields;
 use ibb_shared::formats::store::Slab;
@@ -88,8 +89,10 @@ impl<'a> RunReader<'a> {
         let size = usize::from(u16::from_le_bytes(size));
         self.bytes_left -= 2 + size as u64;
         let mut decode = |bytes: &[u8]| slab.decode(&mut Fields(bytes)).expect("a slab of our own");
-        if let Some(bytes) = self.reader.fill_buf()?.get(..size) {
+        if let Some((bytes, following)) = self.reader.fill_buf()?.split_at_checked(size) {
             decode(bytes);
+            // The processor cannot follow this many streams by itself.
+            (0..size).step_by(64).for_each(|offset| prefetch(following, offset));
             self.reader.consume(size);
         } else {
             let mut bytes = vec![0; size];

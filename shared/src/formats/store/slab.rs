@@ -43,7 +43,7 @@ impl Slab {
         self.letters.push((planes.low | planes.high << 16) as u32);
     }
 
-    /// Appends the slab's bytes, for [`super::StoreWriter::write_encoded`].
+    /// Appends the slab's bytes.
     pub fn encode(&self, out: &mut Vec<u8>) {
         put_varint(out, self.starting_length.map_or(0, |length| length + 1));
         put_varint(out, self.letters.len() as u64);

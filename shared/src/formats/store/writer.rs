@@ -11,13 +11,19 @@ const FRAME_BYTES: usize = 1 << 17;
 pub struct StoreWriter<W> {
     frames: FrameWriter<W>,
     pending: Vec<u8>,
+    compresses: bool,
 }
 
 impl<W: Write> StoreWriter<W> {
     pub fn new(out: W, header: &StoreHeader) -> Result<Self> {
         let mut frames = FrameWriter::new(out, &KIND)?;
         frames.write(HEADER, &header.encode())?;
-        Ok(Self { frames, pending: Vec::new() })
+        Ok(Self { frames, pending: Vec::new(), compresses: true })
+    }
+
+    /// Through a pipe, lz4 costs both programs more time than the bytes that it saves.
+    pub fn compressing(self, compresses: bool) -> Self {
+        Self { compresses, ..self }
     }
 
     pub fn write(&mut self, slab: &Slab) -> Result<()> {
@@ -25,18 +31,10 @@ impl<W: Write> StoreWriter<W> {
         self.flush_past(FRAME_BYTES)
     }
 
-    /// Writes whole slabs that another thread encoded, at most 512 KiB at a time.
-    pub fn write_encoded(&mut self, slabs: &[u8]) -> Result<()> {
-        if self.pending.is_empty() && slabs.len() > FRAME_BYTES {
-            return Ok(self.frames.write(DATA, slabs)?);
-        }
-        self.pending.extend_from_slice(slabs);
-        self.flush_past(FRAME_BYTES)
-    }
-
     fn flush_past(&mut self, size: usize) -> Result<()> {
         if self.pending.len() > size {
-            self.frames.write(DATA, &self.pending)?;
+            let write = if self.compresses { FrameWriter::write } else { FrameWriter::write_raw };
+            write(&mut self.frames, DATA, &self.pending)?;
             self.pending.clear();
         }
         Ok(())
