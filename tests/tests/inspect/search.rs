@@ -1,0 +1,187 @@
+use fastrand::Rng;
+use ibb_tests::{Sandbox, cpu_paths, random_word};
+
+use super::{PLACES, both_strands, build, collections, reads, reverse_complement, sandbox_with};
+
+fn occurrences<'a>(word: &'a str, pattern: &'a str) -> impl Iterator<Item = usize> + 'a {
+    (0..word.len()).filter(move |&at| word[at..].starts_with(pattern))
+}
+
+/// Stretches of the words, and random ones that are often absent.
+fn patterns(random: &mut Rng, words: &[String], count: usize, shortest: usize) -> Vec<String> {
+    let draw = |_| {
+        let (word, length) = (&words[random.usize(..words.len())], random.usize(shortest..20));
+        match word.len().checked_sub(length).filter(|_| random.bool()) {
+            Some(last) => word[random.usize(..=last)..][..length].to_owned(),
+            None => random_word(random, "ACGTN", length),
+        }
+    };
+    (0..count).map(draw).collect()
+}
+
+/// What `locate` prints for words that were indexed on the strands `+`, `-` or both.
+fn plain_hits(
+    words: &[String],
+    patterns: &[String],
+    strands: &str,
+    label: impl Fn(usize) -> String,
+) -> String {
+    let mut lines = String::new();
+    for pattern in patterns {
+        let sought = [('+', pattern.clone()), ('-', reverse_complement(pattern))];
+        for (number, word) in words.iter().enumerate() {
+            let mut hits = Vec::new();
+            for (strand, sought) in sought.iter().filter(|(strand, _)| strands.contains(*strand)) {
+                hits.extend(occurrences(word, sought).map(|offset| (offset, strand)));
+            }
+            hits.sort();
+            lines.extend(hits.iter().map(|(offset, strand)| {
+                format!("{pattern}\t{}\t{offset}\t{strand}\n", label(number))
+            }));
+        }
+    }
+    lines
+}
+
+#[test]
+fn count_agrees_with_a_plain_search() {
+    let mut random = Rng::with_seed(6);
+    for words in collections(6) {
+        let (sandbox, patterns) = (sandbox_with(&words), patterns(&mut random, &words, 150, 1));
+        sandbox.write("patterns", patterns[2..].join("\n"));
+        let count = |pattern: &str| {
+            words.iter().map(|word| occurrences(word, pattern).count()).sum::<usize>()
+        };
+        let expected: String =
+            patterns.iter().map(|pattern| format!("{pattern}\t{}\n", count(pattern))).collect();
+        for (place, cpu) in PLACES.iter().zip(cpu_paths().into_iter().cycle()) {
+            let first = patterns[..2].join(" ");
+            let command = format!(
+                "IBB_CPU={cpu} ibb-inspect count in.txt {first} --patterns patterns {place}"
+            );
+            assert_eq!(sandbox.ok(&command), expected);
+        }
+    }
+}
+
+#[test]
+fn locate_agrees_with_a_plain_search() {
+    let mut random = Rng::with_seed(7);
+    for words in collections(7) {
+        let sandbox = sandbox_with(&words);
+        // A few rare patterns are found by walking, many common ones from samples.
+        for (count, shortest) in [(3, 9), (40, 3)] {
+            let patterns = patterns(&mut random, &words, count, shortest);
+            sandbox.write("patterns", patterns.join("\n"));
+            let expected = plain_hits(&words, &patterns, "+", |number| number.to_string());
+            for place in PLACES {
+                assert!(
+                    sandbox.ok(&format!("ibb-inspect locate in.txt --patterns patterns {place}"))
+                        == expected
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn no_budget_changes_the_order_of_very_many_hits() {
+    let words = [random_word(&mut Rng::with_seed(8), "AC", 70_000)];
+    let sandbox = sandbox_with(&words);
+    let outputs = PLACES.map(|place| sandbox.ok(&format!("ibb-inspect locate in.txt A {place}")));
+    assert!(outputs.iter().all(|output| *output == outputs[0]));
+    let mut offsets: Vec<usize> =
+        outputs[0].lines().map(|line| line.split('\t').nth(2).unwrap().parse().unwrap()).collect();
+    offsets.sort_unstable();
+    assert!(occurrences(&words[0], "A").eq(offsets));
+}
+
+#[test]
+fn hits_on_a_reverse_strand_are_given_on_the_input() {
+    let mut random = Rng::with_seed(9);
+    let words = reads(&mut random, 200);
+    let sandbox = sandbox_with(&words);
+    for (count, shortest) in [(3, 9), (40, 3)] {
+        let patterns = patterns(&mut random, &both_strands(&words), count, shortest);
+        sandbox.write("patterns", patterns.join("\n"));
+        let locate =
+            |file: &str| sandbox.ok(&format!("ibb-inspect locate {file} --patterns patterns"));
+        let named = plain_hits(&words, &patterns, "+-", |number| format!("s{number}"));
+        build(&sandbox, "--strands both --names");
+        assert_eq!(locate("in.ibb"), named);
+        build(&sandbox, "--strands both");
+        assert_eq!(
+            locate("in.ibb"),
+            plain_hits(&words, &patterns, "+-", |number| (2 * number).to_string())
+        );
+        build(&sandbox, "--strands reverse");
+        assert_eq!(
+            locate("in.ibb"),
+            plain_hits(&words, &patterns, "-", |number| number.to_string())
+        );
+        sandbox.ok("ibb-prep --for ropebwt3 in.fa | ibb-build -o in.fmd");
+        assert_eq!(locate("in.fmd"), named);
+    }
+}
+
+#[test]
+fn bed_has_its_six_columns() {
+    let sandbox = sandbox_with(&["CCGATT".to_owned(), "AATCG".to_owned()]);
+    build(&sandbox, "--strands both --names");
+    assert_eq!(
+        sandbox.ok("ibb-inspect locate in.ibb gat --bed"),
+        "s0\t2\t5\tgat\t0\t+\ns1\t1\t4\tgat\t0\t-\n"
+    );
+}
+
+#[test]
+fn ropebwt3s_samples_are_used_only_if_they_belong_to_the_bwt() {
+    let sandbox = Sandbox::default();
+    sandbox.ok("cat $DATA/golden/mixed.fmd > x.fmd");
+    let locate = || {
+        let outcome = sandbox.run("ibb-inspect locate x.fmd ACG TTN C");
+        assert_eq!(outcome.status, 0, "{}", outcome.stderr);
+        (outcome.stdout, outcome.stderr.contains("x.fmd.ssa: not used"))
+    };
+    let (expected, _) = locate();
+    for (samples, is_foreign) in
+        [("mixed.fmd.ssa", false), ("mixed.s3.ssa", false), ("runs.fmd.ssa", true)]
+    {
+        sandbox.ok(&format!("cat $DATA/golden/{samples} > x.fmd.ssa"));
+        assert!(locate() == (expected.clone(), is_foreign), "{samples}");
+    }
+    // The right header over samples of another text, as after a rebuild from an edited input.
+    let mut stale = std::fs::read(ibb_tests::fixture("golden/mixed.fmd.ssa")).unwrap();
+    stale[28..].rotate_left(8);
+    sandbox.write("x.fmd.ssa", stale);
+    assert!(locate() == (expected, true));
+}
+
+#[test]
+fn a_copy_that_regular_samples_miss_is_still_located() {
+    let words = vec![random_word(&mut Rng::with_seed(10), "ACGT", 80_000); 2];
+    let sandbox = sandbox_with(&words);
+    sandbox.ok("ibb-prep --for ropebwt3 in.fa | ibb-build -o in.fmd");
+    let pattern = words[0][79_000..79_020].to_owned();
+    let expected =
+        plain_hits(&words, std::slice::from_ref(&pattern), "+-", |number| format!("s{number}"));
+    assert_eq!(sandbox.ok(&format!("ibb-inspect locate in.fmd {pattern}")), expected);
+}
+
+#[test]
+fn patterns_are_checked_before_any_is_answered() {
+    let sandbox = sandbox_with(&["GATTACA".to_owned()]);
+    sandbox.write("good", "\u{feff}ta\r\n\r\nTT");
+    assert_eq!(sandbox.ok("ibb-inspect count in.txt --patterns - < good"), "ta\t1\nTT\t1\n");
+    sandbox.write("bad", "ACGT\n>read\n");
+    sandbox.refused("ibb-inspect count in.txt --patterns bad", 1, &["bad: line 2", "'>'"]);
+    sandbox.write("long", "A".repeat(3 << 20));
+    sandbox.refused(
+        "ibb-inspect count in.txt --patterns long",
+        1,
+        &["line 1", "1,048,576 letters"],
+    );
+    sandbox.refused("ibb-inspect count in.txt A 'AC$'", 2, &["'AC$' is not a pattern"]);
+    sandbox.refused("ibb-inspect locate in.txt ''", 2, &["is not a pattern"]);
+    sandbox.refused("ibb-inspect count - --patterns - < in.txt", 2, &["both"]);
+}
