@@ -42,7 +42,8 @@ impl Symbol {
     #[inline]
     pub const fn from_bits(bits: u8) -> Self {
         use Symbol::{A, C, G, Marker, N, T};
-        [A, C, G, T, Marker, N, Marker, N][bits as usize & 7]
+        const SYMBOLS: &[Symbol; 8] = &[A, C, G, T, Marker, N, Marker, N];
+        SYMBOLS[bits as usize & 7]
     }
 }
 

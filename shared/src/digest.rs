@@ -53,6 +53,19 @@ fn power(mut base: u64, mut exponent: u64) -> u64 {
     result
 }
 
+#[inline]
+fn power_of_two(exponent: u64) -> u64 {
+    static SMALL: [u64; 1024] = {
+        let (mut powers, mut exponent) = ([1; 1024], 1);
+        while exponent < 1024 {
+            powers[exponent] = powers[exponent - 1] * 2 % PRIME;
+            exponent += 1;
+        }
+        powers
+    };
+    SMALL.get(exponent as usize).copied().unwrap_or_else(|| power(2, exponent))
+}
+
 /// The hash of a stretch of letters: the sum of `value(letter i) * 2^i`, and the length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
@@ -110,7 +123,7 @@ impl SequenceHash {
 
     /// The hash of this stretch followed by `next`.
     pub fn followed_by(self, next: Self) -> Self {
-        let sum = (self.sum + multiply(next.sum, power(2, self.length))) % PRIME;
+        let sum = (self.sum + multiply(next.sum, power_of_two(self.length))) % PRIME;
         Self { sum, length: self.length + next.length }
     }
 

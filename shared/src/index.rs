@@ -7,6 +7,7 @@
 
 mod array;
 mod bins;
+mod build;
 mod kernel;
 mod page;
 mod region;
@@ -19,8 +20,7 @@ mod tests;
 pub mod walk;
 
 pub use array::{Array, Reader};
-pub use bins::{Bins, with_bins};
-pub use page::{Page, Ranges};
+pub use page::Page;
 pub use samples::Samples;
 pub use scatter::{Entry, scatter};
 pub use segments::{Place, Sequence, Weight, measure, place};
@@ -28,59 +28,23 @@ pub use stops::Stops;
 
 use std::ops::Range;
 
-use bytemuck::Zeroable;
-use rayon::prelude::*;
-
 use crate::alphabet::{Collation, Symbol};
-use crate::cpu::Cpu;
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::symbols::{Pieces, SymbolSource, Symbols};
-use array::Appender;
+use crate::symbols::{SymbolSource, Symbols};
+use page::{SECTION_SHIFT, code};
 
 /// Half a byte a row, whatever the share of `N` and markers.
 pub struct RankIndex {
     pages: Array<Page>,
+    /// For each section and symbol, the row to which LF takes the section's first such symbol.
+    sections: Vec<[u64; 8]>,
     counts: [u64; 6],
     ranges: Ranges,
     name: String,
 }
 
 impl RankIndex {
-    /// Reads `source` to its end. The index stays in memory if it takes at most three quarters of
-    /// `resources.memory`. `name` is the BWT as messages call it.
-    pub fn build(
-        source: &mut dyn SymbolSource,
-        collation: Collation,
-        name: &str,
-        resources: &Resources,
-    ) -> Result<Self> {
-        let batch_pages = (resources.memory >> 20).clamp(1, 16 * resources.threads as u64) as usize;
-        let (mut batches, batch_rows) = (Pieces::new(source), batch_pages * Page::ROWS);
-        let mut pages = Appender::new(&resources.with_memory(resources.memory / 4 * 3))?;
-        let (mut batch, mut next) = (Symbols::default(), Symbols::default());
-        let (mut filled, mut counts) = (Vec::new(), [0; 6]);
-        batches.cut(batch_rows, &mut batch)?;
-        loop {
-            let is_last = batch.len() < batch_rows;
-            // The row after the last must have a rank too.
-            filled.resize(batch.len() / Page::ROWS + usize::from(is_last), Page::zeroed());
-            let (read, stored) = rayon::join(
-                || batches.cut(batch_rows, &mut next),
-                || {
-                    fill(&mut filled, &batch, &mut counts);
-                    pages.push(&filled)
-                },
-            );
-            read.and(stored)?;
-            if is_last {
-                let ranges = Ranges::new(counts, collation);
-                return Ok(Self { pages: pages.finish(), counts, ranges, name: name.to_owned() });
-            }
-            std::mem::swap(&mut batch, &mut next);
-        }
-    }
-
     /// How often each [`Symbol`] occurs.
     pub fn counts(&self) -> [u64; 6] {
         self.counts
@@ -103,13 +67,47 @@ impl RankIndex {
         &self.pages
     }
 
-    pub fn ranges(&self) -> &Ranges {
-        &self.ranges
+    /// The row's symbol, and the row of the suffix that begins with it. For a marker the second
+    /// is its rank among the markers. Here and below, `page` is the one that holds the row.
+    #[inline(always)]
+    pub fn lf(&self, page: &Page, row: u64) -> (Symbol, u64) {
+        let (code, rank) = page.own_rank(row);
+        (Symbol::from_bits(code as u8), self.sections[row as usize >> SECTION_SHIFT][code] + rank)
+    }
+
+    /// A step of backward search: what [`Self::lf`] would give if the row held `symbol`.
+    #[inline(always)]
+    pub fn extend(&self, page: &Page, symbol: Symbol, row: u64) -> u64 {
+        self.sections[row as usize >> SECTION_SHIFT][code(symbol)] + page.rank(symbol, row)
+    }
+
+    /// How often `symbol` occurs before `row`.
+    #[inline(always)]
+    pub fn rank(&self, page: &Page, symbol: Symbol, row: u64) -> u64 {
+        self.extend(page, symbol, row) - self.ranges.start(symbol)
+    }
+
+    /// The inverse of [`Self::lf`], by binary search.
+    pub fn inverse_lf(&self, pages: &mut Reader<'_, Page>, row: u64) -> Result<u64> {
+        let begins_with = |&symbol: &Symbol| {
+            row.wrapping_sub(self.ranges.start(symbol)) < self.counts[symbol as usize]
+        };
+        let symbol = Symbol::ALL.into_iter().find(begins_with).unwrap_or(Symbol::Marker);
+        let section = self.sections.partition_point(|targets| targets[code(symbol)] <= row) - 1;
+        let mut found = (section as u64) << SECTION_SHIFT;
+        for step in (0..SECTION_SHIFT).rev().map(|power| 1 << power) {
+            let next = found + step;
+            if next < self.rows() && self.extend(pages.at(next)?, symbol, next) <= row {
+                found = next;
+            }
+        }
+        Ok(found)
     }
 
     /// What the index leaves of `resources` for work on it.
     pub fn spare(&self, resources: &Resources) -> Resources {
-        self.pages.spare(resources)
+        let sections = size_of_val(&self.sections[..]) as u64;
+        self.pages.spare(&resources.with_memory(resources.memory.saturating_sub(sections)))
     }
 
     /// The BWT again, from its first row.
@@ -124,19 +122,24 @@ impl RankIndex {
     }
 }
 
-/// Fills `pages` from `batch`, and moves `counts` past it.
-fn fill(pages: &mut [Page], batch: &Symbols, counts: &mut [u64; 6]) {
-    let fill_one = |(number, page): (usize, &mut Page)| {
-        kernel::with_popcount(
-            Cpu::chosen(),
-            #[inline(always)]
-            || page.fill(batch, number * Page::ROWS),
-        )
-    };
-    let own_counts: Vec<_> = pages.par_iter_mut().enumerate().map(fill_one).collect();
-    for (page, own) in pages.iter_mut().zip(own_counts) {
-        page.set_earlier(*counts);
-        counts.iter_mut().zip(own).for_each(|(count, more)| *count += more);
+/// Where the suffixes that begin with each symbol start.
+#[derive(Clone, Copy, Debug)]
+pub struct Ranges([u64; 6]);
+
+impl Ranges {
+    pub fn new(counts: [u64; 6], collation: Collation) -> Self {
+        let (mut starts, mut row) = ([0; 6], 0);
+        for symbol in collation.ascending() {
+            starts[symbol as usize] = row;
+            row += counts[symbol as usize];
+        }
+        Self(starts)
+    }
+
+    /// The number of smaller symbols in the BWT.
+    #[inline(always)]
+    pub fn start(&self, symbol: Symbol) -> u64 {
+        self.0[symbol as usize]
     }
 }
 

@@ -20,6 +20,8 @@ pub mod formats;
 #[doc(hidden)]
 pub mod index;
 #[doc(hidden)]
+pub mod lrand48;
+#[doc(hidden)]
 pub mod process;
 #[doc(hidden)]
 pub mod sequences;

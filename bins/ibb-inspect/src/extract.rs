@@ -99,7 +99,7 @@ fn write_some(bwt: &IndexedBwt, names: &Names, wanted: &[u64], out: &mut impl Wr
 fn walk_each(bwt: &IndexedBwt, sequences: &[u64]) -> Result<Option<Vec<Vec<u8>>>> {
     let IndexedBwt { index, spare, .. } = bwt;
     // How much slower a step is alone than among many.
-    let slowdown = if index.pages().resident().is_some() { 16 } else { 128 } * spare.threads as u64;
+    let slowdown = if index.pages().resident().is_some() { 8 } else { 64 } * spare.threads as u64;
     let mut steps_left = (index.rows() / slowdown).max(1 << 12).min(spare.memory / 4);
     if bwt.mean_length().saturating_mul(sequences.len() as u64) > steps_left {
         return Ok(None);
@@ -110,7 +110,7 @@ fn walk_each(bwt: &IndexedBwt, sequences: &[u64]) -> Result<Option<Vec<Vec<u8>>>
         loop {
             let Some(fewer) = steps_left.checked_sub(1) else { return Ok(None) };
             steps_left = fewer;
-            let (letter, next) = pages.at(row)?.lf(index.ranges(), row);
+            let (letter, next) = index.lf(pages.at(row)?, row);
             if letter == Symbol::Marker {
                 break;
             }

@@ -176,7 +176,7 @@ impl Tour<Page> for Search<'_> {
         let [number, matched] = walk.state;
         let at = matched as usize - 1;
         let symbol = SYMBOLS[usize::from(self.text[at])];
-        let row = self.index.ranges().start(symbol) + page.rank(symbol, walk.position);
+        let row = self.index.extend(page, symbol, walk.position);
         *walk = Walk { position: row, state: [number, matched - 1] };
         let is_whole = at == 0 || self.text[at - 1] == b'\n';
         if is_whole {

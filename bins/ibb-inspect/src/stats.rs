@@ -8,6 +8,7 @@ use std::path::PathBuf;
 
 use ibb_shared::alphabet::{Collation, Symbol};
 use ibb_shared::error::Result;
+use ibb_shared::estimate::BuildEstimate;
 use ibb_shared::failure;
 use ibb_shared::formats::bwt::BwtReader;
 use ibb_shared::formats::manifest::Manifest;
@@ -15,6 +16,7 @@ use ibb_shared::formats::store::{self, StoreHeader, StoreReader};
 use ibb_shared::process::input::Input;
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
+use ibb_shared::process::size;
 use ibb_shared::settings::spelling;
 use serde_json::{Value, json};
 
@@ -96,6 +98,14 @@ impl Report {
         self.add("words", header.words);
         self.add("longest_word", header.longest_word);
         self.settings(&header.manifest);
+        let BuildEstimate { memory, least_memory, scratch, .. } = BuildEstimate::of(header);
+        for (key, bytes, meaning) in [
+            ("build_memory", memory, "keeps everything in memory"),
+            ("build_least_memory", least_memory, "is the smallest --memory"),
+            ("build_scratch", scratch, "in --tmp-dir with that"),
+        ] {
+            self.add_as(key, bytes, &format!("{} {meaning}", size::flag_value(bytes)));
+        }
         self.histogram(&header.length_histogram);
     }
 

@@ -20,6 +20,7 @@ const TRAILER: usize = 8 + ScratchFile::SEAL_BYTES;
 const FILES: u64 = 8;
 /// Free slots beyond these are forgotten, which wastes disk but bounds memory.
 const FREE_SLOTS: usize = 1 << 15;
+const OUTBOX_BYTES: usize = 1 << 19;
 
 pub struct Bins<'a, T> {
     bins: Vec<Mutex<Bin<'a>>>,
@@ -81,38 +82,27 @@ pub fn with_bins<T: Pod, R>(
     })
 }
 
-impl<T: Pod> Bins<'_, T> {
+impl<'a, T: Pod> Bins<'a, T> {
     /// The bytes of records in a full block.
     fn capacity(block_bytes: usize) -> usize {
         (block_bytes - TRAILER) / size_of::<T>() * size_of::<T>()
     }
 
-    pub fn records_in(&self, bin: usize) -> u64 {
-        lock(&self.bins[bin]).records
+    pub fn count(&self) -> usize {
+        self.bins.len()
     }
 
-    /// Puts each record into the bin that `bin_of` names.
-    pub fn distribute(&self, records: &[T], bin_of: impl Fn(&T) -> usize) -> Result<()> {
-        let mut ends = vec![0; self.bins.len()];
-        records.iter().for_each(|record| ends[bin_of(record)] += 1);
-        ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-        let mut sorted = records.to_vec();
-        for record in records {
-            let end = &mut ends[bin_of(record)];
-            sorted[*end] = *record;
-            *end += 1;
-        }
-        let mut start = 0;
-        for (bin, end) in ends.into_iter().enumerate() {
-            if start < end {
-                self.append(bin, &sorted[start..end])?;
-            }
-            start = end;
-        }
-        Ok(())
+    pub fn records(&self) -> u64 {
+        self.bins.iter().map(|bin| lock(bin).records).sum()
     }
 
-    fn append(&self, bin: usize, records: &[T]) -> Result<()> {
+    pub fn outbox(&self) -> Outbox<'_, 'a, T> {
+        let shift = (OUTBOX_BYTES / size_of::<T>() / self.count().max(1)).clamp(1, 128).ilog2();
+        let records = vec![T::zeroed(); self.count() << shift];
+        Outbox { bins: self, shift, filled: vec![0; self.count()], records }
+    }
+
+    pub fn append(&self, bin: usize, records: &[T]) -> Result<()> {
         let bin = &mut *lock(&self.bins[bin]);
         let capacity = Self::capacity(self.block_bytes);
         let mut bytes: &[u8] = bytemuck::cast_slice(records);
@@ -145,7 +135,8 @@ impl<T: Pod> Bins<'_, T> {
             bin.open_bytes = Self::capacity(self.block_bytes);
         }
         records.clear();
-        records.extend(bytemuck::cast_slice(&bin.open[..std::mem::take(&mut bin.open_bytes)]));
+        let bytes = &bin.open[..std::mem::take(&mut bin.open_bytes)];
+        records.extend_from_slice(bytemuck::cast_slice(bytes));
         bin.records -= records.len() as u64;
         Ok(!records.is_empty())
     }
@@ -167,6 +158,37 @@ impl<T: Pod> Bins<'_, T> {
         lock(&self.slots).release(bin.last_slot);
         bin.last_slot = LittleEndian::read_u64(&bin.open[self.block_bytes - TRAILER..]);
         Ok(())
+    }
+}
+
+/// A thread's own few records for each bin, so that it seldom takes a lock.
+pub struct Outbox<'a, 'b, T> {
+    bins: &'a Bins<'b, T>,
+    /// Each bin has room for `2^shift` records.
+    shift: u32,
+    filled: Vec<u32>,
+    records: Vec<T>,
+}
+
+impl<T: Pod> Outbox<'_, '_, T> {
+    #[inline(always)]
+    pub fn push(&mut self, bin: usize, record: &T) -> Result<()> {
+        let filled = self.filled[bin];
+        self.records[(bin << self.shift) + filled as usize] = *record;
+        self.filled[bin] = filled + 1;
+        if (filled + 1) >> self.shift == 0 { Ok(()) } else { self.send(bin) }
+    }
+
+    #[inline(never)]
+    fn send(&mut self, bin: usize) -> Result<()> {
+        match std::mem::take(&mut self.filled[bin]) as usize {
+            0 => Ok(()),
+            filled => self.bins.append(bin, &self.records[bin << self.shift..][..filled]),
+        }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        (0..self.filled.len()).try_for_each(|bin| self.send(bin))
     }
 }
 

@@ -2,32 +2,38 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::kernel::prefetch;
 use super::walk::Terrain;
-use crate::alphabet::{Collation, Symbol};
-use crate::symbols::{Planes, Symbols, low_bits};
+use crate::alphabet::Symbol;
+use crate::cpu::prefetch;
+use crate::symbols::{Planes, Symbols};
 
 const LINE_ROWS: usize = 128;
 const LINES: usize = 512;
+/// Lines count from the start of a *section* of `2^SECTION_SHIFT` rows. Sections are so few that
+/// their own counts stay in cache.
+pub const SECTION_SHIFT: usize = 21;
 
-/// Here all counts are indexed by [`Symbol::bits`], which a query gets straight from the planes.
+/// A symbol's bits in a line, which also index its counts. `N` lacks the high bit of
+/// [`Symbol::bits`], so that the codes run from 0 to 5.
+#[inline(always)]
+pub const fn code(symbol: Symbol) -> usize {
+    let bits = symbol.bits() as usize;
+    bits & !(bits >> 1 & 2)
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Line {
-    /// The low, high and special plane of 64 rows, twice.
+    /// Six counts of the symbols before the second half; from the middle, a rank is one popcount.
+    middle: [u8; 16],
+    /// The three planes of 64 rows, twice.
     halves: [[u64; 3]; 2],
-    /// The page's symbols before the second half. Counting from the middle takes one popcount.
-    middle: [u16; 8],
 }
 
 /// Queries take the row's number in the whole BWT.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Page {
-    lines: [Line; LINES],
-    /// The symbols of all earlier pages. There are few enough of these lines to stay in cache.
-    earlier: [u64; 8],
-}
+pub struct Page([Line; LINES]);
 
 impl Page {
     pub const ROWS: usize = LINE_ROWS * LINES;
@@ -36,14 +42,14 @@ impl Page {
     #[inline(always)]
     pub(super) fn fill(&mut self, symbols: &Symbols, start: usize) -> [u64; 6] {
         let mut counts = [0; 6];
-        for (number, line) in self.lines.iter_mut().enumerate() {
+        for (number, line) in self.0.iter_mut().enumerate() {
             for half in 0..2 {
+                if half == 1 {
+                    line.middle = pack(counts).to_le_bytes();
+                }
                 let planes = symbols.word(start / 64 + 2 * number + half);
-                line.halves[half] = [planes.low, planes.high, planes.special];
+                line.halves[half] = [planes.low, planes.high & !planes.special, planes.special];
                 for symbol in Symbol::ALL {
-                    if half == 1 {
-                        line.middle[usize::from(symbol.bits())] = counts[symbol as usize] as u16;
-                    }
                     counts[symbol as usize] += u64::from(planes.matches(symbol).count_ones());
                 }
             }
@@ -52,74 +58,75 @@ impl Page {
         counts
     }
 
-    pub(super) fn set_earlier(&mut self, counts: [u64; 6]) {
-        for symbol in Symbol::ALL {
-            self.earlier[usize::from(symbol.bits())] = counts[symbol as usize];
+    /// Adds the symbols of the section's earlier pages to the counts.
+    pub(super) fn follow(&mut self, earlier: [u64; 6]) {
+        let earlier = pack(earlier);
+        for line in &mut self.0 {
+            line.middle = (u128::from_le_bytes(line.middle) + earlier).to_le_bytes();
         }
     }
 
     pub(super) fn append_to(&self, symbols: &mut Symbols, count: usize) {
         for row in (0..count).step_by(64) {
-            symbols.push_planes(self.planes(row as u64), (count - row).min(64));
+            let [low, high, special] = self.planes(row as u64);
+            let planes = Planes { low, high: high | (low & special), special };
+            symbols.push_planes(planes, (count - row).min(64));
         }
     }
 
     #[inline(always)]
     fn line(&self, row: u64) -> &Line {
-        &self.lines[row as usize / LINE_ROWS % LINES]
+        &self.0[row as usize / LINE_ROWS % LINES]
     }
 
     #[inline(always)]
-    fn planes(&self, row: u64) -> Planes {
-        let [low, high, special] = self.line(row).halves[row as usize / 64 % 2];
-        Planes { low, high, special }
+    fn planes(&self, row: u64) -> [u64; 3] {
+        self.line(row).halves[row as usize / 64 % 2]
     }
 
     #[inline(always)]
     pub fn symbol(&self, row: u64) -> Symbol {
-        self.planes(row).get(row as usize % 64)
+        let [low, high, special] = self.planes(row);
+        Planes { low, high, special }.get(row as usize % 64)
     }
 
-    /// How often `symbol` occurs before `row`.
+    /// How often `symbol` occurs in the row's section before it.
     #[inline(always)]
-    pub fn rank(&self, symbol: Symbol, row: u64) -> u64 {
-        self.rank_of_bits(symbol.bits().into(), self.planes(row).matches(symbol), row)
+    pub(super) fn rank(&self, symbol: Symbol, row: u64) -> u64 {
+        let code = code(symbol) as u64;
+        self.rank_of_bits([code & 1, code >> 1 & 1, code >> 2], row).1
+    }
+
+    /// The [`code`] of the row's own symbol, and its [`Self::rank`].
+    #[inline(always)]
+    pub(super) fn own_rank(&self, row: u64) -> (usize, u64) {
+        let [low, high, special] = self.planes(row);
+        let bit = |plane: u64| plane >> (row % 64) & 1;
+        self.rank_of_bits([bit(low), bit(high), bit(special)], row)
     }
 
     #[inline(always)]
-    fn rank_of_bits(&self, bits: usize, matches: u64, row: u64) -> u64 {
-        let middle = self.earlier[bits % 8] + u64::from(self.line(row).middle[bits % 8]);
+    fn rank_of_bits(&self, bits: [u64; 3], row: u64) -> (usize, u64) {
+        let (code, planes) = ((bits[0] + 2 * bits[1] + 4 * bits[2]) as usize, self.planes(row));
+        let agreeing = |plane: usize| planes[plane] ^ bits[plane].wrapping_sub(1);
+        let matches = agreeing(0) & agreeing(1) & agreeing(2);
+        let (at, bytes) = (code * SECTION_SHIFT, bytemuck::bytes_of(self.line(row)));
+        let middle = u32::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..][..4]));
+        let middle = u64::from(middle >> (at % 8)) % (1 << SECTION_SHIFT);
         // All ones in the first half, where the rows from here to the middle are taken away.
         let back = (row / 64 % 2).wrapping_sub(1);
         let between = u64::from((matches & (((1 << (row % 64)) - 1) ^ back)).count_ones());
-        middle.wrapping_add(between ^ back).wrapping_sub(back)
+        (code, middle.wrapping_add(between ^ back).wrapping_sub(back))
     }
+}
 
-    /// The row's symbol, and the row of the suffix that begins with it. For a marker the second
-    /// is its rank among the markers.
-    #[inline(always)]
-    pub fn lf(&self, ranges: &Ranges, row: u64) -> (Symbol, u64) {
-        let planes = self.planes(row);
-        let own = planes.map(|plane| plane >> (row % 64) & 1);
-        let bits = (own.low + 2 * own.high + 4 * own.special) as usize;
-        let differs = (planes.low ^ own.low.wrapping_neg())
-            | (planes.high ^ own.high.wrapping_neg())
-            | (planes.special ^ own.special.wrapping_neg());
-        (Symbol::from_bits(bits as u8), ranges.0[bits] + self.rank_of_bits(bits, !differs, row))
+#[inline(always)]
+fn pack(counts: [u64; 6]) -> u128 {
+    let mut packed = 0;
+    for symbol in Symbol::ALL {
+        packed |= u128::from(counts[symbol as usize]) << (code(symbol) * SECTION_SHIFT);
     }
-
-    /// The row within this page of the copy of `symbol` that has `rank` copies before it.
-    pub fn select(&self, symbol: Symbol, rank: u64) -> u64 {
-        let mut row = 0;
-        for step in (6..Self::ROWS.ilog2()).rev().map(|power| 1 << power) {
-            row += if self.rank(symbol, row + step) <= rank { step } else { 0 };
-        }
-        let mut matches = self.planes(row).matches(symbol);
-        for _ in self.rank(symbol, row)..rank {
-            matches &= !low_bits(matches.trailing_zeros() as usize + 1);
-        }
-        row + u64::from(matches.trailing_zeros())
-    }
+    packed
 }
 
 impl Terrain for Page {
@@ -127,28 +134,6 @@ impl Terrain for Page {
 
     #[inline(always)]
     fn prefetch(&self, row: u64) {
-        prefetch(self.line(row));
-        prefetch(&self.earlier);
-    }
-}
-
-/// Where the suffixes that begin with each symbol start.
-#[derive(Clone, Copy, Debug)]
-pub struct Ranges([u64; 8]);
-
-impl Ranges {
-    pub fn new(counts: [u64; 6], collation: Collation) -> Self {
-        let (mut starts, mut row) = ([0; 8], 0);
-        for symbol in collation.ascending() {
-            starts[usize::from(symbol.bits())] = row;
-            row += counts[symbol as usize];
-        }
-        Self(starts)
-    }
-
-    /// The number of smaller symbols in the BWT.
-    #[inline(always)]
-    pub fn start(&self, symbol: Symbol) -> u64 {
-        self.0[usize::from(symbol.bits())]
+        prefetch(&self.0, row as usize / LINE_ROWS % LINES);
     }
 }

@@ -23,9 +23,9 @@ impl Samples {
         step: u64,
         resources: &Resources,
     ) -> Result<Self> {
-        // Passes over a file take fewer segments than these rows alone would make worthwhile.
-        let enough = index.pages.resident().is_none() && step <= 64;
-        let stops = if enough { index.stops_every(1024) } else { index.stops() };
+        // As a rule these rows make enough walks, and the other stops only make sure.
+        let are_dense = step <= if index.pages.resident().is_some() { 256 } else { 32 };
+        let stops = if are_dense { index.stops_every(2048) } else { index.stops() };
         let samples = Self::at_stops(index, stops.with_regular(first, step), resources)?;
         Ok(Self { first, step, ..samples })
     }

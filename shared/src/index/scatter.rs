@@ -6,8 +6,9 @@ use bytemuck::{Pod, Zeroable};
 
 use super::array::{Appender, Array};
 use super::bins::with_bins;
-use super::kernel::{as_atomic, prefetch};
+use super::kernel::as_atomic;
 use super::region::Region;
+use crate::cpu::prefetch;
 use crate::error::Result;
 use crate::process::resources::Resources;
 
@@ -42,7 +43,13 @@ pub fn scatter<T: Pod + Sync>(
     let shift = (half.memory / size_of::<T>() as u64).max(1).ilog2().max(Array::<T>::BLOCK_SHIFT);
     let stretches = len.div_ceil(1 << shift);
     with_bins(stretches as usize, most_entries, &half, |bins| {
-        fill(&|entries| bins.distribute(entries, |entry| (entry.index >> shift) as usize))?;
+        let stretch_of = |entry: &Entry<T>| (entry.index >> shift) as usize;
+        fill(&|entries| {
+            let mut entries = entries.to_vec();
+            entries.sort_unstable_by_key(stretch_of);
+            let mut groups = entries.chunk_by(|a, b| stretch_of(a) == stretch_of(b));
+            groups.try_for_each(|group| bins.append(stretch_of(&group[0]), group))
+        })?;
         let mut array = Appender::new(&resources.with_memory(0))?;
         let mut entries = Vec::new();
         for stretch in 0..stretches {
@@ -63,8 +70,8 @@ fn merge<T: Pod>(words: &[AtomicU64], first: u64, entries: &[Entry<T>]) {
     let target = |entry: &Entry<T>| &words[(entry.index - first) as usize * width..][..width];
     for group in entries.chunks(64) {
         for words in group.iter().map(target) {
-            prefetch(&words[0]);
-            prefetch(&words[width - 1]);
+            prefetch(words, 0);
+            prefetch(words, width - 1);
         }
         for entry in group {
             let item = entry.item;

@@ -101,12 +101,11 @@ pub fn place(
 impl RankIndex {
     /// Enough stops to keep all lanes busy in memory, or to need few passes on disk.
     pub fn stops(&self) -> Stops {
-        let spacing = match self.pages.resident() {
+        self.stops_every(match self.pages.resident() {
             Some(_) => (self.bases() >> 16).clamp(64, 4096),
             None if self.bases() / 512 < self.sequences() => 256,
-            None => 64,
-        };
-        self.stops_every(spacing)
+            None => 32,
+        })
     }
 
     /// About one stop in `spacing` rows.
@@ -137,7 +136,7 @@ impl<W: Weight> Join<'_, W> {
         resources: &Resources,
         progress: &Progress,
     ) -> Result<Array<Link<W>>> {
-        let tour = Contraction::new(*stops, self.index.ranges);
+        let tour = Contraction::new(*stops, self.index);
         let half = resources.with_memory(resources.memory / 2);
         scatter(stops.count(), stops.count(), &half, |put| {
             walk::run(array, &tour, &half, progress, put)
@@ -157,7 +156,7 @@ impl<W: Weight> Join<'_, W> {
         if count - heads <= few {
             return self.follow(links, count, &resources);
         }
-        let stops = Stops::new(count, heads, if links.resident().is_some() { 128 } else { 32 });
+        let stops = Stops::new(count, heads, if links.resident().is_some() { 128 } else { 8 });
         let upper = self.contract(links, &stops, &resources, progress)?;
         let upper_places = self.links(&upper, stops.count(), &resources, progress)?;
         if !self.wants_places {

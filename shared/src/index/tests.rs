@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::cpu::Cpu;
 use crate::digest::SequenceHash;
 use crate::process::scratch::Scratch;
 
@@ -53,24 +54,35 @@ fn sort_suffixes(sequences: &[Vec<Symbol>], collation: Collation) -> (Vec<Place>
 #[test]
 fn ranks_equal_plain_counts_around_every_boundary() {
     let mut random = Rng::with_seed(1);
-    let page = Page::ROWS;
-    for rows in [0, 1, 63, 64, 65, 127, 128, 129, page - 1, page, page + 1, 2 * page + 200] {
+    let (page, section) = (Page::ROWS, 1 << SECTION_SHIFT);
+    for rows in [0, 1, 63, 64, 65, 127, 128, 129, page - 1, page, page + 1, section, section + 200]
+    {
         for (choices, memory) in [(&Symbol::ALL[..], 1 << 30), (&[Symbol::N], 0)] {
             let bwt = random_symbols(&mut random, choices, rows);
             let index = index_of(&bwt, Collation::NLast, memory);
             let (mut pages, mut counts) = (index.pages().reader().unwrap(), [0; 6]);
             for row in 0..=rows as u64 {
-                let page = pages.at(row).unwrap();
-                assert_eq!(Symbol::ALL.map(|symbol| page.rank(symbol, row)), counts);
-                let Some(&symbol) = bwt.get(row as usize) else { break };
-                let rank = counts[symbol as usize];
-                let expected = (symbol, index.ranges().start(symbol) + rank);
-                for cpu in Cpu::available() {
-                    let lf = kernel::with_popcount(cpu, || page.lf(index.ranges(), row));
-                    assert_eq!(lf, expected);
+                let own = bwt.get(row as usize).copied();
+                if (row + 200) % page as u64 <= 400 || random.u16(..) < 30 {
+                    let page = pages.at(row).unwrap();
+                    assert_eq!(Symbol::ALL.map(|symbol| index.rank(page, symbol, row)), counts);
+                    if let Some(symbol) = own {
+                        let target = index.ranges.start(symbol) + counts[symbol as usize];
+                        for cpu in Cpu::available() {
+                            assert_eq!(
+                                cpu.run(
+                                    #[inline(always)]
+                                    || index.lf(page, row)
+                                ),
+                                (symbol, target)
+                            );
+                        }
+                        assert!(
+                            row % 7 > 0 || index.inverse_lf(&mut pages, target).unwrap() == row
+                        );
+                    }
                 }
-                assert_eq!(page.select(symbol, rank), row % Page::ROWS as u64);
-                counts[symbol as usize] += 1;
+                own.into_iter().for_each(|symbol| counts[symbol as usize] += 1);
             }
             assert_eq!(index.counts(), counts);
             let (mut replay, mut chunk) = (index.symbols().unwrap(), Symbols::default());

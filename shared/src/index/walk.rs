@@ -15,6 +15,9 @@ use crate::error::Result;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
 
+/// A thread reports when it has this many findings.
+const FINDINGS: usize = 1024;
+
 /// An item of an array that can be walked.
 pub trait Terrain: Pod + Sync {
     /// An item covers `2^SHIFT` positions.
@@ -35,7 +38,7 @@ pub trait Tour<T: Terrain>: Sync {
     /// What a walk carries along.
     type State: Pod + Send + Sync;
     /// What walks report.
-    type Finding;
+    type Finding: Send;
 
     fn walks(&self) -> u64;
 
@@ -81,6 +84,3 @@ impl<T: Terrain, U: Tour<T>> Job<'_, T, U> {
         Ok(())
     }
 }
-
-/// A thread reports when it has this many findings.
-const FINDINGS: usize = 1024;

@@ -39,6 +39,8 @@ fn a_store_and_its_bwt_agree_on_their_input() {
     }
     let bin = |from, to, sequences| json!({ "from": from, "to": to, "sequences": sequences });
     assert_eq!(store["lengths"], json!([bin(0, 0, 2), bin(1, 1, 2), bin(4, 7, 4)]));
+    sandbox
+        .ok(&format!("ibb-build in.words --memory {} -o least.ibb", store["build_least_memory"]));
     let text = sandbox.ok("ibb-inspect stats in.words");
     assert!(text.lines().any(|line| line.split_whitespace().eq(["sequences", "8"])), "{text}");
     sandbox.refused("head -c -1 in.words | ibb-inspect stats", 1, &["cut short"]);

@@ -81,6 +81,7 @@ fn the_files_are_read_under_the_recorded_settings() {
         "--ambiguous drop",
         "--ambiguous split",
         "--ambiguous skip",
+        "--for bwa",
         "--for fmlrc2",
         "--for ropebwt3",
     ];

@@ -47,7 +47,7 @@ pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
 /// Another tool's file does not say how it was built, but its symbols do.
 pub fn check_symbols(pair: &Pair, name: &str, new: Settings) -> Result<()> {
     let (old, mut pages) = (&pair.old, pair.index.pages().reader()?);
-    let mut rank = |symbol, row| Ok::<_, Error>(pages.at(row)?.rank(symbol, row));
+    let mut rank = |symbol, row| Ok::<_, Error>(pair.index.rank(pages.at(row)?, symbol, row));
     // How often each symbol stands before each other.
     let mut twos = [[0; 6]; 6];
     for second in Symbol::ALL {

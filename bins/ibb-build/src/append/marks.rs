@@ -94,7 +94,7 @@ impl Search<'_> {
             marks.push(Entry { index: row / 64, item: 1 << (row % 64) });
         }
         let symbol = page.symbol(state.row);
-        state.row = self.pair.new.extend(page, symbol, state.row);
+        state.row = self.pair.new.extend(&self.pair.index, page, symbol, state.row);
         (state.symbol, state.pending) = (symbol as u8, state.followed);
         symbol != Symbol::Marker
     }
@@ -106,7 +106,7 @@ impl Search<'_> {
         for which in [EXACT, LOWER, UPPER] {
             let depth = &mut state.depths[which];
             if state.pending >> which & 1 == 1 && (*depth ^ position) >> Page::SHIFT == 0 {
-                *depth = self.pair.old.extend(page, symbol, *depth);
+                *depth = self.pair.old.extend(&self.pair.index, page, symbol, *depth);
                 state.pending ^= 1 << which;
             }
         }

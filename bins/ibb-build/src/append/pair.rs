@@ -36,8 +36,8 @@ impl Part {
     /// The number of its suffixes below `symbol` followed by something that is above `row` of
     /// them. `page` is the one that holds the row.
     #[inline(always)]
-    pub fn extend(&self, page: &Page, symbol: Symbol, row: u64) -> u64 {
-        self.ranges.start(symbol) + page.rank(symbol, self.offset + row)
+    pub fn extend(&self, index: &RankIndex, page: &Page, symbol: Symbol, row: u64) -> u64 {
+        self.ranges.start(symbol) + index.rank(page, symbol, self.offset + row)
             - self.earlier[symbol as usize]
     }
 }

@@ -73,7 +73,7 @@ fn find_marker(index: &RankIndex) -> Result<u64> {
     let (mut pages, mut row) = (index.pages().reader()?, 0);
     for step in (0..=index.rows().ilog2()).rev().map(|power| 1 << power) {
         let next = index.rows().min(row + step);
-        row = if pages.at(next)?.rank(Symbol::Marker, next) == 0 { next } else { row };
+        row = if index.rank(pages.at(next)?, Symbol::Marker, next) == 0 { next } else { row };
     }
     Ok(row)
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use ibb_shared::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::index::walk::{self, Tour, Walk};
-use ibb_shared::index::{self, Array, Entry, Page, Place, Ranges, Reader, Stops};
+use ibb_shared::index::{self, Array, Entry, Page, Place, RankIndex, Reader, Stops};
 use ibb_shared::process::report::Progress;
 
 use crate::indexed::IndexedBwt;
@@ -35,7 +35,7 @@ impl Text {
             Ok(Place { sequence: sequence.number, offset: length - 1 })
         })?;
         let half = spare.with_memory(places.spare(spare).memory / 2);
-        let tour = Spelling { stops, ranges: *index.ranges(), places: &places };
+        let tour = Spelling { stops, index, places: &places };
         let progress = Progress::start("spelling", Some(length));
         let word_count = length.div_ceil(WORD_SYMBOLS);
         let words = index::scatter(word_count, word_count + stops.count(), &half, |put| {
@@ -105,7 +105,7 @@ impl TextReader<'_> {
 
 struct Spelling<'a> {
     stops: Stops,
-    ranges: Ranges,
+    index: &'a RankIndex,
     places: &'a Array<Place>,
 }
 
@@ -131,7 +131,7 @@ impl Tour<Page> for Spelling<'_> {
     #[inline(always)]
     fn step(&self, page: &Page, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Entry<u64>>) -> bool {
         let [mut position, mut word] = walk.state;
-        let (symbol, row) = page.lf(&self.ranges, walk.position);
+        let (symbol, row) = self.index.lf(page, walk.position);
         let is_letter = symbol != Symbol::Marker;
         position -= u64::from(is_letter);
         word |= (symbol as u64) << (position % WORD_SYMBOLS * 4);

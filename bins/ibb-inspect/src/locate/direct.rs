@@ -21,7 +21,7 @@ pub struct Direct {
 
 impl Direct {
     pub fn new(bwt: &IndexedBwt) -> Self {
-        let slowdown = if bwt.index.pages().resident().is_some() { 128 } else { 2048 };
+        let slowdown = if bwt.index.pages().resident().is_some() { 64 } else { 512 };
         Self { steps_left: AtomicI64::new((bwt.index.rows() / slowdown).max(1 << 12) as i64) }
     }
 
@@ -50,33 +50,16 @@ impl Direct {
     ) -> Result<()> {
         let (mut row, mut offset) = (hit.row, 0);
         while self.can_afford(offset) {
-            match pages.at(row)?.lf(index.ranges(), row) {
+            match index.lf(pages.at(row)?, row) {
                 (Symbol::Marker, _) => break,
                 (_, earlier) => (row, offset) = (earlier, offset + 1),
             }
         }
         let (mut row, mut length) = (hit.row, offset);
         while row >= index.sequences() && self.can_afford(length) {
-            (row, length) = (step_forward(index, pages, row)?, length + 1);
+            (row, length) = (index.inverse_lf(pages, row)?, length + 1);
         }
         (hit.place, hit.length) = (Place { sequence: row, offset }, length);
         Ok(())
     }
-}
-
-/// The inverse of LF: the row of the suffix without its first letter.
-fn step_forward(index: &RankIndex, pages: &mut Reader<'_, Page>, row: u64) -> Result<u64> {
-    let rank_as = |symbol| row.wrapping_sub(index.ranges().start(symbol));
-    let begins_with = |&symbol: &Symbol| rank_as(symbol) < index.counts()[symbol as usize];
-    let letter = Symbol::ALL.into_iter().find(begins_with).unwrap_or(Symbol::Marker);
-    let page_rows = Page::ROWS as u64;
-    let (mut low, mut high) = (0, index.rows() / page_rows);
-    while low < high {
-        let middle = (low + high).div_ceil(2);
-        match pages.get(middle)?.rank(letter, middle * page_rows) <= rank_as(letter) {
-            true => low = middle,
-            false => high = middle - 1,
-        }
-    }
-    Ok(low * page_rows + pages.get(low)?.select(letter, rank_as(letter)))
 }

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use ibb_shared::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::index::walk::{self, Tour, Walk};
-use ibb_shared::index::{Page, Place, Ranges, RankIndex, Samples};
+use ibb_shared::index::{Page, Place, RankIndex, Samples};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use rayon::prelude::*;
@@ -40,7 +40,7 @@ pub fn place(
     resources: &Resources,
 ) -> Result<bool> {
     let arrivals = Mutex::new(Vec::with_capacity(hits.len()));
-    let tour = Approach { landmarks, ranges: *index.ranges(), hits };
+    let tour = Approach { landmarks, index, hits };
     walk::run(index.pages(), &tour, resources, &Progress::start("locating", None), &|found| {
         arrivals.lock().expect("a panic ends the program").extend_from_slice(found);
         Ok(())
@@ -65,7 +65,7 @@ struct Arrival {
 
 struct Approach<'a, L> {
     landmarks: &'a L,
-    ranges: Ranges,
+    index: &'a RankIndex,
     hits: &'a [Hit],
 }
 
@@ -88,7 +88,7 @@ impl<L: Landmarks> Tour<Page> for Approach<'_, L> {
     #[inline(always)]
     fn step(&self, page: &Page, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Arrival>) -> bool {
         let [hit, steps] = walk.state;
-        let (symbol, row) = page.lf(&self.ranges, walk.position);
+        let (symbol, row) = self.index.lf(page, walk.position);
         if symbol == Symbol::Marker {
             found.push(Arrival { landmark: Landmark::Start(row), hit, steps });
             return false;

@@ -12,7 +12,7 @@ use ibb_shared::settings::{Order, Preset, Settings, Strands, spelling};
 use ibb_shared::{failure, usage};
 
 use super::Claims;
-use super::files::Files;
+use super::files::{Files, bwa_text};
 use super::order::first_descent;
 use super::prints::{Print, Prints};
 use crate::indexed::IndexedBwt;
@@ -61,12 +61,6 @@ impl Expectation {
                 "the BWT records that it was not built with that --for; leave it out"
             ));
         }
-        if preset == Some(Preset::Bwa) {
-            return Err(usage!(
-                "bwa indexes one joined text with ambiguous bases replaced, which --against cannot \
-                 compare with the records; leave it out"
-            ));
-        }
         Ok(Self {
             strands: strands.map_or(Strands::value_variants().to_vec(), |strands| vec![strands]),
             orders: order.map_or(Order::value_variants().to_vec(), |order| vec![order]),
@@ -109,6 +103,9 @@ impl Expectation {
         paths: &[PathBuf],
         resources: &Resources,
     ) -> Result<String> {
+        if self.letters.preset == Some(Preset::Bwa) {
+            return self.compare_joined(survey, paths, resources);
+        }
         let files =
             Files::read(paths, &self.letters, self.strands != [Strands::Forward], resources)?;
         let sorted = survey.orders.iter().copied().find(|&order| order != Order::Input);
@@ -151,6 +148,24 @@ impl Expectation {
             if self.is_recorded { "" } else { ", and whether it needs --ambiguous or --for" };
         Err(failure!(
             "{}: not the BWT of these files: {cause}; check the files and their order{hint}",
+            survey.name
+        ))
+    }
+
+    fn compare_joined(
+        &self,
+        survey: &Survey<'_>,
+        paths: &[PathBuf],
+        resources: &Resources,
+    ) -> Result<String> {
+        let expected = bwa_text(paths, &self.letters, resources)?;
+        if survey.prints.count() == 1 && survey.prints.iter().next().transpose()? == Some(expected)
+        {
+            return Ok("joined into one text, as bwa does".to_owned());
+        }
+        Err(failure!(
+            "{}: not the BWT of the one text that bwa makes of these files; check the files and \
+             their order",
             survey.name
         ))
     }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use bytemuck::Zeroable;
 use ibb_shared::digest::SequenceHash;
 use ibb_shared::error::Result;
-use ibb_shared::index::Weight;
+use ibb_shared::lrand48::Lrand48;
 use ibb_shared::process::escape;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::scratch::Spool;
@@ -88,12 +88,28 @@ impl Files {
     }
 }
 
+/// bwa's one sequence: all records, with each `N` replaced, and then their reverse complement.
+pub fn bwa_text(paths: &[PathBuf], options: &ReadOptions, resources: &Resources) -> Result<Print> {
+    let (mut hashes, mut letters) = ([SequenceHash::default(); 2], Symbols::default());
+    let mut random = Lrand48::default();
+    sequences::read(paths, options, resources, |batch| {
+        letters.clear();
+        for start in (0..batch.letters.len()).step_by(64) {
+            let planes = random.replace_unknowns(batch.letters.word(start / 64));
+            letters.push_planes(planes, (batch.letters.len() - start).min(64));
+        }
+        extend(&mut hashes, &letters, 0..letters.len(), true);
+        Ok(())
+    })?;
+    Ok(Print::of(hashes[0].followed_by(hashes[1])))
+}
+
 /// Appends letters to the hashes of a sequence and of its reverse complement.
 #[inline]
 fn extend(hashes: &mut [SequenceHash; 2], letters: &Symbols, range: Range<usize>, both: bool) {
     let [forward, reverse] = hashes;
     let more = SequenceHash::of(letters, range.clone());
-    *forward = if forward.length() == 0 { more } else { forward.then(more) };
+    *forward = if forward.length() == 0 { more } else { forward.followed_by(more) };
     for start in range.clone().step_by(64).take_while(|_| both) {
         let (count, planes) = ((range.end - start).min(64), letters.window(start));
         let Planes { low, high, special } =

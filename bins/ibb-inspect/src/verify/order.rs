@@ -51,7 +51,7 @@ impl Tour<Page> for Comparison<'_> {
     #[inline(always)]
     fn step(&self, page: &Page, walk: &mut Walk<[u64; 2]>, _: &mut Vec<()>) -> bool {
         let [pair, held] = walk.state;
-        let (symbol, row) = page.lf(self.index.ranges(), walk.position);
+        let (symbol, row) = self.index.lf(page, walk.position);
         let key = self.keys[symbol as usize];
         if held == 0 {
             *walk = Walk { position: walk.position + 1, state: [pair, key] };

@@ -9,15 +9,14 @@ use ibb_shared::alphabet::Collation;
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
+use ibb_shared::lrand48::{Lrand48, SEED};
 use ibb_shared::process::scratch::{Scratch, Spool};
 use ibb_shared::sequences::Batch;
-use ibb_shared::symbols::Planes;
 
 use super::Record;
 use crate::collection::{Builder, Collection};
 use crate::string_sort::prefix_key;
 
-const SEED: u64 = 11;
 const LONGEST_RECORD: u64 = i32::MAX as u64;
 
 pub struct Reference {
@@ -34,7 +33,7 @@ pub struct Reference {
 impl Reference {
     pub fn new(scratch: &Scratch) -> Self {
         Self {
-            random: Lrand48(SEED << 16 | 0x330e),
+            random: Lrand48::default(),
             record_lines: Spool::new(scratch, 1 << 18),
             hole_lines: Spool::new(scratch, 1 << 18),
             records: 0,
@@ -100,22 +99,5 @@ impl Reference {
         }
         pac.write_all(&[(length % 4) as u8])?;
         Ok(joined)
-    }
-}
-
-/// The state of POSIX's `lrand48`.
-struct Lrand48(u64);
-
-impl Lrand48 {
-    fn replace_unknowns(&mut self, mut planes: Planes) -> Planes {
-        while planes.special != 0 {
-            self.0 = self.0.wrapping_mul(0x5_deec_e66d).wrapping_add(11);
-            let place = planes.special.trailing_zeros();
-            // An `N` has a bit in every plane.
-            planes.low ^= (!self.0 >> 17 & 1) << place;
-            planes.high ^= (!self.0 >> 18 & 1) << place;
-            planes.special ^= 1 << place;
-        }
-        planes
     }
 }

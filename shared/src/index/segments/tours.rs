@@ -7,10 +7,10 @@ use bytemuck::{Pod, Zeroable};
 
 use super::{Place, Weight};
 use crate::alphabet::Symbol;
+use crate::cpu::prefetch;
 use crate::error::Result;
-use crate::index::kernel::prefetch;
 use crate::index::walk::{Terrain, Tour, Walk};
-use crate::index::{Array, Entry, Page, Ranges, Stops};
+use crate::index::{Array, Entry, Page, RankIndex, Stops};
 
 /// What lies before a stretch of a sequence.
 #[derive(Clone, Copy)]
@@ -52,19 +52,21 @@ impl<W: Weight> Terrain for Link<W> {
 
     #[inline(always)]
     fn prefetch(&self, _: u64) {
-        prefetch(self);
+        let bytes = bytemuck::bytes_of(self);
+        prefetch(bytes, 0);
+        prefetch(bytes, bytes.len() - 1);
     }
 }
 
 /// Rows and links alike lead one hop toward the start of a sequence.
 pub trait Hop<W>: Terrain {
-    fn hop(&self, ranges: &Ranges, position: u64, weight: W) -> (Next, W);
+    fn hop(&self, index: &RankIndex, position: u64, weight: W) -> (Next, W);
 }
 
 impl<W: Weight> Hop<W> for Page {
     #[inline(always)]
-    fn hop(&self, ranges: &Ranges, row: u64, weight: W) -> (Next, W) {
-        match self.lf(ranges, row) {
+    fn hop(&self, index: &RankIndex, row: u64, weight: W) -> (Next, W) {
+        match index.lf(self, row) {
             (Symbol::Marker, rank) => (Next::Marker(rank), weight),
             (letter, row) => (Next::Position(row), weight.with_first(letter)),
         }
@@ -73,25 +75,25 @@ impl<W: Weight> Hop<W> for Page {
 
 impl<W: Weight> Hop<W> for Link<W> {
     #[inline(always)]
-    fn hop(&self, _: &Ranges, _: u64, weight: W) -> (Next, W) {
+    fn hop(&self, _: &RankIndex, _: u64, weight: W) -> (Next, W) {
         (self.next(), { self.weight }.then(weight))
     }
 }
 
 /// Finds each stop's link. Nothing is led to twice, so even in a damaged BWT every walk ends.
-pub struct Contraction<W> {
+pub struct Contraction<'a, W> {
     stops: Stops,
-    ranges: Ranges,
+    index: &'a RankIndex,
     weight: PhantomData<W>,
 }
 
-impl<W> Contraction<W> {
-    pub fn new(stops: Stops, ranges: Ranges) -> Self {
-        Self { stops, ranges, weight: PhantomData }
+impl<'a, W> Contraction<'a, W> {
+    pub fn new(stops: Stops, index: &'a RankIndex) -> Self {
+        Self { stops, index, weight: PhantomData }
     }
 }
 
-impl<W: Weight, T: Hop<W>> Tour<T> for Contraction<W> {
+impl<W: Weight, T: Hop<W>> Tour<T> for Contraction<'_, W> {
     /// The stop that the walk began at, and the weight since.
     type State = Entry<W>;
     type Finding = Entry<Link<W>>;
@@ -110,7 +112,7 @@ impl<W: Weight, T: Hop<W>> Tour<T> for Contraction<W> {
 
     #[inline(always)]
     fn step(&self, item: &T, walk: &mut Walk<Self::State>, found: &mut Vec<Self::Finding>) -> bool {
-        let (mut next, weight) = item.hop(&self.ranges, walk.position, walk.state.item);
+        let (mut next, weight) = item.hop(self.index, walk.position, walk.state.item);
         if let Next::Position(position) = next {
             let Some(stop) = self.stops.past_heads(position) else {
                 (walk.position, walk.state.item) = (position, weight);

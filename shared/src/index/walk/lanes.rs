@@ -1,4 +1,4 @@
-//! Walks in memory: each thread takes turns among its lanes, and prefetches a lane's next step.
+//! Walks in memory: a thread steps one group of walks while the next rows of another load.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -7,71 +7,62 @@ use rayon::prelude::*;
 use super::{FINDINGS, Job, Terrain, Tour, Walk};
 use crate::cpu::Cpu;
 use crate::error::Result;
-use crate::index::kernel::with_popcount;
 
-const LANES: usize = 64;
+const GROUPS: usize = 2;
+const LANES: usize = 32;
 const TURNS: usize = 16;
 
 pub(super) fn run<T: Terrain, U: Tour<T>>(items: &[T], job: &Job<'_, T, U>) -> Result<()> {
-    let (total, threads) = (job.tour.walks(), job.resources.threads);
-    let share = (total / threads as u64 / 256).clamp(1, 1024);
-    let next = AtomicU64::new(0);
-    let work = |_| {
-        let (mut lanes, mut waiting, mut found) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut steps, mut all_started) = (0, false);
-        while !(all_started && waiting.is_empty() && lanes.is_empty()) {
-            while waiting.len() < 4 * LANES && !all_started {
+    let (total, next) = (job.tour.walks(), AtomicU64::new(0));
+    let share = (total / job.resources.threads as u64 / 256).clamp(1, 1024);
+    (0..job.resources.threads).into_par_iter().try_for_each(|_| {
+        let mut groups: [Vec<_>; GROUPS] = Default::default();
+        let (mut waiting, mut found) = (Vec::new(), Vec::new());
+        let (mut steps, mut has_more) = (0, true);
+        while has_more || !waiting.is_empty() || groups.iter().any(|group| !group.is_empty()) {
+            while has_more && waiting.len() < GROUPS * LANES {
                 let first = next.fetch_add(share, Relaxed).min(total);
                 job.tour.start(first..total.min(first + share), &mut waiting)?;
-                all_started = first + share >= total;
+                has_more = first + share < total;
             }
-            steps += with_popcount(
-                Cpu::chosen(),
+            Cpu::chosen().run(
                 #[inline(always)]
-                || take_turns(items, job.tour, &mut lanes, &mut waiting, &mut found),
+                || {
+                    for turn in 0..GROUPS * TURNS {
+                        let group = &mut groups[turn % GROUPS];
+                        steps += group.len() as u64;
+                        take_turn(items, job.tour, group, &mut waiting, &mut found);
+                    }
+                },
             );
             if found.len() >= FINDINGS || steps >= 1 << 20 {
                 job.report(std::mem::take(&mut steps), &mut found)?;
             }
         }
         job.report(steps, &mut found)
-    };
-    (0..threads).into_par_iter().try_for_each(|thread| {
-        work(thread).inspect_err(|_| {
-            next.fetch_max(total, Relaxed);
-        })
     })
 }
 
-/// Returns the number of steps.
 #[inline(always)]
-fn take_turns<T: Terrain, U: Tour<T>>(
+fn take_turn<T: Terrain, U: Tour<T>>(
     items: &[T],
     tour: &U,
-    lanes: &mut Vec<Walk<U::State>>,
+    group: &mut Vec<Walk<U::State>>,
     waiting: &mut Vec<Walk<U::State>>,
     found: &mut Vec<U::Finding>,
-) -> u64 {
-    lanes.extend(waiting.drain(waiting.len().saturating_sub(LANES - lanes.len())..));
-    let mut steps = 0;
-    for _ in 0..TURNS {
-        steps += lanes.len() as u64;
-        let (mut open, mut lane) = (&mut lanes[..], 0);
-        while let Some(walk) = open.get_mut(lane) {
-            if !tour.step(&items[(walk.position >> T::SHIFT) as usize], walk, found) {
-                let Some(fresh) = waiting.pop() else {
-                    let last = open.len() - 1;
-                    open[lane] = open[last];
-                    open = &mut open[..last];
-                    continue;
-                };
-                *walk = fresh;
-            }
-            items[(walk.position >> T::SHIFT) as usize].prefetch(walk.position);
-            lane += 1;
+) {
+    let item = |position: u64| &items[(position >> T::SHIFT) as usize];
+    for lane in (0..group.len()).rev() {
+        if !tour.step(item(group[lane].position), &mut group[lane], found) {
+            group.swap_remove(lane);
         }
-        let open = open.len();
-        lanes.truncate(open);
     }
-    steps
+    if group.len() < LANES {
+        group.extend(waiting.drain(waiting.len().saturating_sub(LANES - group.len())..));
+    }
+    // A prefetch holds up later instructions until its address is translated. Only in a loop of
+    // their own do enough of them overlap.
+    for walk in group.iter().rev() {
+        item(walk.position).prefetch(walk.position);
+    }
 }

@@ -1,7 +1,7 @@
 //! Walks on disk: each waits in the bin of the stretch of the array that it needs next.
 //!
-//! A pass goes over the stretches in order and reads only the blocks that walks ask for. A walk
-//! that moves to a later stretch is served again in the same pass, so a pass makes about two steps.
+//! A pass serves the stretches in order, and reads only the blocks that walks ask for. A walk that
+//! moves to a later stretch is served again in the same pass, so a pass makes about two steps.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -11,108 +11,131 @@ use super::{FINDINGS, Job, Terrain, Tour, Walk};
 use crate::cpu::Cpu;
 use crate::error::Result;
 use crate::index::array::{Array, Reader};
-use crate::index::bins::{Bins, with_bins};
-use crate::index::kernel::with_popcount;
+use crate::index::bins::{Bins, Outbox, with_bins};
+use crate::process::resources::Resources;
 
 const STARTS: u64 = 2048;
-const PREFETCH_DISTANCE: usize = 16;
+const PREFETCH_BATCH: usize = 32;
+
+struct Passes<'a, 'b, T: Terrain, U: Tour<T>> {
+    job: &'a Job<'a, T, U>,
+    bins: &'a Bins<'b, Walk<U::State>>,
+    servers: Vec<Server<'a, 'b, T, U>>,
+}
+
+/// What one thread holds.
+struct Server<'a, 'b, T: Terrain, U: Tour<T>> {
+    reader: Reader<'a, T>,
+    outbox: Outbox<'a, 'b, Walk<U::State>>,
+    walks: Vec<Walk<U::State>>,
+    found: Vec<U::Finding>,
+    /// A stretch covers `2^shift` positions.
+    shift: u32,
+}
 
 pub(super) fn run<T: Terrain, U: Tour<T>>(array: &Array<T>, job: &Job<'_, T, U>) -> Result<()> {
-    let (total, threads) = (job.tour.walks(), job.resources.threads);
-    let half = job.resources.with_memory(job.resources.memory / 2);
-    // Small stretches stay in cache, but their bins share the memory and should get large blocks.
-    let preferred = (array.blocks() / (half.memory >> 16).max(1)).max(16).next_power_of_two();
-    let affordable = half.memory / (threads * Array::<T>::SEALED_BYTES) as u64;
-    let blocks = 1 << preferred.min(affordable).max(1).ilog2();
-    let shift = T::SHIFT + Array::<T>::BLOCK_SHIFT + usize::ilog2(blocks);
-    let stretches = array.blocks().div_ceil(blocks as u64) as usize;
-    let mut readers = (0..threads).map(|_| array.reader_of(blocks)).collect::<Result<Vec<_>>>()?;
-    with_bins(stretches, total, &half, |bins| {
-        let mut pass = Pass { job, bins, shift, is_last: false };
-        (0..total.div_ceil(STARTS)).into_par_iter().try_for_each(|share| {
-            let mut walks = Vec::new();
-            job.tour.start(share * STARTS..total.min((share + 1) * STARTS), &mut walks)?;
-            pass.park(&walks)
-        })?;
-        while !pass.is_last {
-            // So few walks share no reads, and may as well run to their ends.
-            let left: u64 = (0..stretches).map(|stretch| bins.records_in(stretch)).sum();
-            pass.is_last = left <= (array.blocks() / 8).max(8);
-            let next = AtomicUsize::new(0);
-            readers.par_iter_mut().try_for_each(|reader| {
-                let claims = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-                pass.serve(reader, claims.take_while(|&stretch| stretch < stretches))
-            })?;
+    let (blocks, for_bins) = plan(array, job.resources);
+    let shift = T::SHIFT + Array::<T>::BLOCK_SHIFT + blocks.ilog2();
+    with_bins(array.blocks().div_ceil(blocks) as usize, job.tour.walks(), &for_bins, |bins| {
+        let server = |_| {
+            let (reader, outbox) = (array.reader_of(blocks as usize)?, bins.outbox());
+            Ok(Server { reader, outbox, walks: Vec::new(), found: Vec::new(), shift })
+        };
+        let servers = (0..job.resources.threads).map(server).collect::<Result<_>>()?;
+        let mut passes = Passes { job, bins, servers };
+        passes.start()?;
+        while bins.records() > (array.blocks() / 8).max(8) {
+            passes.pass(false)?;
         }
-        Ok(())
+        // So few walks share no reads, and may as well run to their ends.
+        passes.pass(true)
     })
 }
 
-struct Pass<'a, 'b, T: Terrain, U: Tour<T>> {
-    job: &'a Job<'a, T, U>,
-    bins: &'a Bins<'b, Walk<U::State>>,
-    /// A stretch covers `2^shift` positions.
-    shift: u32,
-    is_last: bool,
+/// The blocks in a stretch, a power of two, and what is left for the bins.
+fn plan<T: Terrain>(array: &Array<T>, resources: &Resources) -> (u64, Resources) {
+    let (threads, half) = (resources.threads as u64, resources.memory / 2);
+    // Small stretches stay in cache and spread over the threads, but bins need large blocks.
+    let small = (array.blocks() / threads / 8).clamp(1, 32);
+    let preferred = (array.blocks() / (half >> 15).clamp(1, 1024)).max(small).next_power_of_two();
+    let window_bytes = threads * Array::<T>::SEALED_BYTES as u64;
+    let blocks = 1 << preferred.min(half / window_bytes).max(1).ilog2();
+    (blocks, resources.with_memory(resources.memory.saturating_sub(blocks * window_bytes)))
 }
 
-impl<T: Terrain, U: Tour<T>> Pass<'_, '_, T, U> {
-    fn park(&self, walks: &[Walk<U::State>]) -> Result<()> {
-        self.bins.distribute(walks, |walk| (walk.position >> self.shift) as usize)
+impl<T: Terrain, U: Tour<T>> Passes<'_, '_, T, U> {
+    fn start(&mut self) -> Result<()> {
+        let (tour, total) = (self.job.tour, self.job.tour.walks());
+        self.share_out(total.div_ceil(STARTS) as usize, |server, share| {
+            let first = share as u64 * STARTS;
+            server.walks.clear();
+            tour.start(first..total.min(first + STARTS), &mut server.walks)?;
+            let park =
+                |walk: &Walk<_>| server.outbox.push((walk.position >> server.shift) as usize, walk);
+            server.walks.iter().try_for_each(park)
+        })
     }
 
-    fn serve(
-        &self,
-        reader: &mut Reader<'_, T>,
-        stretches: impl Iterator<Item = usize>,
-    ) -> Result<()> {
-        let (mut walks, mut found) = (Vec::new(), Vec::new());
-        for stretch in stretches {
-            while self.bins.take(stretch, &mut walks)? {
-                with_popcount(
-                    Cpu::chosen(),
+    fn pass(&mut self, is_last: bool) -> Result<()> {
+        let (job, bins) = (self.job, self.bins);
+        self.share_out(bins.count(), |server, stretch| {
+            while bins.take(stretch, &mut server.walks)? {
+                let steps = Cpu::chosen().run(
                     #[inline(always)]
-                    || self.advance(reader, stretch as u64, &mut walks, &mut found),
+                    || server.advance(job, stretch, is_last),
                 )?;
-                self.park(&walks)?;
+                job.progress.advance(steps);
             }
-        }
-        self.job.report(0, &mut found)
+            Ok(())
+        })
     }
 
-    /// Takes each walk to its end or out of the stretch, and keeps those that go on.
-    #[inline(always)]
-    fn advance(
-        &self,
-        reader: &mut Reader<'_, T>,
-        stretch: u64,
-        walks: &mut Vec<Walk<U::State>>,
-        found: &mut Vec<U::Finding>,
+    /// Deals out tasks in order.
+    fn share_out(
+        &mut self,
+        tasks: usize,
+        work: impl Fn(&mut Server<'_, '_, T, U>, usize) -> Result<()> + Sync,
     ) -> Result<()> {
-        let (mut kept, mut steps) = (0, 0);
-        for index in 0..walks.len() {
-            if let Some(ahead) = walks.get(index + PREFETCH_DISTANCE) {
-                reader.prefetch(ahead.position);
+        let (job, next) = (self.job, AtomicUsize::new(0));
+        self.servers.par_iter_mut().try_for_each(|server| {
+            let claims = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+            claims.take_while(|&task| task < tasks).try_for_each(|task| work(server, task))?;
+            server.outbox.flush()?;
+            job.report(0, &mut server.found)
+        })
+    }
+}
+
+impl<T: Terrain, U: Tour<T>> Server<'_, '_, T, U> {
+    /// Takes each walk to its end or out of the stretch; returns the number of steps.
+    #[inline(always)]
+    fn advance(&mut self, job: &Job<'_, T, U>, stretch: usize, is_last: bool) -> Result<u64> {
+        let Self { reader, outbox, walks, found, shift } = self;
+        let (mut steps, shift) = (0, *shift);
+        let mut ahead = walks.chunks(PREFETCH_BATCH);
+        ahead.next().into_iter().flatten().for_each(|walk| reader.prefetch(walk.position));
+        for batch in walks.chunks(PREFETCH_BATCH) {
+            for walk in ahead.next().unwrap_or_default() {
+                reader.prefetch(walk.position);
             }
-            let mut walk = walks[index];
-            loop {
+            for mut walk in batch.iter().copied() {
                 steps += 1;
-                let goes_on = self.job.tour.step(reader.at(walk.position)?, &mut walk, found);
-                if found.len() >= FINDINGS {
-                    self.job.report(0, found)?;
+                while job.tour.step(reader.at(walk.position)?, &mut walk, found) {
+                    let needed = (walk.position >> shift) as usize;
+                    if needed != stretch && !is_last {
+                        outbox.push(needed, &walk)?;
+                        break;
+                    }
+                    steps += 1;
+                    if found.len() >= FINDINGS {
+                        job.report(0, found)?;
+                    }
                 }
-                if !goes_on {
-                    break;
-                }
-                if walk.position >> self.shift != stretch && !self.is_last {
-                    walks[kept] = walk;
-                    kept += 1;
-                    break;
-                }
+            }
+            if found.len() >= FINDINGS {
+                job.report(0, found)?;
             }
         }
-        walks.truncate(kept);
-        self.job.progress.advance(steps);
-        Ok(())
+        Ok(steps)
     }
 }
