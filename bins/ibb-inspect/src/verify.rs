@@ -53,7 +53,7 @@ struct Claims {
     #[arg(long)]
     ambiguous: Option<Ambiguous>,
 
-    /// Read letters as this tool does
+    /// Read letters as it does
     #[arg(long = "for", value_name = "TOOL")]
     preset: Option<Preset>,
 }
