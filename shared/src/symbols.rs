@@ -66,6 +66,15 @@ impl Symbols {
         letters.iter().map(|&letter| Symbol::from_letter(letter)).collect()
     }
 
+    /// Takes over planes that are zero past `len` symbols, in the order of [`Self::planes`].
+    pub fn from_planes(mut planes: [Vec<u64>; 3], len: usize) -> Self {
+        planes[..2].iter_mut().for_each(|plane| plane.resize(len.div_ceil(64), 0));
+        let [low, high, special] = planes;
+        let mut string = Self { low, high, special, len };
+        string.trim_special();
+        string
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         self.len

@@ -9,7 +9,7 @@ use std::ops::Range;
 use memchr::{memchr, memchr_iter, memchr2_iter, memmem, memrchr};
 use needletail::parser::{FastaReader, FastqReader, FastxReader, Format};
 
-use super::pack::Packer;
+use super::pack::{GrowingPlanes, Packer};
 use super::piece::Piece;
 
 /// A FASTA line that goes on for this long is taken for a sequence, and entered in its middle.
@@ -37,8 +37,9 @@ pub fn parse(chunk: &[u8], format: Format, packer: &Packer) -> Option<Body> {
     if !memchr2_iter(b'\r', 0, text).all(|at| text[at..].starts_with(b"\r\n")) {
         return None;
     }
-    let mut body =
-        Body { format, range, line_feeds: 0, last_header: None, piece: Piece::default() };
+    let room = if format == Format::Fasta { text.len() } else { text.len() / 2 };
+    let piece = Piece { letters: GrowingPlanes::with_room(room), ..Piece::default() };
+    let mut body = Body { format, range, line_feeds: 0, last_header: None, piece };
     match format {
         Format::Fasta => body.parse_fasta(text, packer)?,
         Format::Fastq => body.parse_fastq(text, packer)?,
@@ -76,26 +77,30 @@ impl Body {
         // feed keeps it from refusing a final header.
         const OPENING: &[u8] = b">\n";
         let framed = OPENING.chain(text).chain(&b"\n"[..]);
-        let mut records = FastaReader::with_capacity(framed, text.len() + OPENING.len() + 2);
-        while let Some(record) = records.next() {
-            let record = record.ok()?;
+        let mut records = FastaReader::with_capacity(framed, buffer_size(text, b'>'));
+        let (mut last_start, mut line_feeds_before) = (0, 0);
+        // Records are borrowed where they lie, since moving one stalls the processor.
+        while let Some(record) = &records.next() {
+            let record = record.as_ref().ok()?;
             if let Some(offset) = (record.position().byte() as usize).checked_sub(OPENING.len()) {
                 self.begin_record(offset, record.id(), packer);
+                (last_start, line_feeds_before) = (offset, record.start_line_number() - 2);
             }
             let lines = record.raw_seq();
             if packer.pack_lines(lines, &mut self.piece) < lines.len() {
                 return None;
             }
         }
-        self.line_feeds = memchr_iter(b'\n', text).count() as u64;
+        self.line_feeds =
+            line_feeds_before + memchr_iter(b'\n', &text[last_start..]).count() as u64;
         Some(())
     }
 
     /// Stops before the first record that is not four plain lines, as the last one seldom is.
     fn parse_fastq(&mut self, text: &[u8], packer: &Packer) -> Option<()> {
-        let mut records = FastqReader::with_capacity(text, text.len() + 3);
+        let mut records = FastqReader::with_capacity(text, buffer_size(text, b'+'));
         let mut parsed = 0;
-        while let Some(Ok(record)) = records.next() {
+        while let Some(Ok(record)) = &records.next() {
             let end = parsed + record.all().len() + 1;
             if end > text.len() || !record.qual().is_some_and(is_quality) {
                 break;
@@ -117,6 +122,17 @@ impl Body {
         let start = self.range.start + offset + 1;
         self.last_header = Some(start..start + header.len());
         self.piece.begin_record(packer.keeps_headers().then_some(header));
+    }
+}
+
+/// For short records, which show `mark` early, needletail's buffer can stay in the fastest cache.
+fn buffer_size(text: &[u8], mark: u8) -> usize {
+    const SMALL: usize = 16 << 10;
+    let whole = text.len() + 4;
+    if memchr(mark, &text[..text.len().min(LONG_LINE)]).is_some() {
+        whole.min(SMALL)
+    } else {
+        whole
     }
 }
 

@@ -1,7 +1,10 @@
 //! From letters to bit planes, 64 bytes at a time.
 
+mod planes;
 #[cfg(target_arch = "x86_64")]
 mod x86;
+
+pub use planes::GrowingPlanes;
 
 use super::ReadOptions;
 use super::letters::{self, class};
@@ -64,11 +67,18 @@ impl Packer {
         let mut passed = 0;
         for block in text.chunks(64) {
             let marks = classify(block);
-            let length = marks(passable).trailing_ones() as usize;
-            let letters = marks(class::LETTER) & low_bits(length);
+            let (letters, rare) = (marks(class::LETTER), marks(class::AMBIGUOUS | class::URACIL));
             let mut planes =
                 Planes { low: marks(class::LOW), high: marks(class::HIGH), special: 0 };
-            if marks(class::AMBIGUOUS | class::URACIL) & letters != 0 {
+            // Here the next block's place does not have to wait for this one's masks.
+            if letters & !rare == low_bits(block.len()) {
+                piece.letters.push(planes, block.len());
+                passed += block.len();
+                continue;
+            }
+            let length = marks(passable).trailing_ones() as usize;
+            let letters = letters & low_bits(length);
+            if rare & letters != 0 {
                 let [ambiguous, uracil, gaps] =
                     [class::AMBIGUOUS, class::URACIL, class::GAP].map(|bit| marks(bit) & letters);
                 planes.special = ambiguous;
@@ -81,7 +91,7 @@ impl Packer {
                 }
             }
             let planes = planes.map(|plane| select(plane, letters));
-            piece.letters.push_planes(planes, letters.count_ones() as usize);
+            piece.letters.push(planes, letters.count_ones() as usize);
             passed += length;
             if length < block.len() {
                 break;
@@ -145,7 +155,9 @@ mod tests {
             if packer.marks_holes && has(class::AMBIGUOUS) == 1 {
                 piece.mark_hole(piece.letters.len(), byte);
             }
-            piece.letters.push(Symbol::from_bits(class_of(byte)));
+            piece
+                .letters
+                .push(Planes::repeat(Symbol::from_bits(class_of(byte))).map(|plane| plane & 1), 1);
             piece.counts.ambiguous += has(class::AMBIGUOUS);
             piece.counts.gaps += has(class::GAP);
             piece.counts.u_as_n += has(class::URACIL) & has(class::AMBIGUOUS);
@@ -172,6 +184,8 @@ mod tests {
                     let passed = packer.pack(&text, passable, &mut fast);
                     assert_eq!(passed, pack_plainly(&packer, &text, passable, &mut plain));
                 }
+                let [fast, plain] = [fast, plain]
+                    .map(|piece| (piece.letters.into_symbols(), piece.holes, piece.counts));
                 assert_eq!(fast, plain, "{cpu:?} on {}", text.escape_ascii());
             }
         }

@@ -1,14 +1,14 @@
 //! What the parsers make of a stretch of text.
 
 use super::Hole;
+use super::pack::GrowingPlanes;
 use super::tally::LetterCounts;
-use crate::symbols::Symbols;
 
 /// Records are marked by their starts, so that a stretch can be parsed without knowing the
 /// header of the record that it begins in.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Default)]
 pub struct Piece {
-    pub letters: Symbols,
+    pub letters: GrowingPlanes,
     /// Where records begin in `letters`.
     pub starts: Vec<u32>,
     /// If kept: a line for each start.
@@ -41,8 +41,7 @@ impl Piece {
 
     /// The memory that it takes, with the slack of vectors that grow by doubling.
     pub fn bytes(&self) -> usize {
-        let planes: usize = self.letters.planes().into_iter().map(size_of_val).sum();
         let lists = size_of_val(&self.starts[..]) + size_of_val(&self.holes[..]);
-        size_of::<Self>() + 2 * (planes + lists + self.headers.len())
+        size_of::<Self>() + self.letters.bytes() + 2 * (lists + self.headers.len())
     }
 }

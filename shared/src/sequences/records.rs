@@ -4,7 +4,7 @@ use std::io::Write;
 use std::mem;
 use std::ops::Range;
 
-use memchr::memchr;
+use memchr::{memchr, memrchr};
 
 use super::held::Held;
 use super::piece::Piece;
@@ -67,22 +67,22 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         self.tally.letters.add(piece.counts);
         self.tally.position_numbers += piece.position_numbers;
         self.join_holes(&piece);
-        self.letters = piece.letters;
+        self.letters = piece.letters.into_symbols();
         self.next_unknown = match self.options.ambiguous {
             Ambiguous::Keep => usize::MAX,
             _ => find(&self.letters, 0..usize::MAX, true),
         };
-        let (mut at, mut headers) = (0, &piece.headers[..]);
-        for start in piece.starts.iter().map(|&start| start as usize) {
-            self.extend_record(at..start, true)?;
+        let is_plain = self.next_unknown == usize::MAX;
+        let (mut at, mut starts, mut headers) = (0, &piece.starts[..], &piece.headers[..]);
+        while let [start, later @ ..] = starts {
+            self.extend_record(at..*start as usize, true)?;
             self.end_record()?;
+            let passed = if is_plain { self.pass_records(starts, &mut headers) } else { 0 };
             self.tally.records += 1;
-            if self.options.keep_headers {
-                let header;
-                (header, headers) = headers.split_at(memchr(b'\n', headers).map_or(0, |at| at + 1));
-                header.clone_into(&mut self.header);
-            }
-            at = start;
+            let header;
+            (header, headers) = headers.split_at(memchr(b'\n', headers).map_or(0, |at| at + 1));
+            header.clone_into(&mut self.header);
+            (at, starts) = (starts[passed] as usize, &later[passed..]);
         }
         self.extend_record(at..self.letters.len(), false)?;
         if self.batch.letters.is_empty() && self.kept.len() == self.letters.len() {
@@ -98,6 +98,22 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         self.batch.holes.extend(self.open_hole);
         self.deliver()?;
         Ok(self.tally)
+    }
+
+    /// Takes all records but the last, which has not ended, as they are. Returns their number.
+    fn pass_records(&mut self, starts: &[u32], headers: &mut &[u8]) -> usize {
+        let (first, ends) = (starts[0], &starts[1..]);
+        self.keep(first as usize..first as usize);
+        let offset = (self.batch.letters.len() + self.kept.len()) as u32;
+        self.batch.ends.extend(ends.iter().map(|end| end - first + offset));
+        self.kept.end = starts[ends.len()] as usize;
+        self.tally.records += ends.len() as u64;
+        self.tally.empty_records += starts.iter().zip(ends).filter(|(a, b)| a == b).count() as u64;
+        let last_line = memrchr(b'\n', &headers[..headers.len().saturating_sub(1)]);
+        let passed;
+        (passed, *headers) = headers.split_at(last_line.map_or(0, |at| at + 1));
+        self.batch.headers.extend_from_slice(passed);
+        ends.len()
     }
 
     #[inline]
