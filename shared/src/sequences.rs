@@ -116,13 +116,14 @@ pub fn read_adjusted(
             }
             Event::AwaitTurn => {}
             Event::End { records, is_headerless } => {
+                batcher.end_file()?;
                 batcher.tally.headerless_files += u64::from(is_headerless);
                 empty_files.extend((records == 0).then(|| file.name.clone()));
             }
         }
         Ok(())
     })?;
-    let tally = batcher.finish()?;
+    let tally = batcher.tally;
     refuse_nothing(&files, &tally)?;
     for name in empty_files {
         report::warning(&format!("{name}: no sequences in this file"));

@@ -20,6 +20,8 @@ const FULL: usize = 1 << 18;
 /// The record that the next letters belong to.
 #[derive(Default)]
 struct Record {
+    /// False before the first record of a file.
+    has_begun: bool,
     length: u64,
     /// Where its latest run of ambiguous letters ended; 0 while it has had none.
     part_start: u64,
@@ -79,6 +81,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
             self.end_record()?;
             let passed = if is_plain { self.pass_records(starts, &mut headers) } else { 0 };
             self.tally.records += 1;
+            self.record.has_begun = true;
             let header;
             (header, headers) = headers.split_at(memchr(b'\n', headers).map_or(0, |at| at + 1));
             header.clone_into(&mut self.header);
@@ -91,13 +94,14 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         self.deliver()
     }
 
-    pub fn finish(mut self) -> Result<Tally> {
+    pub fn end_file(&mut self) -> Result<()> {
         (self.letters, self.next_unknown) = (Symbols::default(), usize::MAX);
         self.extend_record(0..0, true)?;
         self.end_record()?;
-        self.batch.holes.extend(self.open_hole);
+        self.batch.holes.extend(self.open_hole.take());
         self.deliver()?;
-        Ok(self.tally)
+        self.tally.file_ends.push(self.tally.sequences);
+        Ok(())
     }
 
     /// Takes all records but the last, which has not ended, as they are. Returns their number.
@@ -177,7 +181,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
     #[inline]
     fn end_record(&mut self) -> Result<()> {
         match self.options.ambiguous {
-            _ if self.tally.records == 0 => {}
+            _ if !self.record.has_begun => {}
             Ambiguous::Skip | Ambiguous::Split if self.record.part_start > 0 => {
                 if self.options.ambiguous == Ambiguous::Split {
                     self.end_part()?;

@@ -3,7 +3,7 @@
 use crate::process::size::counted;
 use crate::settings::Ambiguous;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
     /// Records in the files, whatever became of them.
     pub records: u64,
@@ -11,6 +11,8 @@ pub struct Tally {
     pub sequences: u64,
     /// Letters delivered.
     pub bases: u64,
+    /// For each file, the sequences delivered by its end.
+    pub file_ends: Vec<u64>,
     pub(super) policy: Ambiguous,
     pub(super) letters: LetterCounts,
     pub(super) position_numbers: u64,

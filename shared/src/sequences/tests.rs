@@ -174,6 +174,8 @@ fn every_plan_reads_what_was_written() {
         }
         let plain = collect(&files, &options, None).unwrap();
         assert_eq!(plain.0, model(&records.concat(), &options), "seed {seed}");
+        let by_file = (1..=files.len()).map(|n| model(&records[..n].concat(), &options));
+        assert!(by_file.map(|so_far| so_far.sequences.len() as u64).eq(plain.1.file_ends.clone()));
         assert_eq!(plain.1.records, records.concat().len() as u64);
         for _ in 0..3 {
             assert_eq!(collect(&files, &options, Some(random)).unwrap(), plain, "seed {seed}");
