@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # sbatch one-node.sbatch OUTPUT.ibb INPUT...
 #
-# Builds and verifies a BWT. Shortly before its time is up, the job saves its work and queues
+# Builds and verifies a BWT. Ten minutes before its time is up, the job saves its work and queues
 # itself again; after preemption or a node failure it goes on from the last checkpoint.
+# Only the build has checkpoints: ibb-prep and the verification must each fit into --time.
 # `ibb-inspect stats` on a store tells how much memory and scratch space the build needs.
 #
 #SBATCH --job-name=ibb
