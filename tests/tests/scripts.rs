@@ -1,8 +1,6 @@
 //! The scripts behind `make demo`, `make install` and `make bench`, and the manuals.
 
-use std::env;
-
-use ibb_tests::{Sandbox, installed, programs, skip};
+use ibb_tests::{Sandbox, installed, programs, skip, with_mpi};
 
 const PROGRAMS: [&str; 3] = ["ibb-prep", "ibb-build", "ibb-inspect"];
 
@@ -49,6 +47,17 @@ fn installed_programs_come_with_manuals_that_list_every_flag() {
     assert!(page.contains("against") && page.contains("json"), "the commands' own flags");
 }
 
+#[test]
+fn help_fits_a_screen_and_opens_with_an_example() {
+    let sandbox = Sandbox::default();
+    for program in PROGRAMS {
+        let help = sandbox.ok(&format!("{program} --help"));
+        assert!(help.lines().count() <= 40, "{help}");
+        assert!(help.lines().all(|line| line.chars().count() <= 100), "{help}");
+        assert!(help.split_once("Usage:").unwrap().0.contains(&format!("{program} ")), "{help}");
+    }
+}
+
 /// A command that runs the benchmark on tiny inputs, if this machine can.
 fn smoke_benchmark(sandbox: &Sandbox) -> Option<String> {
     if !installed("python3") || !installed("time") {
@@ -69,7 +78,7 @@ fn the_benchmark_runs_its_suites() {
     let mut suites = "main portable threads verify worst cutting fastq levels alignment \
                       indexes append memory checkpoint huge"
         .to_owned();
-    if env::var_os("IBB_TEST_MPI").is_some() {
+    if with_mpi() {
         suites += " mpi";
     }
     let sets = "reads pacbio genomes huge satellite-30M satellite-3M";
