@@ -39,7 +39,7 @@ impl IndexedBwt {
         let (name, manifest) = (reader.name().to_owned(), reader.manifest().copied());
         let (collation, format) = (reader.collation(), reader.format());
         let rows = manifest.map(|manifest| manifest.rows());
-        resources.scratch.expect(rows.unwrap_or(0) / 2 * 3);
+        resources.scratch.expect(3 * rows.unwrap_or(0));
         let mut source = Watched { reader, progress: Progress::start("reading", rows) };
         let index = RankIndex::build(&mut source, collation, &name, resources)?;
         Ok(Self {
