@@ -10,7 +10,7 @@ use crate::settings::Preset;
 /// Code, stacks, the store's frames, and the huge page that is partly in use.
 pub const PROGRAM_MEMORY: u64 = 10 * MIB;
 /// A worker's tables, the pages that it holds, and its file buffers.
-pub const WORKER_MEMORY: u64 = 5 * MIB / 2;
+pub const WORKER_MEMORY: u64 = 3 * MIB;
 /// The most that the store is read ahead.
 pub const READ_AHEAD_MEMORY: u64 = 16 * MIB;
 

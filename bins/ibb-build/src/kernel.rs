@@ -15,7 +15,7 @@ mod tests;
 
 pub use grid::Grid;
 
-use ibb_shared::cpu::{Cpu, Level};
+use ibb_shared::cpu::{self, Cpu, Level};
 
 use crate::storage::PAGE_WORDS;
 
@@ -29,21 +29,6 @@ pub type WindowPlane = [u64; 2 * PAGE_WORDS + 24];
 pub const LETTERS: usize = 5;
 /// [`partition`] may write this many entries past the words that it keeps.
 pub const SLACK: usize = 16;
-
-/// Runs `work`, compiled for the processor's instructions. It must be `#[inline(always)]`, as
-/// must all that it calls.
-#[inline(always)]
-pub fn specialised<R>(cpu: Cpu, work: impl FnOnce() -> R) -> R {
-    match cpu.level() {
-        // SAFETY: a `Cpu` of this level proves that the processor has the features.
-        #[cfg(target_arch = "x86_64")]
-        Level::Avx512 => unsafe { avx512::run(work) },
-        // SAFETY: as above.
-        #[cfg(target_arch = "x86_64")]
-        Level::Avx2 => unsafe { avx2::run(work) },
-        _ => work(),
-    }
-}
 
 /// One block's merge of `P` planes: low and high, and special if it has or gets an `N`.
 pub struct Merge<'a, const P: usize> {
@@ -65,8 +50,8 @@ fn fetch_ahead(pages: &[&[u64; PAGE_WORDS]], group: usize) {
 }
 
 /// Puts the marked letters in their places and the old symbols in the others, and readies the
-/// grid for ranking. Returns how often each letter occurs in the groups.
-pub fn merge<const P: usize>(cpu: Cpu, grid: &mut Grid, job: Merge<'_, P>) -> [u32; LETTERS] {
+/// grid for ranking.
+pub fn merge<const P: usize>(cpu: Cpu, grid: &mut Grid, job: Merge<'_, P>) {
     assert!(job.groups <= BLOCK_SYMBOLS / GROUP_SYMBOLS);
     match cpu.level() {
         // SAFETY: a `Cpu` of this level proves that the processor has the features.
@@ -129,12 +114,5 @@ pub fn letter_at(letters: u32, unknown: u32, bit: u32) -> u32 {
 /// Asks for the cache line that holds `value`.
 #[inline(always)]
 pub fn prefetch<T>(value: &T) {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        // SAFETY: every x86-64 processor has this instruction, and it changes no state.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(value).cast()) }
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = value;
+    cpu::prefetch(std::slice::from_ref(value), 0);
 }

@@ -26,7 +26,7 @@ fn awkward_words_on_every_path() {
 #[test]
 fn a_bucket_that_ends_at_each_block_boundary() {
     let mut random = Rng::with_seed(12);
-    for boundary in [1024, 32_768, 65_536] {
+    for boundary in [1024, 65_536, 131_072] {
         for rows in boundary - 1..=boundary + 1 {
             // At level 1, all rows that begin with a marker or an `A` share a bucket.
             let mut words = vec!["A".repeat(1 + rows % 2)];

@@ -1,4 +1,4 @@
-//! Several ranks under `mpirun`, which talk through shared memory.
+//! Several ranks under `mpirun`, which talk through shared memory unless a test says otherwise.
 
 use std::process::Stdio;
 
@@ -98,4 +98,19 @@ fn after_a_rank_is_killed_the_job_goes_on_from_its_checkpoint() {
             outcome.stderr
         );
     }
+}
+
+#[test]
+fn ranks_on_two_hosts_talk_over_tcp() {
+    if !can_run() || !installed("ip") {
+        return;
+    }
+    let sandbox = stored_with_answer(&reads(45, 3000));
+    if sandbox.run("unshare --net --mount ip link add switch type bridge").status != 0 {
+        return skip("the test across network namespaces, which needs root");
+    }
+    let sent =
+        sandbox.ok("$DATA/../across-namespaces ibb-build x.words -o x.txt && cmp x.txt right.txt");
+    let busy_hosts = sent.lines().filter(|bytes| bytes.parse::<u64>().unwrap() > 500_000);
+    assert_eq!(busy_hosts.count(), 2, "{sent}");
 }

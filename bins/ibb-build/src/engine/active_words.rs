@@ -62,6 +62,7 @@ pub struct ActiveWord {
 /// The 32-bit lanes of a word: position, slot and letters, and in wide words a fourth that holds
 /// the special plane and the slot's upper bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(usize)]
 pub enum Width {
     Narrow = 3,
     Wide = 4,

@@ -86,7 +86,7 @@ impl Bucket {
         let (own, other) = if self.is_sparse() { (inserting, pass) } else { (pass, inserting) };
         self.regret = (self.regret + own).saturating_sub(other);
         let wants_change = self.regret > CONVERSION_PASSES * pass;
-        let rope_fits = storage.has_room(workers * (insertions as usize / 8 + 2));
+        let rope_fits = storage.has_room(workers * (insertions as usize / 16 + 2));
         if self.is_sparse() && (wants_change || !rope_fits) {
             self.body = Body::Dense(self.take_blocks(storage)?);
             self.regret = 0;

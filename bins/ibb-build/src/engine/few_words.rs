@@ -13,7 +13,6 @@ use super::counter_trees::Tally;
 use super::keys::{BucketKey, Counts, Letter};
 use super::letters::ColumnSlice;
 use super::right_alignment::Feed;
-use crate::kernel;
 use crate::storage::{FileName, TapeWriter};
 
 /// A stint ends after about this many insertions, so that signals and checkpoints get their turn.
@@ -33,8 +32,7 @@ impl Engine<'_> {
             self.place.few_words = in_ropes;
             if in_ropes {
                 let mut lists = [self.unpack_runs()?, Lists::default()];
-                let outcome = kernel::specialised(
-                    Cpu::chosen(),
+                let outcome = Cpu::chosen().run(
                     #[inline(always)]
                     || self.insert_word_by_word(&mut lists, feed),
                 );
@@ -71,7 +69,7 @@ impl Engine<'_> {
         let mut slice = ColumnSlice::default();
         let [mut current, mut next] = lists.each_mut();
         while self.place.remaining > 0 && self.place.inserted < end {
-            let has_room = self.storage.has_room(self.place.active as usize / 8);
+            let has_room = self.storage.has_room(self.place.active as usize / 16);
             if !has_room
                 || (feed.has_something_for(self.place.remaining)?
                     && !self.take_delivery(current, feed, &mut slice)?)

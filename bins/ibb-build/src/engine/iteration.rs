@@ -13,7 +13,6 @@ use super::merge::{Merger, Pass};
 use super::partition::Outbox;
 use super::right_alignment::Feed;
 use super::rope::Rope;
-use crate::kernel;
 use crate::storage::{FileName, Storage, TapeWriter};
 
 /// A bucket and the words that insert into it.
@@ -138,8 +137,7 @@ impl<'a> Step<'a> {
         let mut outbox = Outbox::new(self.storage, self.width);
         bucket.adapt(self.storage, *size, *words, self.workers)?;
         if let Body::Sparse(rope) = &mut bucket.body {
-            kernel::specialised(
-                merger.cpu,
+            merger.cpu.run(
                 #[inline(always)]
                 || self.insert_singly(rope, queue, &mut outbox),
             )?;

@@ -105,8 +105,7 @@ impl Merger {
             let letters = batch.lane(LETTER_LANE, range.clone());
             let unknown = batch.lane(L - 1, range.clone());
             let keys = &mut self.keys;
-            kernel::specialised(
-                self.cpu,
+            self.cpu.run(
                 #[inline(always)]
                 || {
                     let filled = keys.len();
@@ -198,8 +197,7 @@ impl Merger {
         }
         next_words.for_each(|batch| want(batch.page.words()));
         let ahead = &ahead[..count];
-        let inserts_unknown = kernel::specialised(
-            *cpu,
+        let inserts_unknown = cpu.run(
             #[inline(always)]
             || {
                 keys.iter().for_each(|&key| grid.mark(key));
@@ -211,21 +209,20 @@ impl Merger {
         let mut block =
             Block { low: Page::uncleared(), high: Page::uncleared(), special: None, len };
         let (low, high) = (block.low.words_mut(), block.high.words_mut());
-        let totals = if inserts_unknown || taken.has_special {
+        if inserts_unknown || taken.has_special {
             let special = block.special.insert(Page::uncleared()).words_mut();
             kernel::merge(
                 *cpu,
                 grid,
                 Merge { old: taken.planes, start, new: [low, high, special], groups, ahead },
-            )
+            );
         } else {
             let old = [taken.planes[0], taken.planes[1]];
-            kernel::merge(*cpu, grid, Merge { old, start, new: [low, high], groups, ahead })
-        };
+            kernel::merge(*cpu, grid, Merge { old, start, new: [low, high], groups, ahead });
+        }
 
         let with_unknown = block.special.is_some();
-        kernel::specialised(
-            *cpu,
+        let totals = cpu.run(
             #[inline(always)]
             || {
                 for key in keys.iter_mut() {
@@ -233,7 +230,9 @@ impl Merger {
                     // Keeps the compiler from using gather instructions, which are slower.
                     std::hint::black_box(());
                 }
+                let totals = grid.totals(groups, with_unknown);
                 grid.clear(groups, with_unknown);
+                totals
             },
         );
         Ok((block, totals))

@@ -24,7 +24,7 @@ use crate::plan::Plan;
 use crate::storage::PAGE_BYTES;
 
 /// Deliveries cross between the threads this many at a time.
-const PARCEL: usize = 128;
+const PARCEL: usize = 64;
 
 enum Content {
     Letters(LetterPage),

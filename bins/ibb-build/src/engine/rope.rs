@@ -223,7 +223,6 @@ mod tests {
     use ibb_shared::cpu::Cpu;
 
     use super::*;
-    use crate::kernel::specialised;
 
     #[test]
     fn a_rope_acts_like_a_vector() {
@@ -236,8 +235,7 @@ mod tests {
                     let at =
                         if random.bool() { plain.len() / 3 } else { random.usize(..=plain.len()) };
                     let letter = Letter::from_index(index.into());
-                    let rank = specialised(
-                        cpu,
+                    let rank = cpu.run(
                         #[inline(always)]
                         || rope.insert(Position(at as u64), letter),
                     );

@@ -8,18 +8,13 @@ use bytemuck::{cast, pod_read_unaligned};
 use super::{Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, lane_length, portable};
 
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-pub fn run<R>(work: impl FnOnce() -> R) -> R {
-    work()
-}
-
-#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) -> [u32; LETTERS] {
+pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) {
     portable::merge(grid, job, |mut planes, holes| {
         for plane in &mut planes {
             *plane = _pdep_u64(*plane, !holes);
         }
         planes
-    })
+    });
 }
 
 /// For each choice of eight lanes, the permutation that moves the chosen ones to the front.

@@ -37,10 +37,6 @@ const BY_LETTER: [u16; 32] = {
 };
 
 with_avx512! {
-    pub fn run<R>(work: impl FnOnce() -> R) -> R {
-        work()
-    }
-
     /// Each lane becomes the sum of itself and all lower lanes.
     #[inline]
     fn running_sums(lanes: __m512i) -> __m512i {
@@ -66,7 +62,7 @@ with_avx512! {
     }
 
     /// Three short loops, since no vector instruction does what `pdep` does.
-    pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) -> [u32; LETTERS] {
+    pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) {
         let Merge { old, mut start, new, groups, ahead } = job;
         let (early, late) = ahead.split_at(ahead.len().div_ceil(3));
         let (midway, late) = late.split_at(late.len() / 2);
@@ -122,20 +118,20 @@ with_avx512! {
                 counts = _mm512_or_si512(counts, _mm512_sllv_epi64(_mm512_popcnt_epi64(matches), quarter));
             }
             let sums = running_sums(counts);
-            let rows = _mm512_permutexvar_epi16(cast(BY_LETTER), _mm512_add_epi64(sums, bases));
+            let before = _mm512_add_epi64(_mm512_sub_epi64(sums, counts), bases);
+            let rows = _mm512_permutexvar_epi16(cast(BY_LETTER), before);
             grid.counts[group * GROUP_CELLS..][..32].copy_from_slice(&cast::<_, [u16; 32]>(rows));
             bases = _mm512_add_epi64(bases, last_lane(sums));
             if P == 3 {
                 let cell = FIRST_UNKNOWN_CELL + 8 * group;
                 store(&mut grid.cells, cell, special);
-                let sums = running_sums(_mm512_popcnt_epi64(special));
-                let row = _mm512_cvtepi64_epi16(_mm512_add_epi64(sums, unknown));
+                let counts = _mm512_popcnt_epi64(special);
+                let sums = running_sums(counts);
+                let row = _mm512_cvtepi64_epi16(_mm512_add_epi64(_mm512_sub_epi64(sums, counts), unknown));
                 grid.counts[cell..][..8].copy_from_slice(&cast::<_, [u16; 8]>(row));
                 unknown = _mm512_add_epi64(unknown, last_lane(sums));
             }
         }
-        let [a, c, g, t, ..] = cast::<_, [u16; 32]>(bases);
-        [a, c, g, t, cast::<_, [u16; 32]>(unknown)[0]].map(u32::from)
     }
 
     pub fn partition<const L: usize>(job: Partition<'_, L>) -> usize {
@@ -149,10 +145,15 @@ with_avx512! {
                 // SAFETY: each lane has `count` entries, and the mask leaves out those past them.
                 *vector = unsafe { _mm512_maskz_loadu_epi32(present, lane.as_ptr().add(done).cast()) };
             }
-            let test = |lane: __m512i, bit: u32| _mm512_test_epi32_mask(lane, _mm512_set1_epi32(1 << bit));
-            let (low, high) = (test(lanes[LETTER_LANE], job.bit), test(lanes[LETTER_LANE], job.bit + 16));
-            let special = if L > UNKNOWN_LANE { test(lanes[L - 1], job.bit) } else { 0 };
-            let choices = [present & !low & !high, low & !high, !low & high, low & high & !special, special];
+            let split = |chosen: u16, lane: __m512i, bit: u32| {
+                let bit = _mm512_set1_epi32(1 << bit);
+                (_mm512_mask_testn_epi32_mask(chosen, lane, bit), _mm512_mask_test_epi32_mask(chosen, lane, bit))
+            };
+            let letters = lanes[LETTER_LANE];
+            let (even, odd) = split(present, letters, job.bit);
+            let ((a, g), (c, t)) = (split(even, letters, job.bit + 16), split(odd, letters, job.bit + 16));
+            let (t, special) = if L > UNKNOWN_LANE { split(t, lanes[L - 1], job.bit) } else { (t, 0) };
+            let choices = [a, c, g, t, special];
             for letter in 0..LETTERS {
                 if letter == 4 && special == 0 {
                     break;

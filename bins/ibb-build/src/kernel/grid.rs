@@ -1,6 +1,6 @@
 //! A bit for each letter at each place of a block, laid out so that one key finds it.
 
-use super::{BLOCK_SYMBOLS, GROUP_SYMBOLS};
+use super::{BLOCK_SYMBOLS, GROUP_SYMBOLS, LETTERS};
 
 /// The cells of a group: eight words for each of the four bases.
 pub(super) const GROUP_CELLS: usize = 4 * GROUP_SYMBOLS / 64;
@@ -13,7 +13,7 @@ const CELLS: usize = 2 * FIRST_UNKNOWN_CELL;
 pub struct Grid {
     /// Before the merge, where each letter is inserted; after it, where each letter stands.
     pub(super) cells: [u64; CELLS],
-    /// After the merge, the count of the cell's letter from the block's start to the cell's end.
+    /// After the merge, the count of the cell's letter from the block's start to the cell's start.
     pub(super) counts: [u16; CELLS],
     /// During a vector merge, the places that take old symbols.
     pub(super) kept: [u64; BLOCK_SYMBOLS / 64],
@@ -42,11 +42,21 @@ impl Grid {
         self.cells[key as usize / 64 % CELLS] |= 1 << (key % 64);
     }
 
-    /// After the merge: how often the key's letter stands in the block before the key's place.
+    /// After the merge: for a letter at its place, how many like it come before it in the block.
     #[inline(always)]
     pub fn rank(&self, key: u32) -> u32 {
         let cell = key as usize / 64 % CELLS;
-        u32::from(self.counts[cell]) - (self.cells[cell] >> (key % 64)).count_ones()
+        u32::from(self.counts[cell]) + (self.cells[cell] << (!key % 64)).count_ones() - 1
+    }
+
+    /// After a merge of that many groups: how often each letter stands in them.
+    #[inline(always)]
+    pub fn totals(&self, groups: usize, with_unknown: bool) -> [u32; LETTERS] {
+        let total = |letter: u32| {
+            let cell = Self::key((groups * GROUP_SYMBOLS - 1) as u32, letter) as usize / 64 % CELLS;
+            u32::from(self.counts[cell]) + self.cells[cell].count_ones()
+        };
+        [total(0), total(1), total(2), total(3), if with_unknown { total(4) } else { 0 }]
     }
 
     /// Undoes a merge of that many groups.

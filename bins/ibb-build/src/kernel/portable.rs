@@ -26,7 +26,7 @@ pub fn merge<const P: usize>(
     grid: &mut Grid,
     Merge { old, mut start, new, groups, ahead }: Merge<'_, P>,
     deposit: impl Fn([u64; P], u64) -> [u64; P],
-) -> [u32; LETTERS] {
+) {
     let mut totals = [0u32; LETTERS];
     let letters = if P == 3 { 5 } else { 4 };
     for word in 0..(8 * groups).min(PAGE_WORDS) {
@@ -55,12 +55,11 @@ pub fn merge<const P: usize>(
         let [low, high, special] = merged;
         let matches = [!low & !high, low & !high, !low & high, low & high & !special, special];
         for letter in 0..letters {
-            totals[letter] += matches[letter].count_ones();
             grid.cells[cells[letter]] = matches[letter];
             grid.counts[cells[letter]] = totals[letter] as u16;
+            totals[letter] += matches[letter].count_ones();
         }
     }
-    totals
 }
 
 /// Goes on from the word at `first`.

@@ -9,8 +9,10 @@ fn bits_of(letter: u32) -> [u64; 3] {
 }
 
 fn check_merge<const P: usize>(cpu: Cpu, random: &mut fastrand::Rng) {
-    let letters = if P == 3 { 5 } else { 4 };
-    let groups = [1, 2, 63, 64][random.usize(..4)];
+    let most = if P == 3 { 5 } else { 4 };
+    // One letter alone fills a 16-bit count to the brim.
+    let letters = if random.u8(..4) == 0 { 1 } else { most };
+    let groups = [1, 2, 127, 128][random.usize(..4)];
     let rarity = [1, 2, 9, 70, 5000][random.usize(..5)];
     let start = [0, 1, 63, BLOCK_SYMBOLS + 63][random.usize(..4)];
     let text: Vec<(u32, bool)> = (0..groups * GROUP_SYMBOLS)
@@ -26,7 +28,7 @@ fn check_merge<const P: usize>(cpu: Cpu, random: &mut fastrand::Rng) {
         grid.mark(Grid::key(place, letter));
     }
     let mut new = [[u64::MAX; PAGE_WORDS]; P];
-    let totals = merge(
+    merge(
         cpu,
         &mut grid,
         Merge { old: old.each_ref(), start, new: new.each_mut(), groups, ahead: &[] },
@@ -39,7 +41,7 @@ fn check_merge<const P: usize>(cpu: Cpu, random: &mut fastrand::Rng) {
         assert_eq!(grid.rank(Grid::key(place as u32, letter)), seen[letter as usize]);
         seen[letter as usize] += 1;
     }
-    assert_eq!(totals, seen);
+    assert_eq!(grid.totals(groups, P == 3), seen);
 }
 
 fn check_partition<const L: usize>(cpu: Cpu, random: &mut fastrand::Rng, count: usize) {
@@ -79,7 +81,7 @@ fn check_partition<const L: usize>(cpu: Cpu, random: &mut fastrand::Rng, count: 
 fn merging_places_and_ranks_every_symbol() {
     for cpu in Cpu::available() {
         let mut random = fastrand::Rng::with_seed(3);
-        for _ in 0..60 {
+        for _ in 0..40 {
             check_merge::<2>(cpu, &mut random);
             check_merge::<3>(cpu, &mut random);
         }

@@ -13,12 +13,13 @@ use bytemuck::Pod;
 use ibb_shared::{failure, process};
 use memmap2::MmapMut;
 
-pub const PAGE_BYTES: usize = 4096;
+/// This is also the size of blocks and batches in checkpoints.
+pub const PAGE_BYTES: usize = 8192;
 pub const PAGE_WORDS: usize = PAGE_BYTES / 8;
 
 const REGION_BYTES: usize = 16 << 20;
 /// Threads trade pages with the depot this many at a time.
-const LOT: usize = 32;
+const LOT: usize = 16;
 
 type Memory = &'static mut [u64];
 

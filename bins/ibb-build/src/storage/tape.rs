@@ -10,7 +10,7 @@ use ibb_shared::formats::frames::{DATA, FileKind, FrameReader, FrameWriter};
 use ibb_shared::process::escape;
 
 use super::folder::Lease;
-use super::{FileName, Storage};
+use super::{FileName, PAGE_BYTES, Storage};
 use crate::kernel;
 
 /// Small enough that a frame is still in the cache when its checksum is taken.
@@ -210,7 +210,7 @@ impl FileWriter {
             .truncate(false)
             .mode(0o600)
             .open(lease.path())?;
-        let payload = Vec::with_capacity(FRAME_BYTES + (16 << 10));
+        let payload = Vec::with_capacity(FRAME_BYTES + 4 * PAGE_BYTES);
         Ok(Self { frames: FrameWriter::bare(file, lease.seed), lease, payload, lz4_votes: 0 })
     }
 

@@ -13,7 +13,6 @@ use super::{Content, Delivery, PARCEL};
 use crate::engine::active_words::{ActiveWord, Batch, Letters, Slot, Width};
 use crate::engine::letters::LetterPage;
 use crate::engine::start_bits::{StartBits, WordNumber};
-use crate::kernel;
 
 pub(super) struct Loader {
     sender: Sender<Vec<Delivery>>,
@@ -68,8 +67,7 @@ impl Loader {
         words: &mut Vec<ActiveWord>,
     ) -> Option<()> {
         words.clear();
-        kernel::specialised(
-            Cpu::chosen(),
+        Cpu::chosen().run(
             #[inline(always)]
             || {
                 for (index, (start, &bases)) in
