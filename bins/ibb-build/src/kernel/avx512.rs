@@ -63,7 +63,7 @@ with_avx512! {
 
     /// Three short loops, since no vector instruction does what `pdep` does.
     pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) {
-        let Merge { old, mut start, new, groups, ahead } = job;
+        let Merge { old, mut start, mut new, groups, ahead } = job;
         let (early, late) = ahead.split_at(ahead.len().div_ceil(3));
         let (midway, late) = late.split_at(late.len() / 2);
         let groups = groups.min(PAGE_WORDS / 8);
@@ -89,8 +89,8 @@ with_avx512! {
             fetch_ahead(midway, group);
             for word in 8 * group..8 * group + 8 {
                 let keep = grid.kept[word];
-                for plane in 0..P {
-                    new[plane][word] = _pdep_u64(new[plane][word], keep);
+                for plane in &mut new {
+                    plane[word] = _pdep_u64(plane[word], keep);
                 }
             }
         }

@@ -24,7 +24,7 @@ pub fn deposit<const P: usize>(mut planes: [u64; P], mut holes: u64) -> [u64; P]
 #[inline(always)]
 pub fn merge<const P: usize>(
     grid: &mut Grid,
-    Merge { old, mut start, new, groups, ahead }: Merge<'_, P>,
+    Merge { old, mut start, mut new, groups, ahead }: Merge<'_, P>,
     deposit: impl Fn([u64; P], u64) -> [u64; P],
 ) {
     let mut totals = [0u32; LETTERS];
@@ -48,8 +48,8 @@ pub fn merge<const P: usize>(
         let spread = deposit(aligned, holes);
         let merged: [u64; 3] =
             from_fn(|plane| if plane < P { spread[plane] | inserted[plane] } else { 0 });
-        for plane in 0..P {
-            new[plane][word] = merged[plane];
+        for (plane, merged) in new.iter_mut().zip(merged) {
+            plane[word] = merged;
         }
 
         let [low, high, special] = merged;
