@@ -8,6 +8,7 @@ use ibb_fuzz::{check_message, resealed, resources};
 use ibb_shared::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::formats::bwt::BwtReader;
+use ibb_shared::process::report;
 use ibb_shared::symbols::{SymbolSource, Symbols, low_bits};
 
 /// A few bytes of runs can stand for terabytes, which is no fault but wastes the fuzzer's time.
@@ -44,6 +45,7 @@ fn count_symbols(file: &[u8]) -> Result<Option<[u64; 6]>> {
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    report::silence();
     match (count_runs(data), count_symbols(data)) {
         (Ok(runs), Ok(symbols)) => assert!(symbols.is_none_or(|symbols| symbols == runs)),
         (Err(error), Err(_) | Ok(None)) => drop(check_message(&error)),
