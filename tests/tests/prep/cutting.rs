@@ -70,6 +70,13 @@ fn the_lengths_decide_whether_to_cut_and_the_letters_where() {
     assert!(mean_word("--cut always", "ACGT", &[150; 1000]) < 70);
     assert!(mean_word("", "ACGT", &[&[150; 1000][..], &[50_000]].concat()) < 70);
     for letters in ["ACGT", "AAACGTTT", "ACCCGGGT", "CGT"] {
-        assert!((30..120).contains(&mean_word("", letters, &[100_000])), "{letters}");
+        assert!((25..100).contains(&mean_word("", letters, &[100_000])), "{letters}");
     }
+}
+
+#[test]
+fn a_short_unit_repeated_is_left_whole() {
+    let sandbox = Sandbox::default();
+    sandbox.write("in.fa", fasta(&["ACGT".repeat(50_000)]));
+    assert_eq!(Store::decode(&sandbox.run("ibb-prep in.fa").stdout).header.words, 1);
 }

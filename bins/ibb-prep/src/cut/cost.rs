@@ -10,10 +10,13 @@ use crate::collection::Collection;
 use crate::string_sort::prefix_key;
 
 /// To find and sort a cut here, and to start one more word in `ibb-build`.
-const CUT: f64 = 120.0;
+const CUT: f64 = 180.0;
+/// The same in a tandem repeat, where cuts stay tied through every round of doubling. A k-mer with
+/// more than a tenth of the sample is taken for one.
+const REPEATED_CUT: f64 = 500.0;
 /// `ibb-build` passes over the buckets once an iteration, so a word costs its length squared,
 /// divided by this.
-const PASS_DIVISOR: u64 = 100;
+const PASS_DIVISOR: u64 = 35;
 /// That holds up to this much for each base, at which iterations no longer pass over buckets.
 const SPARSE: u64 = 100;
 /// The mean square of the pieces' lengths over their squared mean: 2 if cuts fell at random, and
@@ -32,24 +35,27 @@ pub fn word_cost(length: u64) -> u64 {
 /// The threshold of the least cost, if that is below `uncut_cost`.
 pub fn cheapest_threshold(sequences: &Collection, uncut_cost: u64) -> Result<Option<Threshold>> {
     let histogram = sample_kmers(sequences)?;
-    let scale = sequences.letters() as f64 / histogram.iter().sum::<u32>().max(1) as f64;
-    let bases = |count: u32| f64::from(count) * scale;
+    let sampled = histogram.iter().sum::<u32>().max(1);
+    let bases = |count: u32| f64::from(count) * sequences.letters() as f64 / f64::from(sampled);
+    let cutting = |count: u32| bases(count) * if count > sampled / 10 { REPEATED_CUT } else { CUT };
     // Whatever the threshold, a run of `A` is all cuts and a run of `T` or `N` has none, so they
     // say nothing about the pieces elsewhere.
-    let (runs_of_a, varied) = (bases(histogram[0]), &histogram[1..histogram.len() - 1]);
+    let varied = &histogram[1..histogram.len() - 1];
     let varied_bases = bases(varied.iter().sum());
     let uncuttable = bases(histogram[histogram.len() - 1]);
-    let fixed = (runs_of_a + sequences.count() as f64) * CUT + uncuttable * SPARSE as f64;
+    let mut spent =
+        cutting(histogram[0]) + sequences.count() as f64 * CUT + uncuttable * SPARSE as f64;
 
     let (mut best, mut least, mut cuts) = (None, uncut_cost as f64, 0.0);
     for (code, &count) in (1..).zip(varied) {
         let mean_piece = varied_bases / f64::max(cuts, 1.0);
         let passes = (SPREAD * mean_piece / PASS_DIVISOR as f64).min(SPARSE as f64);
-        let cost = fixed + cuts * CUT + varied_bases * passes;
+        let cost = spent + varied_bases * passes;
         if cost < least {
             (best, least) = (Some(Threshold::new(code, K)), cost);
         }
         cuts += bases(count);
+        spent += cutting(count);
     }
     Ok(best)
 }
