@@ -102,6 +102,7 @@ fn the_first_sequence_that_differs_is_named() {
     words[61] = "GATTACAGATTACA".to_owned();
     let sandbox = sandbox_with(&words);
     sandbox.write("a.fa", fasta(&words[..50]));
+    sandbox.write("empty.fa", "");
     sandbox.write("b.fa", fasta(&words[50..]));
     words[61] = "GATTACAGATTACC".to_owned();
     words[80].push('A');
@@ -113,9 +114,9 @@ fn the_first_sequence_that_differs_is_named() {
     ] {
         build(&sandbox, flags);
         let verify = |files: &str| format!("ibb-inspect verify in.ibb --against {files}");
-        sandbox.ok(&verify("a.fa - < b.fa"));
+        sandbox.ok(&verify("empty.fa a.fa - < b.fa"));
         sandbox.refused(
-            &verify("a.fa changed.fa"),
+            &verify("a.fa empty.fa changed.fa"),
             1,
             &["changed.fa, record 12 ('s11'), of 14 bases", fault],
         );

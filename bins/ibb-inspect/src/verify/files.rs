@@ -41,25 +41,25 @@ impl Files {
             firsts: Vec::new(),
             sequences_are_records: !matches!(options.ambiguous, Ambiguous::Split | Ambiguous::Skip),
         };
-        for path in paths {
-            let is_piped = is_standard_input(Some(path));
-            let name = if is_piped { "standard input".to_owned() } else { escape::path(path) };
-            files.firsts.push((name, files.prints.count()));
-            let mut hashes = [SequenceHash::default(); 2];
-            sequences::read(std::slice::from_ref(path), options, resources, |batch| {
-                let mut start = 0;
-                for end in batch.ends.iter().map(|&end| end as usize) {
-                    extend(&mut hashes, &batch.letters, start..end, wants_reverse);
-                    let [forward, reverse] = std::mem::take(&mut hashes).map(Print::of);
-                    files
-                        .prints
-                        .push(&[forward, if wants_reverse { reverse } else { Print::zeroed() }])?;
-                    start = end;
-                }
-                extend(&mut hashes, &batch.letters, start..batch.letters.len(), wants_reverse);
-                Ok(files.headers.write_all(&batch.headers)?)
-            })?;
-        }
+        let mut hashes = [SequenceHash::default(); 2];
+        let tally = sequences::read(paths, options, resources, |batch| {
+            let mut start = 0;
+            for end in batch.ends.iter().map(|&end| end as usize) {
+                extend(&mut hashes, &batch.letters, start..end, wants_reverse);
+                let [forward, reverse] = std::mem::take(&mut hashes).map(Print::of);
+                files
+                    .prints
+                    .push(&[forward, if wants_reverse { reverse } else { Print::zeroed() }])?;
+                start = end;
+            }
+            extend(&mut hashes, &batch.letters, start..batch.letters.len(), wants_reverse);
+            Ok(files.headers.write_all(&batch.headers)?)
+        })?;
+        let names = paths.iter().map(|path| match is_standard_input(Some(path)) {
+            true => "standard input".to_owned(),
+            false => escape::path(path),
+        });
+        files.firsts = names.zip(std::iter::once(0).chain(tally.file_ends)).collect();
         Ok(files)
     }
 
