@@ -56,6 +56,11 @@ impl Checkpoints {
         self.folder.is_some()
     }
 
+    /// If so, the output must be on the disk before it takes the checkpoint's place.
+    pub fn has_saved(&self) -> bool {
+        self.serial > 0
+    }
+
     /// The level that a found checkpoint imposes.
     pub fn level(&self) -> Option<Level> {
         self.found.as_ref().map(|record| record.outline.level)

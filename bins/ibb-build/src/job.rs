@@ -69,7 +69,7 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     iterated?;
 
     let attachments = feed.finish()?;
-    let durable = checkpoints.are_kept();
+    let durable = checkpoints.has_saved();
     let write = destination.map(|destination| {
         move |bwt: &mut BucketStream| {
             destination.write(bwt, attachments, &output_resources, durable)

@@ -2,16 +2,28 @@
 
 use std::ops::AddAssign;
 
+const LONGEST: usize = 32;
+
+pub trait Counter: Copy + AddAssign + 'static {
+    /// Zeros, then as many ones; a window on it says which sums to raise.
+    const STEP: &'static [[Self; LONGEST]; 2];
+}
+
+impl Counter for u16 {
+    const STEP: &'static [[Self; LONGEST]; 2] = &[[0; _], [1; _]];
+}
+
+impl Counter for u64 {
+    const STEP: &'static [[Self; LONGEST]; 2] = &[[0; _], [1; _]];
+}
+
 /// Counts one more in part `index`, and returns the sum of the parts before it.
 #[inline(always)]
-pub fn raise_after<T, const N: usize>(sums: &mut [T; N], index: usize) -> T
-where
-    T: Copy + AddAssign + PartialOrd + From<u8> + From<bool>,
-{
+pub fn raise_after<T: Counter, const N: usize>(sums: &mut [T; N], index: usize) -> T {
     let before = sums[index % N];
-    let limit = T::from(index as u8);
-    for (place, sum) in sums.iter_mut().enumerate() {
-        *sum += T::from(T::from(place as u8) > limit);
+    let step = &T::STEP.as_flattened()[LONGEST - 1 - index % N..][..N];
+    for (sum, &step) in sums.iter_mut().zip(step) {
+        *sum += step;
     }
     before
 }

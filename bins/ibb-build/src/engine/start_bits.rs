@@ -13,16 +13,17 @@ const FAR: usize = 16;
 pub struct StartBits {
     bits: Vec<u64>,
     /// For each word of `bits`, the marks in the earlier words of its group.
-    near: Vec<[u16; NEAR]>,
+    near: Vec<u16>,
     /// The same for groups within larger groups, level by level, up to a single group.
     far: Vec<Vec<[u64; FAR]>>,
 }
 
 impl StartBits {
+    /// The memory comes zeroed from the system, so words that never arrive cost nothing.
     pub fn new(words: u64) -> Self {
         let bits = vec![0; words.div_ceil(64) as usize];
-        let near = vec![[0; NEAR]; bits.len().div_ceil(NEAR)];
-        let (mut far, mut groups) = (Vec::new(), near.len());
+        let near = vec![0; bits.len().next_multiple_of(NEAR)];
+        let (mut far, mut groups) = (Vec::new(), near.len() / NEAR);
         while groups > 1 {
             groups = groups.div_ceil(FAR);
             far.push(vec![[0; FAR]; groups]);
@@ -41,7 +42,10 @@ impl StartBits {
         }
         self.bits[index] |= bit;
         let mut row = u64::from((self.bits[index] & (bit - 1)).count_ones());
-        row += u64::from(raise_after(&mut self.near[index / NEAR], index % NEAR));
+        row += u64::from(raise_after::<_, NEAR>(
+            &mut self.near.as_chunks_mut().0[index / NEAR],
+            index % NEAR,
+        ));
         index /= NEAR;
         for level in &mut self.far {
             row += raise_after(&mut level[index / FAR], index % FAR);
