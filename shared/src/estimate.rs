@@ -46,7 +46,7 @@ impl BuildEstimate {
         let blocks = manifest.bases() * (2 + u64::from(has_unknown)) / 8;
         let is_sparse = manifest.bases() > 2048 * words;
         let state = active + if is_sparse { manifest.bases() } else { blocks };
-        let start_bits = words / 6;
+        let start_bits = words / 7;
         let (unspillable, least_pages) = (PROGRAM_MEMORY + start_bits, 4 * MIB + words / 6);
 
         let threads = rayon::current_num_threads();
@@ -56,9 +56,11 @@ impl BuildEstimate {
         let samples = matches!(manifest.settings.preset, Some(Preset::Ropebwt3 | Preset::Bwa));
         let with_output =
             |engine: u64, writer: u64| if samples { 2 * engine + writer } else { engine + writer };
+        let writer = bwt::ample_writer_memory(threads);
+        let index = if samples { manifest.rows() + 16 * MIB + writer } else { 0 };
         let least = (unspillable + least_pages + WORKER_MEMORY + MIB) / 7 * 8;
         Self {
-            memory: with_output(engine, bwt::ample_writer_memory(threads)),
+            memory: with_output(engine.max(index), writer),
             least_memory: with_output(least, bwt::LEAST_WRITER_MEMORY),
             scratch: 3 * (blocks + active) + if samples { manifest.rows() } else { 0 },
             wide_words,

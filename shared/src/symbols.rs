@@ -8,6 +8,7 @@ pub use pieces::Pieces;
 
 use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
+use crate::cpu::Cpu;
 use crate::error::Result;
 
 /// Up to 64 symbols; symbol `i` is bit `i` of each plane (see [`Symbol::bits`]).
@@ -234,7 +235,16 @@ fn append_bits(target: &mut Vec<u64>, used: usize, source: &[u64], range: Range<
         target.extend_from_slice(&source[first..first + whole]);
     } else if whole > 0 {
         let pairs = source[first..first + whole].iter().zip(&source[first + 1..=first + whole]);
-        target.extend(pairs.map(|(a, b)| a >> shift | b << (64 - shift)));
+        let filled = target.len();
+        target.resize(filled + whole, 0);
+        Cpu::chosen().run(
+            #[inline(always)]
+            || {
+                for (word, (a, b)) in target[filled..].iter_mut().zip(pairs) {
+                    *word = a >> shift | b << (64 - shift);
+                }
+            },
+        );
     }
     if tail > 0 {
         target.push(window(range.end - tail) & low_bits(tail));

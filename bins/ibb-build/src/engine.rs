@@ -16,7 +16,6 @@ mod markers;
 mod merge;
 mod ownership;
 mod partition;
-mod prefix;
 mod right_alignment;
 mod rope;
 mod snapshot;

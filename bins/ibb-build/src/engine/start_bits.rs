@@ -1,57 +1,64 @@
 //! The start bit vector: which words have started, and how many of them lie below a number.
 
 use super::active_words::Position;
-use super::prefix::raise_after;
 
 /// The order of a word's marker among all markers (the paper's `j`).
 #[derive(Clone, Copy, Debug)]
 pub struct WordNumber(pub u64);
 
-const NEAR: usize = 32;
-const FAR: usize = 16;
+/// The 64-bit words that one counter covers.
+const GROUP: usize = 32;
 
+/// The words of one iteration come by rising number, so a cursor serves most of them, and the
+/// counters are needed only when it jumps.
 pub struct StartBits {
     bits: Vec<u64>,
-    /// For each word of `bits`, the marks in the earlier words of its group.
-    near: Vec<u16>,
-    /// The same for groups within larger groups, level by level, up to a single group.
-    far: Vec<Vec<[u64; FAR]>>,
+    /// A Fenwick tree of the marks in each group, without those made since the last jump.
+    counters: Vec<u64>,
+    cursor: usize,
+    marks_before_cursor: u64,
+    marks_since_jump: u64,
 }
 
 impl StartBits {
     /// The memory comes zeroed from the system, so words that never arrive cost nothing.
     pub fn new(words: u64) -> Self {
         let bits = vec![0; words.div_ceil(64) as usize];
-        let near = vec![0; bits.len().next_multiple_of(NEAR)];
-        let (mut far, mut groups) = (Vec::new(), near.len() / NEAR);
-        while groups > 1 {
-            groups = groups.div_ceil(FAR);
-            far.push(vec![[0; FAR]; groups]);
-        }
-        Self { bits, near, far }
+        let counters = vec![0; bits.len().div_ceil(GROUP)];
+        Self { bits, counters, cursor: 0, marks_before_cursor: 0, marks_since_jump: 0 }
     }
 
-    /// Marks a word, and returns the row of its marker; `None` if it was marked before.
-    ///
-    /// The words of one iteration come by rising number, so the rows are already final.
+    /// Marks a word, and returns the row of its marker; `None` if it was marked before. Later
+    /// words of the iteration lie above it, so the row is already final.
     #[inline(always)]
     pub fn start(&mut self, WordNumber(number): WordNumber) -> Option<Position> {
-        let (mut index, bit) = (number as usize / 64, 1u64 << (number % 64));
-        if self.bits[index] & bit != 0 {
-            return None;
+        let (index, bit) = (number as usize / 64, 1u64 << (number % 64));
+        if index < self.cursor || index / GROUP != self.cursor / GROUP {
+            self.jump(index / GROUP);
         }
-        self.bits[index] |= bit;
-        let mut row = u64::from((self.bits[index] & (bit - 1)).count_ones());
-        row += u64::from(raise_after::<_, NEAR>(
-            &mut self.near.as_chunks_mut().0[index / NEAR],
-            index % NEAR,
-        ));
-        index /= NEAR;
-        for level in &mut self.far {
-            row += raise_after(&mut level[index / FAR], index % FAR);
-            index /= FAR;
+        while self.cursor < index {
+            self.marks_before_cursor += u64::from(self.bits[self.cursor].count_ones());
+            self.cursor += 1;
         }
-        Some(Position(row))
+        let marks = self.bits[index];
+        self.bits[index] = marks | bit;
+        self.marks_since_jump += u64::from(marks & bit == 0);
+        let row = self.marks_before_cursor + u64::from((marks & (bit - 1)).count_ones());
+        (marks & bit == 0).then_some(Position(row))
+    }
+
+    fn jump(&mut self, group: usize) {
+        let mut node = self.cursor / GROUP;
+        while let Some(counter) = self.counters.get_mut(node) {
+            *counter += self.marks_since_jump;
+            node |= node + 1;
+        }
+        (self.cursor, self.marks_before_cursor, self.marks_since_jump) = (group * GROUP, 0, 0);
+        let mut end = group;
+        while end > 0 {
+            self.marks_before_cursor += self.counters[end - 1];
+            end &= end - 1;
+        }
     }
 }
 

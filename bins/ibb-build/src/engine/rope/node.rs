@@ -5,7 +5,6 @@ use std::array::from_fn;
 use bytemuck::{Pod, Zeroable};
 
 use crate::engine::keys::{Counts, Letter, add};
-use crate::engine::prefix::raise_after;
 use crate::kernel::{LETTERS, prefetch};
 
 const SLOTS: usize = 16;
@@ -137,4 +136,17 @@ impl Node {
         raise_after(&mut self.starts, index);
         raise_after(&mut self.before[letter.index()], index)
     }
+}
+
+/// Counts one more under child `index`, and returns the sum of those before it. Adding a window
+/// on a table takes no branch, and becomes vector code.
+#[inline(always)]
+fn raise_after(sums: &mut [u64; SLOTS], index: usize) -> u64 {
+    static STEP: [[u64; SLOTS]; 2] = [[0; SLOTS], [1; SLOTS]];
+    let before = sums[index % SLOTS];
+    let step = &STEP.as_flattened()[SLOTS - 1 - index % SLOTS..][..SLOTS];
+    for (sum, step) in sums.iter_mut().zip(step) {
+        *sum += step;
+    }
+    before
 }
