@@ -8,7 +8,6 @@ pub use pieces::Pieces;
 
 use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
-use crate::cpu::Cpu;
 use crate::error::Result;
 
 /// Up to 64 symbols; symbol `i` is bit `i` of each plane (see [`Symbol::bits`]).
