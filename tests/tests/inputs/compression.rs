@@ -81,7 +81,8 @@ fn large_files_give_the_store_of_their_text_on_any_number_of_threads() {
         sandbox.write(&format!("{number}a.z"), compress(texts[0].as_bytes()));
         sandbox.write(&format!("{number}b.z"), compress(texts[1].as_bytes()));
     }
-    sandbox.ok("ibb-prep plain -o expected");
+    // Through a pipe like the others, since only a store in a file gets lz4.
+    sandbox.ok("ibb-prep plain | cat > expected");
     for flags in ["-t 1", "-t 4 --memory 64M", "-t 4 --memory 700M"] {
         sandbox.ok(&format!("ibb-prep {flags} *.z | cmp - expected"));
     }
