@@ -62,6 +62,8 @@ fn the_ropebwt3_preset_writes_its_three_files() {
     }
     assert_eq!(sandbox.ok("gzip -dc x.fmd.len.gz"), sandbox.ok("gzip -dc g/mixed.fmd.len.gz"));
     assert_eq!(sandbox.list("."), ["g", "x.fmd", "x.fmd.len.gz", "x.fmd.ssa", "x.words"]);
+    sandbox.ok("ibb-prep --for ropebwt3 g/mixed.fa | ibb-build --ssa-shift 3 -o y.fmd && cmp y.fmd.ssa g/mixed.s3.ssa");
+    sandbox.refused("ibb-build x.words --ssa-shift 3 --format text", 2, &["--for ropebwt3"]);
 }
 
 #[test]

@@ -19,6 +19,7 @@ use ibb_shared::process::size::MIB;
 use ibb_shared::process::{escape, report};
 use ibb_shared::settings::{Preset, spelling};
 use ibb_shared::symbols::SymbolSource;
+use ibb_shared::usage;
 
 use crate::append::OldBwt;
 
@@ -38,6 +39,10 @@ pub struct OutputOptions {
     /// Add the sequences to this BWT (ibb, fmd, bre or text), which -o may name too
     #[arg(long, value_name = "OLD_BWT")]
     append: Option<PathBuf>,
+
+    /// For ropebwt3, sample one row in 2^S, like its ssa -s [default: 8]
+    #[arg(long, value_name = "S", value_parser = clap::value_parser!(u32).range(0..=30))]
+    ssa_shift: Option<u32>,
 }
 
 impl OutputOptions {
@@ -103,6 +108,9 @@ impl Destination {
         let old = old.transpose()?;
         let expected = old.as_ref().map_or(*manifest, |old| old.joined_as_far_as_known());
         let files = Files::create(options, &expected)?;
+        if options.ssa_shift.is_some() && !matches!(files, Files::Ropebwt3(_)) {
+            return Err(usage!("--ssa-shift needs ibb-prep --for ropebwt3, and an FMD file as -o"));
+        }
         let paths = options.path().zip(options.append.as_deref());
         let replaces_old = paths.is_some_and(|(path, old)| paths::are_one_file(path, old));
         Ok(Self { manifest: *manifest, old, replaces_old, files, threads: resources.threads })
@@ -174,8 +182,13 @@ impl Files {
         let wants_set = format == Format::Fmd && settings.preset == Some(Preset::Ropebwt3);
         match path.filter(|_| output.seekable().is_some()) {
             Some(path) if wants_set => {
-                return ropebwt3::Files::create(output, path, settings.has_names)
-                    .map(Self::Ropebwt3);
+                return ropebwt3::Files::create(
+                    output,
+                    path,
+                    settings.has_names,
+                    options.ssa_shift.unwrap_or(ropebwt3::DEFAULT_SHIFT),
+                )
+                .map(Self::Ropebwt3);
             }
             Some(path) => {
                 let samples = paths::suffixed(path, ropebwt3::SAMPLES);

@@ -79,6 +79,15 @@ impl Level {
         1 << self.0
     }
 
+    /// A sum of the key's letters that weighs the middle ones most. A word's next key is its last
+    /// one shifted by a letter, so this changes little, and ranks that hold similar values keep
+    /// most words to themselves.
+    pub fn affinity(self, key: BucketKey) -> u32 {
+        let letters = self.0.div_ceil(2);
+        let padded = key.0 << (self.0 % 2);
+        (0..letters).map(|at| (padded >> (2 * at) & 3) * (at + 1) * (letters - at)).sum()
+    }
+
     pub fn keys(self) -> impl Iterator<Item = BucketKey> {
         (0..1 << self.0).map(BucketKey)
     }

@@ -17,47 +17,44 @@ use crate::storage::Storage;
 const ROUND_BYTES: usize = 1 << 20;
 
 /// The rank of each bucket. Every rank works this out from the counters, and gets the same.
-pub struct Owners(Vec<usize>);
+pub struct Owners {
+    ranks: Vec<usize>,
+    /// All keys by rising [`Level::affinity`]; each rank holds a stretch of them.
+    line: Vec<BucketKey>,
+}
 
 impl Owners {
     pub fn all_with_leader(level: Level) -> Self {
-        Self(vec![0; level.buckets()])
+        let mut line: Vec<_> = level.keys().collect();
+        line.sort_by_key(|&key| level.affinity(key));
+        Self { ranks: vec![0; line.len()], line }
     }
 
     pub fn of(&self, key: BucketKey) -> usize {
-        self.0.get(key.index()).copied().unwrap_or(usize::MAX)
+        self.ranks.get(key.index()).copied().unwrap_or(usize::MAX)
     }
 
-    /// Moves buckets from the fullest rank to the emptiest until all are within a few percent.
-    /// Returns the keys that moved away from `own`.
+    /// Divides the line anew into stretches of one size, if that relieves the fullest rank enough
+    /// to be worth the move. Returns the keys that moved away from `own`.
     pub fn balance(&mut self, trees: &CounterTrees, ranks: usize, own: usize) -> Vec<BucketKey> {
         // Empty buckets have some weight, so that they are spread before they fill.
-        let weight = |key: usize| trees.size(BucketKey(key as u32)) + 4096;
-        let (before, mut loads, mut held) =
-            (self.0.clone(), vec![0; ranks], vec![Vec::new(); ranks]);
-        for (key, &owner) in self.0.iter().enumerate() {
-            loads[owner] += weight(key);
-            held[owner].push(key);
+        let weight = |key: BucketKey| trees.size(key) + 4096;
+        let share = self.line.iter().map(|&key| weight(key)).sum::<u64>().div_ceil(ranks as u64);
+        let (mut even, mut before) = (self.ranks.clone(), 0);
+        let (mut loads, mut even_loads) = (vec![0; ranks], vec![0; ranks]);
+        for &key in &self.line {
+            even[key.index()] = ((before + weight(key) / 2) / share) as usize;
+            before += weight(key);
+            loads[self.of(key)] += weight(key);
+            even_loads[even[key.index()]] += weight(key);
         }
-        let mean = loads.iter().sum::<u64>() / ranks as u64;
-        loop {
-            let by_load = |&rank: &usize| loads[rank];
-            let (Some(from), Some(to)) =
-                ((0..ranks).max_by_key(by_load), (0..ranks).min_by_key(by_load))
-            else {
-                break;
-            };
-            let helps = held[from].iter().rposition(|&key| loads[to] + weight(key) < loads[from]);
-            let Some(index) = helps.filter(|_| loads[from] > mean + mean / 32) else { break };
-            let key = held[from].swap_remove(index);
-            held[to].push(key);
-            (loads[from], loads[to], self.0[key]) =
-                (loads[from] - weight(key), loads[to] + weight(key), to);
+        let fullest = |loads: Vec<u64>| loads.into_iter().max().unwrap_or(0);
+        if fullest(loads) <= fullest(even_loads) + share / 64 {
+            return Vec::new();
         }
-        (0..before.len())
-            .filter(|&key| before[key] == own && self.0[key] != own)
-            .map(|key| BucketKey(key as u32))
-            .collect()
+        let earlier = std::mem::replace(&mut self.ranks, even);
+        let has_left = |key: &BucketKey| earlier[key.index()] == own && self.of(*key) != own;
+        self.line.iter().copied().filter(has_left).collect()
     }
 }
 

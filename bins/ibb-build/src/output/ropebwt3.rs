@@ -20,20 +20,21 @@ use super::paths::suffixed;
 pub const SAMPLES: &str = ".ssa";
 pub const NAMES: &str = ".len.gz";
 
-/// One row in `2^SAMPLE_SHIFT` is sampled, as by ropebwt3's default.
-const SAMPLE_SHIFT: u32 = 8;
+/// One row in `2^shift` is sampled; this is ropebwt3's default.
+pub const DEFAULT_SHIFT: u32 = 8;
 
 pub struct Files {
     fmd: Output,
     samples: Output,
     names: Option<Output>,
+    shift: u32,
 }
 
 impl Files {
-    pub fn create(fmd: Output, path: &Path, has_names: bool) -> Result<Self> {
+    pub fn create(fmd: Output, path: &Path, has_names: bool, shift: u32) -> Result<Self> {
         let create = |suffix| Output::create(Some(&suffixed(path, suffix)), Content::Binary);
         let names = has_names.then(|| create(NAMES)).transpose()?;
-        Ok(Self { fmd, samples: create(SAMPLES)?, names })
+        Ok(Self { fmd, samples: create(SAMPLES)?, names, shift })
     }
 
     pub fn fill(
@@ -52,7 +53,7 @@ impl Files {
             &mut self.fmd,
             &spare,
         )?;
-        write_samples(index, &mut self.samples, &super::beside_writer(&spare))?;
+        write_samples(index, self.shift, &mut self.samples, &super::beside_writer(&spare))?;
         if let Some((output, names)) = self.names.as_mut().zip(attachments.get(Attachment::Names)) {
             let mut gzip = GzEncoder::new(output, Compression::fast());
             io::copy(&mut names.reader(), &mut gzip)?;
@@ -63,16 +64,21 @@ impl Files {
     }
 }
 
-fn write_samples(index: &RankIndex, output: &mut Output, resources: &Resources) -> Result<()> {
+fn write_samples(
+    index: &RankIndex,
+    shift: u32,
+    output: &mut Output,
+    resources: &Resources,
+) -> Result<()> {
     let sequences = index.sequences();
     let number_bits = sequences.max(2).next_power_of_two().ilog2();
-    let samples = Samples::regular(index, sequences, 1 << SAMPLE_SHIFT, resources)?;
+    let samples = Samples::regular(index, sequences, 1 << shift, resources)?;
     let mut out = BufWriter::with_capacity(1 << 18, output);
     out.write_all(b"SSA\x01")?;
-    out.write_u32::<LittleEndian>(SAMPLE_SHIFT)?;
+    out.write_u32::<LittleEndian>(shift)?;
     out.write_u32::<LittleEndian>(number_bits)?;
     out.write_u64::<LittleEndian>(sequences)?;
-    out.write_u64::<LittleEndian>(index.bases().div_ceil(1 << SAMPLE_SHIFT))?;
+    out.write_u64::<LittleEndian>(index.bases().div_ceil(1 << shift))?;
     for number in samples.start_order()? {
         out.write_u64::<LittleEndian>(number?)?;
     }
