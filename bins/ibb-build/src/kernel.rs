@@ -23,8 +23,8 @@ use crate::storage::PAGE_WORDS;
 pub const BLOCK_SYMBOLS: usize = 64 * PAGE_WORDS;
 /// The symbols that [`merge`] takes at a time.
 pub const GROUP_SYMBOLS: usize = 512;
-/// A plane of old symbols: room for two blocks, and for a vector load past them.
-pub type WindowPlane = [u64; 2 * PAGE_WORDS + 24];
+/// A plane of old symbols: room for a block, and for a vector load past it.
+pub type WindowPlane = [u64; PAGE_WORDS + 24];
 /// `A`, `C`, `G`, `T` and `N`.
 pub const LETTERS: usize = 5;
 /// [`partition`] may write this many entries past the words that it keeps.
@@ -33,7 +33,7 @@ pub const SLACK: usize = 16;
 /// One block's merge of `P` planes: low and high, and special if it has or gets an `N`.
 pub struct Merge<'a, const P: usize> {
     pub old: [&'a WindowPlane; P],
-    /// The bit at which the old symbols begin.
+    /// The bit of the first word at which the old symbols begin.
     pub start: usize,
     pub new: [&'a mut [u64; PAGE_WORDS]; P],
     /// How many groups of the block are in use.

@@ -51,7 +51,6 @@ impl Merger {
         bit: u32,
         outbox: &mut Outbox<'_>,
     ) -> Result<()> {
-        self.window.reset();
         let mut before = Counts::default();
         // The batches with words in this block, and which of their words those are.
         let mut held: Vec<(Batch, Range<usize>)> = Vec::new();
@@ -131,7 +130,6 @@ impl Merger {
     /// Ends the words that begin a sequence with a marker. The others stand for rows that exist
     /// already, so they insert nothing and later positions move down. `pass.size` counts no word.
     pub fn insert_markers(&mut self, pass: &mut Pass<'_>, queue: &mut Queue) -> Result<()> {
-        self.window.reset();
         let (mut start, mut dropped, mut places) = (0, 0, Vec::new());
         while let Some(batch) = queue.read()? {
             for word in batch.iter() {

@@ -1,4 +1,4 @@
-//! A bucket's old symbols in one piece of memory, since a new block draws on two old ones.
+//! The old symbols of one new block in one piece of memory, since they come from two old blocks.
 
 use ibb_shared::error::Result;
 use ibb_shared::failure;
@@ -13,11 +13,10 @@ struct Planes([WindowPlane; 3]);
 
 pub struct Window {
     planes: Box<Planes>,
-    /// The bits that are loaded and not yet taken.
-    start: usize,
-    end: usize,
-    /// The special plane is zero from this word on.
-    special_words: usize,
+    /// The old block that is partly taken, and how far.
+    partial: Option<(Block, usize)>,
+    /// Whether the special plane has any bit set.
+    has_special: bool,
 }
 
 pub struct Taken<'a> {
@@ -29,49 +28,40 @@ pub struct Taken<'a> {
 
 impl Window {
     pub fn new() -> Self {
-        Self { planes: Box::new(Planes([[0; _]; 3])), start: 0, end: 0, special_words: 0 }
-    }
-
-    /// Readies the window for another bucket.
-    pub fn reset(&mut self) {
-        self.planes.0[2][..self.special_words].fill(0);
-        (self.start, self.end, self.special_words) = (0, 0, 0);
+        Self { planes: Box::new(Planes([[0; _]; 3])), partial: None, has_special: false }
     }
 
     /// The next `count` symbols, at most a block of them.
-    pub fn take(&mut self, old: &mut TapeReader<Block>, count: usize) -> Result<Taken<'_>> {
-        if self.end - self.start < count {
-            let block =
-                old.read()?.ok_or_else(|| failure!("internal error: a bucket is too short"))?;
-            self.load(&block);
+    pub fn take(&mut self, old: &mut TapeReader<Block>, mut count: usize) -> Result<Taken<'_>> {
+        if std::mem::take(&mut self.has_special) {
+            self.planes.0[2].fill(0);
         }
-        let start = self.start;
-        self.start += count;
-        let last = self.start.div_ceil(64).min(self.special_words);
-        let special = self.planes.0[2].get(start / 64..last).unwrap_or_default();
-        let has_special = special.iter().fold(0, |any, word| any | word) != 0;
-        Ok(Taken { planes: self.planes.0.each_ref(), start, has_special })
-    }
-
-    /// Moves what is left to the front, and puts the block behind it.
-    fn load(&mut self, block: &Block) {
-        let left = self.start / 64..self.end / 64;
-        let [low, high, special] = &mut self.planes.0;
-        let [new_low, new_high, new_special] = block.planes();
-        for (plane, new) in [(low, new_low), (high, new_high)] {
-            plane.copy_within(left.clone(), 0);
-            plane[left.len()..][..new.len()].copy_from_slice(new);
+        let start = self.partial.as_ref().map_or(0, |(_, taken)| taken % 64);
+        let mut filled = 0;
+        while count > 0 {
+            let next = match self.partial.take() {
+                None => old.read()?.map(|block| (block, 0)),
+                partial => partial,
+            };
+            let (block, from) =
+                next.ok_or_else(|| failure!("internal error: a bucket is too short"))?;
+            let to = block.len.min(from + count);
+            // Only a bucket's last block can end within a word, so the next one joins on.
+            let words = from / 64..to.div_ceil(64);
+            let [low, high, special] = block.planes();
+            self.planes.0[0][filled..][..words.len()].copy_from_slice(&low[words.clone()]);
+            self.planes.0[1][filled..][..words.len()].copy_from_slice(&high[words.clone()]);
+            if let Some(special) = special.get(words.clone())
+                && special.iter().fold(0, |any, word| any | word) != 0
+            {
+                let own = &mut self.planes.0[2][filled..][..words.len()];
+                own.copy_from_slice(special);
+                own[words.len() - 1] &= low_bits(to - 64 * (words.end - 1));
+                self.has_special = true;
+            }
+            (filled, count) = (filled + words.len(), count - (to - from));
+            self.partial = (to < block.len).then_some((block, to));
         }
-
-        let special_left = self.special_words.saturating_sub(left.start);
-        special.copy_within(left.start..left.start + special_left, 0);
-        special[special_left..self.special_words].fill(0);
-        self.special_words = special_left;
-        if let Some(last) = new_special.len().checked_sub(1) {
-            self.special_words = left.len() + new_special.len();
-            special[left.len()..self.special_words].copy_from_slice(new_special);
-            special[left.len() + last] &= low_bits(block.len - 64 * last);
-        }
-        (self.start, self.end) = (self.start % 64, 64 * left.len() + block.len);
+        Ok(Taken { planes: self.planes.0.each_ref(), start, has_special: self.has_special })
     }
 }

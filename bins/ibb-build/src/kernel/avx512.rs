@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::grid::{FIRST_UNKNOWN_CELL, GROUP_CELLS};
+use super::grid::{FIRST_UNKNOWN_CELL, GROUP_CELLS, TILE_GROUPS};
 use super::{Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, fetch_ahead, lane_length};
 use crate::storage::PAGE_WORDS;
 
@@ -68,68 +68,72 @@ with_avx512! {
         let (midway, late) = late.split_at(late.len() / 2);
         let groups = groups.min(PAGE_WORDS / 8);
 
-        // Give each word of the block its old symbols, not yet spread around the insertions.
-        for group in 0..groups {
-            fetch_ahead(early, group);
-            let keep = _mm512_xor_si512(insertions::<P>(grid, group).0, _mm512_set1_epi64(-1));
-            store(&mut grid.kept, 8 * group, keep);
-            let needs = _mm512_popcnt_epi64(keep);
-            let ends = running_sums(needs);
-            let bits = _mm512_add_epi64(_mm512_sub_epi64(ends, needs), _mm512_set1_epi64((start % 64) as i64));
-            let words = _mm512_srli_epi64::<6>(bits);
-            for plane in 0..P {
-                let first = _mm512_permutexvar_epi64(words, load(old[plane], start / 64));
-                let second = _mm512_permutexvar_epi64(words, load(old[plane], start / 64 + 1));
-                store(new[plane], 8 * group, _mm512_shrdv_epi64(first, second, bits));
-            }
-            start += cast::<_, [u64; 8]>(ends)[7] as usize;
-        }
+        let (mut bases, mut unknown) = (_mm512_setzero_si512(), _mm512_setzero_si512());
+        for first in (0..groups).step_by(TILE_GROUPS) {
+            let tile = first..groups.min(first + TILE_GROUPS);
 
-        for group in 0..groups {
-            fetch_ahead(midway, group);
-            for word in 8 * group..8 * group + 8 {
-                let keep = grid.kept[word];
-                for plane in &mut new {
-                    plane[word] = _pdep_u64(plane[word], keep);
+            // Give each word of the block its old symbols, not yet spread around the insertions.
+            for group in tile.clone() {
+                fetch_ahead(early, group);
+                let keep = _mm512_xor_si512(insertions::<P>(grid, group).0, _mm512_set1_epi64(-1));
+                store(&mut grid.kept, 8 * (group % TILE_GROUPS), keep);
+                let needs = _mm512_popcnt_epi64(keep);
+                let ends = running_sums(needs);
+                let bits = _mm512_add_epi64(_mm512_sub_epi64(ends, needs), _mm512_set1_epi64((start % 64) as i64));
+                let words = _mm512_srli_epi64::<6>(bits);
+                for plane in 0..P {
+                    let first = _mm512_permutexvar_epi64(words, load(old[plane], start / 64));
+                    let second = _mm512_permutexvar_epi64(words, load(old[plane], start / 64 + 1));
+                    store(new[plane], 8 * group, _mm512_shrdv_epi64(first, second, bits));
+                }
+                start += cast::<_, [u64; 8]>(ends)[7] as usize;
+            }
+
+            for group in tile.clone() {
+                fetch_ahead(midway, group);
+                for word in 8 * group..8 * group + 8 {
+                    let keep = grid.kept[word % (8 * TILE_GROUPS)];
+                    for plane in &mut new {
+                        plane[word] = _pdep_u64(plane[word], keep);
+                    }
                 }
             }
-        }
 
-        // Add the insertions, and count the four bases in the four quarters of a word.
-        let (mut bases, mut unknown) = (_mm512_setzero_si512(), _mm512_setzero_si512());
-        for group in 0..groups {
-            fetch_ahead(late, group);
-            let mut merged = insertions::<P>(grid, group).1;
-            for plane in 0..P {
-                merged[plane] = _mm512_or_si512(merged[plane], load(new[plane], 8 * group));
-                store(new[plane], 8 * group, merged[plane]);
-            }
-            let [low, high, special] = merged;
-            let matches = [
-                _mm512_ternarylogic_epi64::<0x03>(low, high, high),
-                _mm512_andnot_si512(high, low),
-                _mm512_andnot_si512(low, high),
-                _mm512_andnot_si512(special, _mm512_and_si512(low, high)),
-            ];
-            let mut counts = _mm512_setzero_si512();
-            for (letter, matches) in matches.into_iter().enumerate() {
-                store(&mut grid.cells, group * GROUP_CELLS + 8 * letter, matches);
-                let quarter = _mm512_set1_epi64(16 * letter as i64);
-                counts = _mm512_or_si512(counts, _mm512_sllv_epi64(_mm512_popcnt_epi64(matches), quarter));
-            }
-            let sums = running_sums(counts);
-            let before = _mm512_add_epi64(_mm512_sub_epi64(sums, counts), bases);
-            let rows = _mm512_permutexvar_epi16(cast(BY_LETTER), before);
-            grid.counts[group * GROUP_CELLS..][..32].copy_from_slice(&cast::<_, [u16; 32]>(rows));
-            bases = _mm512_add_epi64(bases, last_lane(sums));
-            if P == 3 {
-                let cell = FIRST_UNKNOWN_CELL + 8 * group;
-                store(&mut grid.cells, cell, special);
-                let counts = _mm512_popcnt_epi64(special);
+            // Add the insertions, and count the four bases in the four quarters of a word.
+            for group in tile.clone() {
+                fetch_ahead(late, group);
+                let mut merged = insertions::<P>(grid, group).1;
+                for plane in 0..P {
+                    merged[plane] = _mm512_or_si512(merged[plane], load(new[plane], 8 * group));
+                    store(new[plane], 8 * group, merged[plane]);
+                }
+                let [low, high, special] = merged;
+                let matches = [
+                    _mm512_ternarylogic_epi64::<0x03>(low, high, high),
+                    _mm512_andnot_si512(high, low),
+                    _mm512_andnot_si512(low, high),
+                    _mm512_andnot_si512(special, _mm512_and_si512(low, high)),
+                ];
+                let mut counts = _mm512_setzero_si512();
+                for (letter, matches) in matches.into_iter().enumerate() {
+                    store(&mut grid.cells, group * GROUP_CELLS + 8 * letter, matches);
+                    let quarter = _mm512_set1_epi64(16 * letter as i64);
+                    counts = _mm512_or_si512(counts, _mm512_sllv_epi64(_mm512_popcnt_epi64(matches), quarter));
+                }
                 let sums = running_sums(counts);
-                let row = _mm512_cvtepi64_epi16(_mm512_add_epi64(_mm512_sub_epi64(sums, counts), unknown));
-                grid.counts[cell..][..8].copy_from_slice(&cast::<_, [u16; 8]>(row));
-                unknown = _mm512_add_epi64(unknown, last_lane(sums));
+                let before = _mm512_add_epi64(_mm512_sub_epi64(sums, counts), bases);
+                let rows = _mm512_permutexvar_epi16(cast(BY_LETTER), before);
+                grid.counts[group * GROUP_CELLS..][..32].copy_from_slice(&cast::<_, [u16; 32]>(rows));
+                bases = _mm512_add_epi64(bases, last_lane(sums));
+                if P == 3 {
+                    let cell = FIRST_UNKNOWN_CELL + 8 * group;
+                    store(&mut grid.cells, cell, special);
+                    let counts = _mm512_popcnt_epi64(special);
+                    let sums = running_sums(counts);
+                    let row = _mm512_cvtepi64_epi16(_mm512_add_epi64(_mm512_sub_epi64(sums, counts), unknown));
+                    grid.counts[cell..][..8].copy_from_slice(&cast::<_, [u16; 8]>(row));
+                    unknown = _mm512_add_epi64(unknown, last_lane(sums));
+                }
             }
         }
     }

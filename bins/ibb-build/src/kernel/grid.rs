@@ -6,6 +6,8 @@ use super::{BLOCK_SYMBOLS, GROUP_SYMBOLS, LETTERS};
 pub(super) const GROUP_CELLS: usize = 4 * GROUP_SYMBOLS / 64;
 /// The cells of `N` come last, so that a block without any never touches them.
 pub(super) const FIRST_UNKNOWN_CELL: usize = 4 * BLOCK_SYMBOLS / 64;
+/// A vector merge finishes this many groups at a time, which keeps them in the first cache.
+pub(super) const TILE_GROUPS: usize = 16;
 /// A power of two, so that a mask keeps any key in bounds.
 const CELLS: usize = 2 * FIRST_UNKNOWN_CELL;
 
@@ -15,8 +17,8 @@ pub struct Grid {
     pub(super) cells: [u64; CELLS],
     /// After the merge, the count of the cell's letter from the block's start to the cell's start.
     pub(super) counts: [u16; CELLS],
-    /// During a vector merge, the places that take old symbols.
-    pub(super) kept: [u64; BLOCK_SYMBOLS / 64],
+    /// During a vector merge, the places of one tile that take old symbols.
+    pub(super) kept: [u64; TILE_GROUPS * GROUP_SYMBOLS / 64],
 }
 
 impl Grid {

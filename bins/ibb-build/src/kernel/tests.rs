@@ -14,7 +14,7 @@ fn check_merge<const P: usize>(cpu: Cpu, random: &mut fastrand::Rng) {
     let letters = if random.u8(..4) == 0 { 1 } else { most };
     let groups = [1, 2, 127, 128][random.usize(..4)];
     let rarity = [1, 2, 9, 70, 5000][random.usize(..5)];
-    let start = [0, 1, 63, BLOCK_SYMBOLS + 63][random.usize(..4)];
+    let start = [0, 1, 63][random.usize(..3)];
     let text: Vec<(u32, bool)> = (0..groups * GROUP_SYMBOLS)
         .map(|_| (random.u32(..letters), random.u32(..rarity) == 0))
         .collect();
