@@ -52,7 +52,7 @@ impl Checkpoints {
         Ok(Self { folder, header, found, serial, spacing, last_saved, last_cost: Duration::ZERO })
     }
 
-    pub fn are_kept(&self) -> bool {
+    fn are_kept(&self) -> bool {
         self.folder.is_some()
     }
 
@@ -114,7 +114,7 @@ impl Checkpoints {
     }
 
     /// If any rank has had a signal, all save and end by it.
-    pub fn heed_signals(&mut self, engine: &Engine<'_>) -> Result<()> {
+    fn heed_signals(&mut self, engine: &Engine<'_>) -> Result<()> {
         if !self.are_kept() {
             return Ok(());
         }

@@ -54,8 +54,7 @@ pub struct Place {
     pub inserted: u64,
     /// Whether so few words are active that one thread of one rank serves them best.
     pub few_words: bool,
-    pub empty_words_started: bool,
-    /// A hash of the words started so far, empty ones aside.
+    /// A hash of the words started so far.
     pub fingerprint: u64,
 }
 
@@ -110,16 +109,6 @@ impl<'a> Engine<'a> {
     /// Runs one iteration or, while few words are active, a short stint of them.
     pub fn advance(&mut self, feed: &mut Feed) -> Result<()> {
         if self.place.few_words { self.stint(feed) } else { self.iteration(feed) }
-    }
-
-    /// Empty words start in the last iteration, with nothing to insert but their markers.
-    pub fn start_empty_words(&mut self, feed: &mut Feed) -> Result<()> {
-        if self.place.empty_words_started {
-            while feed.starts(0)?.is_some() {}
-        }
-        self.start_words(feed)?;
-        self.place.empty_words_started = true;
-        Ok(())
     }
 
     pub fn report_profile(&self) {

@@ -1,15 +1,14 @@
 //! One build from start to end. The leading rank, which may be the only one, owns the output.
 
 use std::path::Path;
-use std::time::Duration;
 use std::{env, thread};
 
-use crossbeam_channel::RecvTimeoutError;
 use ibb_shared::error::Result;
 use ibb_shared::estimate::{BuildEstimate, WORKER_MEMORY};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::StoreReader;
 use ibb_shared::process::input::Input;
+use ibb_shared::process::interrupt;
 use ibb_shared::process::report::{self, Progress};
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size::{self, MIB};
@@ -67,6 +66,8 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
         checkpoints.rescue(&engine)?;
     }
     iterated?;
+    // The output uses up the buckets, so from here on a signal has nothing to wait for.
+    interrupt::defer(false);
 
     let attachments = feed.finish()?;
     let durable = checkpoints.has_saved();
@@ -75,7 +76,7 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
             destination.write(bwt, attachments, &output_resources, durable)
         }
     });
-    let written = deliver(&mut engine, &mut checkpoints, write)?;
+    let written = deliver(&mut engine, write)?;
     checkpoints.discard(ranks);
 
     if options.profile && ranks.is_leader() {
@@ -125,48 +126,32 @@ fn iterate(
         progress.advance(engine.place().inserted - before);
         checkpoints.between_iterations(engine)?;
     }
-    engine.start_empty_words(feed)
+    // Empty words start in the last iteration, with nothing to insert but their markers.
+    engine.start_words(feed)
 }
 
 /// The last iteration: this thread ends the words, group of buckets by group, while another
-/// writes them. With checkpoints the buckets are kept until the output is safe, so that a signal
-/// can still save them.
+/// writes them.
 fn deliver(
     engine: &mut Engine<'_>,
-    checkpoints: &mut Checkpoints,
     write: Option<impl FnOnce(&mut BucketStream) -> Result<Manifest> + Send>,
 ) -> Result<Option<Manifest>> {
     let (sender, mut stream) = BucketStream::channel();
-    let vanished = || failure!("internal error: the writer vanished");
-    let (done, finished) = crossbeam_channel::bounded(1);
-    thread::scope(|scope| {
+    let written = thread::scope(|scope| {
         // Owned in here, so that an error hangs up on the writer, which then commits nothing.
         let sender = sender;
-        scope.spawn(move || done.send(write.map(|write| write(&mut stream)).transpose()));
+        let writer = scope.spawn(move || write.map(|write| write(&mut stream)).transpose());
         let progress = Progress::start("writing", Some(engine.place().inserted));
         for group in engine.final_groups()? {
-            checkpoints.heed_signals(engine)?;
-            let (buckets, symbols) = engine.end_words(group, checkpoints.are_kept())?;
+            let (buckets, symbols) = engine.end_words(group)?;
             if engine.ranks().is_leader() && !sender.send(buckets) {
-                return finished.recv().map_err(|_| vanished())?;
+                break;
             }
             progress.advance(symbols);
         }
         sender.close();
         drop(progress);
-        let mut written = None;
-        loop {
-            if written.is_none() {
-                match finished.recv_timeout(Duration::from_millis(50)) {
-                    Ok(result) => written = Some(result?),
-                    Err(RecvTimeoutError::Timeout) => {}
-                    Err(RecvTimeoutError::Disconnected) => return Err(vanished()),
-                }
-            }
-            if !engine.ranks().any(written.is_none())? {
-                return Ok(written.flatten());
-            }
-            checkpoints.heed_signals(engine)?;
-        }
-    })
+        writer.join().map_err(|_| failure!("internal error: the writer vanished"))?
+    })?;
+    engine.ranks().any(false).map(|_| written)
 }

@@ -45,7 +45,7 @@ impl Record {
     }
 
     fn from_stamp(stamp: &[u8]) -> Option<Self> {
-        let (mut fields, mut numbers) = (Fields(stamp), [0; 9]);
+        let (mut fields, mut numbers) = (Fields(stamp), [0; 8]);
         fields.u64s(&mut numbers)?;
         let [.., bits, serial, parts] = numbers;
         let level = Level::from_bits(bits.try_into().ok()?)?;

@@ -20,8 +20,8 @@ pub enum Body {
 pub struct Bucket {
     pub key: BucketKey,
     pub body: Body,
-    /// Which of the bucket's two files was written last; a copy uses neither.
-    generation: Option<bool>,
+    /// Which of the bucket's two files was written last.
+    generation: bool,
     /// How much time the other form would have saved lately, in symbols passed over.
     regret: u64,
 }
@@ -29,12 +29,7 @@ pub struct Bucket {
 impl Bucket {
     /// An empty bucket, which takes no memory.
     pub fn new(key: BucketKey) -> Self {
-        Self { key, body: Body::Dense(Tape::default()), generation: Some(false), regret: 0 }
-    }
-
-    /// An empty bucket that can be filled while the original exists.
-    pub fn for_copy(key: BucketKey) -> Self {
-        Self { generation: None, ..Self::new(key) }
+        Self { key, body: Body::Dense(Tape::default()), generation: false, regret: 0 }
     }
 
     /// Takes the bucket out, and leaves an empty one.
@@ -48,9 +43,8 @@ impl Bucket {
 
     /// A writer for the bucket's next generation.
     pub fn next_generation<'a>(&mut self, storage: &'a Storage) -> TapeWriter<'a, Block> {
-        self.generation = self.generation.map(|generation| !generation);
-        let own_file = |generation| FileName::Bucket { key: self.key.0, generation };
-        TapeWriter::new(storage, self.generation.map_or(FileName::Spare, own_file))
+        self.generation = !self.generation;
+        TapeWriter::new(storage, FileName::Bucket { key: self.key.0, generation: self.generation })
     }
 
     pub fn for_each_block(&self, mut visit: impl FnMut(&Block) -> Result<()>) -> Result<()> {

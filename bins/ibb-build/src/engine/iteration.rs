@@ -99,7 +99,7 @@ impl Engine<'_> {
     }
 
     /// Puts the words that start now at the front of the first bucket.
-    pub(super) fn start_words(&mut self, feed: &mut Feed) -> Result<()> {
+    pub fn start_words(&mut self, feed: &mut Feed) -> Result<()> {
         let is_owner = self.owners.of(BucketKey::FIRST) == self.ranks.own();
         let (mut words, mut batches) = (0, TapeWriter::new(self.storage, FileName::Spare));
         while let Some(batch) = feed.starts(self.place.remaining)? {

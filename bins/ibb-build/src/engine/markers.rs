@@ -40,10 +40,10 @@ impl Engine<'_> {
     }
 
     /// Gives the leader the finished buckets of a group, in order, and all ranks the number of
-    /// letters in them. With `keep`, the engine's state stays as it was.
-    pub fn end_words(&mut self, group: Range<u32>, keep: bool) -> Result<(Vec<Tape<Block>>, u64)> {
+    /// letters in them.
+    pub fn end_words(&mut self, group: Range<u32>) -> Result<(Vec<Tape<Block>>, u64)> {
         let letters = group.clone().map(|key| self.trees.size(BucketKey(key))).sum();
-        let (buckets, mut runs) = self.gather(group, keep)?;
+        let (buckets, mut runs) = self.gather(group)?;
         runs.sort_unstable_by_key(|run| std::cmp::Reverse(run.target));
         let mut tasks = Vec::new();
         for bucket in buckets {

@@ -156,33 +156,16 @@ impl Engine<'_> {
         }
     }
 
-    /// Gives the leader a group's buckets, by rising key, and their runs: copies if `keep`.
-    pub(super) fn gather(
-        &mut self,
-        group: Range<u32>,
-        keep: bool,
-    ) -> Result<(Vec<Bucket>, Vec<Run>)> {
-        let in_group = |run: &Run| group.contains(&run.target.0);
-        let own =
-            group.clone().map(BucketKey).filter(|&key| self.owners.of(key) == self.ranks.own());
-        let admit = |key| Some(Bucket::for_copy(key));
-        let mut shuffle = Shuffle::new(self.ranks, self.storage, &admit);
-        let mut taken = Arrivals::default();
-        if keep || !self.ranks.is_leader() {
-            let post = &mut |write: &dyn Fn(&mut Vec<u8>)| shuffle.post(0, write);
-            own.clone().try_for_each(|key| post_bucket(post, &self.buckets[key.index()]))?;
-            self.runs.iter().filter(|run| in_group(run)).try_for_each(|run| post_run(post, run))?;
-        }
-        if !keep {
-            taken.buckets.extend(own.map(|key| self.buckets[key.index()].take()));
-            taken.runs.extend(self.runs.extract_if(.., |run| in_group(run)));
-        }
-        let Arrivals { mut buckets, mut runs } = shuffle.finish()?;
-        if self.ranks.is_leader() {
-            buckets.append(&mut taken.buckets);
-            runs.append(&mut taken.runs);
-        }
-        buckets.sort_unstable_by_key(|bucket| bucket.key);
-        Ok((buckets, runs))
+    /// Gives the leader a group's buckets, by rising key, and their runs.
+    pub(super) fn gather(&mut self, group: Range<u32>) -> Result<(Vec<Bucket>, Vec<Run>)> {
+        let keys = group.clone().map(BucketKey);
+        let is_away =
+            |key: &BucketKey| !self.ranks.is_leader() && self.owners.of(*key) == self.ranks.own();
+        let leaving: Vec<_> = keys.clone().filter(is_away).collect();
+        keys.clone().for_each(|key| self.owners.ranks[key.index()] = 0);
+        self.send_to_owners(&leaving)?;
+        let own = keys.filter(|_| self.ranks.is_leader());
+        let buckets = own.map(|key| self.buckets[key.index()].take()).collect();
+        Ok((buckets, self.runs.extract_if(.., |run| group.contains(&run.target.0)).collect()))
     }
 }

@@ -16,28 +16,14 @@ pub struct Outline {
 }
 
 impl Place {
-    pub fn numbers(self) -> [u64; 6] {
-        [
-            self.remaining,
-            self.active,
-            self.inserted,
-            self.few_words.into(),
-            self.empty_words_started.into(),
-            self.fingerprint,
-        ]
+    pub fn numbers(self) -> [u64; 5] {
+        [self.remaining, self.active, self.inserted, self.few_words.into(), self.fingerprint]
     }
 
     pub fn from_numbers(numbers: &[u64]) -> Self {
-        let &[remaining, active, inserted, few_words, empty, fingerprint] =
-            numbers.first_chunk().unwrap_or(&[0; 6]);
-        Self {
-            remaining,
-            active,
-            inserted,
-            few_words: few_words == 1,
-            empty_words_started: empty == 1,
-            fingerprint,
-        }
+        let &[remaining, active, inserted, few_words, fingerprint] =
+            numbers.first_chunk().unwrap_or(&[0; 5]);
+        Self { remaining, active, inserted, few_words: few_words == 1, fingerprint }
     }
 }
 
