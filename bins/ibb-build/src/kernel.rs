@@ -1,7 +1,7 @@
 //! The inner loops, each in a portable version and in those that this processor may add.
 //!
-//! One block of a bucket takes four steps: [`Grid::mark`] the insertions, [`merge`] the old
-//! symbols in between them, [`Grid::rank`] each insertion, and [`partition`] the words.
+//! An iteration does two things to a block of a bucket: it [`merge`]s the new letters in, which
+//! also ranks them, and [`partition`]s their words.
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]
@@ -12,8 +12,9 @@ mod grid;
 mod portable;
 #[cfg(test)]
 mod tests;
+mod tiles;
 
-pub use grid::Grid;
+pub use grid::{Grid, Key};
 
 use ibb_shared::cpu::{self, Cpu, Level};
 
@@ -21,38 +22,39 @@ use crate::storage::PAGE_WORDS;
 
 /// The symbols in one block: a page for each bit plane.
 pub const BLOCK_SYMBOLS: usize = 64 * PAGE_WORDS;
-/// The symbols that [`merge`] takes at a time.
-pub const GROUP_SYMBOLS: usize = 512;
-/// A plane of old symbols: room for a block, and for a vector load past it.
-pub type WindowPlane = [u64; PAGE_WORDS + 24];
+/// The symbols that [`merge`] finishes at a time, and those in one vector.
+const TILE_SYMBOLS: usize = 8192;
+const TILE_WORDS: usize = TILE_SYMBOLS / 64;
+const GROUP_SYMBOLS: usize = 512;
 /// `A`, `C`, `G`, `T` and `N`.
 pub const LETTERS: usize = 5;
 /// [`partition`] may write this many entries past the words that it keeps.
-pub const SLACK: usize = 16;
+const SLACK: usize = 16;
 
-/// One block's merge of `P` planes: low and high, and special if it has or gets an `N`.
-pub struct Merge<'a, const P: usize> {
-    pub old: [&'a WindowPlane; P],
-    /// The bit of the first word at which the old symbols begin.
+/// One bit of each symbol of a block.
+pub type Plane = [u64; PAGE_WORDS];
+
+/// The making of one block.
+pub struct Merge<'a> {
+    /// The low, high and special plane of two consecutive old blocks.
+    pub old: [[&'a Plane; 2]; 3],
+    /// Where in the first of them the symbols for this block begin.
     pub start: usize,
-    pub new: [&'a mut [u64; PAGE_WORDS]; P],
-    /// How many groups of the block are in use.
-    pub groups: usize,
-    /// Pages that the next block needs. They are fetched a few lines at a time beside the
+    pub new: [&'a mut Plane; 2],
+    /// Needed if the old symbols or the new letters may have an `N`.
+    pub new_special: Option<&'a mut Plane>,
+    pub len: usize,
+    /// The new letters, by rising place, and room for their ranks in the block.
+    pub keys: &'a [Key],
+    pub ranks: &'a mut [u16],
+    /// The next old block. They are fetched a few lines at a time beside the
     /// arithmetic, since a processor drops requests that come in a burst.
-    pub ahead: &'a [&'a [u64; PAGE_WORDS]],
+    pub ahead: [&'a Plane; 3],
 }
 
-/// Asks for one cache line of each page; the groups of a block cover them all.
-#[inline(always)]
-fn fetch_ahead(pages: &[&[u64; PAGE_WORDS]], group: usize) {
-    pages.iter().for_each(|page| prefetch(&page[8 * group % PAGE_WORDS]));
-}
-
-/// Puts the marked letters in their places and the old symbols in the others, and readies the
-/// grid for ranking.
-pub fn merge<const P: usize>(cpu: Cpu, grid: &mut Grid, job: Merge<'_, P>) {
-    assert!(job.groups <= BLOCK_SYMBOLS / GROUP_SYMBOLS);
+/// Puts the new letters in their places and the old symbols in the others. Returns the block's
+/// count of each letter, which is too high unless the block is full.
+pub fn merge(cpu: Cpu, grid: &mut Grid, job: Merge<'_>) -> [u32; LETTERS] {
     match cpu.level() {
         // SAFETY: a `Cpu` of this level proves that the processor has the features.
         #[cfg(target_arch = "x86_64")]
@@ -60,7 +62,7 @@ pub fn merge<const P: usize>(cpu: Cpu, grid: &mut Grid, job: Merge<'_, P>) {
         // SAFETY: as above.
         #[cfg(target_arch = "x86_64")]
         Level::Avx2 => unsafe { avx2::merge(grid, job) },
-        _ => portable::merge(grid, job, portable::deposit),
+        _ => portable::merge(grid, job),
     }
 }
 
@@ -69,6 +71,8 @@ pub const LETTER_LANE: usize = 2;
 /// The index of the lane with the special plane, which only wide records have.
 pub const UNKNOWN_LANE: usize = 3;
 
+pub type Lanes = [u32; 2 * PAGE_WORDS];
+
 /// How many entries each of `L` lanes has in a page.
 pub const fn lane_length(lanes: usize) -> usize {
     2 * PAGE_WORDS / lanes / SLACK * SLACK
@@ -76,13 +80,18 @@ pub const fn lane_length(lanes: usize) -> usize {
 
 /// A stretch of words on their way to five pages, one for each letter.
 pub struct Partition<'a, const L: usize> {
-    /// The words as `L` lanes of one length, their ranks first.
-    pub lanes: [&'a [u32]; L],
+    /// A page of `L` lanes, and the first word to take from it.
+    pub words: &'a Lanes,
+    pub first: usize,
+    /// One for each word to take; they replace the first lane.
+    pub ranks: &'a [u16],
+    /// A page that is needed soon.
+    pub ahead: &'a Lanes,
     /// Which of an epoch's letters decides.
     pub bit: u32,
     /// What is added to the rank of each letter.
     pub offsets: [u32; LETTERS],
-    pub pages: [&'a mut [u32; 2 * PAGE_WORDS]; LETTERS],
+    pub pages: [&'a mut Lanes; LETTERS],
     pub fills: &'a mut [usize; LETTERS],
 }
 
@@ -93,7 +102,7 @@ impl<const L: usize> Partition<'_, L> {
 
 /// Moves words in order until one page is full, and returns how many it moved.
 pub fn partition<const L: usize>(cpu: Cpu, job: Partition<'_, L>) -> usize {
-    assert!(job.lanes.iter().all(|lane| lane.len() == job.lanes[0].len()));
+    assert!(job.first + job.ranks.len() <= lane_length(L));
     match cpu.level() {
         // SAFETY: a `Cpu` of this level proves that the processor has the features.
         #[cfg(target_arch = "x86_64")]

@@ -69,7 +69,7 @@ impl Job<'_> {
     /// A merge costs the same at any level, so the level only has to give each worker enough
     /// buckets to even out, and each bucket enough words to be worth its pages, or its files.
     fn choose_level(self, workers: u64, will_spill: bool) -> Level {
-        let (least, most) = if will_spill { (8, 32) } else { (16, 64) };
+        let (least, most) = if will_spill { (8, 32) } else { (16, 16) };
         Level::with_at_most(
             (self.header.words / 8192).clamp(least * workers, most * workers).min(1 << 14),
         )

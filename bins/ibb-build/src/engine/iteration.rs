@@ -13,6 +13,7 @@ use super::merge::{Merger, Pass};
 use super::partition::Outbox;
 use super::right_alignment::Feed;
 use super::rope::Rope;
+use super::window::Window;
 use crate::storage::{FileName, Storage, TapeWriter};
 
 /// A bucket and the words that insert into it.
@@ -143,7 +144,7 @@ impl<'a> Step<'a> {
             )?;
             return Ok(outbox);
         }
-        let old = bucket.take_blocks(self.storage)?.into_reader();
+        let old = Window::new(bucket.take_blocks(self.storage)?);
         let mut pass =
             Pass { old, new: bucket.next_generation(self.storage), size: *size + *words };
         match self.width {

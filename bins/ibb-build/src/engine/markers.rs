@@ -14,6 +14,7 @@ use super::block::Block;
 use super::iteration::Task;
 use super::keys::BucketKey;
 use super::merge::Pass;
+use super::window::Window;
 use crate::storage::{FileName, Tape, TapeReader, TapeWriter};
 
 const CHUNK_SYMBOLS: usize = 1 << 20;
@@ -53,7 +54,7 @@ impl Engine<'_> {
         }
         let storage = self.storage;
         let mut finished = self.workers.run(tasks, |merger, mut task| {
-            let old = task.bucket.take_blocks(storage)?.into_reader();
+            let old = Window::new(task.bucket.take_blocks(storage)?);
             let mut pass =
                 Pass { old, new: TapeWriter::new(storage, FileName::Spare), size: task.size };
             merger.insert_markers(&mut pass, &mut task.queue)?;

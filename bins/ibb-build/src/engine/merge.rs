@@ -8,26 +8,31 @@ use ibb_shared::error::Result;
 
 use super::active_words::{Batch, Queue};
 use super::block::Block;
-use super::keys::Counts;
-use super::partition::Outbox;
+use super::keys::{Counts, Letter};
+use super::partition::{Outbox, Ranked};
 use super::window::Window;
-use crate::kernel::{
-    self, BLOCK_SYMBOLS, GROUP_SYMBOLS, Grid, LETTER_LANE, LETTERS, Merge, UNKNOWN_LANE,
-};
-use crate::storage::{PAGE_WORDS, Page, TapeReader, TapeWriter};
+use crate::kernel::{self, BLOCK_SYMBOLS, Grid, Key, LETTER_LANE, LETTERS, Merge, UNKNOWN_LANE};
+use crate::storage::{Page, TapeWriter};
+
+/// How many batches lie between the one in use and the one being fetched.
+const BATCHES_AHEAD: usize = 4;
+
+/// Keys are made this many at a time.
+const STRIDE: usize = 64;
 
 /// One worker's scratch space.
 pub struct Merger {
     pub cpu: Cpu,
     grid: Box<Grid>,
-    window: Window,
-    /// The block's insertions, first as keys into the grid and then as ranks.
-    keys: Vec<u32>,
+    /// The block's insertions, of which there are `count`.
+    keys: Vec<Key>,
+    ranks: Vec<u16>,
+    count: usize,
 }
 
 /// A bucket on its way from one generation to the next.
 pub struct Pass<'a> {
-    pub old: TapeReader<Block>,
+    pub old: Window,
     pub new: TapeWriter<'a, Block>,
     /// The bucket's size afterwards.
     pub size: u64,
@@ -38,8 +43,9 @@ impl Merger {
         Self {
             cpu,
             grid: Grid::new(),
-            window: Window::new(),
-            keys: Vec::with_capacity(BLOCK_SYMBOLS),
+            keys: bytemuck::zeroed_vec(BLOCK_SYMBOLS + STRIDE),
+            ranks: vec![0; BLOCK_SYMBOLS],
+            count: 0,
         }
     }
 
@@ -57,22 +63,21 @@ impl Merger {
         for start in (0..pass.size).step_by(BLOCK_SYMBOLS) {
             let len = (pass.size - start).min(BLOCK_SYMBOLS as u64);
             self.collect_keys::<L>(&mut held, queue, start..start + len, bit)?;
-            let (block, totals) = self.merge_block(
-                &mut pass.old,
-                len as usize,
-                L > UNKNOWN_LANE,
-                queue.upcoming().take(held.len()),
-            )?;
+            let (block, totals) =
+                self.merge_block(&mut pass.old, len as usize, L > UNKNOWN_LANE)?;
             pass.new.push(block)?;
 
-            let mut ranks = &self.keys[..];
-            let mut unfinished = None;
-            for (batch, range) in held.drain(..) {
-                let own = ranks.split_off(..range.len()).unwrap_or_default();
-                outbox.extend::<L>(self.cpu, (&batch, range.clone()), own, bit, &before)?;
-                unfinished = (range.end < batch.len).then_some((batch, range.end..range.end));
+            let mut ranks = &self.ranks[..self.count];
+            let mut later =
+                held.iter().map(|(batch, _)| batch).chain(queue.upcoming()).skip(BATCHES_AHEAD);
+            for (batch, range) in &held {
+                let ranks = ranks.split_off(..range.len()).unwrap_or_default();
+                let ahead = later.next().unwrap_or(batch);
+                let ranked = Ranked { batch, first: range.start, ranks, ahead };
+                outbox.extend::<L>(self.cpu, ranked, bit, &before)?;
             }
-            held.extend(unfinished);
+            drop(later);
+            held.retain(|(batch, range)| range.end < batch.len);
             before.iter_mut().zip(totals).for_each(|(before, total)| *before += u64::from(total));
         }
         Ok(())
@@ -85,7 +90,7 @@ impl Merger {
         rows: Range<u64>,
         bit: u32,
     ) -> Result<()> {
-        self.keys.clear();
+        self.count = 0;
         let mut next = held.pop().map(|(batch, range)| (batch, range.end));
         loop {
             let (batch, first) = match next.take() {
@@ -95,33 +100,15 @@ impl Merger {
                     None => return Ok(()),
                 },
             };
-            let positions = batch.lane(0, first..batch.len);
-            let in_block = |&position: &u32| batch.origin + u64::from(position) < rows.end;
-            let all_in = positions.last().is_some_and(in_block);
-            let range =
-                first..if all_in { batch.len } else { first + positions.partition_point(in_block) };
-            let shift = batch.origin.wrapping_sub(rows.start) as u32;
-            let letters = batch.lane(LETTER_LANE, range.clone());
-            let unknown = batch.lane(L - 1, range.clone());
-            let keys = &mut self.keys;
-            self.cpu.run(
+            let room = &mut self.keys[self.count..];
+            let count = self.cpu.run(
                 #[inline(always)]
-                || {
-                    let filled = keys.len();
-                    keys.resize(filled + letters.len(), 0);
-                    for (((key, position), &letters), &unknown) in
-                        keys[filled..].iter_mut().zip(positions).zip(letters).zip(unknown)
-                    {
-                        let unknown = if L > UNKNOWN_LANE { unknown } else { 0 };
-                        *key = Grid::key(
-                            position.wrapping_add(shift),
-                            kernel::letter_at(letters, unknown, bit),
-                        );
-                    }
-                },
+                || keys_within::<L>(&batch, first, &rows, bit, room),
             );
-            held.push((batch, range));
-            if !all_in {
+            self.count += count;
+            let is_used_up = first + count == batch.len;
+            held.push((batch, first..first + count));
+            if !is_used_up {
                 return Ok(());
             }
         }
@@ -157,11 +144,10 @@ impl Merger {
         places: &mut Vec<u32>,
         left: u64,
     ) -> Result<u64> {
-        self.keys.clear();
-        self.keys.extend(places.iter().map(|&place| Grid::key(place, 0)));
+        self.count = places.len();
+        self.keys.iter_mut().zip(&*places).for_each(|(key, &place)| *key = Key::new(place, 0));
         let len = left.min(BLOCK_SYMBOLS as u64);
-        let (mut block, _) =
-            self.merge_block(&mut pass.old, len as usize, false, std::iter::empty())?;
+        let (mut block, _) = self.merge_block(&mut pass.old, len as usize, false)?;
         if !places.is_empty() {
             let special = block.special.get_or_insert_with(Page::zeroed).words_mut();
             places.drain(..).for_each(|place| special[place as usize / 64] |= 1 << (place % 64));
@@ -170,69 +156,67 @@ impl Merger {
         Ok(len)
     }
 
-    /// Makes the next block of `len` symbols from the keys and the old symbols, turns the keys into
-    /// ranks, and counts the block's letters (rightly only if it is full).
-    fn merge_block<'a>(
+    /// Makes the next block of `len` symbols from the keys and the old symbols, ranks the keys,
+    /// and counts the block's letters (rightly only if it is full).
+    fn merge_block(
         &mut self,
-        old: &mut TapeReader<Block>,
+        old: &mut Window,
         len: usize,
         may_insert_unknown: bool,
-        next_words: impl Iterator<Item = &'a Batch>,
     ) -> Result<(Block, [u32; LETTERS])> {
-        let Self { cpu, grid, window, keys } = self;
-        let taken = window.take(old, len - keys.len())?;
-        let (mut ahead, mut count) = ([&[0; PAGE_WORDS]; 12], 0);
-        let mut want = |page| {
-            if let Some(place) = ahead.get_mut(count) {
-                (*place, count) = (page, count + 1);
-            }
+        let keys = &self.keys[..self.count];
+        let taken = len - keys.len();
+        old.cover(taken)?;
+        let has_special = old.has_special() || (may_insert_unknown && Key::any_unknown(keys));
+
+        let special = has_special.then(Page::uncleared);
+        let mut block = Block { low: Page::uncleared(), high: Page::uncleared(), special, len };
+        let job = Merge {
+            old: old.planes(),
+            start: old.start,
+            new: [block.low.words_mut(), block.high.words_mut()],
+            new_special: block.special.as_mut().map(Page::words_mut),
+            len,
+            keys,
+            ranks: &mut self.ranks,
+            ahead: old.upcoming(),
         };
-        if let Some(block) = old.upcoming().first() {
-            [&block.low, &block.high]
-                .into_iter()
-                .chain(&block.special)
-                .for_each(|page| want(page.words()));
-        }
-        next_words.for_each(|batch| want(batch.page.words()));
-        let ahead = &ahead[..count];
-        let inserts_unknown = cpu.run(
-            #[inline(always)]
-            || {
-                keys.iter().for_each(|&key| grid.mark(key));
-                may_insert_unknown && Grid::is_unknown(keys.iter().fold(0, |all, key| all | key))
-            },
-        );
-
-        let (start, groups) = (taken.start, len.div_ceil(GROUP_SYMBOLS));
-        let mut block =
-            Block { low: Page::uncleared(), high: Page::uncleared(), special: None, len };
-        let (low, high) = (block.low.words_mut(), block.high.words_mut());
-        if inserts_unknown || taken.has_special {
-            let special = block.special.insert(Page::uncleared()).words_mut();
-            kernel::merge(
-                *cpu,
-                grid,
-                Merge { old: taken.planes, start, new: [low, high, special], groups, ahead },
-            );
-        } else {
-            let old = [taken.planes[0], taken.planes[1]];
-            kernel::merge(*cpu, grid, Merge { old, start, new: [low, high], groups, ahead });
-        }
-
-        let with_unknown = block.special.is_some();
-        let totals = cpu.run(
-            #[inline(always)]
-            || {
-                for key in keys.iter_mut() {
-                    *key = grid.rank(*key);
-                    // Keeps the compiler from using gather instructions, which are slower.
-                    std::hint::black_box(());
-                }
-                let totals = grid.totals(groups, with_unknown);
-                grid.clear(groups, with_unknown);
-                totals
-            },
-        );
+        let totals = kernel::merge(self.cpu, &mut self.grid, job);
+        old.pass(taken);
+        block.special.take_if(|_| totals[Letter::N.index()] == 0);
         Ok((block, totals))
     }
+}
+
+/// Makes the keys of the words from `first` on that insert into `rows`, and returns their number.
+/// Going in strides reads the batch front to back, which a binary search would not.
+#[inline(always)]
+fn keys_within<const L: usize>(
+    batch: &Batch,
+    first: usize,
+    rows: &Range<u64>,
+    bit: u32,
+    keys: &mut [Key],
+) -> usize {
+    let shift = batch.origin.wrapping_sub(rows.start) as u32;
+    let end = rows.end.saturating_sub(batch.origin).min(u32::MAX.into()) as u32;
+    let mut count = 0;
+    for start in (first..batch.len).step_by(STRIDE) {
+        let stride = start..batch.len.min(start + STRIDE);
+        let [positions, letters, unknowns] =
+            [0, LETTER_LANE, L - 1].map(|lane| batch.lane(lane, stride.clone()));
+        let mut inside = 0;
+        for (((key, &position), &letters), &unknown) in
+            keys[count..].iter_mut().zip(positions).zip(letters).zip(unknowns)
+        {
+            let unknown = if L > UNKNOWN_LANE { unknown } else { 0 };
+            *key = Key::new(position.wrapping_add(shift), kernel::letter_at(letters, unknown, bit));
+            inside += u32::from(position < end);
+        }
+        count += inside as usize;
+        if (inside as usize) < stride.len() {
+            break;
+        }
+    }
+    count
 }

@@ -1,8 +1,6 @@
 //! The one stable partition of an iteration: a bucket's words leave it sorted by the letter they
 //! inserted, and within a letter by rank, which is the order that the next iteration needs.
 
-use std::ops::Range;
-
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 
@@ -10,6 +8,15 @@ use super::active_words::{ActiveWord, Batch, Width};
 use super::keys::{Counts, Letter};
 use crate::kernel::{self, LETTERS, Partition};
 use crate::storage::{FileName, Storage, Tape, TapeWriter};
+
+/// Consecutive words of a batch, with the ranks of their letters in a block.
+pub struct Ranked<'a> {
+    pub batch: &'a Batch,
+    pub first: usize,
+    pub ranks: &'a [u16],
+    /// A later batch, to be fetched meanwhile.
+    pub ahead: &'a Batch,
+}
 
 /// The words that have left one bucket, with their ranks in it as positions.
 pub struct Outbox<'a> {
@@ -40,13 +47,12 @@ impl<'a> Outbox<'a> {
         self.tapes[letter].push(batch)
     }
 
-    /// Takes the words in `range` of a batch. Their `ranks` are within a block, and `before`
-    /// counts the letters in the bucket's earlier blocks.
+    /// Takes words that a block has ranked. `before` counts the letters in the bucket's earlier
+    /// blocks.
     pub fn extend<const L: usize>(
         &mut self,
         cpu: Cpu,
-        (batch, mut range): (&Batch, Range<usize>),
-        mut ranks: &[u32],
+        Ranked { batch, mut first, mut ranks, ahead }: Ranked<'_>,
         bit: u32,
         before: &Counts,
     ) -> Result<()> {
@@ -60,9 +66,10 @@ impl<'a> Outbox<'a> {
             }
             let mut fills = self.open.each_ref().map(|open| open.len);
             let job = Partition::<L> {
-                lanes: std::array::from_fn(|lane| {
-                    if lane == 0 { ranks } else { batch.lane(lane, range.clone()) }
-                }),
+                words: batch.page.halves(),
+                first,
+                ranks,
+                ahead: ahead.page.halves(),
                 bit,
                 offsets: std::array::from_fn(|letter| {
                     (before[letter] - self.open[letter].origin) as u32
@@ -72,7 +79,7 @@ impl<'a> Outbox<'a> {
             };
             let moved = kernel::partition(cpu, job);
             self.open.iter_mut().zip(fills).for_each(|(open, fill)| open.len = fill);
-            range.start += moved;
+            first += moved;
             ranks = &ranks[moved..];
         }
         Ok(())

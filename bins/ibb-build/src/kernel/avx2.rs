@@ -1,15 +1,27 @@
 //! The kernels with BMI2's `pdep` and AVX2's permutes.
 
 use std::arch::x86_64::*;
-use std::array::from_fn;
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use super::{Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, lane_length, portable};
+use super::tiles::{self, Tile};
+use super::{
+    Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, lane_length, portable, prefetch,
+};
 
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-pub fn merge<const P: usize>(grid: &mut Grid, job: Merge<'_, P>) {
-    portable::merge(grid, job, |mut planes, holes| {
+pub fn merge(grid: &mut Grid, job: Merge<'_>) -> [u32; LETTERS] {
+    tiles::merge(
+        grid,
+        job,
+        |grid, tile| merge_tile(grid, tile),
+        |grid, tile| merge_tile(grid, tile),
+    )
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+fn merge_tile<const P: usize>(grid: &mut Grid, tile: Tile<'_, P>) {
+    portable::merge_tile(grid, tile, |mut planes, holes| {
         for plane in &mut planes {
             *plane = _pdep_u64(*plane, !holes);
         }
@@ -35,10 +47,17 @@ static COMPRESS: [[u32; 8]; 256] = {
 pub fn partition<const L: usize>(job: Partition<'_, L>) -> usize {
     let mut fills = *job.fills;
     let mut done = 0;
-    while done + 8 <= job.lanes[0].len() && fills.iter().all(|&fill| fill <= Partition::<L>::FULL) {
-        let lanes: [__m256i; L] = from_fn(|lane| {
-            pod_read_unaligned(bytemuck::cast_slice(&job.lanes[lane][done..done + 8]))
-        });
+    while let Some(&ranks) = job.ranks[done..].first_chunk::<8>()
+        && fills.iter().all(|&fill| fill <= Partition::<L>::FULL)
+    {
+        let mut lanes = [_mm256_cvtepu16_epi32(cast(ranks)); L];
+        for (lane, vector) in lanes.iter_mut().enumerate() {
+            let at = lane * lane_length(L) + job.first + done;
+            prefetch(&job.ahead[at]);
+            if lane > 0 {
+                *vector = pod_read_unaligned(bytemuck::cast_slice(&job.words[at..at + 8]));
+            }
+        }
         let test = |lane: __m256i, bit: u32| {
             let on_top = _mm256_sll_epi32(lane, _mm_cvtsi32_si128(31 - bit as i32));
             _mm256_movemask_ps(_mm256_castsi256_ps(on_top)) as u8

@@ -4,14 +4,23 @@
 use std::array::from_fn;
 
 use super::grid::{FIRST_UNKNOWN_CELL, GROUP_CELLS};
+use super::tiles::{self, Tile};
 use super::{
-    Grid, LETTER_LANE, LETTERS, Merge, Partition, UNKNOWN_LANE, fetch_ahead, lane_length, letter_at,
+    Grid, LETTER_LANE, LETTERS, Merge, Partition, TILE_WORDS, UNKNOWN_LANE, lane_length, letter_at,
 };
-use crate::storage::PAGE_WORDS;
+
+pub fn merge(grid: &mut Grid, job: Merge<'_>) -> [u32; LETTERS] {
+    tiles::merge(
+        grid,
+        job,
+        |grid, tile| merge_tile(grid, tile, deposit),
+        |grid, tile| merge_tile(grid, tile, deposit),
+    )
+}
 
 /// Spreads the low bits of each plane over the places that are not holes.
 #[inline(always)]
-pub fn deposit<const P: usize>(mut planes: [u64; P], mut holes: u64) -> [u64; P] {
+fn deposit<const P: usize>(mut planes: [u64; P], mut holes: u64) -> [u64; P] {
     while holes != 0 {
         // Adding the bits from the lowest hole upwards to themselves moves them up by one.
         let upwards = holes | holes.wrapping_neg();
@@ -22,16 +31,15 @@ pub fn deposit<const P: usize>(mut planes: [u64; P], mut holes: u64) -> [u64; P]
 }
 
 #[inline(always)]
-pub fn merge<const P: usize>(
+pub fn merge_tile<const P: usize>(
     grid: &mut Grid,
-    Merge { old, mut start, mut new, groups, ahead }: Merge<'_, P>,
+    Tile { old, mut start, mut new, groups, before: mut totals, ahead }: Tile<'_, P>,
     deposit: impl Fn([u64; P], u64) -> [u64; P],
 ) {
-    let mut totals = [0u32; LETTERS];
     let letters = if P == 3 { 5 } else { 4 };
-    for word in 0..(8 * groups).min(PAGE_WORDS) {
+    for word in 0..(8 * groups).min(TILE_WORDS) {
         if word % 8 == 0 {
-            fetch_ahead(ahead, word / 8);
+            ahead.fetch::<P>(word / 8);
         }
         let first = word / 8 * GROUP_CELLS + word % 8;
         let cells = [first, first + 8, first + 16, first + 24, FIRST_UNKNOWN_CELL + word];
@@ -40,7 +48,7 @@ pub fn merge<const P: usize>(
         let inserted = [c | t | n, g | t | n, n];
         let holes = a | inserted[0] | inserted[1];
 
-        let at = start / 64;
+        let at = (start / 64).min(TILE_WORDS);
         let aligned = old.map(|plane| {
             ((u128::from(plane[at + 1]) << 64 | u128::from(plane[at])) >> (start % 64)) as u64
         });
@@ -56,29 +64,29 @@ pub fn merge<const P: usize>(
         let matches = [!low & !high, low & !high, !low & high, low & high & !special, special];
         for letter in 0..letters {
             grid.cells[cells[letter]] = matches[letter];
-            grid.counts[cells[letter]] = totals[letter] as u16;
             totals[letter] += matches[letter].count_ones();
+            grid.counts[cells[letter]] = totals[letter] as u16;
         }
     }
 }
 
-/// Goes on from the word at `first`.
+/// Goes on after `done` words.
 #[inline(always)]
-pub fn partition<const L: usize>(job: Partition<'_, L>, first: usize) -> usize {
-    let Partition { lanes, bit, offsets, pages, fills } = job;
-    for index in first..lanes[0].len() {
-        let mut word = lanes.map(|lane| lane[index]);
+pub fn partition<const L: usize>(job: Partition<'_, L>, done: usize) -> usize {
+    let Partition { words, first, ranks, bit, offsets, pages, fills, .. } = job;
+    for (index, &rank) in ranks.iter().enumerate().skip(done) {
+        let mut word: [u32; L] = from_fn(|lane| words[lane * lane_length(L) + first + index]);
         let letter =
             letter_at(word[LETTER_LANE], *word.get(UNKNOWN_LANE).unwrap_or(&0), bit) as usize;
         let fill = fills[letter];
         if fill > Partition::<L>::FULL {
             return index;
         }
-        word[0] = word[0].wrapping_add(offsets[letter]);
+        word[0] = u32::from(rank).wrapping_add(offsets[letter]);
         for (lane, value) in word.into_iter().enumerate() {
             pages[letter][lane * lane_length(L) + fill] = value;
         }
         fills[letter] = fill + 1;
     }
-    lanes[0].len()
+    ranks.len()
 }

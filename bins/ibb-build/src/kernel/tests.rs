@@ -8,70 +8,92 @@ fn bits_of(letter: u32) -> [u64; 3] {
     [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 1, 1]][letter as usize]
 }
 
-fn check_merge<const P: usize>(cpu: Cpu, random: &mut fastrand::Rng) {
-    let most = if P == 3 { 5 } else { 4 };
-    // One letter alone fills a 16-bit count to the brim.
-    let letters = if random.u8(..4) == 0 { 1 } else { most };
-    let groups = [1, 2, 127, 128][random.usize(..4)];
+fn check_merge(cpu: Cpu, grid: &mut Grid, random: &mut fastrand::Rng) {
+    // One letter alone fills a 16-bit count to the brim, and a rare `N` is in some tiles only.
+    let (bases, unknown_rarity) = [(1, 0), (4, 0), (4, 5), (4, 20_000)][random.usize(..4)];
+    let len = [1, 513, TILE_SYMBOLS, BLOCK_SYMBOLS - 700, BLOCK_SYMBOLS][random.usize(..5)];
     let rarity = [1, 2, 9, 70, 5000][random.usize(..5)];
-    let start = [0, 1, 63][random.usize(..3)];
-    let text: Vec<(u32, bool)> = (0..groups * GROUP_SYMBOLS)
-        .map(|_| (random.u32(..letters), random.u32(..rarity) == 0))
-        .collect();
+    let start = [0, 1, 63, 30_000, BLOCK_SYMBOLS - 1][random.usize(..5)];
+    let draw = |_| {
+        let is_unknown = unknown_rarity > 0 && random.u32(..unknown_rarity) == 0;
+        (if is_unknown { 4 } else { random.u32(..bases) }, random.u32(..rarity) == 0)
+    };
+    let text: Vec<(u32, bool)> = (0..len).map(draw).collect();
 
-    let mut old: [WindowPlane; P] = [[0; _]; P];
+    let mut old = [[[0; PAGE_WORDS]; 2]; 3];
     for (at, (letter, _)) in (start..).zip(text.iter().filter(|(_, is_new)| !is_new)) {
-        (0..P).for_each(|plane| old[plane][at / 64] |= bits_of(*letter)[plane] << (at % 64));
+        for (pages, bit) in old.iter_mut().zip(bits_of(*letter)) {
+            pages.as_flattened_mut()[at / 64] |= bit << (at % 64);
+        }
     }
-    let mut grid = Grid::new();
-    for (place, &(letter, _)) in (0..).zip(&text).filter(|(_, (_, is_new))| *is_new) {
-        grid.mark(Grid::key(place, letter));
-    }
-    let mut new = [[u64::MAX; PAGE_WORDS]; P];
-    merge(
-        cpu,
-        &mut grid,
-        Merge { old: old.each_ref(), start, new: new.each_mut(), groups, ahead: &[] },
-    );
+    let inserted = (0..).zip(&text).filter(|(_, (_, is_new))| *is_new);
+    let keys: Vec<_> = inserted.map(|(place, &(letter, _))| Key::new(place, letter)).collect();
+    let mut found_ranks = vec![0; keys.len()];
+    let mut new = [[u64::MAX; PAGE_WORDS]; 3];
+    let [low, high, special] = &mut new;
+    let job = Merge {
+        old: old.each_ref().map(|pages| pages.each_ref()),
+        start,
+        new: [low, high],
+        new_special: (unknown_rarity > 0).then_some(special),
+        len,
+        keys: &keys,
+        ranks: &mut found_ranks,
+        ahead: [&[0; _]; _],
+    };
+    let totals = merge(cpu, grid, job);
 
-    let mut seen = [0; LETTERS];
-    for (place, &(letter, _)) in text.iter().enumerate() {
-        let found: [u64; P] = from_fn(|plane| new[plane][place / 64] >> (place % 64) & 1);
-        assert_eq!(found[..], bits_of(letter)[..P], "{cpu:?} at {place}");
-        assert_eq!(grid.rank(Grid::key(place as u32, letter)), seen[letter as usize]);
+    let planes = if unknown_rarity > 0 { 3 } else { 2 };
+    let (mut seen, mut ranks) = ([0; LETTERS], Vec::new());
+    for (place, &(letter, is_new)) in text.iter().enumerate() {
+        let found: [u64; 3] = from_fn(|plane| new[plane][place / 64] >> (place % 64) & 1);
+        assert_eq!(found[..planes], bits_of(letter)[..planes], "{cpu:?} at {place}");
+        ranks.extend(is_new.then_some(seen[letter as usize] as u16));
         seen[letter as usize] += 1;
     }
-    assert_eq!(grid.totals(groups, P == 3), seen);
+    assert_eq!(found_ranks, ranks);
+    seen[0] += (len.next_multiple_of(GROUP_SYMBOLS) - len) as u32;
+    assert_eq!(totals, seen);
 }
 
 fn check_partition<const L: usize>(cpu: Cpu, random: &mut fastrand::Rng, count: usize) {
     let (bit, offsets) = (random.u32(..16), from_fn(|_| random.u32(..)));
-    let mut lanes: [Vec<u32>; L] = from_fn(|_| (0..count).map(|_| random.u32(..)).collect());
+    let first = random.usize(..=lane_length(L) - count);
+    let ranks: Vec<u16> = (0..count).map(|_| random.u16(..)).collect();
+    let mut words: Lanes = from_fn(|_| random.u32(..));
+    let at = |lane: usize, index: usize| lane * lane_length(L) + index;
     let mut expected: [Vec<[u32; L]>; LETTERS] = Default::default();
-    for index in 0..count {
-        let letters = lanes[LETTER_LANE][index];
-        let unknown = lanes.get_mut(UNKNOWN_LANE).map_or(0, |lane| {
-            lane[index] &= letters & letters >> 16;
-            lane[index]
-        });
+    for (index, &rank) in (first..).zip(&ranks) {
+        let (letters, mut unknown) = (words[at(LETTER_LANE, index)], 0);
+        if L > UNKNOWN_LANE {
+            words[at(UNKNOWN_LANE, index)] &= letters & letters >> 16;
+            unknown = words[at(UNKNOWN_LANE, index)];
+        }
         let letter = letter_at(letters, unknown, bit) as usize;
-        let mut word: [u32; L] = from_fn(|lane| lanes[lane][index]);
-        word[0] = word[0].wrapping_add(offsets[letter]);
+        let mut word: [u32; L] = from_fn(|lane| words[at(lane, index)]);
+        word[0] = u32::from(rank).wrapping_add(offsets[letter]);
         expected[letter].push(word);
     }
 
     let mut found: [Vec<[u32; L]>; LETTERS] = Default::default();
     let mut done = 0;
     while done < count {
-        let (mut pages, mut fills) = ([[0; 2 * PAGE_WORDS]; LETTERS], [0; LETTERS]);
-        let lanes = lanes.each_ref().map(|lane| &lane[done..]);
-        done += partition(
-            cpu,
-            Partition { lanes, bit, offsets, pages: pages.each_mut(), fills: &mut fills },
-        );
+        let filled = from_fn(|_| [0, Partition::<L>::FULL - random.usize(..40)][random.usize(..2)]);
+        let (mut pages, mut fills) = ([[0; _]; LETTERS], filled);
+        let job = Partition::<L> {
+            words: &words,
+            first: first + done,
+            ranks: &ranks[done..],
+            ahead: &words,
+            bit,
+            offsets,
+            pages: pages.each_mut(),
+            fills: &mut fills,
+        };
+        done += partition(cpu, job);
         for letter in 0..LETTERS {
-            let word = |index| from_fn(|lane| pages[letter][lane * lane_length(L) + index]);
-            found[letter].extend((0..fills[letter]).map(word));
+            let word = |index| from_fn(|lane| pages[letter][at(lane, index)]);
+            found[letter].extend((filled[letter]..fills[letter]).map(word));
         }
     }
     assert_eq!(found, expected, "{cpu:?} with {count} words");
@@ -80,11 +102,8 @@ fn check_partition<const L: usize>(cpu: Cpu, random: &mut fastrand::Rng, count: 
 #[test]
 fn merging_places_and_ranks_every_symbol() {
     for cpu in Cpu::available() {
-        let mut random = fastrand::Rng::with_seed(3);
-        for _ in 0..40 {
-            check_merge::<2>(cpu, &mut random);
-            check_merge::<3>(cpu, &mut random);
-        }
+        let (mut grid, mut random) = (Grid::new(), fastrand::Rng::with_seed(3));
+        (0..150).for_each(|_| check_merge(cpu, &mut grid, &mut random));
     }
 }
 
@@ -92,7 +111,7 @@ fn merging_places_and_ranks_every_symbol() {
 fn partitioning_is_stable() {
     for cpu in Cpu::available() {
         let mut random = fastrand::Rng::with_seed(4);
-        for count in (0..40).chain([1000, 5000]) {
+        for count in (0..40).chain([100, 511, 512]) {
             check_partition::<3>(cpu, &mut random, count);
             check_partition::<4>(cpu, &mut random, count);
         }

@@ -21,11 +21,11 @@ const REGION_BYTES: usize = 16 << 20;
 /// Threads trade pages with the depot this many at a time.
 const LOT: usize = 16;
 
-type Memory = &'static mut [u64];
+type Memory = &'static mut [u64; PAGE_WORDS];
 
 struct Depot {
     free: Vec<Memory>,
-    untouched: Memory,
+    untouched: &'static mut [[u64; PAGE_WORDS]],
 }
 
 static DEPOT: Mutex<Depot> = Mutex::new(Depot { free: Vec::new(), untouched: &mut [] });
@@ -50,7 +50,7 @@ fn withdraw(spare: &mut Vec<Memory>) {
         if depot.untouched.is_empty() {
             depot.untouched = map_region();
         }
-        spare.extend(depot.untouched.split_off_mut(..PAGE_WORDS));
+        spare.extend(depot.untouched.split_off_first_mut());
     }
     IN_USE.fetch_add(LOT, Relaxed);
 }
@@ -61,7 +61,7 @@ fn give_back(spare: &mut Vec<Memory>) {
     IN_USE.fetch_sub(LOT, Relaxed);
 }
 
-fn map_region() -> Memory {
+fn map_region() -> &'static mut [[u64; PAGE_WORDS]] {
     let region = MmapMut::map_anon(REGION_BYTES).unwrap_or_else(|error| {
         let error =
             failure!("out of memory: {error}; give a lower --memory, so that more goes to disk");
@@ -73,7 +73,7 @@ fn map_region() -> Memory {
 }
 
 /// [`PAGE_BYTES`] of memory, holding whatever its last owner left there.
-pub struct Page(Memory);
+pub struct Page(Option<Memory>);
 
 impl Page {
     #[inline]
@@ -82,24 +82,24 @@ impl Page {
             if spare.is_empty() {
                 withdraw(spare);
             }
-            Self(spare.pop().unwrap_or_default())
+            Self(spare.pop())
         })
     }
 
     pub fn zeroed() -> Self {
-        let page = Self::uncleared();
-        page.0.fill(0);
+        let mut page = Self::uncleared();
+        page.words_mut().fill(0);
         page
     }
 
     #[inline]
     pub fn words(&self) -> &[u64; PAGE_WORDS] {
-        self.0.first_chunk().expect("a whole page")
+        self.0.as_ref().expect("only a dropped page has no memory")
     }
 
     #[inline]
     pub fn words_mut(&mut self) -> &mut [u64; PAGE_WORDS] {
-        self.0.first_chunk_mut().expect("a whole page")
+        self.0.as_mut().expect("only a dropped page has no memory")
     }
 
     #[inline]
@@ -118,7 +118,7 @@ impl Drop for Page {
     fn drop(&mut self) {
         let _ = SPARE.try_with(|spare| {
             let mut spare = spare.borrow_mut();
-            spare.push(std::mem::take(&mut self.0));
+            spare.extend(self.0.take());
             if spare.len() >= 3 * LOT {
                 give_back(&mut spare);
             }

@@ -97,7 +97,7 @@ pub struct TapeReader<T> {
 impl<T: Item> TapeReader<T> {
     #[inline]
     pub fn read(&mut self) -> Result<Option<T>> {
-        self.upcoming().get(4).into_iter().for_each(kernel::prefetch);
+        self.upcoming().get(12).into_iter().for_each(kernel::prefetch);
         match self.resident.next() {
             None if self.rest.is_some() => self.read_from_file(),
             item => Ok(item),
