@@ -128,22 +128,11 @@ impl Symbols {
 
     /// Adds how often each [`Symbol`] occurs.
     pub fn add_counts_to(&self, counts: &mut [u64; 6]) {
-        #[inline(always)]
-        fn shared_ones(a: &[u64], b: &[u64]) -> u64 {
-            a.iter().zip(b).map(|(a, b)| u64::from((a & b).count_ones())).sum()
-        }
         let [low, high, special] = self.planes();
-        let mut ones = [0; 5];
-        let pairs = [(low, low), (high, high), (low, high), (special, special), (special, low)];
-        Cpu::chosen().run(
+        let ([low, high, both], [_, special, n]) = Cpu::chosen().run(
             #[inline(always)]
-            || {
-                for (ones, (a, b)) in ones.iter_mut().zip(pairs) {
-                    *ones = shared_ones(a, b);
-                }
-            },
+            || (count_ones(low, high), count_ones(low, special)),
         );
-        let [low, high, both, special, n] = ones;
         let (marker, neither) = (special - n, self.len as u64 + both - low - high);
         let found = [marker, neither - marker, low - both, high - both, both - n, n];
         counts.iter_mut().zip(found).for_each(|(count, found)| *count += found);
@@ -215,6 +204,18 @@ impl Symbols {
         let used = self.special.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
         self.special.truncate(used);
     }
+}
+
+/// The bits set in each of two planes and in both, as far as the shorter goes.
+#[inline(always)]
+fn count_ones(first: &[u64], second: &[u64]) -> [u64; 3] {
+    let mut ones = [0; 3];
+    for (first, second) in first.iter().zip(second) {
+        ones[0] += u64::from(first.count_ones());
+        ones[1] += u64::from(second.count_ones());
+        ones[2] += u64::from((first & second).count_ones());
+    }
+    ones
 }
 
 /// Appends bits `range` of `source` to `target`, which holds `used` bits and zeros after them.

@@ -52,10 +52,6 @@ impl Checkpoints {
         Ok(Self { folder, header, found, serial, spacing, last_saved, last_cost: Duration::ZERO })
     }
 
-    fn are_kept(&self) -> bool {
-        self.folder.is_some()
-    }
-
     /// If so, the output must be on the disk before it takes the checkpoint's place.
     pub fn has_saved(&self) -> bool {
         self.serial > 0
@@ -96,10 +92,7 @@ impl Checkpoints {
 
     pub fn between_iterations(&mut self, engine: &Engine<'_>) -> Result<()> {
         let spacing = self.spacing.unwrap_or(DEFAULT_SPACING.max(WORK_PER_SAVE * self.last_cost));
-        if self.are_kept() && engine.ranks().any(self.last_saved.elapsed() >= spacing)? {
-            self.save(engine)?;
-        }
-        self.heed_signals(engine)
+        self.save_if(self.last_saved.elapsed() >= spacing, engine)
     }
 
     /// Saves the work when the store breaks off. In a pipe, that is how a batch system's signal
@@ -109,18 +102,20 @@ impl Checkpoints {
             interrupt::defer(false);
             return Ok(());
         }
-        self.heed_signals(engine)?;
-        self.save(engine)
+        self.save_if(true, engine)
     }
 
-    /// If any rank has had a signal, all save and end by it.
-    fn heed_signals(&mut self, engine: &Engine<'_>) -> Result<()> {
-        if !self.are_kept() {
+    /// All ranks save if it is due on any of them. If any has had a signal, they then end by it.
+    fn save_if(&mut self, is_due: bool, engine: &Engine<'_>) -> Result<()> {
+        if self.folder.is_none() {
             return Ok(());
         }
-        let signals = engine.ranks().share(&[interrupt::pending().unwrap_or(0) as u64])?;
-        if let Some(&signal) = signals.iter().flatten().find(|&&signal| signal != 0) {
+        let own = [is_due.into(), interrupt::pending().unwrap_or(0) as u64];
+        let reasons = engine.ranks().share(&own)?;
+        if reasons.iter().flatten().any(|&reason| reason != 0) {
             self.save(engine)?;
+        }
+        if let Some(signal) = reasons.iter().map(|reasons| reasons[1]).find(|&signal| signal != 0) {
             report::note("stopped by a signal; the same command goes on from the checkpoint");
             interrupt::die_of(signal as i32);
         }

@@ -8,6 +8,7 @@ mod active_words;
 mod block;
 mod bucket;
 mod counter_trees;
+mod exchange;
 mod few_words;
 mod iteration;
 mod keys;

@@ -1,7 +1,7 @@
 //! One build from start to end. The leading rank, which may be the only one, owns the output.
 
 use std::path::Path;
-use std::{env, thread};
+use std::thread;
 
 use ibb_shared::error::Result;
 use ibb_shared::estimate::{BuildEstimate, WORKER_MEMORY};
@@ -10,20 +10,15 @@ use ibb_shared::formats::store::StoreReader;
 use ibb_shared::process::input::Input;
 use ibb_shared::process::interrupt;
 use ibb_shared::process::report::{self, Progress};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::{self, MIB};
 use ibb_shared::{failure, usage};
 
 use crate::checkpoint::{Checkpoints, Folder};
 use crate::engine::{BucketStream, Engine, Feed};
 use crate::options::Options;
 use crate::output::Destination;
-use crate::plan::{Job, Plan};
+use crate::plan::Job;
 use crate::ranks::Ranks;
 use crate::storage::Storage;
-
-/// For tests: the bytes of buckets and active words that may stay in memory.
-const SPILL_VARIABLE: &str = "IBB_TEST_SPILL_AT";
 
 pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     let resources = options.common.apply(WORKER_MEMORY, ranks.on_this_node())?;
@@ -54,7 +49,7 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
         |budget| destination.as_ref().map_or(0, |output| output.memory_wanted(budget));
     let level = checkpoints.level().or(options.level);
     let job = Job { header: &header, level, threads: resources.threads, ranks: ranks.count() };
-    let plan = agree_on(fit(job, &resources, output_memory)?, ranks)?;
+    let plan = job.fit(&resources, output_memory)?.agreed_with(ranks)?;
     let output_resources = resources.with_memory(output_memory(resources.memory));
 
     let storage = Storage::new(plan.tapes, &resources.scratch);
@@ -87,30 +82,6 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     let manifest = written.unwrap_or(header.manifest);
     report::summary(manifest.sequences(), manifest.bases(), spilled.as_slice());
     Ok(())
-}
-
-/// Plans within the budget, or names the least budget that would do.
-fn fit(job: Job<'_>, resources: &Resources, output_memory: impl Fn(u64) -> u64) -> Result<Plan> {
-    let mut budget = resources.memory;
-    let mut plan = loop {
-        match job.plan(budget.saturating_sub(output_memory(budget))) {
-            Some(plan) => break plan,
-            None => budget = (budget + budget / 64 + 1).next_multiple_of(MIB),
-        }
-    };
-    resources.require(budget)?;
-    if let Some(bytes) = env::var(SPILL_VARIABLE).ok().and_then(|text| size::parse(&text).ok()) {
-        (plan.tapes, plan.column) = (bytes, bytes / 4);
-    }
-    Ok(plan)
-}
-
-/// Ranks may differ in cores and memory, but must cut the BWT into the same buckets.
-fn agree_on(plan: Plan, ranks: &dyn Ranks) -> Result<Plan> {
-    let levels = ranks.share(&[plan.level.bits().into()])?;
-    let level =
-        levels.iter().filter_map(|bits| crate::engine::Level::from_bits(bits[0] as u32)).min();
-    Ok(Plan { level: level.unwrap_or(plan.level), ..plan })
 }
 
 fn iterate(

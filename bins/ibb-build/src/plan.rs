@@ -1,17 +1,26 @@
 //! The choices made before the first iteration: the level, the workers, and who gets what memory.
 
+use std::env;
+
+use ibb_shared::error::Result;
 use ibb_shared::estimate::{BuildEstimate, READ_AHEAD_MEMORY, WORKER_MEMORY};
 use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::process::size::MIB;
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::size::{self, MIB};
 use rustix::process::{Resource, getrlimit};
 
 use crate::engine::{Level, Width};
+use crate::ranks::Ranks;
 
 /// A worker reads two files and writes up to six.
 const FILES_PER_WORKER: u64 = 8;
 const OTHER_FILES: u64 = 48;
 /// The MPI library and the buffers of an exchange.
 const RANK_MEMORY: u64 = 28 * MIB;
+/// Up to this size a column is served whole, even where ranks share the words.
+const SMALL_COLUMN: u64 = 16 * MIB;
+/// For tests: the bytes of buckets and active words that may stay in memory.
+const SPILL_VARIABLE: &str = "IBB_TEST_SPILL_AT";
 
 #[derive(Clone, Copy, Debug)]
 pub struct Plan {
@@ -24,6 +33,15 @@ pub struct Plan {
     pub tapes: u64,
 }
 
+impl Plan {
+    /// Ranks may differ in cores and memory, but must cut the BWT into the same buckets.
+    pub fn agreed_with(self, ranks: &dyn Ranks) -> Result<Self> {
+        let levels = ranks.share(&[self.level.bits().into()])?;
+        let level = levels.iter().filter_map(|bits| Level::from_bits(bits[0] as u32)).min();
+        Ok(Self { level: level.unwrap_or(self.level), ..self })
+    }
+}
+
 /// What the plan must fit.
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
@@ -34,8 +52,25 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
+    /// Plans within what the output leaves of the budget, or names the least budget that would do.
+    pub fn fit(self, resources: &Resources, output_memory: impl Fn(u64) -> u64) -> Result<Plan> {
+        let mut budget = resources.memory;
+        let mut plan = loop {
+            match self.plan(budget.saturating_sub(output_memory(budget))) {
+                Some(plan) => break plan,
+                None => budget = (budget + budget / 64 + 1).next_multiple_of(MIB),
+            }
+        };
+        resources.require(budget)?;
+        if let Some(bytes) = env::var(SPILL_VARIABLE).ok().and_then(|text| size::parse(&text).ok())
+        {
+            (plan.tapes, plan.column) = (bytes, bytes / 4);
+        }
+        Ok(plan)
+    }
+
     /// `None` if the engine cannot run in that much memory.
-    pub fn plan(self, memory: u64) -> Option<Plan> {
+    fn plan(self, memory: u64) -> Option<Plan> {
         let (estimate, ranks) = (BuildEstimate::of(self.header), self.ranks as u64);
         let fixed = estimate.unspillable + if ranks > 1 { RANK_MEMORY } else { 0 };
         let free = memory.checked_sub(fixed)?;
@@ -54,7 +89,8 @@ impl Job<'_> {
         }
         // Each page also costs a few words in lists.
         let pages = pages / 33 * 32;
-        let column = (estimate.column / ranks + MIB / 4).min(pages / 4);
+        let slice = (estimate.column / ranks).max(estimate.column.min(SMALL_COLUMN));
+        let column = (slice + MIB / 4).min(pages / 4);
         let read_ahead = (2 * column).clamp(4 * MIB, READ_AHEAD_MEMORY).min(pages / 24);
         Some(Plan {
             level,

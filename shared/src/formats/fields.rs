@@ -3,15 +3,11 @@
 use byteorder::{ByteOrder, LittleEndian};
 
 pub fn put_u64s(out: &mut Vec<u8>, values: &[u64]) {
-    let start = out.len();
-    out.resize(start + size_of_val(values), 0);
-    LittleEndian::write_u64_into(values, &mut out[start..]);
+    out.extend(values.iter().flat_map(|value| value.to_le_bytes()));
 }
 
 pub fn put_u32s(out: &mut Vec<u8>, values: &[u32]) {
-    let start = out.len();
-    out.resize(start + size_of_val(values), 0);
-    LittleEndian::write_u32_into(values, &mut out[start..]);
+    out.extend(values.iter().flat_map(|value| value.to_le_bytes()));
 }
 
 /// Unsigned LEB128: seven bits a byte, lowest first.
@@ -60,6 +56,14 @@ impl<'a> Fields<'a> {
 
     #[inline]
     pub fn varint(&mut self) -> Option<u64> {
+        // Gaps between word numbers take one byte or two, too unpredictably for a branch.
+        if let [first, second, ..] = *self.0
+            && first & second < 0x80
+        {
+            let more = first >> 7;
+            self.0 = &self.0[1 + usize::from(more)..];
+            return Some(u64::from(first & 0x7f) | u64::from(second * more) << 7);
+        }
         let mut value = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.u8()?;

@@ -52,13 +52,14 @@ impl Engine<'_> {
             if !self.ranks.is_leader() {
                 self.trees.count_all(&tallies);
             }
+            self.redistribute(&[])?;
         }
         Ok(())
     }
 
     /// Beyond this, each bucket gets enough words to be worth a task.
     fn few(&self) -> u64 {
-        (4 * self.buckets.len() as u64).clamp(256, 2048)
+        (4 * self.buckets.len() as u64).clamp(1024, 2048)
     }
 
     #[inline(always)]

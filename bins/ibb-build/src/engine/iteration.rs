@@ -40,7 +40,6 @@ impl Task {
 
 impl Engine<'_> {
     pub(super) fn iteration(&mut self, feed: &mut Feed) -> Result<()> {
-        self.rebalance()?;
         self.refill(feed)?;
         self.start_words(feed)?;
         self.place.fingerprint = feed.fingerprint();
@@ -84,7 +83,7 @@ impl Engine<'_> {
         }
         self.place.remaining -= 1;
         self.place.inserted += self.place.active;
-        self.send_to_owners(&[])
+        self.redistribute(&tallies)
     }
 
     /// At the start of an epoch, gives the active words their next letters.

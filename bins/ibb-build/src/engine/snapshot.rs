@@ -5,6 +5,7 @@ use ibb_shared::error::Result;
 use super::bucket::Bucket;
 use super::counter_trees::Tally;
 use super::keys::{Counts, Level};
+use super::ownership;
 use super::transfer::{Arrivals, Assembler, Post, post_bucket, post_run};
 use super::{Engine, Place};
 
@@ -65,9 +66,10 @@ impl Engine<'_> {
                 .count_all(&counts.map(|(key, &added)| Tally { key, added }).collect::<Vec<_>>());
         }
         if !self.place.few_words {
-            self.owners.balance(&self.trees, self.ranks.count(), self.ranks.own());
+            let weights = ownership::weights(&self.trees, self.routing, &[]);
+            self.owners.balance(&weights, self.ranks.count(), self.ranks.own());
         }
-        let admit = |key| (self.owners.of(key) == self.ranks.own()).then(|| Bucket::new(key));
+        let admit = |key| self.owners.of(key) == self.ranks.own();
         let mut arrivals = Arrivals::default();
         for stream in 0..streams {
             let mut assembler = Assembler::new(self.storage, &admit);

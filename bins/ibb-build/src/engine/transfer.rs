@@ -57,14 +57,14 @@ enum Open<'a> {
 /// Puts together what one stream carries.
 pub struct Assembler<'a> {
     storage: &'a Storage,
-    /// The empty bucket to fill for a key, or `None` to pass over all that is addressed to it.
-    admit: &'a dyn Fn(BucketKey) -> Option<Bucket>,
+    /// Whether to take what is addressed to a bucket, or to pass over it.
+    admit: &'a dyn Fn(BucketKey) -> bool,
     open: Open<'a>,
     arrivals: Arrivals,
 }
 
 impl<'a> Assembler<'a> {
-    pub fn new(storage: &'a Storage, admit: &'a dyn Fn(BucketKey) -> Option<Bucket>) -> Self {
+    pub fn new(storage: &'a Storage, admit: &'a dyn Fn(BucketKey) -> bool) -> Self {
         Self { storage, admit, open: Open::Nothing, arrivals: Arrivals::default() }
     }
 
@@ -95,19 +95,16 @@ impl<'a> Assembler<'a> {
         let opened = match kind {
             BUCKET => {
                 let sparse = fields.u64()? == 1;
-                (self.admit)(key).map(|bucket| {
-                    Open::Bucket(Box::new(BucketBuilder::new(self.storage, bucket, sparse)))
-                })
+                Open::Bucket(Box::new(BucketBuilder::new(self.storage, Bucket::new(key), sparse)))
             }
             RUN => {
                 let (order, offset, words) = (fields.u64()?, fields.u64()?, fields.u64()?);
                 let run = Run { target: key, order, offset, words, batches: Tape::default() };
-                (self.admit)(key)
-                    .map(|_| Open::Run(run, TapeWriter::new(self.storage, FileName::Spare)))
+                Open::Run(run, TapeWriter::new(self.storage, FileName::Spare))
             }
             _ => return None,
         };
-        Some(opened.unwrap_or(Open::Nothing))
+        Some(if (self.admit)(key) { opened } else { Open::Nothing })
     }
 
     fn close(&mut self) -> Result<()> {

@@ -2,7 +2,7 @@ use crate::formats::fields::{Fields, put_u32s, put_varint};
 use crate::symbols::{Planes, low_bits};
 
 /// A word that joins the iterations.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Start {
     /// The rank of the word's marker, or of its cut.
     pub number: u64,
@@ -75,13 +75,29 @@ impl Slab {
             self.unknowns.push((index, special));
         }
         if self.starting_length.is_some() {
-            let mut next_number = 0u64;
-            for _ in 0..count {
-                let code = fields.varint()?;
-                next_number = next_number.checked_add((code >> 1) + 1)?;
-                self.starts.push(Start { number: next_number - 1, begins_sequence: code & 1 == 1 });
-            }
+            self.decode_starts(fields)?;
         }
         Some(())
+    }
+
+    fn decode_starts(&mut self, fields: &mut Fields<'_>) -> Option<()> {
+        let (count, mut next_number) = (self.letters.len(), 0u64);
+        let mut start = |code: u64| {
+            let number = next_number.saturating_add(code >> 1);
+            next_number = number.saturating_add(1);
+            Start { number, begins_sequence: code & 1 == 1 }
+        };
+        // Among reads of one length, every gap is one byte.
+        if fields.0.get(..count)?.is_ascii() {
+            self.starts.extend(fields.bytes(count)?.iter().map(|&code| start(code.into())));
+        } else {
+            let mut rest = Fields(fields.0);
+            self.starts.resize(count, Start::default());
+            for each in &mut self.starts {
+                *each = start(rest.varint()?);
+            }
+            *fields = rest;
+        }
+        (next_number < u64::MAX).then_some(())
     }
 }

@@ -33,7 +33,6 @@ impl Loader {
             parcel: Vec::new(),
             width,
             due: 0,
-
             fingerprint: 0,
             started: 0,
             column: None,
@@ -44,64 +43,53 @@ impl Loader {
     /// Returns what follows the words.
     pub fn run(mut self, mut store: StoreReader<File>, scratch: &Scratch) -> Result<Attachments> {
         let mut bits = StartBits::new(store.header().words);
-        let (mut slab, mut words) = (Slab::default(), Vec::new());
+        let (mut slab, mut batches) = (Slab::default(), Vec::new());
         while store.read(&mut slab)? {
-            match slab.starting_length {
-                Some(length) => {
-                    self.due = length;
-                    let placed = self.place_starts(&slab, &mut bits, &mut words);
-                    placed.ok_or_else(|| store.blame().damaged("two words have one number"))?;
-                    self.deliver_starts(&words)?;
-                }
-                None => self.deliver_letters(&slab)?,
-            }
+            let Some(length) = slab.starting_length else {
+                self.deliver_letters(&slab)?;
+                continue;
+            };
+            self.due = length;
+            let placed = Cpu::chosen().run(
+                #[inline(always)]
+                || self.place_starts(&slab, &mut bits, &mut batches),
+            );
+            placed.ok_or_else(|| store.blame().damaged("two words have one number"))?;
+            batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
         }
         self.flush()?;
         store.finish(scratch)
     }
 
+    /// Puts the slab's words in batches, each word at the row of its marker.
+    #[inline(always)]
     fn place_starts(
         &mut self,
         slab: &Slab,
         bits: &mut StartBits,
-        words: &mut Vec<ActiveWord>,
+        batches: &mut Vec<Batch>,
     ) -> Option<()> {
-        words.clear();
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (index, (start, &bases)) in
-                    (self.started..).zip(slab.starts.iter().zip(&slab.letters))
-                {
-                    let position = bits.start(WordNumber(start.number))?;
-                    let slot = Slot::new(index, start.begins_sequence);
-                    let identity = start.number ^ self.due << 48 ^ u64::from(bases) << 16;
-                    self.fingerprint = (self.fingerprint.rotate_left(5) ^ identity)
-                        .wrapping_mul(0x9e37_79b9_7f4a_7c15);
-                    words.push(ActiveWord {
-                        position,
-                        slot,
-                        letters: Letters { bases, unknown: 0 },
-                    });
-                }
-                Some(())
-            },
-        )?;
-        slab.unknowns
-            .iter()
-            .for_each(|&(index, unknown)| words[usize::from(index)].letters.unknown = unknown);
-        self.started += words.len() as u64;
-        Some(())
-    }
-
-    fn deliver_starts(&mut self, words: &[ActiveWord]) -> Result<()> {
-        let mut batch = Batch::new(self.width, 0);
-        for &word in words {
-            if let Some(closed) = batch.push(word) {
-                self.deliver(Content::Starts(closed))?;
+        let (mut batch, mut unknowns) = (Batch::new(self.width, 0), &slab.unknowns[..]);
+        let (due, started, mut fingerprint) = (self.due, self.started, self.fingerprint);
+        for (index, (start, &bases)) in (0..).zip(slab.starts.iter().zip(&slab.letters)) {
+            let identity = start.number ^ due << 48 ^ u64::from(bases) << 16;
+            fingerprint =
+                (fingerprint.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let mut letters = Letters { bases, unknown: 0 };
+            if let [(at, unknown), later @ ..] = unknowns
+                && u64::from(*at) == index
+            {
+                (letters.unknown, unknowns) = (*unknown, later);
+            }
+            let position = bits.start(WordNumber(start.number))?;
+            let slot = Slot::new(started + index, start.begins_sequence);
+            if let Some(closed) = batch.push(ActiveWord { position, slot, letters }) {
+                batches.push(closed);
             }
         }
-        self.deliver(Content::Starts(batch))
+        batches.push(batch);
+        (self.started, self.fingerprint) = (started + slab.starts.len() as u64, fingerprint);
+        Some(())
     }
 
     fn deliver_letters(&mut self, slab: &Slab) -> Result<()> {

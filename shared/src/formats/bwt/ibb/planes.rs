@@ -2,6 +2,7 @@
 //! zeros. A bitmap marks the words that are not zero; each of those follows as a byte that marks
 //! its bytes that are not zero, and those bytes.
 
+use crate::cpu::Cpu;
 use crate::formats::fields::{Fields, put_u64s};
 use crate::symbols::{Symbols, low_bits};
 
@@ -12,24 +13,41 @@ pub fn encode(symbols: &Symbols, out: &mut Vec<u8>) {
     put_u64s(out, high);
     let bitmap_start = out.len();
     out.resize(bitmap_start + low.len().div_ceil(64) * 8, 0);
-    for (group, words) in special.chunks(64).enumerate() {
-        let mut occupied = words.iter().rev().fold(0, |map, &word| map << 1 | u64::from(word != 0));
-        out[bitmap_start + 8 * group..][..8].copy_from_slice(&occupied.to_le_bytes());
-        let (mut bytes, mut used) = ([0; 64 * 9 + 1], 0);
-        while occupied != 0 {
-            let word = words[occupied.trailing_zeros() as usize];
-            occupied &= occupied - 1;
-            let mut present = nonzero_bytes(word);
-            bytes[used] = present;
-            used += 1;
-            while present != 0 {
-                bytes[used] = (word >> (8 * present.trailing_zeros())) as u8;
-                used += 1;
-                present &= present - 1;
+    Cpu::chosen().run(
+        #[inline(always)]
+        || {
+            let mut bytes = [0; 64 * 9 + 2];
+            for (group, words) in special.chunks(64).enumerate() {
+                let (occupied, used) = encode_group(words, &mut bytes);
+                out[bitmap_start + 8 * group..][..8].copy_from_slice(&occupied.to_le_bytes());
+                out.extend_from_slice(&bytes[..used]);
             }
+        },
+    );
+}
+
+/// Returns the bitmap of up to 64 words, and how many bytes they took.
+#[inline(always)]
+fn encode_group(words: &[u64], bytes: &mut [u8; 64 * 9 + 2]) -> (u64, usize) {
+    let occupied = (0..).zip(words).fold(0u64, |map, (at, &word)| map | u64::from(word != 0) << at);
+    let (mut left, mut used) = (occupied, 0);
+    while left != 0 {
+        let word = words[left.trailing_zeros() as usize];
+        left &= left - 1;
+        let mut present = nonzero_bytes(word);
+        bytes[used] = present;
+        let (mut at, end) = (used + 1, used + 1 + present.count_ones() as usize);
+        // Two at a time, wanted or not, spares most of the unpredictable branches.
+        while at < end {
+            for byte in &mut bytes[at..at + 2] {
+                *byte = word.wrapping_shr(8 * present.trailing_zeros()) as u8;
+                present &= present.wrapping_sub(1);
+            }
+            at += 2;
         }
-        out.extend_from_slice(&bytes[..used]);
+        used = end;
     }
+    (occupied, used)
 }
 
 /// A bit for each byte that is not zero.
@@ -43,8 +61,18 @@ fn nonzero_bytes(word: u64) -> u8 {
 /// Whether lz4 is worth a try: it finds little unless many whole words lie inside runs.
 pub fn has_long_runs(symbols: &Symbols) -> bool {
     let [low, high, _] = symbols.planes();
-    let uniform = |plane: &[u64]| plane.iter().filter(|word| word.wrapping_add(1) <= 1).count();
-    uniform(low) + uniform(high) > low.len() / 2
+    let uniform = Cpu::chosen().run(
+        #[inline(always)]
+        || {
+            low.iter()
+                .zip(high)
+                .map(|(low, high)| {
+                    usize::from(low.wrapping_add(1) <= 1) + usize::from(high.wrapping_add(1) <= 1)
+                })
+                .sum::<usize>()
+        },
+    );
+    uniform > low.len() / 2
 }
 
 #[derive(Default)]
