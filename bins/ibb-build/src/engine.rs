@@ -19,27 +19,29 @@ mod ownership;
 mod partition;
 mod right_alignment;
 mod rope;
+mod runs;
 mod snapshot;
 mod start_bits;
+mod stream;
 mod transfer;
 mod window;
 mod workers;
 
 pub use active_words::Width;
 pub use keys::Level;
-pub use markers::BucketStream;
 pub use right_alignment::Feed;
 pub use snapshot::Outline;
+pub use stream::BucketStream;
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 use ibb_shared::formats::store::StoreHeader;
 
-use self::active_words::Run;
 use self::bucket::Bucket;
 use self::counter_trees::CounterTrees;
 use self::keys::Routing;
 use self::ownership::Owners;
+use self::runs::Run;
 use self::workers::Workers;
 use crate::plan::Plan;
 use crate::ranks::Ranks;

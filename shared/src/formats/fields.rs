@@ -3,11 +3,19 @@
 use byteorder::{ByteOrder, LittleEndian};
 
 pub fn put_u64s(out: &mut Vec<u8>, values: &[u64]) {
-    out.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    let start = out.len();
+    out.extend_from_slice(bytemuck::cast_slice(values));
+    if cfg!(target_endian = "big") {
+        LittleEndian::write_u64_into(values, &mut out[start..]);
+    }
 }
 
 pub fn put_u32s(out: &mut Vec<u8>, values: &[u32]) {
-    out.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    let start = out.len();
+    out.extend_from_slice(bytemuck::cast_slice(values));
+    if cfg!(target_endian = "big") {
+        LittleEndian::write_u32_into(values, &mut out[start..]);
+    }
 }
 
 /// Unsigned LEB128: seven bits a byte, lowest first.

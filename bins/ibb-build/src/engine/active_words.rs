@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
 use ibb_shared::formats::fields::{Fields, put_u32s, put_varint};
+use ibb_shared::formats::store::Slab;
 
-use super::keys::{BucketKey, Letter, Routing};
+use super::keys::Letter;
 use crate::kernel::{LETTER_LANE, UNKNOWN_LANE, lane_length, letter_at};
-use crate::storage::{Item, Page, Tape, TapeReader};
+use crate::storage::{Item, Page};
 
 /// The row within its bucket that a word's next symbol has once the iteration is complete.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,7 +18,8 @@ pub struct Position(pub u64);
 pub struct Slot(u64);
 
 impl Slot {
-    pub fn new(index: u64, begins_sequence: bool) -> Self {
+    #[inline(always)]
+    fn new(index: u64, begins_sequence: bool) -> Self {
         Self(index << 1 | u64::from(begins_sequence))
     }
 
@@ -93,6 +94,40 @@ impl Batch {
         Self { page: Page::uncleared(), len: 0, width, origin }
     }
 
+    /// As many of a slab's starting words as fit, from `first` on. `rows` are their positions, and
+    /// the slab's own first word has slot number `slots_before`.
+    #[inline(always)]
+    pub fn of_starts(
+        width: Width,
+        slab: &Slab,
+        first: usize,
+        rows: &[Position],
+        slots_before: u64,
+    ) -> Self {
+        let (origin, length) = (rows[0].0, width.lane_length());
+        let len = rows[..length.min(rows.len())].partition_point(|row| row.0 - origin < Self::SPAN);
+        let mut batch = Self { len, ..Self::new(width, origin) };
+        let lanes = batch.page.halves_mut();
+        let starts = slab.starts[first..first + len].iter().zip(slots_before + first as u64..);
+        let slots = starts.map(|(start, index)| Slot::new(index, start.begins_sequence).0);
+        lanes[..len].iter_mut().zip(rows).for_each(|(lane, row)| *lane = (row.0 - origin) as u32);
+        lanes[length..].iter_mut().zip(slots.clone()).for_each(|(lane, slot)| *lane = slot as u32);
+        lanes[LETTER_LANE * length..][..len].copy_from_slice(&slab.letters[first..first + len]);
+        if width == Width::Wide {
+            let extras = &mut lanes[UNKNOWN_LANE * length..][..len];
+            extras
+                .iter_mut()
+                .zip(slots)
+                .for_each(|(lane, slot)| *lane = ((slot >> 32) as u32) << 16);
+            for &(index, unknown) in &slab.unknowns {
+                if let Some(extra) = extras.get_mut(usize::from(index).wrapping_sub(first)) {
+                    *extra |= u32::from(unknown);
+                }
+            }
+        }
+        batch
+    }
+
     #[inline(always)]
     pub fn lane(&self, lane: usize, range: Range<usize>) -> &[u32] {
         &self.page.halves()[lane * self.width.lane_length()..][range]
@@ -110,7 +145,7 @@ impl Batch {
     }
 
     #[inline(always)]
-    pub fn set(&mut self, index: usize, word: ActiveWord) {
+    fn set(&mut self, index: usize, word: ActiveWord) {
         let (length, lanes) = (self.width.lane_length(), &mut self.page.halves_mut()[index..]);
         lanes[0] = (word.position.0 - self.origin) as u32;
         lanes[length] = word.slot.0 as u32;
@@ -167,66 +202,5 @@ impl Item for Batch {
             fields.u32s(&mut lane[..batch.len])?;
         }
         Some(batch)
-    }
-}
-
-/// The words that go from one bucket to another, or that start together.
-pub struct Run {
-    pub target: BucketKey,
-    /// Runs with one target are in the order of this number, and the starting words' is 0.
-    pub order: u64,
-    /// What all positions in the batches are still to be raised by.
-    pub offset: u64,
-    pub words: u64,
-    pub batches: Tape<Batch>,
-}
-
-impl Run {
-    /// The words that inserted `letter` into bucket `from`.
-    pub fn leaving(
-        routing: Routing,
-        from: BucketKey,
-        letter: Letter,
-        words: u64,
-        batches: Tape<Batch>,
-    ) -> Self {
-        let order = 1 + u64::from(from.0) + (u64::from(letter == Letter::N) << 32);
-        Self { target: routing.next(from, letter), order, offset: 0, words, batches }
-    }
-}
-
-/// Reads a bucket's runs as one sequence of batches with true positions.
-pub struct Queue {
-    runs: std::vec::IntoIter<Run>,
-    offset: u64,
-    batches: TapeReader<Batch>,
-}
-
-impl Queue {
-    /// The rows of the `markers` come before all others of the first bucket.
-    pub fn new(mut runs: Vec<Run>, markers: u64) -> Self {
-        runs.sort_unstable_by_key(|run| run.order);
-        for run in runs.iter_mut().filter(|run| run.target == BucketKey::FIRST && run.order > 0) {
-            run.offset += markers;
-        }
-        Self { runs: runs.into_iter(), offset: 0, batches: Tape::default().into_reader() }
-    }
-
-    #[inline]
-    pub fn read(&mut self) -> Result<Option<Batch>> {
-        loop {
-            if let Some(mut batch) = self.batches.read()? {
-                batch.origin += self.offset;
-                return Ok(Some(batch));
-            }
-            let Some(run) = self.runs.next() else { return Ok(None) };
-            (self.offset, self.batches) = (run.offset, run.batches.into_reader());
-        }
-    }
-
-    #[inline]
-    pub fn upcoming(&self) -> impl Iterator<Item = &Batch> {
-        let later = self.runs.as_slice().iter().flat_map(|run| run.batches.resident());
-        self.batches.upcoming().iter().chain(later)
     }
 }

@@ -5,17 +5,17 @@ use std::ops::Range;
 use ibb_shared::error::Result;
 
 use super::Engine;
-use super::active_words::Run;
 use super::bucket::Bucket;
 use super::counter_trees::Tally;
 use super::keys::BucketKey;
 use super::ownership;
+use super::runs::Run;
 use super::transfer::{Arrivals, Assembler, post_bucket, post_run};
 use crate::ranks::Ranks;
 use crate::storage::Storage;
 
 /// A rank exchanges what it has gathered once that is this much.
-const ROUND_BYTES: usize = 1 << 20;
+const ROUND_BYTES: usize = 1 << 18;
 
 /// An all-to-all of any size, in rounds of bounded size.
 struct Shuffle<'a> {

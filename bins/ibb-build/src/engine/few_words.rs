@@ -7,12 +7,13 @@ use ibb_shared::error::Result;
 use ibb_shared::formats::store::EPOCH;
 
 use super::Engine;
-use super::active_words::{ActiveWord, Batch, Position, Queue, Run};
+use super::active_words::{ActiveWord, Batch, Position};
 use super::bucket::Body;
 use super::counter_trees::Tally;
 use super::keys::{BucketKey, Counts, Letter};
 use super::letters::ColumnSlice;
 use super::right_alignment::Feed;
+use super::runs::{Queue, Run};
 use crate::storage::{FileName, TapeWriter};
 
 /// A stint ends after about this many insertions, so that signals and checkpoints get their turn.

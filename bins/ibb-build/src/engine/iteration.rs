@@ -4,7 +4,7 @@ use ibb_shared::error::Result;
 use ibb_shared::formats::store::EPOCH;
 
 use super::Engine;
-use super::active_words::{ActiveWord, Position, Queue, Run, Width};
+use super::active_words::{ActiveWord, Position, Width};
 use super::bucket::{Body, Bucket};
 use super::counter_trees::Tally;
 use super::keys::{BucketKey, Letter};
@@ -13,6 +13,7 @@ use super::merge::{Merger, Pass};
 use super::partition::Outbox;
 use super::right_alignment::Feed;
 use super::rope::Rope;
+use super::runs::{Queue, Run};
 use super::window::Window;
 use crate::storage::{FileName, Storage, TapeWriter};
 

@@ -1,13 +1,9 @@
 //! The last iteration, which ends each word with its marker. Buckets go to the output as they are
 //! finished, so the markers never take memory in the whole BWT at once.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
-use crossbeam_channel::{Receiver, Sender};
 use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::symbols::{SymbolSource, Symbols};
 
 use super::Engine;
 use super::block::Block;
@@ -15,10 +11,10 @@ use super::iteration::Task;
 use super::keys::BucketKey;
 use super::merge::Pass;
 use super::window::Window;
-use crate::storage::{FileName, Tape, TapeReader, TapeWriter};
+use crate::storage::{FileName, Tape, TapeWriter};
 
-const CHUNK_SYMBOLS: usize = 1 << 20;
-const GROUP_SYMBOLS: u64 = 8 << 20;
+/// Buckets are finished and sent on in groups of at least this size.
+const LEAST_GROUP: u64 = 8 << 20;
 
 impl Engine<'_> {
     /// Ranges of keys that are worth a round of tasks. The leader's ranges count for all ranks.
@@ -28,7 +24,7 @@ impl Engine<'_> {
             symbols += self.trees.size(key);
             let end = key.index() + 1;
             if end == self.buckets.len()
-                || (symbols >= GROUP_SYMBOLS && end - first >= 2 * self.workers.count())
+                || (symbols >= LEAST_GROUP && end - first >= 2 * self.workers.count())
             {
                 bounds.push(end as u64);
                 (first, symbols) = (end, 0);
@@ -62,68 +58,5 @@ impl Engine<'_> {
         })?;
         finished.sort_unstable_by_key(|&(key, _)| key);
         Ok((finished.into_iter().map(|(_, blocks)| blocks).collect(), letters))
-    }
-}
-
-/// An explicit `None` ends the stream, so that a sender that fails cannot pass for one that is done.
-type Message = Option<Vec<Tape<Block>>>;
-
-pub struct BucketSender(Sender<Message>);
-
-impl BucketSender {
-    /// Returns `false` if the output has stopped.
-    pub fn send(&self, buckets: Vec<Tape<Block>>) -> bool {
-        self.0.send(Some(buckets)).is_ok()
-    }
-
-    pub fn close(self) {
-        let _ = self.0.send(None);
-    }
-}
-
-/// The finished BWT, for another thread.
-pub struct BucketStream {
-    groups: Option<Receiver<Message>>,
-    buckets: VecDeque<TapeReader<Block>>,
-    /// A block, and how much of it is delivered.
-    partial: Option<(Block, usize)>,
-}
-
-impl BucketStream {
-    pub fn channel() -> (BucketSender, Self) {
-        let (sender, groups) = crossbeam_channel::bounded(1);
-        (
-            BucketSender(sender),
-            Self { groups: Some(groups), buckets: VecDeque::new(), partial: None },
-        )
-    }
-
-    fn next_block(&mut self) -> Result<Option<(Block, usize)>> {
-        while self.partial.is_none() {
-            if let Some(bucket) = self.buckets.front_mut() {
-                self.partial = bucket.read()?.map(|block| (block, 0));
-                self.buckets.pop_front_if(|_| self.partial.is_none());
-                continue;
-            }
-            let Some(groups) = &self.groups else { break };
-            match groups.recv().map_err(|_| failure!("the build failed"))? {
-                Some(group) => self.buckets.extend(group.into_iter().map(Tape::into_reader)),
-                None => self.groups = None,
-            }
-        }
-        Ok(self.partial.take())
-    }
-}
-
-impl SymbolSource for BucketStream {
-    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
-        chunk.clear();
-        while chunk.len() < CHUNK_SYMBOLS {
-            let Some((block, start)) = self.next_block()? else { break };
-            let end = block.len.min(start + CHUNK_SYMBOLS - chunk.len());
-            chunk.extend_from_planes(block.planes(), start..end);
-            self.partial = (end < block.len).then_some((block, end));
-        }
-        Ok(!chunk.is_empty())
     }
 }

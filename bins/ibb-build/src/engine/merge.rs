@@ -6,10 +6,11 @@ use std::ops::Range;
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 
-use super::active_words::{Batch, Queue};
+use super::active_words::Batch;
 use super::block::Block;
 use super::keys::{Counts, Letter};
 use super::partition::{Outbox, Ranked};
+use super::runs::Queue;
 use super::window::Window;
 use crate::kernel::{self, BLOCK_SYMBOLS, Grid, Key, LETTER_LANE, LETTERS, Merge, UNKNOWN_LANE};
 use crate::storage::{Page, TapeWriter};

@@ -28,23 +28,40 @@ impl StartBits {
         Self { bits, counters, cursor: 0, marks_before_cursor: 0, marks_since_jump: 0 }
     }
 
-    /// Marks a word, and returns the row of its marker; `None` if it was marked before. Later
-    /// words of the iteration lie above it, so the row is already final.
+    /// Marks words, given by rising number, and fills in the rows of their markers; `None` if one
+    /// was marked before. Later words of the iteration lie above them, so the rows are final.
     #[inline(always)]
-    pub fn start(&mut self, WordNumber(number): WordNumber) -> Option<Position> {
-        let (index, bit) = (number as usize / 64, 1u64 << (number % 64));
+    pub fn start(
+        &mut self,
+        numbers: impl Iterator<Item = WordNumber>,
+        rows: &mut [Position],
+    ) -> Option<()> {
+        // Neighbours often share a word of bits, which then stays in a register.
+        let (mut marks, mut repeated, mut count) = (*self.bits.get(self.cursor)?, 0, 0);
+        for (WordNumber(number), row) in numbers.zip(rows) {
+            let (index, bit) = (number as usize / 64, 1u64 << (number % 64));
+            if index != self.cursor {
+                self.bits[self.cursor] = marks;
+                self.marks_since_jump += std::mem::take(&mut count);
+                self.seek(index);
+                marks = self.bits[index];
+            }
+            *row = Position(self.marks_before_cursor + u64::from((marks & (bit - 1)).count_ones()));
+            (repeated, marks, count) = (repeated | marks & bit, marks | bit, count + 1);
+        }
+        self.bits[self.cursor] = marks;
+        self.marks_since_jump += count;
+        (repeated == 0).then_some(())
+    }
+
+    #[inline(always)]
+    fn seek(&mut self, index: usize) {
         if index < self.cursor || index / GROUP != self.cursor / GROUP {
             self.jump(index / GROUP);
         }
-        while self.cursor < index {
-            self.marks_before_cursor += u64::from(self.bits[self.cursor].count_ones());
-            self.cursor += 1;
-        }
-        let marks = self.bits[index];
-        self.bits[index] = marks | bit;
-        self.marks_since_jump += u64::from(marks & bit == 0);
-        let row = self.marks_before_cursor + u64::from((marks & (bit - 1)).count_ones());
-        (marks & bit == 0).then_some(Position(row))
+        let passed = self.bits[self.cursor..index].iter().map(|bits| u64::from(bits.count_ones()));
+        self.marks_before_cursor += passed.sum::<u64>();
+        self.cursor = index;
     }
 
     fn jump(&mut self, group: usize) {
@@ -70,11 +87,18 @@ mod tests {
     fn a_word_starts_once_at_its_rank() {
         let mut random = fastrand::Rng::with_seed(6);
         let (mut bits, mut started) = (StartBits::new(600_000), Vec::new());
-        for _ in 0..5000 {
-            let number = random.u64(..600_000);
-            let row = started.binary_search(&number).err();
-            assert_eq!(bits.start(WordNumber(number)), row.map(|row| Position(row as u64)));
-            row.into_iter().for_each(|row| started.insert(row, number));
+        for round in 0..300 {
+            let (first, spread) = (random.u64(..500_000), [100, 5000, 100_000][round % 3]);
+            let mut numbers: Vec<_> = (0..20).map(|_| first + random.u64(..spread)).collect();
+            numbers.sort_unstable();
+            numbers.dedup();
+            numbers.retain(|number| started.binary_search(number).is_err());
+            started.extend(&numbers);
+            started.sort_unstable();
+            let mut rows = vec![Position(0); numbers.len()];
+            bits.start(numbers.iter().copied().map(WordNumber), &mut rows).unwrap();
+            assert!(rows.iter().map(|row| started[row.0 as usize]).eq(numbers));
         }
+        assert_eq!(bits.start([WordNumber(started[7])].into_iter(), &mut [Position(0)]), None);
     }
 }

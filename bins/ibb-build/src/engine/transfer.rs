@@ -4,10 +4,11 @@ use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::fields::{Fields, put_u64s};
 
-use super::active_words::{Batch, Run};
+use super::active_words::Batch;
 use super::block::Block;
 use super::bucket::{Bucket, BucketBuilder};
 use super::keys::BucketKey;
+use super::runs::Run;
 use crate::storage::{FileName, Item, Storage, Tape, TapeWriter};
 
 const BUCKET: u8 = 1;

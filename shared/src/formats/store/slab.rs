@@ -1,4 +1,5 @@
 use crate::formats::fields::{Fields, put_u32s, put_varint};
+use crate::formats::manifest::MAX_ROWS;
 use crate::symbols::{Planes, low_bits};
 
 /// A word that joins the iterations.
@@ -82,22 +83,21 @@ impl Slab {
 
     fn decode_starts(&mut self, fields: &mut Fields<'_>) -> Option<()> {
         let (count, mut next_number) = (self.letters.len(), 0u64);
-        let mut start = |code: u64| {
-            let number = next_number.saturating_add(code >> 1);
-            next_number = number.saturating_add(1);
-            Start { number, begins_sequence: code & 1 == 1 }
+        let mut start = move |code: u64| {
+            next_number += (code >> 1) + 1;
+            Start { number: next_number - 1, begins_sequence: code & 1 == 1 }
         };
         // Among reads of one length, every gap is one byte.
         if fields.0.get(..count)?.is_ascii() {
-            self.starts.extend(fields.bytes(count)?.iter().map(|&code| start(code.into())));
+            self.starts.extend(fields.bytes(count)?.iter().map(move |&code| start(code.into())));
         } else {
             let mut rest = Fields(fields.0);
             self.starts.resize(count, Start::default());
             for each in &mut self.starts {
-                *each = start(rest.varint()?);
+                *each = start(rest.varint().filter(|code| code >> 1 < MAX_ROWS)?);
             }
             *fields = rest;
         }
-        (next_number < u64::MAX).then_some(())
+        Some(())
     }
 }

@@ -10,7 +10,7 @@ use ibb_shared::formats::store::{EPOCH, Slab, StoreReader};
 use ibb_shared::process::scratch::Scratch;
 
 use super::{Content, Delivery, PARCEL};
-use crate::engine::active_words::{ActiveWord, Batch, Letters, Slot, Width};
+use crate::engine::active_words::{Batch, Position, Width};
 use crate::engine::letters::LetterPage;
 use crate::engine::start_bits::{StartBits, WordNumber};
 
@@ -21,6 +21,8 @@ pub(super) struct Loader {
     due: u64,
     fingerprint: u64,
     started: u64,
+    /// The rows of one slab's markers.
+    rows: Vec<Position>,
     /// The page being filled, and how many words the current column still lacks.
     column: Option<LetterPage>,
     owed: u64,
@@ -35,6 +37,7 @@ impl Loader {
             due: 0,
             fingerprint: 0,
             started: 0,
+            rows: vec![Position(0); Slab::CAPACITY],
             column: None,
             owed: 0,
         }
@@ -69,26 +72,22 @@ impl Loader {
         bits: &mut StartBits,
         batches: &mut Vec<Batch>,
     ) -> Option<()> {
-        let (mut batch, mut unknowns) = (Batch::new(self.width, 0), &slab.unknowns[..]);
-        let (due, started, mut fingerprint) = (self.due, self.started, self.fingerprint);
-        for (index, (start, &bases)) in (0..).zip(slab.starts.iter().zip(&slab.letters)) {
+        let (due, mut fingerprint) = (self.due, self.fingerprint);
+        let numbers = slab.starts.iter().zip(&slab.letters).map(|(start, &bases)| {
             let identity = start.number ^ due << 48 ^ u64::from(bases) << 16;
             fingerprint =
                 (fingerprint.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            let mut letters = Letters { bases, unknown: 0 };
-            if let [(at, unknown), later @ ..] = unknowns
-                && u64::from(*at) == index
-            {
-                (letters.unknown, unknowns) = (*unknown, later);
-            }
-            let position = bits.start(WordNumber(start.number))?;
-            let slot = Slot::new(started + index, start.begins_sequence);
-            if let Some(closed) = batch.push(ActiveWord { position, slot, letters }) {
-                batches.push(closed);
-            }
+            WordNumber(start.number)
+        });
+        let rows = &mut self.rows[..slab.starts.len()];
+        bits.start(numbers, rows)?;
+        let mut done = 0;
+        while done < rows.len() {
+            let batch = Batch::of_starts(self.width, slab, done, &rows[done..], self.started);
+            done += batch.len;
+            batches.push(batch);
         }
-        batches.push(batch);
-        (self.started, self.fingerprint) = (started + slab.starts.len() as u64, fingerprint);
+        (self.started, self.fingerprint) = (self.started + done as u64, fingerprint);
         Some(())
     }
 

@@ -1,0 +1,76 @@
+//! Finished buckets on their way from the engine's thread to that of the output.
+
+use std::collections::VecDeque;
+
+use crossbeam_channel::{Receiver, Sender};
+use ibb_shared::error::Result;
+use ibb_shared::failure;
+use ibb_shared::symbols::{SymbolSource, Symbols};
+
+use super::block::Block;
+use crate::storage::{Tape, TapeReader};
+
+const CHUNK_SYMBOLS: usize = 1 << 20;
+
+/// An explicit `None` ends the stream, so that a sender that fails cannot pass for one that is done.
+type Message = Option<Vec<Tape<Block>>>;
+
+pub struct BucketSender(Sender<Message>);
+
+impl BucketSender {
+    /// Returns `false` if the output has stopped.
+    pub fn send(&self, buckets: Vec<Tape<Block>>) -> bool {
+        self.0.send(Some(buckets)).is_ok()
+    }
+
+    pub fn close(self) {
+        let _ = self.0.send(None);
+    }
+}
+
+/// The finished BWT, for another thread.
+pub struct BucketStream {
+    groups: Option<Receiver<Message>>,
+    buckets: VecDeque<TapeReader<Block>>,
+    /// A block, and how much of it is delivered.
+    partial: Option<(Block, usize)>,
+}
+
+impl BucketStream {
+    pub fn channel() -> (BucketSender, Self) {
+        let (sender, groups) = crossbeam_channel::bounded(1);
+        (
+            BucketSender(sender),
+            Self { groups: Some(groups), buckets: VecDeque::new(), partial: None },
+        )
+    }
+
+    fn next_block(&mut self) -> Result<Option<(Block, usize)>> {
+        while self.partial.is_none() {
+            if let Some(bucket) = self.buckets.front_mut() {
+                self.partial = bucket.read()?.map(|block| (block, 0));
+                self.buckets.pop_front_if(|_| self.partial.is_none());
+                continue;
+            }
+            let Some(groups) = &self.groups else { break };
+            match groups.recv().map_err(|_| failure!("the build failed"))? {
+                Some(group) => self.buckets.extend(group.into_iter().map(Tape::into_reader)),
+                None => self.groups = None,
+            }
+        }
+        Ok(self.partial.take())
+    }
+}
+
+impl SymbolSource for BucketStream {
+    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
+        chunk.clear();
+        while chunk.len() < CHUNK_SYMBOLS {
+            let Some((block, start)) = self.next_block()? else { break };
+            let end = block.len.min(start + CHUNK_SYMBOLS - chunk.len());
+            chunk.extend_from_planes(block.planes(), start..end);
+            self.partial = (end < block.len).then_some((block, end));
+        }
+        Ok(!chunk.is_empty())
+    }
+}
