@@ -8,7 +8,7 @@ use crate::process::size::MIB;
 use crate::settings::Preset;
 
 /// Code, stacks, the store's frames, and the huge page that is partly in use.
-pub const PROGRAM_MEMORY: u64 = 10 * MIB;
+const PROGRAM_MEMORY: u64 = 10 * MIB;
 /// A worker's tables, the pages that it holds, and its file buffers.
 pub const WORKER_MEMORY: u64 = 3 * MIB;
 /// The most that the store is read ahead.

@@ -2,6 +2,7 @@
 
 pub mod attachment;
 pub mod bwt;
+pub mod companions;
 pub mod fields;
 pub mod frames;
 pub mod manifest;

@@ -9,12 +9,14 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod grid;
+mod interleave;
 mod portable;
 #[cfg(test)]
 mod tests;
 mod tiles;
 
 pub use grid::{Grid, Key};
+pub use interleave::{Interleave, interleave};
 
 use ibb_shared::cpu::{self, Cpu, Level};
 

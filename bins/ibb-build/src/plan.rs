@@ -103,11 +103,10 @@ impl Job<'_> {
     }
 
     /// A merge costs the same at any level, so the level only has to give each worker enough
-    /// buckets to even out, and each bucket enough words to be worth its pages, or its files.
+    /// buckets to even out. More would add bookkeeping, or files; but ranks, which cannot take
+    /// over each other's tasks, need a finer division.
     fn choose_level(self, workers: u64, will_spill: bool) -> Level {
-        let (least, most) = if will_spill { (8, 32) } else { (16, 16) };
-        Level::with_at_most(
-            (self.header.words / 8192).clamp(least * workers, most * workers).min(1 << 14),
-        )
+        let each = if self.ranks > 1 && !will_spill { 32 } else { 16 };
+        Level::with_at_most((each * workers).min(1 << 14))
     }
 }

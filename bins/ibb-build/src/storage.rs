@@ -1,11 +1,13 @@
 //! Where buckets and active words live: in pages of memory while there is room, else in files.
 
+mod arena;
 mod folder;
 mod page;
 mod tape;
 
+pub use arena::Arena;
 pub use folder::FileName;
-pub use page::{Arena, PAGE_BYTES, PAGE_WORDS, Page};
+pub use page::{PAGE_BYTES, PAGE_WORDS, Page};
 pub use tape::{Item, Tape, TapeReader, TapeWriter};
 
 use std::sync::Arc;

@@ -1,15 +1,15 @@
 //! A BWT of any format, read into a rank index.
 
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use ibb_shared::alphabet::Collation;
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachment;
 use ibb_shared::formats::bwt::{BwtReader, Format};
+use ibb_shared::formats::companions::suffixed;
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::RankIndex;
-use ibb_shared::process::input::Input;
+use ibb_shared::process::input::{Input, named};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::scratch::Spool;
@@ -62,9 +62,7 @@ impl IndexedBwt {
 
     /// ropebwt3's file with this suffix, if there is one.
     pub fn companion(&self, suffix: &str) -> Option<PathBuf> {
-        let mut path = OsString::from(self.ropebwt_path.as_ref()?);
-        path.push(suffix);
-        Some(PathBuf::from(path)).filter(|path| path.is_file())
+        Some(suffixed(self.ropebwt_path.as_ref()?, suffix)).filter(|path| path.is_file())
     }
 
     pub fn mean_length(&self) -> u64 {
@@ -76,9 +74,8 @@ pub fn recorded_settings(manifest: Option<&Manifest>) -> Option<Settings> {
     manifest.filter(|manifest| manifest.digest.is_some()).map(|manifest| manifest.settings)
 }
 
-/// No path, or `-`, means standard input.
 pub fn is_standard_input(path: Option<&Path>) -> bool {
-    path.is_none_or(|path| path == Path::new("-"))
+    named(path).is_none()
 }
 
 struct Watched {

@@ -8,6 +8,7 @@ use std::io::{BufWriter, Write};
 
 use ibb_shared::error::Result;
 use ibb_shared::failure;
+use ibb_shared::formats::companions;
 use ibb_shared::index::Place;
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
@@ -102,7 +103,7 @@ struct Locator<'a> {
 impl<'a> Locator<'a> {
     fn new(bwt: &'a IndexedBwt, resources: &'a Resources) -> Result<Self> {
         let mut ssa = None;
-        if let Some(path) = bwt.companion(".ssa") {
+        if let Some(path) = bwt.companion(companions::SAMPLES) {
             ssa = Ssa::open(&path, &bwt.index, resources)?;
             if ssa.is_none() {
                 let path = escape::path(&path);

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use ibb_shared::error::Result;
 use ibb_shared::failure;
+use ibb_shared::formats::companions;
 use ibb_shared::process::scratch::{Spool, SpoolReader};
 use ibb_shared::process::{escape, report};
 use ibb_shared::settings::{Order, Preset, Strands};
@@ -37,7 +38,7 @@ impl Names {
                 }
             };
         }
-        if let Some(path) = bwt.companion(".len.gz") {
+        if let Some(path) = bwt.companion(companions::NAMES) {
             let lines = gunzip(&path, Spool::new(&bwt.spare.scratch, 1 << 19));
             let fault = match lines.map(|lines| Self { lines: Some(lines), strands: Strands::Both })
             {

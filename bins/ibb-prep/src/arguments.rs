@@ -1,12 +1,12 @@
 //! The command line, and the settings that follow from it.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::ValueEnum;
 use ibb_shared::alphabet::Collation;
 use ibb_shared::error::Result;
 use ibb_shared::process::options::CommonOptions;
-use ibb_shared::process::size;
+use ibb_shared::process::{input, size};
 use ibb_shared::settings::{Ambiguous, Order, Preset, Settings, Strands, spelling};
 use ibb_shared::{sequences, usage};
 
@@ -70,7 +70,7 @@ impl Arguments {
         let Some(list) = &self.file_list else { return Ok(self.files.clone()) };
         let listed = sequences::listed_files(list)?;
         let files = [self.files.clone(), listed].concat();
-        if list == Path::new("-") && files.contains(list) {
+        if input::named(Some(list)).is_none() && files.contains(list) {
             return Err(usage!("standard input cannot be both the list and one of the files"));
         }
         Ok(files)

@@ -2,6 +2,7 @@
 
 use ibb_shared::error::Result;
 use ibb_shared::settings::{Order, Settings};
+use ibb_shared::symbols::Planes;
 
 use crate::budget::Budget;
 use crate::collection::{Bound, Builder, Collection, Word};
@@ -55,7 +56,7 @@ fn reverse(
     budget: &Budget,
 ) -> Result<Collection> {
     let (mut builder, mut cursor) = (Builder::new(memory, &budget.scratch), sequences.cursor());
-    let change = |planes| if order == Order::Rclo { strands::complement(planes) } else { planes };
+    let change = |planes: Planes| if order == Order::Rclo { planes.complement() } else { planes };
     sequences.for_each_word(|word| {
         strands::copy_backwards(&mut cursor, word.letters(), change, &mut builder)?;
         builder.end_word(true)

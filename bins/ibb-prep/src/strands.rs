@@ -25,7 +25,7 @@ pub fn choose(records: Collection, settings: &Settings, budget: &Budget) -> Resu
         if settings.strands == Strands::Both {
             builder.end_word(true)?;
         }
-        copy_backwards(&mut cursor, word.letters(), complement, &mut builder)?;
+        copy_backwards(&mut cursor, word.letters(), Planes::complement, &mut builder)?;
         builder.end_word(true)
     })?;
     builder.finish()
@@ -41,13 +41,8 @@ pub fn copy_backwards(
 ) -> Result<()> {
     for part in split(letters, 64).rev() {
         let count = (part.end - part.start) as usize;
-        let reversed = source.window(part.start)?.map(|plane| plane.reverse_bits() >> (64 - count));
+        let reversed = source.window(part.start)?.reversed(count);
         builder.push_letters(change(reversed), count)?;
     }
     Ok(())
-}
-
-#[inline(always)]
-pub fn complement(Planes { low, high, special }: Planes) -> Planes {
-    Planes { low: !low | special, high: !high | special, special }
 }

@@ -1,3 +1,4 @@
+//! The prefetch instruction.
 #![allow(unsafe_code)]
 
 /// Asks for an item to be brought into the cache. The index may be out of bounds.

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::failure;
 
 /// No frame holds more, which bounds what a damaged length can make a reader allocate.
-pub const MAX_PAYLOAD: usize = 1 << 20;
+const MAX_PAYLOAD: usize = 1 << 20;
 
 /// Frame kinds common to all files; [`super::attachment`] has the rest.
 pub const END: u8 = 0;

@@ -9,6 +9,11 @@ use super::escape;
 use crate::error::Result;
 use crate::{failure, usage};
 
+/// The path of a file; `None` for no path or `-`, which stand for standard input or output.
+pub fn named(path: Option<&Path>) -> Option<&Path> {
+    path.filter(|path| *path != Path::new("-"))
+}
+
 pub struct Input {
     pub file: File,
     /// The input as messages call it, already escaped.
@@ -18,7 +23,7 @@ pub struct Input {
 impl Input {
     /// No path, or `-`, means standard input.
     pub fn open(path: Option<&Path>) -> Result<Self> {
-        let input = match path.filter(|path| *path != Path::new("-")) {
+        let input = match named(path) {
             Some(path) => {
                 let name = escape::path(path);
                 let file = File::open(path)

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{AtFlags, CWD};
 
-use super::input::widen_pipe;
+use super::input::{named, widen_pipe};
 use super::interrupt::{self, TemporaryPath};
 use super::{escape, size};
 use crate::error::Result;
@@ -38,7 +38,7 @@ struct Pending {
 impl Output {
     /// No path, or `-`, means standard output. A path that cannot be written fails here.
     pub fn create(path: Option<&Path>, content: Content) -> Result<Self> {
-        let output = match path.filter(|path| *path != Path::new("-")) {
+        let output = match named(path) {
             Some(path) => {
                 let name = escape::path(path);
                 let (file, pending) = open_named(path).map_err(|error| {

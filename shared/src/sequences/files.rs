@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use super::text::{self, Codec};
 use crate::error::Result;
 use crate::process::escape;
-use crate::process::input::Input;
+use crate::process::input::{Input, named};
 use crate::{failure, usage};
 
 /// Longer than any path that a system takes.
@@ -55,7 +55,7 @@ pub fn survey(paths: &[PathBuf]) -> Result<Vec<SequenceFile>> {
             },
             None => look_into(Some(path))?,
         };
-        if (identity.is_some() || path == Path::new("-")) && !streams.insert(identity) {
+        if (identity.is_some() || named(Some(path)).is_none()) && !streams.insert(identity) {
             return Err(usage!("{} is named twice, but can be read only once", file.name));
         }
         files.push(file);

@@ -1,3 +1,5 @@
+//! A stream of symbols, cut to size.
+
 use super::{SymbolSource, Symbols};
 use crate::error::Result;
 

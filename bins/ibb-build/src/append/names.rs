@@ -7,6 +7,7 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 use ibb_shared::error::Result;
 use ibb_shared::failure;
+use ibb_shared::formats::companions;
 use ibb_shared::process::escape;
 use ibb_shared::process::scratch::{Scratch, Spool};
 use ibb_shared::process::size::{counted, grouped};
@@ -24,7 +25,7 @@ pub struct NameList {
 impl NameList {
     /// `None` if there is no such file.
     pub fn beside(bwt: &Path, scratch: &Scratch) -> Result<Option<Self>> {
-        let path = bwt.with_added_extension("len.gz");
+        let path = companions::suffixed(bwt, companions::NAMES);
         if !path.exists() {
             return Ok(None);
         }

@@ -32,7 +32,7 @@ impl Task {
     }
 
     /// About the time it takes, in that of one word in a dense bucket.
-    pub fn with_cost(self) -> (u64, Self) {
+    fn with_cost(self) -> (u64, Self) {
         let cost =
             if self.bucket.is_sparse() { 24 * self.words } else { self.words + self.size / 128 };
         (cost + 256, self)

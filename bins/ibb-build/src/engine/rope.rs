@@ -1,6 +1,7 @@
 //! The sparse regime: a bucket split into small leaves under a B-tree of counters, so that one
 //! insertion costs a descent and a leaf, whatever the bucket's size.
 
+mod builder;
 mod leaf;
 mod node;
 
@@ -8,6 +9,7 @@ use ibb_shared::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::symbols::Symbols;
 
+pub use self::builder::RopeBuilder;
 use self::leaf::{LEAF_SYMBOLS, Leaf};
 use self::node::{Child, Entry, Node};
 use super::active_words::Position;
@@ -16,8 +18,7 @@ use super::keys::Letter;
 use crate::kernel::BLOCK_SYMBOLS;
 use crate::storage::Arena;
 
-/// Leaves and nodes begin three quarters full, so that the first insertions split none.
-const FIRST_LEAF_WORDS: usize = LEAF_SYMBOLS / 64 * 3 / 4;
+/// Nodes begin three quarters full, so that the first insertions split none.
 const FIRST_CHILDREN: usize = 12;
 const MAX_HEIGHT: usize = 16;
 
@@ -177,44 +178,6 @@ impl Rope {
         } else {
             visit(Block::from_planes(pending.planes(), pending.len()))
         }
-    }
-}
-
-/// Makes a rope from blocks.
-#[derive(Default)]
-pub struct RopeBuilder {
-    rope: Rope,
-    leaves: Vec<Entry>,
-    parents: Vec<Entry>,
-}
-
-impl RopeBuilder {
-    pub fn push(&mut self, block: &Block) {
-        for start in (0..block.len).step_by(64 * FIRST_LEAF_WORDS) {
-            let leaf =
-                Leaf::copy(block.planes().map(|plane| plane.get(start / 64..).unwrap_or_default()));
-            let entry =
-                self.rope.store_or_run(leaf, (block.len - start).min(64 * FIRST_LEAF_WORDS));
-            if self.leaves.last_mut().is_some_and(|last| last.absorb_run(&entry)) {
-                continue;
-            }
-            if self.leaves.len() == FIRST_CHILDREN {
-                self.close_node();
-            }
-            self.leaves.push(entry);
-        }
-    }
-
-    fn close_node(&mut self) {
-        self.parents.extend(self.rope.group(&self.leaves, FIRST_CHILDREN));
-        self.leaves.clear();
-    }
-
-    pub fn finish(mut self) -> Rope {
-        self.close_node();
-        let height = usize::from(!self.parents.is_empty());
-        self.rope.set_top(self.parents, height);
-        self.rope
     }
 }
 

@@ -2,6 +2,9 @@
 
 use std::array::from_fn;
 
+use ibb_shared::alphabet::Symbol;
+use ibb_shared::symbols::Symbols;
+
 use super::*;
 
 fn bits_of(letter: u32) -> [u64; 3] {
@@ -114,6 +117,28 @@ fn partitioning_is_stable() {
         for count in (0..40).chain([100, 511, 512]) {
             check_partition::<3>(cpu, &mut random, count);
             check_partition::<4>(cpu, &mut random, count);
+        }
+    }
+}
+
+#[test]
+fn interleaving_follows_the_marks() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for cpu in Cpu::available() {
+        for share in [0, 1, 50, 99, 100] {
+            let mut draw = |_| (Symbol::ALL[random.usize(..6)], random.u8(..100) < share);
+            let mixed: Vec<_> = (0..1000).map(&mut draw).collect();
+            let side = |new| mixed.iter().filter(|each| each.1 == new).map(|each| each.0).collect();
+            let mut marks = [0; 16];
+            (0..)
+                .zip(&mixed)
+                .for_each(|(at, each)| marks[at / 64] |= u64::from(each.1) << (at % 64));
+            let mut out = Default::default();
+            interleave(
+                cpu,
+                Interleave { old: &side(false), new: &side(true), marks: &marks, out: &mut out },
+            );
+            assert_eq!(Symbols::from_planes(out, 1000), mixed.iter().map(|each| each.0).collect());
         }
     }
 }

@@ -8,6 +8,7 @@ use byteorder::{LittleEndian, WriteBytesExt};
 use ibb_shared::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
+use ibb_shared::formats::companions::suffixed;
 use ibb_shared::formats::fields::{put_u32s, put_u64s};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::{RankIndex, Samples};
@@ -16,7 +17,7 @@ use ibb_shared::process::resources::Resources;
 use ibb_shared::symbols::{Pieces, Planes, Symbols, low_bits};
 use ibb_shared::{failure, usage};
 
-use super::paths::suffixed;
+use super::memory::beside_writer;
 
 pub const SUFFIXES: [&str; 5] = [".pac", ".ann", ".amb", ".sa", ".bwt"];
 const READY_MADE: [Attachment; 3] = [Attachment::BwaPac, Attachment::BwaAnn, Attachment::BwaAmb];
@@ -59,7 +60,7 @@ impl Files {
         let [.., samples, bwt] = &mut self.0[..] else { unreachable!("there are five files") };
         samples.write_all(&header)?;
         bwt.write_all(&header)?;
-        write_samples(index, samples, &index.spare(&super::beside_writer(resources)))?;
+        write_samples(index, samples, &index.spare(&beside_writer(resources)))?;
         write_bases(index, marker_row, bwt)?;
         Ok(self.0)
     }

@@ -3,22 +3,17 @@
 use std::fs::{self, File, Metadata};
 use std::io::Read;
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ibb_shared::error::Result;
 use ibb_shared::formats::bwt::Format;
+use ibb_shared::formats::companions::{NAMES, SAMPLES, suffixed};
 use ibb_shared::process::escape;
 use ibb_shared::process::input::Input;
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::usage;
 
-use super::{bwa, ropebwt3};
-
-pub fn suffixed(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
+use super::bwa;
 
 fn identity(metadata: std::io::Result<Metadata>) -> Option<(u64, u64)> {
     metadata.ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
@@ -62,7 +57,7 @@ pub fn probe_output(path: Option<&Path>, format: Option<Format>) -> Result<()> {
 /// Refuses an `-o` under which any preset would replace the store.
 pub fn protect_store(path: &Path, store: &Input) -> Result<()> {
     let Some(store) = identity(store.file.metadata()) else { return Ok(()) };
-    let suffixes = ["", ropebwt3::SAMPLES, ropebwt3::NAMES].into_iter().chain(bwa::SUFFIXES);
+    let suffixes = ["", SAMPLES, NAMES].into_iter().chain(bwa::SUFFIXES);
     let mut paths = suffixes.map(|suffix| suffixed(path, suffix));
     match paths.find(|path| identity(fs::metadata(path)) == Some(store)) {
         Some(path) => {

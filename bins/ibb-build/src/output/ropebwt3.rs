@@ -10,15 +10,13 @@ use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::bwt::{self, Format};
+use ibb_shared::formats::companions::{NAMES, SAMPLES, SAMPLES_SIGNATURE, suffixed};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::{Place, RankIndex, Samples};
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
 
-use super::paths::suffixed;
-
-pub const SAMPLES: &str = ".ssa";
-pub const NAMES: &str = ".len.gz";
+use super::memory::beside_writer;
 
 /// One row in `2^shift` is sampled; this is ropebwt3's default.
 pub const DEFAULT_SHIFT: u32 = 8;
@@ -53,7 +51,7 @@ impl Files {
             &mut self.fmd,
             &spare,
         )?;
-        write_samples(index, self.shift, &mut self.samples, &super::beside_writer(&spare))?;
+        write_samples(index, self.shift, &mut self.samples, &beside_writer(&spare))?;
         if let Some((output, names)) = self.names.as_mut().zip(attachments.get(Attachment::Names)) {
             let mut gzip = GzEncoder::new(output, Compression::fast());
             io::copy(&mut names.reader(), &mut gzip)?;
@@ -74,7 +72,7 @@ fn write_samples(
     let number_bits = sequences.max(2).next_power_of_two().ilog2();
     let samples = Samples::regular(index, sequences, 1 << shift, resources)?;
     let mut out = BufWriter::with_capacity(1 << 18, output);
-    out.write_all(b"SSA\x01")?;
+    out.write_all(SAMPLES_SIGNATURE)?;
     out.write_u32::<LittleEndian>(shift)?;
     out.write_u32::<LittleEndian>(number_bits)?;
     out.write_u64::<LittleEndian>(sequences)?;

@@ -7,6 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use ibb_shared::error::Result;
+use ibb_shared::formats::companions::SAMPLES_SIGNATURE;
 use ibb_shared::index::{Place, RankIndex};
 use ibb_shared::process::resources::Resources;
 
@@ -54,7 +55,7 @@ impl Ssa {
             (u32::from(header[4]).min(47), sequences.next_power_of_two().ilog2().max(1));
         let ssa = Self { file, shift, width, sequences, bases };
         let expected = [
-            &b"SSA\x01"[..],
+            SAMPLES_SIGNATURE,
             &shift.to_le_bytes(),
             &width.to_le_bytes(),
             &sequences.to_le_bytes(),

@@ -14,7 +14,7 @@ use ibb_shared::process::scratch::Spool;
 use ibb_shared::process::size::grouped;
 use ibb_shared::sequences::{self, ReadOptions};
 use ibb_shared::settings::{Ambiguous, Strands};
-use ibb_shared::symbols::{Planes, Symbols};
+use ibb_shared::symbols::Symbols;
 
 use super::prints::{Print, Prints};
 use crate::indexed::is_standard_input;
@@ -112,9 +112,6 @@ fn extend(hashes: &mut [SequenceHash; 2], letters: &Symbols, range: Range<usize>
     *forward = if forward.length() == 0 { more } else { forward.followed_by(more) };
     for start in range.clone().step_by(64).take_while(|_| both) {
         let (count, planes) = ((range.end - start).min(64), letters.window(start));
-        let Planes { low, high, special } =
-            planes.map(|plane| plane.reverse_bits() >> (64 - count));
-        reverse
-            .prepend_planes(Planes { low: !low | special, high: !high | special, special }, count);
+        reverse.prepend_planes(planes.reversed(count).complement(), count);
     }
 }

@@ -1,3 +1,5 @@
+//! The writing of a collection.
+
 use std::mem::{replace, take};
 use std::ops::Range;
 

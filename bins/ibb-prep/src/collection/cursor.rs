@@ -1,3 +1,5 @@
+//! The reading of a collection.
+
 use std::borrow::Cow;
 use std::ops::Range;
 

@@ -1,3 +1,5 @@
+//! Fixed-width records on disk.
+
 use std::io::{self, BufRead, Read, Write};
 use std::marker::PhantomData;
 use std::ops::Range;

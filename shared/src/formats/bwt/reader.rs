@@ -1,3 +1,5 @@
+//! Recognises the format of a BWT, and reads it.
+
 use std::io::{Cursor, Read};
 
 use super::foreign::{ForeignFile, Stream};

@@ -1,3 +1,5 @@
+//! Writes a BWT in any format, and checks its symbol counts on the way.
+
 use super::late_header::LateHeader;
 use super::runs::Joiner;
 use super::{BwtReader, Format, bre, fmd, ibb, npy, text};

@@ -1,3 +1,5 @@
+//! What a store says before its first word.
+
 use crate::formats::fields::{Fields, put_u64s};
 use crate::formats::manifest::Manifest;
 

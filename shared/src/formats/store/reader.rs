@@ -1,3 +1,5 @@
+//! From frames to slabs, checked against the header.
+
 use std::io::Read;
 
 use super::{EPOCH, KIND, Slab, StoreHeader};

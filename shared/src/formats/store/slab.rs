@@ -1,6 +1,7 @@
+//! The unit of a store's data, and its bytes.
+
 use crate::formats::fields::{Fields, put_u32s, put_varint};
 use crate::formats::manifest::MAX_ROWS;
-use crate::symbols::{Planes, low_bits};
 
 /// A word that joins the iterations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,16 +33,6 @@ impl Slab {
         self.letters.clear();
         self.unknowns.clear();
         self.starts.clear();
-    }
-
-    /// Adds a word's letters: the first `count` (at most 16) of `planes`.
-    #[inline]
-    pub fn push_letters(&mut self, planes: Planes, count: usize) {
-        let planes = planes.map(|plane| plane & low_bits(count));
-        if planes.special != 0 {
-            self.unknowns.push((self.letters.len() as u16, planes.special as u16));
-        }
-        self.letters.push((planes.low | planes.high << 16) as u32);
     }
 
     /// Appends the slab's bytes.
@@ -82,22 +73,25 @@ impl Slab {
     }
 
     fn decode_starts(&mut self, fields: &mut Fields<'_>) -> Option<()> {
-        let (count, mut next_number) = (self.letters.len(), 0u64);
+        let gap = |fields: &mut Fields<'_>| fields.varint().filter(|code| code >> 1 < MAX_ROWS);
+        let mut next_number = 0;
         let mut start = move |code: u64| {
             next_number += (code >> 1) + 1;
             Start { number: next_number - 1, begins_sequence: code & 1 == 1 }
         };
-        // Among reads of one length, every gap is one byte.
-        if fields.0.get(..count)?.is_ascii() {
-            self.starts.extend(fields.bytes(count)?.iter().map(move |&code| start(code.into())));
-        } else {
-            let mut rest = Fields(fields.0);
-            self.starts.resize(count, Start::default());
-            for each in &mut self.starts {
-                *each = start(rest.varint().filter(|code| code >> 1 < MAX_ROWS)?);
-            }
-            *fields = rest;
+        self.starts.push(start(gap(fields)?));
+        // Among reads of one length, all further gaps are one byte.
+        let others = self.letters.len() - 1;
+        if fields.0.get(..others)?.is_ascii() {
+            self.starts.extend(fields.bytes(others)?.iter().map(move |&code| start(code.into())));
+            return Some(());
         }
+        let mut rest = Fields(fields.0);
+        self.starts.resize(self.letters.len(), Start::default());
+        for each in &mut self.starts[1..] {
+            *each = start(gap(&mut rest)?);
+        }
+        *fields = rest;
         Some(())
     }
 }

@@ -1,3 +1,5 @@
+//! From slabs to frames.
+
 use std::io::Write;
 
 use super::{KIND, Slab, StoreHeader};

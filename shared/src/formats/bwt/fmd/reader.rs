@@ -1,3 +1,5 @@
+//! From the blocks of an FMD file to runs.
+
 use std::hash::Hasher;
 
 use twox_hash::XxHash3_64;

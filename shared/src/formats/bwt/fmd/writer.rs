@@ -1,3 +1,5 @@
+//! From runs to the blocks and the table of an FMD file.
+
 use std::io::{BufWriter, Write};
 
 use super::frame_table::{Frame, FrameTable};

@@ -1,0 +1,63 @@
+//! Small records packed into pages, so that they count toward the budget.
+
+use std::marker::PhantomData;
+use std::ops::{Index, IndexMut};
+
+use bytemuck::Pod;
+
+use super::{PAGE_WORDS, Page};
+
+pub struct Arena<T> {
+    pages: Vec<Page>,
+    len: u32,
+    vacant: Vec<u32>,
+    records: PhantomData<T>,
+}
+
+impl<T> Default for Arena<T> {
+    fn default() -> Self {
+        Self { pages: Vec::new(), len: 0, vacant: Vec::new(), records: PhantomData }
+    }
+}
+
+impl<T: Pod> Arena<T> {
+    const WORDS: usize = size_of::<T>() / 8;
+    const PER_PAGE: usize = PAGE_WORDS / Self::WORDS;
+
+    pub fn add(&mut self, record: T) -> u32 {
+        let id = self.vacant.pop().unwrap_or_else(|| {
+            if self.len as usize == self.pages.len() * Self::PER_PAGE {
+                self.pages.push(Page::uncleared());
+            }
+            self.len += 1;
+            self.len - 1
+        });
+        self[id] = record;
+        id
+    }
+
+    pub fn remove(&mut self, id: u32) -> T {
+        self.vacant.push(id);
+        self[id]
+    }
+}
+
+impl<T: Pod> Index<u32> for Arena<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, id: u32) -> &T {
+        let words = self.pages[id as usize / Self::PER_PAGE].words();
+        let record = &words[id as usize % Self::PER_PAGE * Self::WORDS..][..Self::WORDS];
+        &bytemuck::cast_slice(record)[0]
+    }
+}
+
+impl<T: Pod> IndexMut<u32> for Arena<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, id: u32) -> &mut T {
+        let words = self.pages[id as usize / Self::PER_PAGE].words_mut();
+        let record = &mut words[id as usize % Self::PER_PAGE * Self::WORDS..][..Self::WORDS];
+        &mut bytemuck::cast_slice_mut(record)[0]
+    }
+}
