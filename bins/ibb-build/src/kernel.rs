@@ -25,7 +25,7 @@ use crate::storage::PAGE_WORDS;
 /// The symbols in one block: a page for each bit plane.
 pub const BLOCK_SYMBOLS: usize = 64 * PAGE_WORDS;
 /// The symbols that [`merge`] finishes at a time, and those in one vector.
-const TILE_SYMBOLS: usize = 8192;
+pub const TILE_SYMBOLS: usize = 8192;
 const TILE_WORDS: usize = TILE_SYMBOLS / 64;
 const GROUP_SYMBOLS: usize = 512;
 /// `A`, `C`, `G`, `T` and `N`.
@@ -44,7 +44,7 @@ pub struct Merge<'a> {
     pub start: usize,
     pub new: [&'a mut Plane; 2],
     /// Needed if the old symbols or the new letters may have an `N`.
-    pub new_special: Option<&'a mut Plane>,
+    pub special: Option<SpecialMerge<'a>>,
     pub len: usize,
     /// The new letters, by rising place, and room for their ranks in the block.
     pub keys: &'a [Key],
@@ -52,6 +52,16 @@ pub struct Merge<'a> {
     /// The next old block. They are fetched a few lines at a time beside the
     /// arithmetic, since a processor drops requests that come in a burst.
     pub ahead: [&'a Plane; 3],
+}
+
+/// The part of a [`Merge`] that only some tiles need.
+pub struct SpecialMerge<'a> {
+    pub inserts_unknown: bool,
+    /// A bit for each tile that may have an `N`, in the two old blocks and the next.
+    pub old_tiles: [u8; 3],
+    /// The new plane and its tiles, both zero to begin with.
+    pub new: &'a mut Plane,
+    pub new_tiles: &'a mut u8,
 }
 
 /// Puts the new letters in their places and the old symbols in the others. Returns the block's

@@ -2,7 +2,7 @@
 
 use ibb_shared::formats::fields::{Fields, put_u64s, put_varint};
 
-use crate::kernel::BLOCK_SYMBOLS;
+use crate::kernel::{BLOCK_SYMBOLS, TILE_SYMBOLS};
 use crate::storage::{Item, Page};
 
 /// All blocks of a bucket but the last are full. Bits past `len` mean nothing.
@@ -10,15 +10,44 @@ pub struct Block {
     pub low: Page,
     pub high: Page,
     /// Only a block with an `N` or a marker has this plane.
-    pub special: Option<Page>,
+    pub special: Option<Special>,
     pub len: usize,
+}
+
+/// A special plane. A few `N` are scattered over most blocks of a genome, but over few tiles.
+pub struct Special {
+    pub page: Page,
+    /// A bit for each tile that may be other than zero.
+    pub tiles: u8,
+}
+
+impl From<Page> for Special {
+    fn from(page: Page) -> Self {
+        Self { page, tiles: u8::MAX }
+    }
+}
+
+impl Special {
+    /// All zeros. Reusing a `spare` one leaves most of its memory untouched.
+    pub fn empty(spare: Option<Self>) -> Self {
+        let Self { mut page, tiles } = spare.unwrap_or_else(|| Page::uncleared().into());
+        let parts = page.words_mut().chunks_mut(TILE_SYMBOLS / 64).enumerate();
+        parts.filter(|(tile, _)| tiles >> tile & 1 == 1).for_each(|(_, words)| words.fill(0));
+        Self { page, tiles: 0 }
+    }
+
+    pub fn set(&mut self, place: usize) {
+        self.page.words_mut()[place / 64] |= 1 << (place % 64);
+        self.tiles |= 1 << (place / TILE_SYMBOLS);
+    }
 }
 
 impl Block {
     /// The low, high and special plane; a missing one is empty.
     pub fn planes(&self) -> [&[u64]; 3] {
         let words = self.len.div_ceil(64);
-        let special = self.special.as_ref().map_or(&[][..], |page| &page.words()[..words]);
+        let special =
+            self.special.as_ref().map_or(&[][..], |special| &special.page.words()[..words]);
         [&self.low.words()[..words], &self.high.words()[..words], special]
     }
 
@@ -32,7 +61,7 @@ impl Block {
         Self {
             low: copy(low),
             high: copy(high),
-            special: (!special.is_empty()).then(|| copy(special)),
+            special: (!special.is_empty()).then(|| Special::from(copy(special))),
             len,
         }
     }
@@ -54,7 +83,7 @@ impl Item for Block {
         Some(Self {
             low: plane()?,
             high: plane()?,
-            special: if code & 1 == 1 { Some(plane()?) } else { None },
+            special: if code & 1 == 1 { Some(plane()?.into()) } else { None },
             len,
         })
     }

@@ -7,12 +7,14 @@ use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 
 use super::active_words::Batch;
-use super::block::Block;
-use super::keys::{Counts, Letter};
+use super::block::{Block, Special};
+use super::keys::Counts;
 use super::partition::{Outbox, Ranked};
 use super::runs::Queue;
 use super::window::Window;
-use crate::kernel::{self, BLOCK_SYMBOLS, Grid, Key, LETTER_LANE, LETTERS, Merge, UNKNOWN_LANE};
+use crate::kernel::{
+    self, BLOCK_SYMBOLS, Grid, Key, LETTER_LANE, LETTERS, Merge, SpecialMerge, UNKNOWN_LANE,
+};
 use crate::storage::{Page, TapeWriter};
 
 /// How many batches lie between the one in use and the one being fetched.
@@ -29,6 +31,7 @@ pub struct Merger {
     keys: Vec<Key>,
     ranks: Vec<u16>,
     count: usize,
+    spare: Option<Special>,
 }
 
 /// A bucket on its way from one generation to the next.
@@ -47,6 +50,7 @@ impl Merger {
             keys: bytemuck::zeroed_vec(BLOCK_SYMBOLS + STRIDE),
             ranks: vec![0; BLOCK_SYMBOLS],
             count: 0,
+            spare: None,
         }
     }
 
@@ -149,9 +153,11 @@ impl Merger {
         self.keys.iter_mut().zip(&*places).for_each(|(key, &place)| *key = Key::new(place, 0));
         let len = left.min(BLOCK_SYMBOLS as u64);
         let (mut block, _) = self.merge_block(&mut pass.old, len as usize, false)?;
-        if !places.is_empty() {
-            let special = block.special.get_or_insert_with(Page::zeroed).words_mut();
-            places.drain(..).for_each(|place| special[place as usize / 64] |= 1 << (place % 64));
+        for place in places.drain(..) {
+            block
+                .special
+                .get_or_insert_with(|| Special::empty(self.spare.take()))
+                .set(place as usize);
         }
         pass.new.push(block)?;
         Ok(len)
@@ -168,23 +174,35 @@ impl Merger {
         let keys = &self.keys[..self.count];
         let taken = len - keys.len();
         old.cover(taken)?;
-        let has_special = old.has_special() || (may_insert_unknown && Key::any_unknown(keys));
+        let inserts_unknown = may_insert_unknown
+            && self.cpu.run(
+                #[inline(always)]
+                || Key::any_unknown(keys),
+            );
+        let old_tiles = old.special_tiles();
+        let has_special = inserts_unknown || old_tiles[..2] != [0; 2];
 
-        let special = has_special.then(Page::uncleared);
+        let special = has_special.then(|| Special::empty(self.spare.take()));
         let mut block = Block { low: Page::uncleared(), high: Page::uncleared(), special, len };
         let job = Merge {
             old: old.planes(),
             start: old.start,
             new: [block.low.words_mut(), block.high.words_mut()],
-            new_special: block.special.as_mut().map(Page::words_mut),
+            special: block.special.as_mut().map(|Special { page, tiles }| SpecialMerge {
+                inserts_unknown,
+                old_tiles,
+                new: page.words_mut(),
+                new_tiles: tiles,
+            }),
             len,
             keys,
             ranks: &mut self.ranks,
             ahead: old.upcoming(),
         };
         let totals = kernel::merge(self.cpu, &mut self.grid, job);
-        old.pass(taken);
-        block.special.take_if(|_| totals[Letter::N.index()] == 0);
+        let unused = block.special.take_if(|special| special.tiles == 0);
+        let passed = old.pass(taken).and_then(|block| block.special);
+        self.spare = unused.or(passed).or(self.spare.take());
         Ok((block, totals))
     }
 }

@@ -5,7 +5,7 @@ use ibb_shared::failure;
 
 use super::block::Block;
 use crate::kernel::{BLOCK_SYMBOLS, Plane};
-use crate::storage::{Page, Tape, TapeReader};
+use crate::storage::{Tape, TapeReader};
 
 static NO_SYMBOLS: Plane = [0; _];
 
@@ -34,21 +34,26 @@ impl Window {
         if held < end { Err(failure!("internal error: a bucket is too short")) } else { Ok(()) }
     }
 
-    pub fn pass(&mut self, count: usize) {
+    /// Moves on, and returns the block that it has left behind, if any.
+    pub fn pass(&mut self, count: usize) -> Option<Block> {
         self.start += count;
-        if self.start >= BLOCK_SYMBOLS {
-            self.start -= BLOCK_SYMBOLS;
-            self.blocks = [self.blocks[1].take(), None];
-        }
+        self.start = self.start.checked_sub(BLOCK_SYMBOLS)?;
+        self.blocks.swap(0, 1);
+        self.blocks[1].take()
     }
 
-    pub fn has_special(&self) -> bool {
-        self.blocks.iter().flatten().any(|block| block.special.is_some())
+    /// The [`Special::tiles`](super::block::Special::tiles) of both blocks and of the next.
+    pub fn special_tiles(&self) -> [u8; 3] {
+        let blocks =
+            [self.blocks[0].as_ref(), self.blocks[1].as_ref(), self.rest.upcoming().first()];
+        blocks.map(|block| {
+            block.and_then(|block| block.special.as_ref()).map_or(0, |special| special.tiles)
+        })
     }
 
     /// The low, high and special plane of both blocks.
     pub fn planes(&self) -> [[&Plane; 2]; 3] {
-        let [first, second] = self.blocks.each_ref().map(|block| planes(block.as_ref()));
+        let [first, second] = [planes(self.blocks[0].as_ref()), planes(self.blocks[1].as_ref())];
         std::array::from_fn(|plane| [first[plane], second[plane]])
     }
 
@@ -58,8 +63,12 @@ impl Window {
     }
 }
 
+#[inline(always)]
 fn planes(block: Option<&Block>) -> [&Plane; 3] {
-    let pages = block
-        .map_or([None; 3], |block| [Some(&block.low), Some(&block.high), block.special.as_ref()]);
-    pages.map(|page| page.map_or(&NO_SYMBOLS, Page::words))
+    let Some(Block { low, high, special, .. }) = block else { return [&NO_SYMBOLS; 3] };
+    [
+        low.words(),
+        high.words(),
+        special.as_ref().map_or(&NO_SYMBOLS, |special| special.page.words()),
+    ]
 }

@@ -106,7 +106,7 @@ with_avx512! {
     fn merge_tile<const P: usize>(grid: &mut Grid, tile: Tile<'_, P>) {
         let Tile { old, mut start, new, groups, before, ahead } = tile;
         for group in 0..groups.min(TILE_WORDS / 8) {
-            ahead.fetch::<P>(group);
+            ahead.fetch(group);
             let (cells, unknown_cells) = cells_of(group);
             let [a, c, g, t] = cells.map(|at| load(&grid.cells, at));
             let n = if P == 3 { load(&grid.cells, unknown_cells) } else { _mm512_setzero_si512() };
@@ -195,17 +195,17 @@ with_avx512! {
             let ((a, g), (c, t)) = (split(even, letters, job.bit + 16), split(odd, letters, job.bit + 16));
             let (t, special) = if L > UNKNOWN_LANE { split(t, lanes[L - 1], job.bit) } else { (t, 0) };
             let choices = [a, c, g, t, special];
-            for letter in 0..LETTERS {
+            for (letter, choice) in choices.into_iter().enumerate() {
                 if letter == 4 && special == 0 {
                     break;
                 }
                 let (mut lanes, fill) = (lanes, job.fills[letter].min(Partition::<L>::FULL));
                 lanes[0] = _mm512_add_epi32(lanes[0], _mm512_set1_epi32(job.offsets[letter] as i32));
                 for (lane, values) in lanes.into_iter().enumerate() {
-                    let chosen: [u32; 16] = cast(_mm512_mask_compress_epi32(values, choices[letter], values));
+                    let chosen: [u32; 16] = cast(_mm512_mask_compress_epi32(values, choice, values));
                     job.pages[letter][lane * lane_length(L) + fill..][..16].copy_from_slice(&chosen);
                 }
-                job.fills[letter] = fill + choices[letter].count_ones() as usize;
+                job.fills[letter] = fill + choice.count_ones() as usize;
                 has_room &= job.fills[letter] <= Partition::<L>::FULL;
                 // Keeps the compiler from moving the fills into a vector, which is slower.
                 black_box(());

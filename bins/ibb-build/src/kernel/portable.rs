@@ -39,7 +39,7 @@ pub fn merge_tile<const P: usize>(
     let letters = if P == 3 { 5 } else { 4 };
     for word in 0..(8 * groups).min(TILE_WORDS) {
         if word % 8 == 0 {
-            ahead.fetch::<P>(word / 8);
+            ahead.fetch(word / 8);
         }
         let first = word / 8 * GROUP_CELLS + word % 8;
         let cells = [first, first + 8, first + 16, first + 24, FIRST_UNKNOWN_CELL + word];

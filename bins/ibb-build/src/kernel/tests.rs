@@ -32,13 +32,22 @@ fn check_merge(cpu: Cpu, grid: &mut Grid, random: &mut fastrand::Rng) {
     let inserted = (0..).zip(&text).filter(|(_, (_, is_new))| *is_new);
     let keys: Vec<_> = inserted.map(|(place, &(letter, _))| Key::new(place, letter)).collect();
     let mut found_ranks = vec![0; keys.len()];
-    let mut new = [[u64::MAX; PAGE_WORDS]; 3];
+    let tiles_of = |plane: &Plane| {
+        let tiles = plane.chunks(TILE_WORDS).rev();
+        tiles.fold(0, |tiles, words| tiles << 1 | u8::from(words != [0; TILE_WORDS]))
+    };
+    let (mut new, mut new_tiles) = ([u64::MAX, u64::MAX, 0].map(|word| [word; PAGE_WORDS]), 0);
     let [low, high, special] = &mut new;
     let job = Merge {
         old: old.each_ref().map(|pages| pages.each_ref()),
         start,
         new: [low, high],
-        new_special: (unknown_rarity > 0).then_some(special),
+        special: (unknown_rarity > 0).then(|| SpecialMerge {
+            inserts_unknown: Key::any_unknown(&keys),
+            old_tiles: [tiles_of(&old[2][0]), tiles_of(&old[2][1]), 0],
+            new: special,
+            new_tiles: &mut new_tiles,
+        }),
         len,
         keys: &keys,
         ranks: &mut found_ranks,
@@ -46,11 +55,11 @@ fn check_merge(cpu: Cpu, grid: &mut Grid, random: &mut fastrand::Rng) {
     };
     let totals = merge(cpu, grid, job);
 
-    let planes = if unknown_rarity > 0 { 3 } else { 2 };
+    assert_eq!(new_tiles, tiles_of(&new[2]));
     let (mut seen, mut ranks) = ([0; LETTERS], Vec::new());
     for (place, &(letter, is_new)) in text.iter().enumerate() {
         let found: [u64; 3] = from_fn(|plane| new[plane][place / 64] >> (place % 64) & 1);
-        assert_eq!(found[..planes], bits_of(letter)[..planes], "{cpu:?} at {place}");
+        assert_eq!(found, bits_of(letter), "{cpu:?} at {place}");
         ranks.extend(is_new.then_some(seen[letter as usize] as u16));
         seen[letter as usize] += 1;
     }

@@ -1,7 +1,10 @@
 //! A block is merged tile by tile, so that the grid never leaves the first cache.
 #![deny(unsafe_code)]
 
-use super::{GROUP_SYMBOLS, Grid, Key, LETTERS, Merge, Plane, TILE_SYMBOLS, TILE_WORDS, prefetch};
+use super::{
+    GROUP_SYMBOLS, Grid, Key, LETTERS, Merge, Plane, SpecialMerge, TILE_SYMBOLS, TILE_WORDS,
+    prefetch,
+};
 use crate::storage::PAGE_WORDS;
 
 /// A plane of old symbols: room for a tile, and for a vector load past it.
@@ -22,34 +25,26 @@ pub struct Tile<'a, const P: usize> {
 
 /// A tile's share of the next old block.
 #[derive(Clone, Copy)]
-pub struct Ahead<'a>([&'a [u64; TILE_WORDS]; 3]);
+pub struct Ahead<'a>([&'a [u64; TILE_WORDS]; 2]);
 
 impl Ahead<'_> {
     /// Asks for one cache line of each page; the groups of a block cover them all.
     #[inline(always)]
-    pub fn fetch<const P: usize>(self, group: usize) {
-        self.0[..P].iter().for_each(|words| prefetch(&words[8 * group % TILE_WORDS]));
+    pub fn fetch(self, group: usize) {
+        self.0.iter().for_each(|words| prefetch(&words[8 * group % TILE_WORDS]));
     }
 }
 
-/// `plain` and `special` merge one tile, and ready the grid for ranking.
+/// `plain` and `with_special` merge one tile, and ready the grid for ranking.
 #[inline(always)]
 pub fn merge(
     grid: &mut Grid,
     job: Merge<'_>,
     plain: impl Fn(&mut Grid, Tile<'_, 2>),
-    special: impl Fn(&mut Grid, Tile<'_, 3>),
+    with_special: impl Fn(&mut Grid, Tile<'_, 3>),
 ) -> [u32; LETTERS] {
-    let Merge {
-        old,
-        mut start,
-        new: [low, high],
-        mut new_special,
-        len,
-        mut keys,
-        mut ranks,
-        ahead,
-    } = job;
+    let Merge { old, mut start, new: [low, high], mut special, len, mut keys, mut ranks, ahead } =
+        job;
     let mut seams = [[0; _]; 3];
     let mut before = [0; LETTERS];
     for tile in 0..len.div_ceil(TILE_SYMBOLS) {
@@ -59,29 +54,26 @@ pub fn merge(
         let old_low = window(old[0], start / 64, low_seam);
         let old_high = window(old[1], start / 64, high_seam);
         let [low, high] = [&mut *low, &mut *high].map(|plane| &mut plane.as_chunks_mut().0[tile]);
-        let ahead = Ahead(ahead.map(|page| &page.as_chunks().0[tile]));
-        let groups = symbols.div_ceil(GROUP_SYMBOLS);
+        let [low_ahead, high_ahead, special_ahead] = ahead.map(|page| &page.as_chunks().0[tile]);
+        let (ahead, groups) = (Ahead([low_ahead, high_ahead]), symbols.div_ceil(GROUP_SYMBOLS));
 
-        let mut with_unknown = None;
-        if let Some(plane) = &mut new_special {
-            let old = window(old[2], start / 64, special_seam);
-            let new = &mut plane.as_chunks_mut().0[tile];
-            if Key::any_unknown(own) || old.iter().fold(0, |any, word| any | word) != 0 {
-                with_unknown = Some((old, new));
-            } else {
-                *new = [0; _];
+        let mut letters = LETTERS - 1;
+        if let Some(special) = &mut special {
+            if special.old_tiles[2] >> tile & 1 == 1 {
+                special_ahead.iter().step_by(8).for_each(prefetch);
+            }
+            if let Some(old) = special.old_window(old[2], start, own, special_seam) {
+                let old = [old_low, old_high, old];
+                let new = [&mut *low, &mut *high, &mut special.new.as_chunks_mut().0[tile]];
+                with_special(grid, Tile { old, start: start % 64, new, groups, before, ahead });
+                let has_unknown = grid.total(groups, LETTERS - 1) != before[LETTERS - 1] as u16;
+                *special.new_tiles |= u8::from(has_unknown) << tile;
+                letters = LETTERS;
             }
         }
-        let letters = 4 + usize::from(with_unknown.is_some());
-        match with_unknown {
-            Some((old, new)) => {
-                let (old, new) = ([old_low, old_high, old], [low, high, new]);
-                special(grid, Tile { old, start: start % 64, new, groups, before, ahead });
-            }
-            None => {
-                let (old, new) = ([old_low, old_high], [low, high]);
-                plain(grid, Tile { old, start: start % 64, new, groups, before, ahead });
-            }
+        if letters < LETTERS {
+            let (old, new) = ([old_low, old_high], [low, high]);
+            plain(grid, Tile { old, start: start % 64, new, groups, before, ahead });
         }
         start += symbols - own.len();
 
@@ -92,6 +84,26 @@ pub fn merge(
         grid.clear(groups, letters == LETTERS);
     }
     before
+}
+
+impl SpecialMerge<'_> {
+    /// The old special plane from `start` on, if the tile of these keys may come to have an `N`.
+    #[inline(always)]
+    fn old_window<'a>(
+        &self,
+        pages: [&'a Plane; 2],
+        start: usize,
+        keys: &[Key],
+        seam: &'a mut Window,
+    ) -> Option<&'a Window> {
+        let gets_unknown = self.inserts_unknown && Key::any_unknown(keys);
+        let tiles = u16::from_le_bytes([self.old_tiles[0], self.old_tiles[1]]);
+        if !gets_unknown && tiles >> (start / TILE_SYMBOLS) & 3 == 0 {
+            return None;
+        }
+        let old = window(pages, start / 64, seam);
+        (gets_unknown || old.iter().fold(0, |any, word| any | word) != 0).then_some(old)
+    }
 }
 
 /// The words from `first` on of two pages. They are copied to `seam` only if they lie in both.

@@ -29,6 +29,7 @@ pub fn write(
     let source = &mut Audited::new(source, audit);
     match format {
         Format::Ibb => {
+            output.reserve(manifest.rows() / 4);
             let mut writer = ibb::Writer::new(output, manifest)?;
             writer.write_symbols(source, resources)?;
             writer.finish(attachments)
