@@ -221,16 +221,29 @@ impl FromIterator<Symbol> for Symbols {
     }
 }
 
+/// Replaces the contents of a string with symbols that were set aside for it.
+pub type Deferred = Box<dyn FnOnce(&mut Symbols) + Send>;
+
 /// A BWT that arrives front to back.
 pub trait SymbolSource: Send {
     /// Replaces the contents of `chunk` with the next symbols: any number up to about a million.
     /// Returns `false`, with an empty chunk, once the whole BWT has been delivered and checked.
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool>;
+
+    /// Sets aside the next `size` symbols, or all that are left, for any thread to copy. `None` if
+    /// there are none, or if this source cannot do that.
+    fn defer(&mut self, _size: usize) -> Result<Option<Deferred>> {
+        Ok(None)
+    }
 }
 
 impl<S: SymbolSource + ?Sized> SymbolSource for &mut S {
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
         (**self).next_chunk(chunk)
+    }
+
+    fn defer(&mut self, size: usize) -> Result<Option<Deferred>> {
+        (**self).defer(size)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A stream of symbols, cut to size.
 
-use super::{SymbolSource, Symbols};
+use super::{Deferred, SymbolSource, Symbols};
 use crate::error::Result;
 
 /// Hands out a source's symbols in pieces of the sizes asked for.
@@ -14,6 +14,11 @@ pub struct Pieces<S> {
 impl<S: SymbolSource> Pieces<S> {
     pub fn new(source: S) -> Self {
         Self { source, chunk: Symbols::default(), taken: 0, has_more: true }
+    }
+
+    /// [`SymbolSource::defer`], unless [`Self::cut`] has symbols in hand.
+    pub fn defer(&mut self, size: usize) -> Result<Option<Deferred>> {
+        if self.taken < self.chunk.len() { Ok(None) } else { self.source.defer(size) }
     }
 
     /// Replaces `piece` with the next `size` symbols, or with what is left; `false` if that is none.

@@ -1,11 +1,12 @@
 //! Finished buckets on their way from the engine's thread to that of the output.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender};
 use ibb_shared::error::Result;
 use ibb_shared::failure;
-use ibb_shared::symbols::{SymbolSource, Symbols};
+use ibb_shared::symbols::{Deferred, SymbolSource, Symbols};
 
 use super::block::Block;
 use crate::storage::{Tape, TapeReader};
@@ -33,7 +34,7 @@ pub struct BucketStream {
     groups: Option<Receiver<Message>>,
     buckets: VecDeque<TapeReader<Block>>,
     /// A block, and how much of it is delivered.
-    partial: Option<(Block, usize)>,
+    partial: Option<(Arc<Block>, usize)>,
 }
 
 impl BucketStream {
@@ -45,10 +46,10 @@ impl BucketStream {
         )
     }
 
-    fn next_block(&mut self) -> Result<Option<(Block, usize)>> {
+    fn next_block(&mut self) -> Result<Option<(Arc<Block>, usize)>> {
         while self.partial.is_none() {
             if let Some(bucket) = self.buckets.front_mut() {
-                self.partial = bucket.read()?.map(|block| (block, 0));
+                self.partial = bucket.read()?.map(|block| (Arc::new(block), 0));
                 self.buckets.pop_front_if(|_| self.partial.is_none());
                 continue;
             }
@@ -65,12 +66,27 @@ impl BucketStream {
 impl SymbolSource for BucketStream {
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
         chunk.clear();
-        while chunk.len() < CHUNK_SYMBOLS {
-            let Some((block, start)) = self.next_block()? else { break };
-            let end = block.len.min(start + CHUNK_SYMBOLS - chunk.len());
-            chunk.extend_from_planes(block.planes(), start..end);
-            self.partial = (end < block.len).then_some((block, end));
+        Ok(self.defer(CHUNK_SYMBOLS)?.map(|copy| copy(chunk)).is_some())
+    }
+
+    fn defer(&mut self, mut size: usize) -> Result<Option<Deferred>> {
+        let mut parts = Vec::new();
+        while size > 0
+            && let Some((block, start)) = self.next_block()?
+        {
+            let end = block.len.min(start + size);
+            size -= end - start;
+            self.partial = (end < block.len).then(|| (Arc::clone(&block), end));
+            parts.push((block, start..end));
         }
-        Ok(!chunk.is_empty())
+        if parts.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(|chunk| {
+            chunk.clear();
+            parts
+                .into_iter()
+                .for_each(|(block, range)| chunk.extend_from_planes(block.planes(), range));
+        })))
     }
 }

@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, bounded};
 use crate::error::Result;
 use crate::process::resources::Resources;
 use crate::process::size::MIB;
-use crate::symbols::{Pieces, SymbolSource, Symbols};
+use crate::symbols::{Deferred, Pieces, SymbolSource, Symbols};
 
 /// The most that a block and its encoding take, in any format.
 const BLOCK_MEMORY: u64 = 9 * MIB / 4;
@@ -35,47 +35,66 @@ fn useful_blocks(threads: usize) -> usize {
 #[derive(Default)]
 struct Block<T> {
     symbols: Symbols,
+    counts: [u64; 6],
     encoded: T,
 }
 
-/// Calls `consume` on the encoding of each block in turn.
+/// A BWT that is to be written.
+pub struct Audited<'a> {
+    pub source: &'a mut dyn SymbolSource,
+    /// Judges the counts of the symbols so far, before the last block of them is written.
+    pub audit: &'a (dyn Fn([u64; 6]) -> Result<()> + Sync),
+}
+
+/// Calls `consume` on the encoding of each block in turn, and returns the counts of all symbols.
 pub fn encode_blocks<T: Default + Send>(
-    source: &mut dyn SymbolSource,
+    Audited { source, audit }: Audited<'_>,
     block_symbols: usize,
     resources: &Resources,
     encode: impl Fn(&Symbols, &mut T) + Sync,
     mut consume: impl FnMut(&mut T) -> Result<()> + Send,
-) -> Result<()> {
-    let mut pieces = Pieces::new(source);
-    let encode = &|block: &mut Block<T>| encode(&block.symbols, &mut block.encoded);
+) -> Result<[u64; 6]> {
+    let (mut pieces, mut counts) = (Pieces::new(source), [0; 6]);
+    let encode = &|block: &mut Block<T>, copy: Option<Deferred>| {
+        copy.into_iter().for_each(|copy| copy(&mut block.symbols));
+        block.counts = [0; 6];
+        block.symbols.add_counts_to(&mut block.counts);
+        encode(&block.symbols, &mut block.encoded);
+    };
+    let mut consume = |block: &mut Block<T>| {
+        counts.iter_mut().zip(block.counts).for_each(|(count, more)| *count += more);
+        audit(counts).and_then(|()| consume(&mut block.encoded))
+    };
     let affordable = resources.memory.saturating_sub(FIXED_MEMORY) / BLOCK_MEMORY;
     let in_flight = useful_blocks(resources.threads).min(affordable as usize);
     if in_flight < 2 {
         let mut block = Block::default();
         while pieces.cut(block_symbols, &mut block.symbols)? {
-            encode(&mut block);
-            consume(&mut block.encoded)?;
+            encode(&mut block, None);
+            consume(&mut block)?;
         }
-        return Ok(());
+        return Ok(counts);
     }
     thread::scope(|threads| {
         let (recycle, free) = bounded(in_flight);
         let (enqueue, queue) = bounded::<Receiver<Block<T>>>(in_flight);
         let writer = threads.spawn(move || {
-            queue.iter().flatten().try_for_each(|mut block| {
-                consume(&mut block.encoded).map(|()| drop(recycle.send(block)))
-            })
+            queue
+                .iter()
+                .flatten()
+                .try_for_each(|mut block| consume(&mut block).map(|()| drop(recycle.send(block))))
         });
         let read: Result<()> = rayon::in_place_scope(|pool| {
             // A writer that has failed recycles no more blocks, which ends this loop.
             for mut block in (0..in_flight).map(|_| Block::default()).chain(&free) {
                 let (deliver, promise) = bounded(1);
-                if !pieces.cut(block_symbols, &mut block.symbols)? || enqueue.send(promise).is_err()
-                {
+                let copy = pieces.defer(block_symbols)?;
+                let has_more = copy.is_some() || pieces.cut(block_symbols, &mut block.symbols)?;
+                if !has_more || enqueue.send(promise).is_err() {
                     break;
                 }
                 pool.spawn(move |_| {
-                    encode(&mut block);
+                    encode(&mut block, copy);
                     drop(deliver.send(block));
                 });
             }
@@ -83,5 +102,6 @@ pub fn encode_blocks<T: Default + Send>(
         });
         drop(enqueue);
         read.and(writer.join().expect("a panic ends the process"))
-    })
+    })?;
+    Ok(counts)
 }

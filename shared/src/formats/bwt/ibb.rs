@@ -4,7 +4,7 @@ mod planes;
 
 use std::io::{Read, Write};
 
-use super::blocks::encode_blocks;
+use super::blocks::{Audited, encode_blocks};
 use crate::error::Result;
 use crate::formats::attachment::{Attachment, Attachments};
 use crate::formats::fields::Fields;
@@ -36,9 +36,9 @@ impl<W: Write + Send> Writer<W> {
 
     pub fn write_symbols(
         &mut self,
-        source: &mut dyn SymbolSource,
+        source: Audited<'_>,
         resources: &Resources,
-    ) -> Result<()> {
+    ) -> Result<[u64; 6]> {
         let encode = |symbols: &Symbols, (payload, compressed): &mut (Vec<u8>, Vec<u8>)| {
             planes::encode(symbols, payload);
             compressed.clear();
@@ -59,22 +59,26 @@ impl<W: Write + Send> Writer<W> {
 
 /// A BWT set aside as data frames, in memory as far as the budget goes.
 pub struct Staged {
+    pub counts: [u64; 6],
     spool: Spool,
     scratch: Scratch,
 }
 
 impl Staged {
-    pub fn new(source: &mut dyn SymbolSource, resources: &Resources) -> Result<Self> {
+    pub fn new(source: Audited<'_>, resources: &Resources) -> Result<Self> {
         let spool = Spool::new(&resources.scratch, super::blocks::spare_memory(resources));
         let mut writer = Writer(FrameWriter::bare(spool, 0));
-        writer.write_symbols(source, resources)?;
-        Ok(Self { spool: writer.0.finish()?, scratch: resources.scratch.clone() })
+        let counts = writer.write_symbols(source, resources)?;
+        Ok(Self { counts, spool: writer.0.finish()?, scratch: resources.scratch.clone() })
     }
 
-    /// The BWT again, which must have these counts.
-    pub fn reader(&self, counts: [u64; 6]) -> impl SymbolSource {
+    pub fn reader(&self) -> impl SymbolSource {
         let frames = FrameReader::bare(self.spool.reader(), "a temporary file", &KIND, 0);
-        Reader::after_header(frames, Manifest { counts, ..Manifest::default() }, &self.scratch)
+        Reader::after_header(
+            frames,
+            Manifest { counts: self.counts, ..Manifest::default() },
+            &self.scratch,
+        )
     }
 }
 

@@ -1,6 +1,6 @@
 //! Runs of one symbol, the unit of the FMD, BRE and npy formats.
 
-use super::blocks::encode_blocks;
+use super::blocks::{Audited, encode_blocks};
 use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
 use crate::error::Result;
@@ -115,9 +115,9 @@ impl<'a> Joiner<'a> {
 
     pub fn write_symbols(
         &mut self,
-        source: &mut dyn SymbolSource,
+        source: Audited<'_>,
         resources: &Resources,
-    ) -> Result<()> {
+    ) -> Result<[u64; 6]> {
         let find = |symbols: &Symbols, runs: &mut _| find_runs(Cpu::chosen(), symbols, runs);
         encode_blocks(source, BLOCK_SYMBOLS, resources, find, |runs| self.write(runs))
     }

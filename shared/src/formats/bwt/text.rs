@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::blocks::encode_blocks;
+use super::blocks::{Audited, encode_blocks};
 use super::foreign::ForeignFile;
 use crate::alphabet::Symbol;
 use crate::error::Result;
@@ -15,12 +15,16 @@ const BLOCK_SYMBOLS: usize = 1 << 19;
 /// The lowest bit of each byte.
 const ONES: u64 = 0x0101_0101_0101_0101;
 
-pub fn write(
-    source: &mut dyn SymbolSource,
+/// All but the line feed.
+pub fn write_symbols(
+    source: Audited<'_>,
     out: &mut (impl Write + Send),
     resources: &Resources,
-) -> Result<()> {
-    encode_blocks(source, BLOCK_SYMBOLS, resources, spell, |text| Ok(out.write_all(text)?))?;
+) -> Result<[u64; 6]> {
+    encode_blocks(source, BLOCK_SYMBOLS, resources, spell, |text| Ok(out.write_all(text)?))
+}
+
+pub fn finish(out: &mut impl Write) -> Result<()> {
     Ok(out.write_all(b"\n")?)
 }
 

@@ -1,5 +1,6 @@
 //! Writes a BWT in any format, and checks its symbol counts on the way.
 
+use super::blocks::Audited;
 use super::late_header::LateHeader;
 use super::runs::Joiner;
 use super::{BwtReader, Format, bre, fmd, ibb, npy, text};
@@ -10,7 +11,7 @@ use crate::formats::attachment::Attachments;
 use crate::formats::manifest::Manifest;
 use crate::process::output::Output;
 use crate::process::resources::Resources;
-use crate::symbols::{SymbolSource, Symbols};
+use crate::symbols::SymbolSource;
 
 /// Writes the BWT that `manifest` describes, within `resources.memory` if that is at least
 /// [`super::LEAST_WRITER_MEMORY`]. Only `.ibb` has room for the attachments. The caller commits.
@@ -25,19 +26,23 @@ pub fn write(
     if manifest.count(Symbol::N) > 0 {
         format.admit_unknowns(manifest.settings.collation)?;
     }
-    let audit = |counts, has_more| if has_more { Ok(()) } else { check_counts(counts, manifest) };
-    let source = &mut Audited::new(source, audit);
+    let is_whole = |counts: [u64; 6]| counts.iter().sum::<u64>() >= manifest.rows();
+    let audit = &|counts| if is_whole(counts) { check_counts(counts, manifest) } else { Ok(()) };
+    let source = Audited { source, audit };
     match format {
         Format::Ibb => {
             output.reserve(manifest.rows() / 4);
             let mut writer = ibb::Writer::new(output, manifest)?;
-            writer.write_symbols(source, resources)?;
+            check_counts(writer.write_symbols(source, resources)?, manifest)?;
             writer.finish(attachments)
         }
-        Format::Text => text::write(source, output, resources),
+        Format::Text => {
+            check_counts(text::write_symbols(source, output, resources)?, manifest)?;
+            text::finish(output)
+        }
         Format::Fmd | Format::Bre | Format::Npy => {
             let mut writer = run_writer(format, output, resources)?;
-            writer.write_symbols(source, resources)?;
+            check_counts(writer.write_symbols(source, resources)?, manifest)?;
             writer.finish()
         }
     }
@@ -64,27 +69,29 @@ pub fn convert(
     let (collation, manifest) = (reader.collation(), reader.manifest().copied());
     let admit = |has_unknowns| if has_unknowns { format.admit_unknowns(collation) } else { Ok(()) };
     admit(manifest.is_some_and(|manifest| manifest.count(Symbol::N) > 0))?;
-    let audit = |counts: [u64; 6], _| admit(counts[Symbol::N as usize] > 0);
+    let audit = &|counts: [u64; 6]| admit(counts[Symbol::N as usize] > 0);
     match (format, manifest) {
         (Format::Ibb, Some(manifest)) => {
             let mut writer = ibb::Writer::new(output, &manifest)?;
-            writer.write_symbols(&mut reader, resources)?;
+            writer.write_symbols(Audited { source: &mut reader, audit }, resources)?;
             writer.finish(&reader.into_attachments())
         }
         (Format::Ibb, None) => {
             // The header needs the counts, so the symbols are set aside while they are counted.
-            let mut source = Audited::new(&mut reader, audit);
             let half = resources.with_memory(resources.memory / 2);
-            let staged = ibb::Staged::new(&mut source, &half)?;
-            let mut manifest = Manifest { counts: source.counts, ..Manifest::default() };
+            let staged = ibb::Staged::new(Audited { source: &mut reader, audit }, &half)?;
+            let mut manifest = Manifest { counts: staged.counts, ..Manifest::default() };
             manifest.settings.collation = collation;
             let none = Attachments::new(&half.scratch);
-            write(&mut staged.reader(manifest.counts), &manifest, &none, format, output, &half)
+            write(&mut staged.reader(), &manifest, &none, format, output, &half)
         }
-        (Format::Text, _) => text::write(&mut Audited::new(&mut reader, audit), output, resources),
+        (Format::Text, _) => {
+            text::write_symbols(Audited { source: &mut reader, audit }, output, resources)?;
+            text::finish(output)
+        }
         _ if matches!(reader.format(), Format::Ibb | Format::Text) => {
             let mut writer = run_writer(format, output, resources)?;
-            writer.write_symbols(&mut Audited::new(&mut reader, audit), resources)?;
+            writer.write_symbols(Audited { source: &mut reader, audit }, resources)?;
             writer.finish()
         }
         _ => {
@@ -109,25 +116,4 @@ fn run_writer<'a>(format: Format, output: &'a mut Output, spare: &Resources) -> 
         }
         _ => Joiner::new(bre::Writer::new(output)?),
     })
-}
-
-/// A source whose counts so far are judged after each chunk, along with whether more may come.
-struct Audited<'a, F> {
-    source: &'a mut dyn SymbolSource,
-    counts: [u64; 6],
-    judge: F,
-}
-
-impl<'a, F: Fn([u64; 6], bool) -> Result<()>> Audited<'a, F> {
-    fn new(source: &'a mut dyn SymbolSource, judge: F) -> Self {
-        Self { source, counts: [0; 6], judge }
-    }
-}
-
-impl<F: Fn([u64; 6], bool) -> Result<()> + Send> SymbolSource for Audited<'_, F> {
-    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
-        let has_more = self.source.next_chunk(chunk)?;
-        chunk.add_counts_to(&mut self.counts);
-        (self.judge)(self.counts, has_more).map(|()| has_more)
-    }
 }
