@@ -85,9 +85,9 @@ fn work_is_saved_when_the_store_breaks_off() {
 
 #[test]
 fn a_checkpoint_of_another_job_is_refused() {
-    let sandbox = stored(&reads(33, 300));
+    let sandbox = stored(&reads(33, 1500));
     sandbox.refused(&format!("{FAIL_AT_THE_END} -k 2"), 1, &["cannot write"]);
-    sandbox.write("other.fa", fasta(&reads(34, 300)));
+    sandbox.write("other.fa", fasta(&reads(34, 1500)));
     for prepare in ["other.fa", "x.fa --order rlo", "x.fa --cut always"] {
         sandbox.refused(
             &format!("ibb-prep -q {prepare} -o y.words; {BUILD} y.words"),
@@ -102,7 +102,7 @@ fn a_checkpoint_of_another_job_is_refused() {
 
 #[test]
 fn a_damaged_checkpoint_is_noticed() {
-    let sandbox = stored(&reads(35, 300));
+    let sandbox = stored(&reads(35, 1500));
     sandbox.refused(FAIL_AT_THE_END, 1, &["cannot write"]);
     let files = sandbox.list("saved");
     assert_eq!(files.len(), 2);

@@ -46,7 +46,7 @@ fn buckets_turn_dense_and_sparse_again() {
     // Many words at once make the buckets dense; `N` then leaves most of them with few insertions.
     let mut random = Rng::with_seed(13);
     let mut words: Vec<String> =
-        (0..300).map(|_| "N".repeat(150) + &random_word(&mut random, "ACGT", 600)).collect();
+        (0..1100).map(|_| "N".repeat(150) + &random_word(&mut random, "ACGT", 200)).collect();
     words.extend([20_000, 900].map(|length| random_word(&mut random, "ACGT", length)));
     words.push("N".repeat(4000) + &"A".repeat(4000));
     words.extend((0..4000).map(|_| random_word(&mut random, "ACGT", 20)));
@@ -55,6 +55,23 @@ fn buckets_turn_dense_and_sparse_again() {
         for level in ["1", "2.5"] {
             sandbox.ok(&format!(
                 "IBB_CPU={path} ibb-build x.words -k {level} --format text | cmp - right.txt"
+            ));
+        }
+    }
+}
+
+#[test]
+fn a_bucket_with_most_of_the_work_is_split_among_the_workers() {
+    let mut random = Rng::with_seed(15);
+    for letters in ["AAAAAAAAAAAAAAACGT", "NNNNNNNNNNNNNNNNNNTA"] {
+        let word =
+            |number: usize| random_word(&mut random, letters, 14 - number % 7 / 5 * (number % 9));
+        let sandbox = stored_with_answer(&Vec::from_iter((0..70_000).map(word)));
+        // The last setting has the parts overflow into files.
+        for (threads, spill) in [(2, "1G"), (7, "1G"), (4, "2M")] {
+            sandbox.ok(&format!(
+                "IBB_TEST_SPILL_AT={spill} ibb-build x.words -k 1 -t {threads} --tmp-dir scratch \
+                 --format text | cmp - right.txt"
             ));
         }
     }

@@ -71,7 +71,7 @@ fn after_a_rank_is_killed_the_job_goes_on_from_its_checkpoint() {
     }
     let mut random = Rng::with_seed(44);
     let sandbox = stored_with_answer(&Vec::from_iter(
-        (0..600).map(|_| random_word(&mut random, "ACGT", 1000)),
+        (0..1200).map(|_| random_word(&mut random, "ACGT", 500)),
     ));
     let build = "ibb-build x.words -k 2 --checkpoint saved -o x.txt";
     let noted = format!("echo $$ > pid-$OMPI_COMM_WORLD_RANK; exec {build} --checkpoint-every 0");

@@ -7,7 +7,7 @@ use ibb_tests::{Sandbox, fasta, plain_bwt, random_word};
 pub fn awkward_words(random: &mut Rng) -> Vec<String> {
     let letters = ["ACGT", "ACGTN", "A", "N", "AT", "TTTTTTTN", "AAAAAAAAAAAC"][random.usize(..7)];
     let (count, longest) =
-        [(1, 3000), (5, 40), (40, 300), (700, 35), (3000, 18)][random.usize(..5)];
+        [(1, 3000), (5, 40), (40, 300), (1600, 35), (3000, 18)][random.usize(..5)];
     let mut words: Vec<String> = Vec::new();
     for _ in 0..count {
         let length = match random.u8(..10) {

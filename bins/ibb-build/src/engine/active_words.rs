@@ -177,6 +177,15 @@ impl Batch {
         Some(std::mem::replace(self, Self::new(self.width, origin)))
     }
 
+    /// Takes off the words from `index` on, if there are any.
+    pub fn split_off(&mut self, index: usize) -> Option<Self> {
+        let len = self.len.checked_sub(index).filter(|&len| len > 0)?;
+        let mut rest = Self { len, ..Self::new(self.width, self.origin) };
+        (0..len).for_each(|at| rest.set(at, self.get(index + at)));
+        self.len = index;
+        Some(rest)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = ActiveWord> + '_ {
         (0..self.len).map(|index| self.get(index))
     }

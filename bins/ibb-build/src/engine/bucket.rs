@@ -41,6 +41,25 @@ impl Bucket {
         matches!(self.body, Body::Sparse(_))
     }
 
+    /// Whether it is blocks in memory, and that many insertions give no reason to change that.
+    pub fn stays_in_blocks(&self, size: u64, insertions: u64) -> bool {
+        matches!(&self.body, Body::Dense(blocks) if blocks.is_resident())
+            && insertions * ROPE_INSERTION_COST >= size
+    }
+
+    /// Fills an empty bucket with the blocks of its parts.
+    pub fn join(&mut self, storage: &Storage, parts: impl Iterator<Item = Self>) -> Result<()> {
+        let mut joined = self.next_generation(storage);
+        for mut part in parts {
+            let mut blocks = part.take_blocks(storage)?.into_reader();
+            while let Some(block) = blocks.read()? {
+                joined.push(block)?;
+            }
+        }
+        self.body = Body::Dense(joined.finish()?);
+        Ok(())
+    }
+
     /// A writer for the bucket's next generation.
     pub fn next_generation<'a>(&mut self, storage: &'a Storage) -> TapeWriter<'a, Block> {
         self.generation = !self.generation;

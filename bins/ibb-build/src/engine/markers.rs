@@ -7,9 +7,9 @@ use ibb_shared::error::Result;
 
 use super::Engine;
 use super::block::Block;
-use super::iteration::Task;
 use super::keys::BucketKey;
 use super::merge::Pass;
+use super::task::Task;
 use super::window::Window;
 use crate::storage::{FileName, Tape, TapeWriter};
 
@@ -50,9 +50,9 @@ impl Engine<'_> {
         }
         let storage = self.storage;
         let mut finished = self.workers.run(tasks, |merger, mut task| {
-            let old = Window::new(task.bucket.take_blocks(storage)?);
+            let old = Window::new(task.bucket.take_blocks(storage)?, 0);
             let mut pass =
-                Pass { old, new: TapeWriter::new(storage, FileName::Spare), size: task.size };
+                Pass { old, new: TapeWriter::new(storage, FileName::Spare), rows: 0..task.size };
             merger.insert_markers(&mut pass, &mut task.queue)?;
             Ok((task.bucket.key, pass.new.finish()?))
         })?;

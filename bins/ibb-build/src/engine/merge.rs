@@ -38,8 +38,8 @@ pub struct Merger {
 pub struct Pass<'a> {
     pub old: Window,
     pub new: TapeWriter<'a, Block>,
-    /// The bucket's size afterwards.
-    pub size: u64,
+    /// The rows that it makes.
+    pub rows: Range<u64>,
 }
 
 impl Merger {
@@ -54,19 +54,20 @@ impl Merger {
         }
     }
 
-    /// Inserts each word's letter at `bit`. The words have `L` lanes.
+    /// Inserts each word's letter at `bit`. The words have `L` lanes. Returns the count of
+    /// each letter in the new blocks, rightly only if the last is full.
     pub fn insert_letters<const L: usize>(
         &mut self,
         pass: &mut Pass<'_>,
         queue: &mut Queue,
         bit: u32,
         outbox: &mut Outbox<'_>,
-    ) -> Result<()> {
+    ) -> Result<Counts> {
         let mut before = Counts::default();
         // The batches with words in this block, and which of their words those are.
         let mut held: Vec<(Batch, Range<usize>)> = Vec::new();
-        for start in (0..pass.size).step_by(BLOCK_SYMBOLS) {
-            let len = (pass.size - start).min(BLOCK_SYMBOLS as u64);
+        for start in pass.rows.clone().step_by(BLOCK_SYMBOLS) {
+            let len = (pass.rows.end - start).min(BLOCK_SYMBOLS as u64);
             self.collect_keys::<L>(&mut held, queue, start..start + len, bit)?;
             let (block, totals) =
                 self.merge_block(&mut pass.old, len as usize, L > UNKNOWN_LANE)?;
@@ -85,7 +86,7 @@ impl Merger {
             held.retain(|(batch, range)| range.end < batch.len);
             before.iter_mut().zip(totals).for_each(|(before, total)| *before += u64::from(total));
         }
-        Ok(())
+        Ok(before)
     }
 
     fn collect_keys<const L: usize>(
@@ -120,7 +121,7 @@ impl Merger {
     }
 
     /// Ends the words that begin a sequence with a marker. The others stand for rows that exist
-    /// already, so they insert nothing and later positions move down. `pass.size` counts no word.
+    /// already, so they insert nothing and later positions move down. `pass.rows` counts no word.
     pub fn insert_markers(&mut self, pass: &mut Pass<'_>, queue: &mut Queue) -> Result<()> {
         let (mut start, mut dropped, mut places) = (0, 0, Vec::new());
         while let Some(batch) = queue.read()? {
@@ -133,11 +134,11 @@ impl Merger {
                     start += self.merge_markers(pass, &mut places, BLOCK_SYMBOLS as u64)?;
                 }
                 places.push((word.position.0 - dropped - start) as u32);
-                pass.size += 1;
+                pass.rows.end += 1;
             }
         }
-        while start < pass.size {
-            start += self.merge_markers(pass, &mut places, pass.size - start)?;
+        while start < pass.rows.end {
+            start += self.merge_markers(pass, &mut places, pass.rows.end - start)?;
         }
         Ok(())
     }

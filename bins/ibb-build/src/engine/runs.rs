@@ -9,7 +9,8 @@ use crate::storage::{Tape, TapeReader};
 /// The words that go from one bucket to another, or that start together.
 pub struct Run {
     pub target: BucketKey,
-    /// Runs with one target are in the order of this number, and the starting words' is 0.
+    /// Runs with one target are in the order of this number, and then of their offsets. That of
+    /// the starting words is 0.
     pub order: u64,
     /// What all positions in the batches are still to be raised by.
     pub offset: u64,
@@ -41,11 +42,21 @@ pub struct Queue {
 impl Queue {
     /// The rows of the `markers` come before all others of the first bucket.
     pub fn new(mut runs: Vec<Run>, markers: u64) -> Self {
-        runs.sort_unstable_by_key(|run| run.order);
+        runs.sort_unstable_by_key(|run| (run.order, run.offset));
         for run in runs.iter_mut().filter(|run| run.target == BucketKey::FIRST && run.order > 0) {
             run.offset += markers;
         }
         Self { runs: runs.into_iter(), offset: 0, batches: Tape::default().into_reader() }
+    }
+
+    /// Of batches that have true positions already.
+    pub fn of(batches: Vec<Batch>) -> Self {
+        Self { runs: Vec::new().into_iter(), offset: 0, batches: Tape::from(batches).into_reader() }
+    }
+
+    /// Whether no run that is still to begin is in a file.
+    pub fn is_resident(&self) -> bool {
+        self.runs.as_slice().iter().all(|run| run.batches.is_resident())
     }
 
     #[inline]

@@ -18,8 +18,8 @@ pub struct Window {
 }
 
 impl Window {
-    pub fn new(blocks: Tape<Block>) -> Self {
-        Self { rest: blocks.into_reader(), blocks: [None, None], start: 0 }
+    pub fn new(blocks: Tape<Block>, start: usize) -> Self {
+        Self { rest: blocks.into_reader(), blocks: [None, None], start }
     }
 
     /// Takes in the next `count` symbols, at most a block of them.

@@ -43,7 +43,17 @@ impl<T> Default for Tape<T> {
     }
 }
 
+impl<T> From<Vec<T>> for Tape<T> {
+    fn from(resident: Vec<T>) -> Self {
+        Self { resident, rest: None }
+    }
+}
+
 impl<T: Item> Tape<T> {
+    pub fn is_resident(&self) -> bool {
+        self.rest.is_none()
+    }
+
     /// Reads the tape away, freeing each item's memory as the caller drops it.
     pub fn into_reader(self) -> TapeReader<T> {
         TapeReader { resident: self.resident.into_iter(), rest: self.rest, file: None }
