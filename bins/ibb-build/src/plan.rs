@@ -103,10 +103,16 @@ impl Job<'_> {
     }
 
     /// A merge costs the same at any level, so the level only has to give each worker enough
-    /// buckets to even out. More would add bookkeeping, or files; but ranks, which cannot take
-    /// over each other's tasks, need a finer division.
+    /// buckets to even out. More add bookkeeping, which tells most in the many small iterations of
+    /// a few long words. Ranks cannot take over each other's tasks, and need a finer division.
     fn choose_level(self, workers: u64, will_spill: bool) -> Level {
-        let each = if self.ranks > 1 && !will_spill { 32 } else { 16 };
+        let StoreHeader { manifest, words, longest_word, .. } = self.header;
+        let has_long_tail = longest_word / 16 > manifest.bases() / words.max(&1);
+        let each = match (will_spill, self.ranks, has_long_tail) {
+            (false, 2.., _) => 32,
+            (false, _, true) => 8,
+            _ => 16,
+        };
         Level::with_at_most((each * workers).min(1 << 14))
     }
 }
