@@ -91,6 +91,11 @@ def mpi() -> Iterator[Table]:
         rows[data_set]["speed-up of 2 over 1"] = speed_up(ranks(data_set, 2), ranks(data_set, 1))
     yield Table("`mpirun ibb-build -t 1` on one machine", rows)
 
+    # Unless told otherwise, mpirun gives each rank one core, which its helper threads share.
+    unbound = from_store("reads", "one rank, unbound", "mpirun -n 1 --bind-to none ibb-build -t 1")
+    row = {"-n 1": seconds(unbound), "speed-up of 2 over it": speed_up(ranks("reads", 2), unbound)}
+    yield Table("One rank with `--bind-to none`", {"reads": row})
+
     rows = {}
     for data_set in ("reads", "reads10x"):
         single, four = pipeline(data_set), ranks(data_set, 4)

@@ -51,7 +51,7 @@ def threads() -> Iterator[Table]:
     for data_set in ("words", "reads"):
         one = from_store(data_set, "one thread", "ibb-build -t 1")
         many = from_store(data_set, "all threads", BUILD)
-        profiled = replace(from_store(data_set, "profile", f"{BUILD} --profile"), once=True)
+        profiled = from_store(data_set, "profile", f"{BUILD} --profile")
         rows[data_set] = {
             "one thread": seconds(one),
             "all threads": seconds(many),
@@ -131,7 +131,7 @@ def levels() -> Iterator[Table]:
     rows = {}
     for data_set in ("words", "reads"):
         rows[data_set] = {"default": seconds(from_store(data_set, "all threads", BUILD))}
-        for level in (2, 2.5, 3, 4, 5, 5.5, 6, 7):
+        for level in (1, 2, 2.5, 3, 4, 5, 6, 7):
             trial = from_store(data_set, f"k = {level}", f"{BUILD} -k {level}")
             rows[data_set][trial.name] = seconds(trial)
     yield Table("`ibb-build` at each bucket level", rows)

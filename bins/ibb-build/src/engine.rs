@@ -76,6 +76,8 @@ pub struct Engine<'a> {
     /// Every rank has all counters, but only its own buckets and the runs addressed to them.
     trees: CounterTrees,
     owners: Owners,
+    /// Each rank's [`Workers::pace`]; all 0 until each has one.
+    paces: Vec<u64>,
     buckets: Vec<Bucket>,
     runs: Vec<Run>,
 }
@@ -98,6 +100,7 @@ impl<'a> Engine<'a> {
             place: Place { remaining: header.longest_word, few_words: true, ..Place::default() },
             trees: CounterTrees::new(routing),
             owners: Owners::all_with_leader(plan.level),
+            paces: vec![0; ranks.count()],
             buckets: plan.level.keys().map(Bucket::new).collect(),
             runs: Vec::new(),
         }

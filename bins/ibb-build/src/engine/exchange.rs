@@ -61,15 +61,22 @@ impl<'a> Shuffle<'a> {
 }
 
 impl Engine<'_> {
-    /// All ranks' tallies, by rising key.
-    pub(super) fn share_tallies(&self, mut tallies: Vec<Tally>) -> Result<Vec<Tally>> {
+    /// All ranks' tallies, by rising key. Their paces come along.
+    pub(super) fn share_tallies(&mut self, mut tallies: Vec<Tally>) -> Result<Vec<Tally>> {
         if self.ranks.count() > 1 {
-            let numbers = tallies
-                .iter()
-                .flat_map(|tally| [tally.key.0.into()].into_iter().chain(tally.added));
-            let all = self.ranks.share(&numbers.collect::<Vec<u64>>())?.concat();
+            let mut numbers = vec![self.workers.pace()];
+            for tally in &tallies {
+                numbers.push(tally.key.0.into());
+                numbers.extend(tally.added);
+            }
+            let all = self.ranks.share(&numbers)?;
+            self.paces = all.iter().map(|numbers| numbers[0]).collect();
+            if self.paces.contains(&0) {
+                self.paces.fill(0);
+            }
             let tally = |&[key, added @ ..]: &[u64; 6]| Tally { key: BucketKey(key as u32), added };
-            tallies = all.as_chunks().0.iter().map(tally).collect();
+            tallies =
+                all.iter().flat_map(|numbers| numbers[1..].as_chunks().0).map(tally).collect();
         }
         tallies.sort_unstable_by_key(|tally| tally.key);
         Ok(tallies)
@@ -82,7 +89,7 @@ impl Engine<'_> {
             return Ok(());
         }
         let weights = ownership::weights(&self.trees, self.routing, last);
-        let leaving = self.owners.balance(&weights, self.ranks.count(), self.ranks.own());
+        let leaving = self.owners.balance(&weights, &self.paces, self.ranks.own());
         self.send_to_owners(&leaving)
     }
 

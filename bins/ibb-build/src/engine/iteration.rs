@@ -26,7 +26,7 @@ impl Engine<'_> {
             workers: self.workers.count(),
             bit: ((self.place.remaining - 1) % EPOCH) as u32,
         };
-        let mut outcomes = self.workers.run(tasks, |merger, task| step.run(merger, task))?;
+        let mut outcomes = self.workers.run_paced(tasks, |merger, task| step.run(merger, task))?;
         outcomes
             .sort_unstable_by_key(|done| (done.bucket.key, done.part.map(|part| part.first_row)));
 

@@ -67,7 +67,7 @@ impl Engine<'_> {
         }
         if !self.place.few_words {
             let weights = ownership::weights(&self.trees, self.routing, &[]);
-            self.owners.balance(&weights, self.ranks.count(), self.ranks.own());
+            self.owners.balance(&weights, &self.paces, self.ranks.own());
         }
         let admit = |key| self.owners.of(key) == self.ranks.own();
         let mut arrivals = Arrivals::default();

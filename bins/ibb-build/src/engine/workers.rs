@@ -16,6 +16,7 @@ pub struct Workers {
     /// Over all stretches that had tasks for several workers: their length, and the work in them.
     parallel_time: Duration,
     parallel_work: Duration,
+    pace: u64,
 }
 
 impl Workers {
@@ -26,11 +27,35 @@ impl Workers {
             begun: Instant::now(),
             parallel_time: Duration::ZERO,
             parallel_work: Duration::ZERO,
+            pace: 0,
         }
     }
 
     pub fn count(&self) -> usize {
         self.mergers.len()
+    }
+
+    /// The picoseconds that a unit of cost has lately taken in [`Self::run_paced`]; 0 if unknown.
+    pub fn pace(&self) -> u64 {
+        self.pace
+    }
+
+    /// [`Self::run`], for tasks whose costs are comparable from one call to the next.
+    pub fn run_paced<T: Send, R: Send>(
+        &mut self,
+        tasks: Vec<(u64, T)>,
+        work: impl Fn(&mut Merger, T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        const WORTH_TIMING: u64 = 1 << 17;
+        let (cost, begun) = (tasks.iter().map(|(cost, _)| cost).sum::<u64>(), Instant::now());
+        let results = self.run(tasks, work)?;
+        if cost >= WORTH_TIMING {
+            let now = (1000 * begun.elapsed().as_nanos() / u128::from(cost)) as u64;
+            // One stall, such as for fresh memory, must not move buckets.
+            self.pace =
+                if self.pace == 0 { now } else { (3 * self.pace + now.min(self.pace / 4 * 5)) / 4 };
+        }
+        Ok(results)
     }
 
     /// Runs the tasks, the costliest first so that the last ones even out. Results come in any
