@@ -77,7 +77,7 @@ class Runner:
                 if (command := recipe(name)) and not (self.folder / name).exists():
                     self.meter.measure(command, self.folder)
             measurement.runs.append(self.meter.measure(trial.command, self.folder))
-            measurement.figures = self.meter.figures()
+            measurement.runs[-1].figures = self.meter.figures()
             if len(measurement.runs) == 1:
                 self.check(trial, measurement)
         except TimeLimitError as error:

@@ -92,7 +92,7 @@ def traffic(trial: Trial) -> Cell:
 
 
 def figure(trial: Trial, name: str) -> Cell:
-    return Cell(trial, lambda own: own.figures.get(name, ""))
+    return Cell(trial, lambda own: own.figure(name))
 
 
 def speed_up(trial: Trial, *baselines: Trial) -> Cell:

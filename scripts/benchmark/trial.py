@@ -1,7 +1,7 @@
 """A command to be measured, and what measuring it gave."""
 
 from dataclasses import dataclass, field
-from statistics import median
+from statistics import median, median_low
 
 PROGRAMS = ("ibb-prep", "ibb-build", "ibb-inspect")
 
@@ -39,6 +39,8 @@ class Run:
     # By program; for several processes of one program, the largest.
     program_seconds: dict[str, float]
     peak_bytes: dict[str, int]
+    # What the command printed about itself: the number of bases, and profile lines.
+    figures: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -49,8 +51,6 @@ class Measurement:
     # Equal for everything that one call of the benchmark measured.
     started: str
     runs: list[Run] = field(default_factory=list)
-    # What the command printed about itself: the number of bases, and profile lines.
-    figures: dict[str, str] = field(default_factory=dict)
     answer: str | None = None
     digest: str | None = None
     # Why there is no valid time.
@@ -67,5 +67,9 @@ class Measurement:
         programs = self.runs[0].peak_bytes
         return {name: max(run.peak_bytes[name] for run in self.runs) for name in programs}
 
+    def figure(self, name: str) -> str:
+        """The median of figures that are printed with a fixed number of digits."""
+        return median_low(run.figures.get(name, "") for run in self.runs)
+
     def bases(self) -> int:
-        return int(self.figures["bases"])
+        return int(self.figure("bases"))

@@ -1,5 +1,7 @@
 //! How the program behaves in pipes, scripts and terminals.
 
+use std::os::unix::fs::MetadataExt;
+
 use ibb_tests::installed;
 
 use crate::samples::{reads, stored, stored_with_answer};
@@ -67,4 +69,12 @@ fn binary_output_to_a_terminal_is_refused() {
             outcome.status == 2 && String::from_utf8_lossy(&outcome.stdout).contains("terminal")
         );
     }
+}
+
+#[test]
+fn space_that_was_set_aside_for_the_output_is_given_back() {
+    let sandbox = stored(&vec!["A".repeat(1000); 4000]);
+    sandbox.ok("ibb-build x.words -o x.ibb && ibb-inspect verify x.ibb");
+    let file = std::fs::metadata(sandbox.path("x.ibb")).unwrap();
+    assert!(file.len() < 100_000 && 512 * file.blocks() < 200_000, "{file:?}");
 }
