@@ -14,13 +14,19 @@ pub struct StoreWriter<W> {
     frames: FrameWriter<W>,
     pending: Vec<u8>,
     compresses: bool,
+    longest_word: u64,
 }
 
 impl<W: Write> StoreWriter<W> {
     pub fn new(out: W, header: &StoreHeader) -> Result<Self> {
         let mut frames = FrameWriter::new(out, &KIND)?;
         frames.write(HEADER, &header.encode())?;
-        Ok(Self { frames, pending: Vec::new(), compresses: true })
+        Ok(Self {
+            frames,
+            pending: Vec::new(),
+            compresses: true,
+            longest_word: header.longest_word,
+        })
     }
 
     /// Through a pipe, lz4 costs both programs more time than the bytes that it saves.
@@ -30,12 +36,14 @@ impl<W: Write> StoreWriter<W> {
 
     pub fn write(&mut self, slab: &Slab) -> Result<()> {
         slab.encode(&mut self.pending);
-        self.flush_past(FRAME_BYTES)
+        // All threads of `ibb-build` wait for the first words, so those are not worth lz4 either.
+        let is_first = slab.starting_length == Some(self.longest_word);
+        self.flush_past(FRAME_BYTES, self.compresses && !is_first)
     }
 
-    fn flush_past(&mut self, size: usize) -> Result<()> {
+    fn flush_past(&mut self, size: usize, compresses: bool) -> Result<()> {
         if self.pending.len() > size {
-            let write = if self.compresses { FrameWriter::write } else { FrameWriter::write_raw };
+            let write = if compresses { FrameWriter::write } else { FrameWriter::write_raw };
             write(&mut self.frames, DATA, &self.pending)?;
             self.pending.clear();
         }
@@ -43,7 +51,7 @@ impl<W: Write> StoreWriter<W> {
     }
 
     pub fn finish(mut self, attachments: &Attachments) -> Result<W> {
-        self.flush_past(0)?;
+        self.flush_past(0, self.compresses)?;
         attachments.write_to(&mut self.frames)?;
         Ok(self.frames.finish()?)
     }
