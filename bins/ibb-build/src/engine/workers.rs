@@ -1,5 +1,6 @@
 //! The threads that work on buckets side by side, and the clock that shows how well they do.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -83,11 +84,23 @@ impl Workers {
 
         let mut outcomes: Vec<Result<(Vec<R>, Duration)>> = Vec::new();
         outcomes.resize_with(threads.clamp(1, self.count()), || Ok(Default::default()));
+        let (working, present) =
+            (AtomicUsize::new(outcomes.len()), AtomicUsize::new(outcomes.len()));
+        let shift = |merger, outcome: &mut _| {
+            *outcome = serve(merger);
+            linger(&working);
+        };
         rayon::in_place_scope(|scope| {
             let mut shifts = self.mergers.iter_mut().zip(&mut outcomes);
             let own = shifts.next();
-            shifts.for_each(|(merger, outcome)| scope.spawn(|_| *outcome = serve(merger)));
-            own.into_iter().for_each(|(merger, outcome)| *outcome = serve(merger));
+            for (merger, outcome) in shifts {
+                scope.spawn(|_| {
+                    shift(merger, outcome);
+                    present.fetch_sub(1, Relaxed);
+                });
+            }
+            own.into_iter().for_each(|(merger, outcome)| shift(merger, outcome));
+            linger(&present);
         });
         let mut busy = Duration::ZERO;
         for outcome in outcomes {
@@ -118,5 +131,16 @@ impl Workers {
         ] {
             report::answer(&format!("profile: {line}"));
         }
+    }
+}
+
+/// Counts this thread out, and stays awake for a moment until the others are too. Waking a thread
+/// can take longer than a whole small iteration.
+fn linger(others: &AtomicUsize) {
+    const PATIENCE: Duration = Duration::from_micros(500);
+    others.fetch_sub(1, Relaxed);
+    let begun = Instant::now();
+    while others.load(Relaxed) > 0 && begun.elapsed() < PATIENCE {
+        std::thread::yield_now();
     }
 }
