@@ -53,7 +53,8 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     let output_resources = resources.with_memory(output_memory(resources.memory));
 
     let storage = Storage::new(plan.tapes, &resources.scratch);
-    let mut feed = Feed::start(store, is_pipe, &plan, &resources.scratch);
+    let mut feed =
+        Feed::start(store, is_pipe, options.checkpoint.is_some(), &plan, &resources.scratch);
     let mut engine = Engine::new(&header, &plan, &storage, ranks);
     checkpoints.resume(&mut engine, &mut feed)?;
     let iterated = iterate(&mut engine, &mut feed, &mut checkpoints, header.manifest.bases());

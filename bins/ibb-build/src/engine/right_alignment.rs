@@ -51,11 +51,19 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn start(store: StoreReader<File>, is_pipe: bool, plan: &Plan, scratch: &Scratch) -> Self {
+    pub fn start(
+        store: StoreReader<File>,
+        is_pipe: bool,
+        fingerprints: bool,
+        plan: &Plan,
+        scratch: &Scratch,
+    ) -> Self {
         let (sender, parcels) =
             crossbeam_channel::bounded(plan.read_ahead as usize / (2 * PARCEL * PAGE_BYTES));
         let (width, scratch) = (plan.width, scratch.clone());
-        let loader = Some(thread::spawn(move || Loader::new(sender, width).run(store, &scratch)));
+        let loader = Some(thread::spawn(move || {
+            Loader::new(sender, width, fingerprints).run(store, &scratch)
+        }));
         Self {
             parcels,
             arrived: VecDeque::new(),
@@ -72,7 +80,8 @@ impl Feed {
         self.has_failed
     }
 
-    /// A hash of the words started so far, which tells two cuttings of one input apart.
+    /// A hash of the words started so far, which tells two cuttings of one input apart. It is 0
+    /// unless `fingerprints` were asked for.
     pub fn fingerprint(&self) -> u64 {
         self.fingerprint
     }

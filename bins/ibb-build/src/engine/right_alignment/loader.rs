@@ -19,7 +19,8 @@ pub(super) struct Loader {
     parcel: Vec<Delivery>,
     width: Width,
     due: u64,
-    fingerprint: u64,
+    /// Only checkpoints need it.
+    fingerprint: Option<u64>,
     started: u64,
     /// The rows of one slab's markers.
     rows: Vec<Position>,
@@ -29,13 +30,13 @@ pub(super) struct Loader {
 }
 
 impl Loader {
-    pub fn new(sender: Sender<Vec<Delivery>>, width: Width) -> Self {
+    pub fn new(sender: Sender<Vec<Delivery>>, width: Width, fingerprints: bool) -> Self {
         Self {
             sender,
             parcel: Vec::new(),
             width,
             due: 0,
-            fingerprint: 0,
+            fingerprint: fingerprints.then_some(0),
             started: 0,
             rows: vec![Position(0); Slab::CAPACITY],
             column: None,
@@ -72,13 +73,16 @@ impl Loader {
         bits: &mut StartBits,
         batches: &mut Vec<Batch>,
     ) -> Option<()> {
-        let (due, mut fingerprint) = (self.due, self.fingerprint);
-        let numbers = slab.starts.iter().zip(&slab.letters).map(|(start, &bases)| {
-            let identity = start.number ^ due << 48 ^ u64::from(bases) << 16;
-            fingerprint =
-                (fingerprint.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            WordNumber(start.number)
-        });
+        if let Some(fingerprint) = &mut self.fingerprint {
+            *fingerprint = slab.starts.iter().zip(&slab.letters).fold(
+                *fingerprint,
+                |hash, (start, &bases)| {
+                    let identity = start.number ^ self.due << 48 ^ u64::from(bases) << 16;
+                    (hash.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+                },
+            );
+        }
+        let numbers = slab.starts.iter().map(|start| WordNumber(start.number));
         let rows = &mut self.rows[..slab.starts.len()];
         bits.start(numbers, rows)?;
         let mut done = 0;
@@ -87,7 +91,7 @@ impl Loader {
             done += batch.len;
             batches.push(batch);
         }
-        (self.started, self.fingerprint) = (self.started + done as u64, fingerprint);
+        self.started += done as u64;
         Some(())
     }
 
@@ -110,7 +114,11 @@ impl Loader {
     }
 
     fn deliver(&mut self, content: Content) -> Result<()> {
-        self.parcel.push(Delivery { due: self.due, fingerprint: self.fingerprint, content });
+        self.parcel.push(Delivery {
+            due: self.due,
+            fingerprint: self.fingerprint.unwrap_or(0),
+            content,
+        });
         if self.parcel.len() == PARCEL { self.flush() } else { Ok(()) }
     }
 

@@ -6,6 +6,9 @@ use crate::cpu::Cpu;
 use crate::formats::fields::{Fields, put_u64s};
 use crate::symbols::{Symbols, low_bits};
 
+/// The most that 64 words of the special plane take.
+const GROUP_BYTES: usize = 64 * 9;
+
 pub fn encode(symbols: &Symbols, out: &mut Vec<u8>) {
     let [low, high, special] = symbols.planes();
     out.clear();
@@ -16,8 +19,11 @@ pub fn encode(symbols: &Symbols, out: &mut Vec<u8>) {
     Cpu::chosen().run(
         #[inline(always)]
         || {
-            let mut bytes = [0; 64 * 9 + 2];
-            for (group, words) in special.chunks(64).enumerate() {
+            let (mut bytes, mut last) = ([0; GROUP_BYTES], [0; 64]);
+            let (whole, rest) = special.as_chunks();
+            last[..rest.len()].copy_from_slice(rest);
+            let groups = whole.iter().chain([&last]).take(special.len().div_ceil(64));
+            for (group, words) in groups.enumerate() {
                 let (occupied, used) = encode_group(words, &mut bytes);
                 out[bitmap_start + 8 * group..][..8].copy_from_slice(&occupied.to_le_bytes());
                 out.extend_from_slice(&bytes[..used]);
@@ -26,24 +32,30 @@ pub fn encode(symbols: &Symbols, out: &mut Vec<u8>) {
     );
 }
 
-/// Returns the bitmap of up to 64 words, and how many bytes they took.
+/// Returns the bitmap of the words, and how many bytes they took.
 #[inline(always)]
-fn encode_group(words: &[u64], bytes: &mut [u8; 64 * 9 + 2]) -> (u64, usize) {
-    let occupied = (0..).zip(words).fold(0u64, |map, (at, &word)| map | u64::from(word != 0) << at);
+fn encode_group(words: &[u64; 64], bytes: &mut [u8; GROUP_BYTES]) -> (u64, usize) {
+    let (mut maps, mut occupied) = ([0; 64], 0u64);
+    for (at, (&word, map)) in words.iter().zip(&mut maps).enumerate() {
+        *map = nonzero_bytes(word);
+        occupied |= u64::from(word != 0) << at;
+    }
     let (mut left, mut used) = (occupied, 0);
     while left != 0 {
-        let word = words[left.trailing_zeros() as usize];
+        let at = left.trailing_zeros() as usize;
         left &= left - 1;
-        let mut present = nonzero_bytes(word);
-        bytes[used] = present;
-        let (mut at, end) = (used + 1, used + 1 + present.count_ones() as usize);
-        // Two at a time, wanted or not, spares most of the unpredictable branches.
-        while at < end {
-            for byte in &mut bytes[at..at + 2] {
-                *byte = word.wrapping_shr(8 * present.trailing_zeros()) as u8;
-                present &= present.wrapping_sub(1);
-            }
-            at += 2;
+        let (word, map) = (words[at], maps[at]);
+        let mut present = u32::from(map);
+        let mut next_byte = || {
+            let byte = word.wrapping_shr(8 * present.trailing_zeros()) as u8;
+            present &= present.wrapping_sub(1);
+            byte
+        };
+        // Two bytes, wanted or not, spare most of the unpredictable branches.
+        let end = used + 1 + map.count_ones() as usize;
+        bytes[used..used + 3].copy_from_slice(&[map, next_byte(), next_byte()]);
+        if end > used + 3 {
+            bytes[used + 3..end].fill_with(next_byte);
         }
         used = end;
     }
@@ -51,7 +63,7 @@ fn encode_group(words: &[u64], bytes: &mut [u8; 64 * 9 + 2]) -> (u64, usize) {
 }
 
 /// A bit for each byte that is not zero.
-#[inline]
+#[inline(always)]
 fn nonzero_bytes(word: u64) -> u8 {
     const SEVEN_BITS: u64 = 0x7f7f_7f7f_7f7f_7f7f;
     let tops = (((word & SEVEN_BITS) + SEVEN_BITS) | word) & !SEVEN_BITS;
