@@ -12,6 +12,8 @@ pub fn programs() -> &'static Path {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
     FOLDER.get_or_init(|| {
         if let Some(folder) = env::var_os("IBB_PROGRAMS") {
+            // Cargo runs tests in their own package's folder, not where it was called.
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(folder);
             return fs::canonicalize(folder).expect("IBB_PROGRAMS names a folder");
         }
         // Cargo builds another package's programs for no test, so ask it to.

@@ -49,8 +49,8 @@ pub struct Merge<'a> {
     /// The new letters, by rising place, and room for their ranks in the block.
     pub keys: &'a [Key],
     pub ranks: &'a mut [u16],
-    /// The next old block. They are fetched a few lines at a time beside the
-    /// arithmetic, since a processor drops requests that come in a burst.
+    /// The next old block. It is fetched a few lines at a time beside the arithmetic,
+    /// since a processor drops requests that come in a burst.
     pub ahead: [&'a Plane; 3],
 }
 
