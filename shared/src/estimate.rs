@@ -1,11 +1,11 @@
 //! What `ibb-build` needs for a store: its memory plan starts from these figures, and
 //! `ibb-inspect stats` prints them.
 
-use crate::alphabet::Symbol;
+use crate::dna::alphabet::Symbol;
 use crate::formats::bwt;
 use crate::formats::store::StoreHeader;
+use crate::presets;
 use crate::process::size::MIB;
-use crate::settings::Preset;
 
 /// Code, stacks, the store's frames, and the huge page that is partly in use.
 const PROGRAM_MEMORY: u64 = 10 * MIB;
@@ -53,11 +53,11 @@ impl BuildEstimate {
         let pages = (state + column + 2 * column.min(READ_AHEAD_MEMORY)) / 10 * 11 + least_pages;
         let engine = unspillable + pages + 3 * threads as u64 * WORKER_MEMORY;
         // These presets index the finished BWT to sample it.
-        let samples = matches!(manifest.settings.preset, Some(Preset::Ropebwt3 | Preset::Bwa));
+        let samples = presets::sampling_memory(manifest) > 0;
         let with_output =
             |engine: u64, writer: u64| if samples { 2 * engine + writer } else { engine + writer };
         let writer = bwt::ample_writer_memory(threads);
-        let index = if samples { manifest.rows() + 16 * MIB + writer } else { 0 };
+        let index = if samples { presets::sampling_memory(manifest) + writer } else { 0 };
         let least = (unspillable + least_pages + WORKER_MEMORY + MIB) / 7 * 8;
         Self {
             memory: with_output(engine.max(index), writer),

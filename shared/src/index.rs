@@ -2,36 +2,34 @@
 //!
 //! The pages of the index, and every table made from it, are an [`Array`], which lives in memory
 //! if it fits and in a temporary file if not. [`walk`] takes many walks through either kind.
-//! [`measure`] and [`place`] cut long sequences into segments at [`Stops`], walk all segments at
+//! [`measure`] and [`place`] cut long sequences into segments at [`Splitters`], walk all segments at
 //! once, and join them.
 
-mod array;
-mod bins;
 mod build;
-mod kernel;
+
 mod page;
-mod region;
+
 mod samples;
-mod scatter;
+
 mod segments;
-mod stops;
+mod splitters;
 #[cfg(test)]
 mod tests;
 pub mod walk;
 
-pub use array::{Array, Reader};
 pub use page::Page;
 pub use samples::Samples;
-pub use scatter::{Entry, scatter};
-pub use segments::{Place, Sequence, Weight, measure, place};
-pub use stops::Stops;
+
+pub use segments::{Sequence, TextPosition, Weight, measure, place};
+pub use splitters::Splitters;
 
 use std::ops::Range;
 
-use crate::alphabet::{Collation, Symbol};
+use crate::dna::alphabet::{Collation, Symbol};
+use crate::dna::symbols::{SymbolSource, Symbols};
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::symbols::{SymbolSource, Symbols};
+use crate::spill::{Array, Reader};
 use page::{SECTION_SHIFT, code};
 
 /// Half a byte a row, whatever the share of `N` and markers.

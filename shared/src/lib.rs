@@ -6,11 +6,9 @@
 //! interfaces of IBB are the command lines and the file formats.
 
 #[doc(hidden)]
-pub mod alphabet;
-#[doc(hidden)]
 pub mod cpu;
 #[doc(hidden)]
-pub mod digest;
+pub mod dna;
 #[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
@@ -22,10 +20,12 @@ pub mod index;
 #[doc(hidden)]
 pub mod lrand48;
 #[doc(hidden)]
+pub mod presets;
+#[doc(hidden)]
 pub mod process;
 #[doc(hidden)]
 pub mod sequences;
 #[doc(hidden)]
 pub mod settings;
 #[doc(hidden)]
-pub mod symbols;
+pub mod spill;

@@ -1,6 +1,6 @@
 //! The generator with which bwa replaces ambiguous bases.
 
-use crate::symbols::Planes;
+use crate::dna::symbols::Planes;
 
 pub const SEED: u64 = 11;
 

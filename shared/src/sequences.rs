@@ -18,6 +18,7 @@ mod pack;
 mod piece;
 mod plan;
 mod records;
+mod rules;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -28,15 +29,16 @@ use std::path::PathBuf;
 
 pub use files::listed_files;
 pub use plan::{Plan, memory_share};
-pub use tally::Tally;
+pub use rules::{HeaderText, LetterRules, Meaning};
+pub use tally::ReadCounts;
 
+use crate::dna::symbols::Symbols;
 use crate::error::Result;
 use crate::failure;
 use crate::process::report::{self, Progress};
 use crate::process::resources::Resources;
 use crate::process::size::counted;
-use crate::settings::{self, Ambiguous, Preset};
-use crate::symbols::Symbols;
+use crate::settings::{self, Ambiguous};
 use chunks::Event;
 use files::SequenceFile;
 use pack::Packer;
@@ -45,8 +47,7 @@ use records::Batcher;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ReadOptions {
     pub ambiguous: Ambiguous,
-    /// The tool whose letter rules apply.
-    pub preset: Option<Preset>,
+    pub rules: LetterRules,
     pub keep_headers: bool,
 }
 
@@ -59,8 +60,11 @@ pub struct Batch {
     pub ends: Vec<u32>,
     /// If kept: for each end a header, without its `>` or `@` and with a line feed.
     pub headers: Vec<u8>,
-    /// For bwa only. A hole comes whole, no later than the batch in which its sequence ends.
+    /// If the rules ask for them. A hole comes whole, no later than the batch in which its sequence ends.
     pub holes: Vec<Hole>,
+    /// If the rules ask for them: the longest stretches of characters other than `A` to `Z` within
+    /// a record. They are counted and arrive like holes.
+    pub masks: Vec<std::ops::Range<u64>>,
 }
 
 /// A longest stretch of one ambiguous character within a record. Its letters arrive as `N`.
@@ -90,7 +94,7 @@ pub fn read(
     options: &ReadOptions,
     resources: &Resources,
     consume: impl FnMut(&Batch) -> Result<()>,
-) -> Result<Tally> {
+) -> Result<ReadCounts> {
     read_adjusted(paths, options, resources, |_| {}, consume)
 }
 
@@ -101,7 +105,7 @@ pub fn read_adjusted(
     resources: &Resources,
     adjust: impl FnOnce(&mut Plan),
     consume: impl FnMut(&Batch) -> Result<()>,
-) -> Result<Tally> {
+) -> Result<ReadCounts> {
     let files = files::survey(paths)?;
     let mut plan = Plan::new(resources, &files);
     adjust(&mut plan);
@@ -128,18 +132,18 @@ pub fn read_adjusted(
     for name in empty_files {
         report::warning(&format!("{name}: no sequences in this file"));
     }
-    if let (Some(tool), 1..) = (options.preset, tally.letters.u_as_n) {
+    if tally.letters.u_as_n > 0 {
         report::warning(&format!(
             "{} takes U for an ambiguous base and not for T, and so does this preset ({}); write \
              T for U in the input to index RNA",
-            settings::spelling(&tool),
+            options.rules.tool,
             counted(tally.letters.u_as_n, "time")
         ));
     }
     Ok(tally)
 }
 
-fn refuse_nothing(files: &[SequenceFile], tally: &Tally) -> Result<()> {
+fn refuse_nothing(files: &[SequenceFile], tally: &ReadCounts) -> Result<()> {
     let names = match files {
         [first, others @ ..] if !others.is_empty() => {
             format!("{} and {}", first.name, counted(others.len() as u64, "other file"))

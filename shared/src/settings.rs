@@ -3,7 +3,7 @@
 
 use clap::ValueEnum;
 
-use crate::alphabet::Collation;
+use crate::dna::alphabet::Collation;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Strands {

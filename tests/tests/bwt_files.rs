@@ -4,7 +4,8 @@
 use std::fs;
 use std::io::Cursor;
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::{SymbolSource, Symbols};
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::bwt::{self, BwtReader, Format};
@@ -13,7 +14,6 @@ use ibb_shared::formats::store::StoreReader;
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::scratch::Scratch;
-use ibb_shared::symbols::{SymbolSource, Symbols};
 use ibb_tests::{Sandbox, fixture};
 use sha2::{Digest, Sha256};
 
@@ -191,7 +191,7 @@ fn n_never_moves_between_formats_that_sort_it_differently() {
 #[test]
 fn any_damage_to_a_store_is_refused() {
     let read_store =
-        |file: &[u8]| StoreReader::new(file, "the file")?.finish(&resources(1).scratch);
+        |file: &[u8]| StoreReader::new(file, "the file")?.finish(&resources(1).scratch).map(drop);
     let store = data("version1.words");
     read_store(&store).unwrap();
     damaged_forms(&store).for_each(|(damage, file)| assert_refused(read_store(&file), &damage));

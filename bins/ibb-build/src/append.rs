@@ -13,16 +13,17 @@ mod pair;
 use std::io;
 use std::path::Path;
 
-use ibb_shared::digest::{Digest, SequenceHash};
+use ibb_shared::dna::digest::{Digest, SequenceHash};
+use ibb_shared::dna::symbols::SymbolSource;
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::bwt::BwtReader;
 use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::{self, Array, RankIndex, Sequence};
+use ibb_shared::index::{self, RankIndex, Sequence};
 use ibb_shared::process::input::Input;
 use ibb_shared::process::report;
 use ibb_shared::process::resources::Resources;
-use ibb_shared::symbols::SymbolSource;
+use ibb_shared::spill::Array;
 
 use interleave::Interleaved;
 use names::NameList;

@@ -5,7 +5,7 @@ use std::thread;
 
 use ibb_shared::error::Result;
 use ibb_shared::estimate::{BuildEstimate, WORKER_MEMORY};
-use ibb_shared::formats::manifest::Manifest;
+
 use ibb_shared::formats::store::StoreReader;
 use ibb_shared::process::input::Input;
 use ibb_shared::process::interrupt;
@@ -40,13 +40,13 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     let store = StoreReader::new(input.file, &input.name)?;
     let header = store.header().clone();
     resources.scratch.expect(BuildEstimate::of(&header).scratch / ranks.count() as u64);
-    let open = || Destination::open(&options.output, &header.manifest, &resources);
-    let destination = ranks.is_leader().then(open).transpose()?;
+    let open = || Destination::open(&options.output, &header, &resources);
+    let mut destination = ranks.is_leader().then(open).transpose()?;
     let mut checkpoints =
         Checkpoints::open(folder, &header, options.level, options.checkpoint_every)?;
 
     let output_memory =
-        |budget| destination.as_ref().map_or(0, |output| output.memory_wanted(budget));
+        |budget| destination.as_ref().map_or(0, |output| output.memory_wanted(&header, budget));
     let level = checkpoints.level().or(options.level);
     let job = Job { header: &header, level, threads: resources.threads, ranks: ranks.count() };
     let plan = job.fit(&resources, output_memory)?.agreed_with(ranks)?;
@@ -67,12 +67,13 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
 
     let attachments = feed.finish()?;
     let durable = checkpoints.has_saved();
-    let write = destination.map(|destination| {
-        move |bwt: &mut BucketStream| {
-            destination.write(bwt, attachments, &output_resources, durable)
-        }
+    let write = destination.as_mut().map(|destination| {
+        |bwt: &mut BucketStream| destination.receive(&header, bwt, attachments, &output_resources)
     });
-    let written = deliver(&mut engine, write)?;
+    deliver(&mut engine, write)?;
+    destination.as_mut().map(|destination| destination.complete_text(&resources)).transpose()?;
+    let written = destination.map(|destination| destination.commit(durable)).transpose()?;
+    ranks.any(false)?;
     checkpoints.discard(ranks);
 
     if options.profile && ranks.is_leader() {
@@ -80,8 +81,8 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
     }
     let spilled =
         storage.has_spilled().then(|| "bucket files were used; more --memory is faster".to_owned());
-    let manifest = written.unwrap_or(header.manifest);
-    report::summary(manifest.sequences(), manifest.bases(), spilled.as_slice());
+    let [sequences, bases] = written.unwrap_or_default();
+    report::summary(sequences, bases, spilled.as_slice());
     Ok(())
 }
 
@@ -106,10 +107,10 @@ fn iterate(
 /// writes them.
 fn deliver(
     engine: &mut Engine<'_>,
-    write: Option<impl FnOnce(&mut BucketStream) -> Result<Manifest> + Send>,
-) -> Result<Option<Manifest>> {
+    write: Option<impl FnOnce(&mut BucketStream) -> Result<()> + Send>,
+) -> Result<()> {
     let (sender, mut stream) = BucketStream::channel();
-    let written = thread::scope(|scope| {
+    thread::scope(|scope| {
         // Owned in here, so that an error hangs up on the writer, which then commits nothing.
         let sender = sender;
         let writer = scope.spawn(move || write.map(|write| write(&mut stream)).transpose());
@@ -124,6 +125,6 @@ fn deliver(
         sender.close();
         drop(progress);
         writer.join().map_err(|_| failure!("internal error: the writer vanished"))?
-    })?;
-    engine.ranks().any(false).map(|_| written)
+    })
+    .map(drop)
 }

@@ -9,6 +9,7 @@ mod options;
 mod output;
 mod plan;
 mod ranks;
+mod restore;
 mod storage;
 
 use std::process::ExitCode;

@@ -8,7 +8,7 @@ use std::io::{BufWriter, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::process::escape;

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
+use ibb_shared::dna::symbols::{SymbolSource, Symbols};
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachment;
 use ibb_shared::formats::bwt::{BwtReader, Format};
@@ -12,9 +13,8 @@ use ibb_shared::index::RankIndex;
 use ibb_shared::process::input::{Input, named};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Spool;
 use ibb_shared::settings::Settings;
-use ibb_shared::symbols::{SymbolSource, Symbols};
+use ibb_shared::spill::Spool;
 
 pub struct IndexedBwt {
     pub index: RankIndex,

@@ -9,7 +9,7 @@ use std::io::{BufWriter, Write};
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::companions;
-use ibb_shared::index::Place;
+use ibb_shared::index::TextPosition;
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::{escape, report};
@@ -44,7 +44,7 @@ pub struct Options {
 #[derive(Clone, Copy)]
 struct Hit {
     row: u64,
-    place: Place,
+    place: TextPosition,
     /// The length of the sequence, unless a `.ssa` file gave the place.
     length: u64,
     /// Hits of one group are of one pattern.
@@ -54,7 +54,7 @@ struct Hit {
 }
 
 impl Hit {
-    const NOWHERE: Place = Place { sequence: u64::MAX, offset: 0 };
+    const NOWHERE: TextPosition = TextPosition { sequence: u64::MAX, offset: 0 };
 
     fn new(row: u64, group: usize, pattern: usize) -> Self {
         Self { row, place: Self::NOWHERE, length: 0, group: group as u32, pattern: pattern as u32 }

@@ -7,9 +7,9 @@ use std::path::Path;
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::companions;
-use ibb_shared::process::scratch::{Spool, SpoolReader};
 use ibb_shared::process::{escape, report};
-use ibb_shared::settings::{Order, Preset, Strands};
+use ibb_shared::settings::{Order, Strands};
+use ibb_shared::spill::{Spool, SpoolReader};
 
 use crate::indexed::IndexedBwt;
 
@@ -27,7 +27,7 @@ impl Names {
     /// From the BWT's own file, or from a `.len.gz` beside it.
     pub fn of(bwt: &mut IndexedBwt) -> Result<Self> {
         if let Some(settings) = bwt.settings() {
-            if settings.order != Order::Input || settings.preset == Some(Preset::Bwa) {
+            if settings.order != Order::Input || ibb_shared::presets::joins_records(&settings) {
                 return Ok(Self { lines: None, strands: Strands::Forward });
             }
             let names = Self { lines: bwt.names.take(), strands: settings.strands };

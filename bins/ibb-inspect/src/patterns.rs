@@ -7,16 +7,16 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Tour, Walk};
+use ibb_shared::index::walk::{self, Traversal, Walk};
 use ibb_shared::index::{Page, RankIndex};
 use ibb_shared::process::escape;
 use ibb_shared::process::input::Input;
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Spool;
 use ibb_shared::process::size::{MIB, grouped};
+use ibb_shared::spill::Spool;
 use ibb_shared::{failure, usage};
 
 use crate::indexed::is_standard_input;
@@ -154,7 +154,7 @@ struct Search<'a> {
     ends: &'a [u32],
 }
 
-impl Tour<Page> for Search<'_> {
+impl Traversal<Page> for Search<'_> {
     /// The walk's number, and where the part of the pattern that it has matched begins.
     type State = [u32; 2];
     type Finding = (u32, u64);

@@ -6,7 +6,7 @@ use std::fmt::Write as _;
 use std::io::{Cursor, Read, Write};
 use std::path::PathBuf;
 
-use ibb_shared::alphabet::{Collation, Symbol};
+use ibb_shared::dna::alphabet::{Collation, Symbol};
 use ibb_shared::error::Result;
 use ibb_shared::estimate::BuildEstimate;
 use ibb_shared::failure;
@@ -131,7 +131,7 @@ impl Report {
         self.add("strands", spelling(&settings.strands));
         self.add("order", spelling(&settings.order));
         self.add("ambiguous", spelling(&settings.ambiguous));
-        self.add("for", settings.preset.map(|preset| spelling(&preset)));
+        self.add("for", ibb_shared::presets::name(&settings));
         self.add("names", settings.has_names);
         self.add("digest", format!("{digest:016x}"));
     }

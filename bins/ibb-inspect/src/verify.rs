@@ -2,13 +2,13 @@
 
 mod against;
 mod files;
+mod fingerprint;
 mod order;
-mod prints;
 
 use std::fs;
 use std::path::PathBuf;
 
-use ibb_shared::digest::{Digest, SequenceHash};
+use ibb_shared::dna::digest::{Digest, SequenceHash};
 use ibb_shared::error::Result;
 use ibb_shared::formats::bwt::BwtReader;
 use ibb_shared::index::{self, Sequence};
@@ -16,12 +16,13 @@ use ibb_shared::process::input::Input;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::{escape, report};
 use ibb_shared::settings::{Ambiguous, Order, Preset, Strands};
+use ibb_shared::spill::List;
 use ibb_shared::{failure, usage};
 
 use crate::indexed::{IndexedBwt, is_standard_input, recorded_settings};
 use crate::names::Names;
 use against::{Expectation, Survey};
-use prints::{Print, Prints};
+use fingerprint::{Fingerprint, list_memory};
 
 #[derive(clap::Args)]
 #[command(before_help = "Example: ibb-inspect verify reads.ibb --against reads.fq.gz")]
@@ -64,19 +65,19 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let reader = BwtReader::open(Input::open(path)?, resources)?;
     let recorded = recorded_settings(reader.manifest());
     let expectation = has_files.then(|| Expectation::new(recorded, &options.claims)).transpose()?;
-    let mut prints = Prints::new(resources);
-    let for_prints = if has_files { Prints::<Print>::memory(resources) } else { 0 };
+    let mut prints = List::new(&resources.scratch, list_memory(resources));
+    let for_prints = if has_files { list_memory(resources) as u64 } else { 0 };
     let mut bwt =
         IndexedBwt::read(reader, path, &resources.with_memory(resources.memory - for_prints))?;
     let (name, sequences, bases) = (bwt.name.clone(), bwt.index.sequences(), bwt.index.bases());
 
     let (mut digest, mut first_unsorted) = (Digest::default(), None);
     index::measure(&bwt.index, &bwt.spare, |sequence: Sequence<SequenceHash>| {
-        let print = Print::of(sequence.weight);
-        digest.push(print.fingerprint);
+        let print = Fingerprint::of(sequence.weight);
+        digest.push(print.hash);
         first_unsorted =
             first_unsorted.or((sequence.rank != sequence.number).then_some(sequence.number));
-        if has_files { prints.push(&print) } else { Ok(()) }
+        if has_files { prints.push(print) } else { Ok(()) }
     })?;
     // The reader has compared the symbols with these counts.
     let mut checked = vec!["structure".to_owned()];

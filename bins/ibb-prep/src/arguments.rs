@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 use ibb_shared::process::options::CommonOptions;
 use ibb_shared::process::{input, size};

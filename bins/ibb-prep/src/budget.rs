@@ -4,6 +4,7 @@ use ibb_shared::error::Result;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::scratch::Scratch;
 use ibb_shared::process::size::MIB;
+use ibb_shared::spill::Sorter;
 
 /// What a thread needs to be of use.
 pub const THREAD_MEMORY: u64 = 4 * MIB;
@@ -33,6 +34,14 @@ impl Budget {
         let left = (resources.memory - RESERVE - threads as u64 * MIB) / 8 * 7;
         let share = usize::try_from(working.unwrap_or(left).min(left) / 3).unwrap_or(1 << 30);
         Ok(Self { share, threads, scratch: resources.scratch.clone() })
+    }
+
+    /// An external sort within one share.
+    pub fn sorter<const N: usize>(&self) -> Sorter<N>
+    where
+        [u64; N]: bytemuck::Pod,
+    {
+        Sorter::new(self.share, &self.scratch)
     }
 
     /// How many letters one thread takes on at a time, out of `total`. Its buffers for them stay

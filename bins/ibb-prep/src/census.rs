@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use ibb_shared::cpu::Cpu;
-use ibb_shared::digest::{Digest, SequenceHash};
+use ibb_shared::dna::digest::{Digest, SequenceHash};
+use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::settings::Settings;
-use ibb_shared::symbols::Planes;
 use rayon::prelude::*;
 
 use crate::budget::Budget;
@@ -65,6 +65,10 @@ impl Census {
             longest_word,
             longest_sequence: self.longest,
             length_histogram: self.length_histogram,
+            reduced_counts: counts,
+            text: 0,
+            texts: 1,
+            input: [self.sequences, self.letters],
         }
     }
 

@@ -8,11 +8,17 @@ use std::path::PathBuf;
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::process::resources::Resources;
-use ibb_shared::sequences::{self, Batch, ReadOptions, Tally};
+use ibb_shared::sequences::{self, Batch, ReadCounts, ReadOptions};
 use ibb_shared::settings::{Preset, Settings};
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection};
+use crate::reduce::{Gathered, Gatherer};
+
+pub enum Input {
+    Sequences(Gathered),
+    Joined(Collection),
+}
 
 /// Reads the files, and attaches what the settings ask for.
 pub fn read(
@@ -21,11 +27,11 @@ pub fn read(
     resources: &Resources,
     budget: &Budget,
     attachments: &mut Attachments,
-) -> Result<(Collection, Tally)> {
+) -> Result<(Input, ReadCounts)> {
     let for_bwa = settings.preset == Some(Preset::Bwa);
     let options = ReadOptions {
         ambiguous: settings.ambiguous,
-        preset: settings.preset,
+        rules: ibb_shared::presets::letter_rules(settings.preset),
         keep_headers: settings.has_names || for_bwa,
     };
     // Until the bases are counted, the size of the files is the best guess.
@@ -33,6 +39,7 @@ pub fn read(
     budget.scratch.expect(sizes.sum());
 
     let mut builder = Builder::new(budget.share, &budget.scratch);
+    let mut gatherer = Gatherer::new(settings, budget);
     let mut reference = for_bwa.then(|| bwa::Reference::new(&budget.scratch));
     let mut records = Records::default();
     let tally = sequences::read(files, &options, resources, |batch| {
@@ -46,11 +53,11 @@ pub fn read(
                 writeln!(names, "\t{}", record.length)?;
             }
         }
-        builder.push_batch(&batch.letters, &batch.ends)
+        gatherer.push_batch(&batch.letters, &batch.ends)
     })?;
     let collection = match reference {
-        Some(reference) => reference.finish(builder, attachments)?,
-        None => builder.finish()?,
+        Some(reference) => Input::Joined(reference.finish(builder, attachments)?),
+        None => Input::Sequences(gatherer.finish()?),
     };
     Ok((collection, tally))
 }

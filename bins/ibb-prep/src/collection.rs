@@ -16,7 +16,7 @@ pub use text::Text;
 pub use word::{Bound, Word, WordList};
 pub use words::{Group, Words};
 
-use crate::spilled::Tape;
+use ibb_shared::spill::List;
 
 /// Until cutting, every word is a whole sequence.
 pub struct Collection {
@@ -28,13 +28,13 @@ pub struct Collection {
 /// Word `j` lies between bounds `j` and `j + 1`.
 enum Storage {
     Resident { text: Text, bounds: Vec<Bound> },
-    Spilled(Box<Tapes>),
+    Spilled(Box<Lists>),
 }
 
-struct Tapes {
+struct Lists {
     /// The low, high and special plane of 64 letters at a time.
-    blocks: Tape<[u64; 3]>,
-    bounds: Tape<Bound>,
+    blocks: List<[u64; 3]>,
+    bounds: List<Bound>,
 }
 
 /// A thread's task: whole words, or a part of one that is too long for a task.
@@ -75,8 +75,8 @@ impl Collection {
             Storage::Resident { bounds, .. } => {
                 Cow::Borrowed(&bounds[numbers.start as usize..=numbers.end as usize])
             }
-            Storage::Spilled(tapes) => {
-                Cow::Owned(tapes.bounds.load(numbers.start..numbers.end + 1)?)
+            Storage::Spilled(lists) => {
+                Cow::Owned(lists.bounds.load(numbers.start..numbers.end + 1)?)
             }
         })
     }

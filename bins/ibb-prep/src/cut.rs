@@ -6,15 +6,16 @@ mod search;
 mod threshold;
 
 pub use cost::word_cost;
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
+use ibb_shared::spill::List;
 pub use threshold::Threshold;
 
 use self::search::Search;
 use crate::budget::Budget;
 use crate::census::Census;
 use crate::collection::{Bound, Collection, Text, Word, WordList, Words};
-use crate::spilled::{self, Rearranger, Tape, Wanted};
+use crate::spilled::{self, Rearranger, Wanted};
 use crate::string_sort::{self, Strings};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -99,7 +100,7 @@ fn number_on_disk(
     collation: Collation,
     budget: &Budget,
 ) -> Result<Collection> {
-    let (mut bounds, wanted) = (Tape::new(&budget.scratch), Wanted::Cuts(threshold));
+    let (mut bounds, wanted) = (List::new(&budget.scratch, 0), Wanted::Cuts(threshold));
     let ranks =
         spilled::rank_suffixes(sequences, wanted, collation, budget, |cut| bounds.push(cut))?;
     let (mut rearranger, mut ranks) = (Rearranger::new(sequences, budget), ranks.reader());

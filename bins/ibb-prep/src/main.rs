@@ -12,6 +12,7 @@ mod collect;
 mod collection;
 mod cut;
 mod order;
+mod reduce;
 mod spilled;
 mod strands;
 mod string_sort;
@@ -27,9 +28,8 @@ use ibb_shared::process::{self, report};
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
-use crate::census::Census;
-use crate::collection::Words;
-use crate::transpose::Runs;
+use crate::collect::Input;
+use ibb_shared::presets::Strand;
 
 fn main() -> ExitCode {
     process::main(run)
@@ -46,19 +46,21 @@ fn run(arguments: Arguments) -> Result<()> {
 
     let mut attachments = Attachments::new(&resources.scratch);
     let (records, tally) = collect::read(&files, &settings, &resources, &budget, &mut attachments)?;
-    let stranded = strands::choose(records, &settings, &budget)?;
-    let sequences = order::apply(stranded, &settings, &budget)?;
-    let census = Census::take(&sequences, &budget)?;
-    let words = match arguments.cutting.threshold(&sequences, &census)? {
-        Some(threshold) => cut::apply(sequences, &threshold, settings.collation, &budget)?,
-        None => Words::from(sequences),
+    let cutting = &arguments.cutting;
+    let (header, runs) = match records {
+        Input::Sequences(gathered) => {
+            gathered.into_words(&settings, cutting, &budget, &mut attachments)?
+        }
+        Input::Joined(forward) => {
+            let text =
+                strands::join(&forward, &[Strand::FORWARD, Strand::REVERSE_COMPLEMENT], &budget)?;
+            drop(forward);
+            reduce::words_of(text, &settings, cutting, &budget, &mut attachments)?
+        }
     };
-    let runs = Runs::transpose(words, &budget)?;
-
-    let header = census.header(settings, runs.words(), runs.longest_word());
     let is_stored = output.is_stored();
     let mut store = StoreWriter::new(output, &header)?.compressing(is_stored);
-    runs.merge(|slab| store.write(slab))?;
+    runs.write_to(&mut store)?;
     store.finish(&attachments)?.commit()?;
     report::summary(header.manifest.sequences(), header.manifest.bases(), &tally.remarks());
     Ok(())

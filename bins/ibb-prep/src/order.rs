@@ -1,8 +1,8 @@
 //! `--order`: renumbers the sequences by their letters.
 
+use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
 use ibb_shared::settings::{Order, Settings};
-use ibb_shared::symbols::Planes;
 
 use crate::budget::Budget;
 use crate::collection::{Bound, Builder, Collection, Word};

@@ -2,12 +2,12 @@
 //! sorting of fixed-width records.
 
 mod rearrange;
-mod sorter;
+
 mod suffixes;
-mod tape;
+
 mod tokens;
 
 pub use rearrange::Rearranger;
 pub use suffixes::rank_suffixes;
-pub use tape::Tape;
+
 pub use tokens::Wanted;

@@ -2,17 +2,16 @@
 
 use std::ops::Range;
 
+use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
-use ibb_shared::settings::{Preset, Settings, Strands};
-use ibb_shared::symbols::Planes;
+use ibb_shared::presets::Strand;
+use ibb_shared::settings::{Settings, Strands};
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, split};
 
 pub fn choose(records: Collection, settings: &Settings, budget: &Budget) -> Result<Collection> {
-    // bwa's one sequence runs on into its reverse complement.
-    let joins_strands = settings.preset == Some(Preset::Bwa);
-    if settings.strands == Strands::Forward && !joins_strands {
+    if settings.strands == Strands::Forward {
         return Ok(records);
     }
     budget.scratch.expect(2 * records.letters() + 64 * records.count());
@@ -28,6 +27,23 @@ pub fn choose(records: Collection, settings: &Settings, budget: &Budget) -> Resu
         copy_backwards(&mut cursor, word.letters(), Planes::complement, &mut builder)?;
         builder.end_word(true)
     })?;
+    builder.finish()
+}
+
+/// An aligner's text: one sequence that runs through all of `records` once for each of `strands`.
+pub fn join(records: &Collection, strands: &[Strand], budget: &Budget) -> Result<Collection> {
+    let (mut builder, mut cursor) = (Builder::new(budget.share, &budget.scratch), records.cursor());
+    for strand in strands {
+        if strand.is_reversed {
+            copy_backwards(&mut cursor, 0..records.letters(), strand.change, &mut builder)?;
+            continue;
+        }
+        for part in split(0..records.letters(), 64) {
+            let planes = (strand.change)(cursor.window(part.start)?);
+            builder.push_letters(planes, (part.end - part.start) as usize)?;
+        }
+    }
+    builder.end_word(true)?;
     builder.finish()
 }
 

@@ -9,8 +9,8 @@ mod ties;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::alphabet::Collation;
 use ibb_shared::cpu::{Cpu, prefetch};
+use ibb_shared::dna::alphabet::Collation;
 pub use key::{exact_key, prefix_key};
 use rayon::prelude::*;
 

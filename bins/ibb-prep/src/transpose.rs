@@ -7,10 +7,11 @@ mod merge;
 mod right_align;
 mod shelf;
 
+use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use ibb_shared::error::Result;
-use ibb_shared::formats::store::Slab;
+use ibb_shared::formats::store::{Slab, StoreWriter};
 use ibb_shared::process::report::Progress;
 use rayon::prelude::*;
 
@@ -29,6 +30,11 @@ pub struct Runs {
 }
 
 impl Runs {
+    /// Writes the words of one text of the store.
+    pub fn write_to(self, store: &mut StoreWriter<impl Write + Send>) -> Result<()> {
+        self.merge(|slab| store.write(slab))
+    }
+
     /// Gives no more runs than can be merged at once.
     pub fn transpose(words: Words, budget: &Budget) -> Result<Self> {
         let letters = words.collection.letters();

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::io::{Read, Write};
 
-use super::frames::{Blame, END, FrameWriter};
+use super::frames::{END, FileContext, FrameWriter};
 use crate::error::Result;
-use crate::process::scratch::{Scratch, Spool};
+use crate::process::scratch::Scratch;
+use crate::spill::Spool;
 
 const FRAME_BYTES: u64 = 1 << 18;
 const SPOOL_MEMORY: usize = 1 << 19;
@@ -19,6 +20,10 @@ pub enum Attachment {
     BwaPac = 17,
     BwaAnn = 18,
     BwaAmb = 19,
+    /// The true lengths of the runs of `N` that were shortened.
+    Gaps = 20,
+    /// How many equal words each word stands for.
+    Weights = 21,
 }
 
 /// The attachments of one file, kept in temporary files when they are large.
@@ -59,12 +64,15 @@ impl Attachments {
     }
 
     /// Takes in a frame that follows the data; returns `false` for the end mark.
-    pub fn absorb(&mut self, kind: u8, payload: &[u8], blame: &Blame) -> Result<bool> {
-        use Attachment::{BwaAmb, BwaAnn, BwaPac, Names};
-        match [Names, BwaPac, BwaAnn, BwaAmb].into_iter().find(|&known| known as u8 == kind) {
+    pub fn absorb(&mut self, kind: u8, payload: &[u8], context: &FileContext) -> Result<bool> {
+        use Attachment::{BwaAmb, BwaAnn, BwaPac, Gaps, Names, Weights};
+        match [Names, BwaPac, BwaAnn, BwaAmb, Gaps, Weights]
+            .into_iter()
+            .find(|&known| known as u8 == kind)
+        {
             Some(attachment) => self.entry(attachment).write_all(payload)?,
             None if kind == END => return Ok(false),
-            None => return Err(blame.damaged("a frame is out of place")),
+            None => return Err(context.damaged("a frame is out of place")),
         }
         Ok(true)
     }

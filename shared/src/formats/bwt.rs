@@ -20,7 +20,7 @@ pub use reader::BwtReader;
 pub use runs::Run;
 pub use writer::{check_counts, convert, write};
 
-use crate::alphabet::Collation;
+use crate::dna::alphabet::Collation;
 use crate::process::output::Content;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

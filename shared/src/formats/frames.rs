@@ -133,12 +133,12 @@ impl<W: Write> FrameWriter<W> {
 
 /// Builds the messages about one file.
 #[derive(Clone, Debug)]
-pub struct Blame {
+pub struct FileContext {
     name: String,
     kind: FileKind,
 }
 
-impl Blame {
+impl FileContext {
     pub fn damaged(&self, cause: &str) -> Error {
         let FileKind { noun, remedy, .. } = self.kind;
         failure!("{}: the {noun} is damaged ({cause}); {remedy}", self.name)
@@ -157,7 +157,7 @@ impl Blame {
 
 pub struct FrameReader<R> {
     input: R,
-    blame: Blame,
+    context: FileContext,
     chain: u64,
     compressed: Vec<u8>,
     /// Temporary files are overwritten in place, so older bytes may follow their end mark.
@@ -167,12 +167,12 @@ pub struct FrameReader<R> {
 impl<R: Read> FrameReader<R> {
     /// Checks the signature and the version. `name` is the file as messages should call it.
     pub fn new(input: R, name: &str, kind: &FileKind) -> Result<Self> {
-        let mut reader = Self::bare(input, name, kind, XxHash3_64::oneshot(&kind.preamble()));
+        let mut reader = Self::bare(input, name, kind, 0);
         reader.owns_whole_file = true;
         let FileKind { noun, remedy, .. } = kind;
         let mut found = Vec::new();
         let read = reader.input.by_ref().take(12).read_to_end(&mut found);
-        read.map_err(|error| reader.blame.unreadable(&error))?;
+        read.map_err(|error| reader.context.unreadable(&error))?;
         if found.is_empty() {
             return Err(failure!("{name}: empty, where a {noun} was expected; {remedy}"));
         }
@@ -180,24 +180,27 @@ impl<R: Read> FrameReader<R> {
             return Err(failure!("{name}: not a {noun}; {remedy}"));
         }
         match found.get(8..12).map(LittleEndian::read_u32) {
-            Some(version) if version == kind.version => Ok(reader),
+            Some(version @ 1..) if version <= kind.version => {
+                reader.chain = XxHash3_64::oneshot(&found);
+                Ok(reader)
+            }
             Some(version) => Err(failure!(
-                "{name}: the {noun} has format version {version}, and this program reads version \
+                "{name}: the {noun} has format version {version}, and this program reads up to \
                  {}; it is damaged, or needs a newer IBB",
                 kind.version
             )),
-            None => Err(reader.blame.unreadable(&io::ErrorKind::UnexpectedEof.into())),
+            None => Err(reader.context.unreadable(&io::ErrorKind::UnexpectedEof.into())),
         }
     }
 
     /// Reads what [`FrameWriter::bare`] wrote with the same seed.
     pub fn bare(input: R, name: &str, kind: &FileKind, seed: u64) -> Self {
-        let blame = Blame { name: name.to_owned(), kind: *kind };
-        Self { input, blame, chain: seed, compressed: Vec::new(), owns_whole_file: false }
+        let context = FileContext { name: name.to_owned(), kind: *kind };
+        Self { input, context, chain: seed, compressed: Vec::new(), owns_whole_file: false }
     }
 
-    pub fn blame(&self) -> &Blame {
-        &self.blame
+    pub fn context(&self) -> &FileContext {
+        &self.context
     }
 
     /// A hash of every byte read so far.
@@ -207,9 +210,9 @@ impl<R: Read> FrameReader<R> {
 
     /// Replaces `payload` with that of the next frame, and returns its kind. [`END`] is the last.
     pub fn read(&mut self, payload: &mut Vec<u8>) -> Result<u8> {
-        let Self { input, blame, compressed, .. } = self;
+        let Self { input, context, compressed, .. } = self;
         let mut head = [0; HEAD_BYTES];
-        input.read_exact(&mut head).map_err(|error| blame.unreadable(&error))?;
+        input.read_exact(&mut head).map_err(|error| context.unreadable(&error))?;
         let [kind, codec, ..] = head;
         let [stored_length, raw_length] =
             [2, 6].map(|at| LittleEndian::read_u32(&head[at..]) as usize);
@@ -219,28 +222,28 @@ impl<R: Read> FrameReader<R> {
             _ => false,
         };
         if !consistent || raw_length > MAX_PAYLOAD || (kind == END && raw_length > 0) {
-            return Err(blame.damaged("an impossible frame header"));
+            return Err(context.damaged("an impossible frame header"));
         }
         let stored = if codec == RAW { &mut *payload } else { &mut *compressed };
         stored.reserve_exact((stored_length + 8).saturating_sub(stored.len()));
         stored.resize(stored_length + 8, 0);
-        input.read_exact(stored).map_err(|error| blame.unreadable(&error))?;
+        input.read_exact(stored).map_err(|error| context.unreadable(&error))?;
         self.chain = checksum(self.chain, &head, &stored[..stored_length]);
         if self.chain != LittleEndian::read_u64(&stored[stored_length..]) {
-            return Err(blame.damaged("a checksum does not match"));
+            return Err(context.damaged("a checksum does not match"));
         }
         stored.truncate(stored_length);
         if codec == LZ4 {
             payload.resize(raw_length, 0);
             if lz4_flex::block::decompress_into(compressed, payload).ok() != Some(raw_length) {
-                return Err(blame.damaged("a frame does not decompress"));
+                return Err(context.damaged("a frame does not decompress"));
             }
         }
         if kind == END && self.owns_whole_file {
             match input.read_exact(&mut [0]) {
-                Ok(()) => return Err(blame.damaged("bytes follow its end mark")),
+                Ok(()) => return Err(context.damaged("bytes follow its end mark")),
                 Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {}
-                Err(error) => return Err(blame.unreadable(&error)),
+                Err(error) => return Err(context.unreadable(&error)),
             }
         }
         Ok(kind)

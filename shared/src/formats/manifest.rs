@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 
 use super::fields::{Fields, put_u64s};
-use crate::alphabet::{Collation, Symbol};
+use crate::dna::alphabet::{Collation, Symbol};
 use crate::settings::{Preset, Settings};
 
 /// The most rows in a BWT; word numbers and positions get 47 bits in the engine.
@@ -14,7 +14,7 @@ pub struct Manifest {
     pub settings: Settings,
     /// How often each [`Symbol`] occurs in the BWT; there is one marker for each sequence.
     pub counts: [u64; 6],
-    /// The [`crate::digest::Digest`] of the sequences as indexed: stranded, ordered and uncut.
+    /// The [`crate::dna::digest::Digest`] of the sequences as indexed: stranded, ordered and uncut.
     /// A BWT converted from another tool's file has none.
     pub digest: Option<u64>,
 }

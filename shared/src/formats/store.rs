@@ -12,7 +12,7 @@ mod slab;
 mod writer;
 
 pub use header::StoreHeader;
-pub use reader::StoreReader;
+pub use reader::{Ending, StoreReader};
 pub use slab::{Slab, Start};
 pub use writer::StoreWriter;
 
@@ -22,7 +22,7 @@ pub const EPOCH: u64 = 16;
 
 pub const KIND: FileKind = FileKind {
     signature: *b"\x89IBBWRD\n",
-    version: 1,
+    version: 2,
     noun: "word store",
     remedy: "make one with ibb-prep, and in a pipe see whether ibb-prep reported an error",
 };

@@ -3,14 +3,14 @@
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
-use super::array::Appender;
 use super::page::{Page, SECTION_SHIFT, code};
 use super::{Ranges, RankIndex};
-use crate::alphabet::{Collation, Symbol};
 use crate::cpu::Cpu;
+use crate::dna::alphabet::{Collation, Symbol};
+use crate::dna::symbols::{Pieces, SymbolSource, Symbols};
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::symbols::{Pieces, SymbolSource, Symbols};
+use crate::spill::Appender;
 
 impl RankIndex {
     /// Reads `source` to its end. The index stays in memory if it takes at most three quarters of

@@ -2,10 +2,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::walk::Terrain;
-use crate::alphabet::Symbol;
 use crate::cpu::prefetch;
-use crate::symbols::{Planes, Symbols};
+use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::{Planes, Symbols};
+use crate::spill::Addressable;
 
 const LINE_ROWS: usize = 128;
 const LINES: usize = 512;
@@ -129,7 +129,7 @@ fn pack(counts: [u64; 6]) -> u128 {
     packed
 }
 
-impl Terrain for Page {
+impl Addressable for Page {
     const SHIFT: u32 = Self::ROWS.ilog2();
 
     #[inline(always)]

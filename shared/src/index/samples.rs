@@ -1,12 +1,13 @@
 //! Suffix-array samples: the sequence and offset of every so many rows.
 
-use super::{Array, Entry, Place, RankIndex, Stops, place, scatter};
+use super::{RankIndex, Splitters, TextPosition, place};
 use crate::error::Result;
 use crate::process::resources::Resources;
+use crate::spill::{Array, Entry, scatter};
 
 pub struct Samples {
-    stops: Stops,
-    places: Array<Place>,
+    splitters: Splitters,
+    places: Array<TextPosition>,
     start_order: Array<u64>,
     sequences: u64,
     first: u64,
@@ -23,41 +24,45 @@ impl Samples {
         step: u64,
         resources: &Resources,
     ) -> Result<Self> {
-        // As a rule these rows make enough walks, and the other stops only make sure.
+        // As a rule these rows make enough walks, and the other splitters only make sure.
         let are_dense = step <= if index.pages.resident().is_some() { 256 } else { 32 };
-        let stops = if are_dense { index.stops_every(2048) } else { index.stops() };
-        let samples = Self::at_stops(index, stops.with_regular(first, step), resources)?;
+        let splitters = if are_dense { index.splitters_every(2048) } else { index.splitters() };
+        let samples = Self::at_splitters(index, splitters.with_regular(first, step), resources)?;
         Ok(Self { first, step, ..samples })
     }
 
-    pub fn at_stops(index: &RankIndex, stops: Stops, resources: &Resources) -> Result<Self> {
+    pub fn at_splitters(
+        index: &RankIndex,
+        splitters: Splitters,
+        resources: &Resources,
+    ) -> Result<Self> {
         let (sequences, rows) = (index.sequences(), index.rows());
         let own = resources.with_memory((8 * sequences).min(resources.memory / 4));
         let rest = resources.with_memory(resources.memory - own.memory);
         let mut places = None;
         let start_order = scatter(sequences, sequences, &own, |put| {
             let mut entries = Vec::new();
-            places = Some(place(index, &stops, &rest, |sequence| {
+            places = Some(place(index, &splitters, &rest, |sequence| {
                 entries.push(Entry { index: sequence.rank, item: sequence.number });
                 if entries.len() == 1024 {
                     put(&entries)?;
                     entries.clear();
                 }
-                Ok(Place { sequence: sequence.number, offset: sequence.weight })
+                Ok(TextPosition { sequence: sequence.number, offset: sequence.weight })
             })?);
             put(&entries)
         })?;
         let places = places.expect("the start order was filled");
-        Ok(Self { stops, places, start_order, sequences, first: rows, step: 1, rows })
+        Ok(Self { splitters, places, start_order, sequences, first: rows, step: 1, rows })
     }
 
     #[inline(always)]
-    pub fn stops(&self) -> &Stops {
-        &self.stops
+    pub fn splitters(&self) -> &Splitters {
+        &self.splitters
     }
 
-    /// The place of each stop.
-    pub fn place_table(&self) -> &Array<Place> {
+    /// The place of each splitter.
+    pub fn place_table(&self) -> &Array<TextPosition> {
         &self.places
     }
 
@@ -73,9 +78,11 @@ impl Samples {
     }
 
     /// The places of the regular rows, in order.
-    pub fn places(&self) -> Result<impl Iterator<Item = Result<Place>>> {
+    pub fn places(&self) -> Result<impl Iterator<Item = Result<TextPosition>>> {
         let mut places = self.places.reader()?;
         let rows = (self.first..self.rows).step_by(self.step as usize);
-        Ok(rows.filter_map(|row| self.stops.at(row)).map(move |stop| places.get(stop).copied()))
+        Ok(rows
+            .filter_map(|row| self.splitters.at(row))
+            .map(move |splitter| places.get(splitter).copied()))
     }
 }

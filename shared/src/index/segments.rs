@@ -1,22 +1,23 @@
 //! Walks every row of a BWT once, however few and long its sequences are.
 //!
-//! One walk starts at each stop and ends at the next, which gives a table of links. The links
+//! One walk starts at each splitter and ends at the next, which gives a table of links. The links
 //! form lists just as the rows do, only shorter, so the same is done to them, until one thread
 //! can follow what is left. Places are then handed back down, level by level.
 
-mod tours;
+mod traversals;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Array, Entry, RankIndex, Stops, scatter, walk};
-use crate::alphabet::Symbol;
-use crate::digest::SequenceHash;
+use super::{RankIndex, Splitters, walk};
+use crate::dna::alphabet::Symbol;
+use crate::dna::digest::SequenceHash;
 use crate::error::Result;
 use crate::failure;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
 use crate::process::size::counted;
-use tours::{Contraction, Expansion, Hop, Link, Next};
+use crate::spill::{Array, Entry, scatter};
+use traversals::{Contraction, Expansion, Hop, Link, Next};
 
 /// What is summed along a sequence. All zeros is the weight of no letters.
 pub trait Weight: Pod + Send + Sync {
@@ -70,7 +71,7 @@ pub struct Sequence<W> {
 /// Where a row's suffix begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct Place {
+pub struct TextPosition {
     pub sequence: u64,
     pub offset: u64,
 }
@@ -82,64 +83,68 @@ pub fn measure<W: Weight>(
     resources: &Resources,
     mut each: impl FnMut(Sequence<W>) -> Result<()>,
 ) -> Result<()> {
-    let mut each = |sequence| each(sequence).map(|()| Place::zeroed());
+    let mut each = |sequence| each(sequence).map(|()| TextPosition::zeroed());
     let mut join = Join { index, wants_places: false, each: &mut each };
-    join.rows(&index.stops(), resources).map(drop)
+    join.rows(&index.splitters(), resources).map(drop)
 }
 
-/// Like [`measure`], and gives the place of every stop. `each` names the place of the sequence's
+/// Like [`measure`], and gives the place of every splitter. `each` names the place of the sequence's
 /// end, from which the others count down.
 pub fn place(
     index: &RankIndex,
-    stops: &Stops,
+    splitters: &Splitters,
     resources: &Resources,
-    mut each: impl FnMut(Sequence<u64>) -> Result<Place>,
-) -> Result<Array<Place>> {
-    Join { index, wants_places: true, each: &mut each }.rows(stops, resources)
+    mut each: impl FnMut(Sequence<u64>) -> Result<TextPosition>,
+) -> Result<Array<TextPosition>> {
+    Join { index, wants_places: true, each: &mut each }.rows(splitters, resources)
 }
 
 impl RankIndex {
-    /// Enough stops to keep all lanes busy in memory, or to need few passes on disk.
-    pub fn stops(&self) -> Stops {
-        self.stops_every(match self.pages.resident() {
+    /// Enough splitters to keep all lanes busy in memory, or to need few passes on disk.
+    pub fn splitters(&self) -> Splitters {
+        self.splitters_every(match self.pages.resident() {
             Some(_) => (self.bases() >> 16).clamp(64, 4096),
             None if self.bases() / 512 < self.sequences() => 256,
             None => 32,
         })
     }
 
-    /// About one stop in `spacing` rows.
-    pub fn stops_every(&self, spacing: u64) -> Stops {
-        Stops::new(self.rows(), self.sequences(), spacing)
+    /// About one splitter in `spacing` rows.
+    pub fn splitters_every(&self, spacing: u64) -> Splitters {
+        Splitters::new(self.rows(), self.sequences(), spacing)
     }
 }
 
 struct Join<'a, W> {
     index: &'a RankIndex,
     wants_places: bool,
-    each: &'a mut dyn FnMut(Sequence<W>) -> Result<Place>,
+    each: &'a mut dyn FnMut(Sequence<W>) -> Result<TextPosition>,
 }
 
 impl<W: Weight> Join<'_, W> {
-    fn rows(&mut self, stops: &Stops, resources: &Resources) -> Result<Array<Place>> {
+    fn rows(
+        &mut self,
+        splitters: &Splitters,
+        resources: &Resources,
+    ) -> Result<Array<TextPosition>> {
         let progress = Progress::start("walking", Some(self.index.rows()));
-        let links = self.contract(&self.index.pages, stops, resources, &progress)?;
+        let links = self.contract(&self.index.pages, splitters, resources, &progress)?;
         drop(progress);
-        self.links(&links, stops.count(), resources, &Progress::start("joining", None))
+        self.links(&links, splitters.count(), resources, &Progress::start("joining", None))
     }
 
-    /// Links each stop to the next.
+    /// Links each splitter to the next.
     fn contract<T: Hop<W>>(
         &self,
         array: &Array<T>,
-        stops: &Stops,
+        splitters: &Splitters,
         resources: &Resources,
         progress: &Progress,
     ) -> Result<Array<Link<W>>> {
-        let tour = Contraction::new(*stops, self.index);
+        let traversal = Contraction::new(*splitters, self.index);
         let half = resources.with_memory(resources.memory / 2);
-        scatter(stops.count(), stops.count(), &half, |put| {
-            walk::run(array, &tour, &half, progress, put)
+        scatter(splitters.count(), splitters.count(), &half, |put| {
+            walk::run(array, &traversal, &half, progress, put)
         })
     }
 
@@ -150,22 +155,23 @@ impl<W: Weight> Join<'_, W> {
         count: u64,
         resources: &Resources,
         progress: &Progress,
-    ) -> Result<Array<Place>> {
+    ) -> Result<Array<TextPosition>> {
         let (resources, heads) = (links.spare(resources), self.index.sequences());
         let few = (resources.memory / 4 / size_of::<Link<W>>() as u64).clamp(16, 1 << 18);
         if count - heads <= few {
             return self.follow(links, count, &resources);
         }
-        let stops = Stops::new(count, heads, if links.resident().is_some() { 128 } else { 8 });
-        let upper = self.contract(links, &stops, &resources, progress)?;
-        let upper_places = self.links(&upper, stops.count(), &resources, progress)?;
+        let splitters =
+            Splitters::new(count, heads, if links.resident().is_some() { 128 } else { 8 });
+        let upper = self.contract(links, &splitters, &resources, progress)?;
+        let upper_places = self.links(&upper, splitters.count(), &resources, progress)?;
         if !self.wants_places {
             return Ok(upper_places);
         }
         drop(upper);
         let half = resources.with_memory(upper_places.spare(&resources).memory / 2);
-        let tour = Expansion { stops, places: &upper_places };
-        scatter(count, count, &half, |put| walk::run(links, &tour, &half, progress, put))
+        let traversal = Expansion { splitters, places: &upper_places };
+        scatter(count, count, &half, |put| walk::run(links, &traversal, &half, progress, put))
     }
 
     /// Follows the list from each head, on one thread.
@@ -174,9 +180,9 @@ impl<W: Weight> Join<'_, W> {
         links: &Array<Link<W>>,
         count: u64,
         resources: &Resources,
-    ) -> Result<Array<Place>> {
+    ) -> Result<Array<TextPosition>> {
         let (heads, mut links) = (self.index.sequences(), links.reader()?);
-        let inner = (heads..count).map(|stop| links.get(stop).copied());
+        let inner = (heads..count).map(|splitter| links.get(splitter).copied());
         let inner = inner.collect::<Result<Vec<_>>>()?;
         let places = if self.wants_places { count } else { 0 };
         scatter(places, places, &resources.with_memory(resources.memory / 2), |put| {
@@ -184,8 +190,8 @@ impl<W: Weight> Join<'_, W> {
             for number in 0..heads {
                 let head = *links.get(number)?;
                 let list = std::iter::successors(Some((number, head)), |(_, link)| {
-                    let Next::Position(stop) = link.next() else { return None };
-                    Some((stop, inner[(stop - heads) as usize]))
+                    let Next::Position(splitter) = link.next() else { return None };
+                    Some((splitter, inner[(splitter - heads) as usize]))
                 });
                 let mut sequence = Sequence { number, weight: W::zeroed(), rank: 0 };
                 for (_, link) in list.clone() {
@@ -196,8 +202,8 @@ impl<W: Weight> Join<'_, W> {
                 }
                 letters += sequence.weight.letters();
                 let mut place = (self.each)(sequence)?;
-                for (stop, link) in list.take_while(|_| self.wants_places) {
-                    entries.push(Entry { index: stop, item: place });
+                for (splitter, link) in list.take_while(|_| self.wants_places) {
+                    entries.push(Entry { index: splitter, item: place });
                     place.offset -= { link.weight }.letters();
                     if entries.len() == 1024 {
                         put(&entries)?;

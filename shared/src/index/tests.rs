@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::cpu::Cpu;
-use crate::digest::SequenceHash;
+use crate::dna::digest::SequenceHash;
 use crate::process::scratch::Scratch;
 
 /// Everything in memory; the tables on disk; the index on disk too.
@@ -35,7 +35,10 @@ fn random_symbols(random: &mut Rng, choices: &[Symbol], length: usize) -> Vec<Sy
 }
 
 /// The place of each row, and the BWT.
-fn sort_suffixes(sequences: &[Vec<Symbol>], collation: Collation) -> (Vec<Place>, Vec<Symbol>) {
+fn sort_suffixes(
+    sequences: &[Vec<Symbol>],
+    collation: Collation,
+) -> (Vec<TextPosition>, Vec<Symbol>) {
     let key =
         |letter| collation.ascending().iter().position(|known| known == letter).unwrap() as u8;
     let keys: Vec<Vec<u8>> = sequences.iter().map(|text| text.iter().map(key).collect()).collect();
@@ -46,7 +49,7 @@ fn sort_suffixes(sequences: &[Vec<Symbol>], collation: Collation) -> (Vec<Place>
     rows.sort_unstable();
     let row = |(_, number, offset): (_, usize, usize)| {
         let before = offset.checked_sub(1).map_or(Symbol::Marker, |at| sequences[number][at]);
-        (Place { sequence: number as u64, offset: offset as u64 }, before)
+        (TextPosition { sequence: number as u64, offset: offset as u64 }, before)
     };
     rows.into_iter().map(row).unzip()
 }

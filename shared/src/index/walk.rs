@@ -10,21 +10,13 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::array::Array;
 use crate::error::Result;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
+use crate::spill::{Addressable, Array};
 
 /// A thread reports when it has this many findings.
 const FINDINGS: usize = 1024;
-
-/// An item of an array that can be walked.
-pub trait Terrain: Pod + Sync {
-    /// An item covers `2^SHIFT` positions.
-    const SHIFT: u32;
-
-    fn prefetch(&self, position: u64);
-}
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
@@ -34,7 +26,7 @@ pub struct Walk<State> {
 }
 
 /// A number of walks, and what they do.
-pub trait Tour<T: Terrain>: Sync {
+pub trait Traversal<T: Addressable>: Sync {
     /// What a walk carries along.
     type State: Pod + Send + Sync;
     /// What walks report.
@@ -50,30 +42,30 @@ pub trait Tour<T: Terrain>: Sync {
     fn step(&self, item: &T, walk: &mut Walk<Self::State>, found: &mut Vec<Self::Finding>) -> bool;
 }
 
-/// Takes all walks of `tour`, in no fixed order. `deliver` gets their findings in batches, and
+/// Takes all walks of `traversal`, in no fixed order. `deliver` gets their findings in batches, and
 /// `progress` counts their steps. `resources.memory` is for the walks alone.
-pub fn run<T: Terrain, U: Tour<T>>(
+pub fn run<T: Addressable, U: Traversal<T>>(
     array: &Array<T>,
-    tour: &U,
+    traversal: &U,
     resources: &Resources,
     progress: &Progress,
     deliver: &(dyn Fn(&[U::Finding]) -> Result<()> + Sync),
 ) -> Result<()> {
-    let job = Job { tour, resources, progress, deliver };
+    let job = Job { traversal, resources, progress, deliver };
     match array.resident() {
         Some(items) => lanes::run(items, &job),
         None => passes::run(array, &job),
     }
 }
 
-struct Job<'a, T: Terrain, U: Tour<T>> {
-    tour: &'a U,
+struct Job<'a, T: Addressable, U: Traversal<T>> {
+    traversal: &'a U,
     resources: &'a Resources,
     progress: &'a Progress,
     deliver: &'a (dyn Fn(&[U::Finding]) -> Result<()> + Sync),
 }
 
-impl<T: Terrain, U: Tour<T>> Job<'_, T, U> {
+impl<T: Addressable, U: Traversal<T>> Job<'_, T, U> {
     /// Hands over what a thread has gathered.
     fn report(&self, steps: u64, found: &mut Vec<U::Finding>) -> Result<()> {
         self.progress.advance(steps);

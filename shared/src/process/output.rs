@@ -98,7 +98,7 @@ impl Output {
 
     /// Waits until a named output is on the disk, for when it will be the only copy of the work.
     pub fn sync(&self) -> Result<()> {
-        Ok(self.seekable().map_or(Ok(()), File::sync_all).map_err(|error| self.blame(&error))?)
+        Ok(self.seekable().map_or(Ok(()), File::sync_all).map_err(|error| self.explain(&error))?)
     }
 
     pub fn commit(self) -> Result<()> {
@@ -111,7 +111,7 @@ impl Output {
         let mut moves = Vec::new();
         for mut output in outputs {
             let Some(Pending { target, partial }) = output.pending.take() else { continue };
-            let partial = output.close(&target, partial).map_err(|error| output.blame(&error))?;
+            let partial = output.close(&target, partial).map_err(|error| output.explain(&error))?;
             let earlier = is_set.then(|| beside(&target, |path| fs::hard_link(&target, path)).ok());
             moves.push((partial, target, earlier.flatten(), output.name));
         }
@@ -145,7 +145,7 @@ impl Output {
     }
 
     /// Adds the file's name and the remedy to an error from [`Self::seekable`].
-    pub fn blame(&self, error: &io::Error) -> io::Error {
+    pub fn explain(&self, error: &io::Error) -> io::Error {
         let (name, written) = (&self.name, size::flag_value(self.written.max(1)));
         let advice = format!("it needs more than {written}: free some space or write elsewhere");
         io::Error::new(error.kind(), format!("{name}: cannot write: {error}; {advice}"))
@@ -158,7 +158,7 @@ impl Write for Output {
     }
 
     fn write_vectored(&mut self, parts: &[IoSlice<'_>]) -> io::Result<usize> {
-        let count = self.file.write_vectored(parts).map_err(|error| self.blame(&error))?;
+        let count = self.file.write_vectored(parts).map_err(|error| self.explain(&error))?;
         self.written += count as u64;
         Ok(count)
     }

@@ -1,7 +1,5 @@
 //! Temporary files: private, checksummed, and nameless, so that they vanish with the process.
 
-mod spool;
-
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
@@ -9,7 +7,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub use spool::{Spool, SpoolReader};
 use twox_hash::XxHash3_64;
 
 use super::{escape, size};
@@ -47,7 +44,7 @@ impl Scratch {
     }
 
     /// Adds the folder, the space needed and the remedy to an error.
-    pub fn blame(&self, error: &io::Error) -> io::Error {
+    pub fn explain(&self, error: &io::Error) -> io::Error {
         let folder = escape::path(self.path());
         let space = match self.0.expected_bytes.load(Relaxed) {
             0 => String::new(),
@@ -60,7 +57,7 @@ impl Scratch {
     }
 
     pub fn file(&self) -> io::Result<ScratchFile> {
-        let file = tempfile::tempfile_in(self.path()).map_err(|error| self.blame(&error))?;
+        let file = tempfile::tempfile_in(self.path()).map_err(|error| self.explain(&error))?;
         Ok(ScratchFile { file, scratch: self.clone() })
     }
 }
@@ -82,16 +79,16 @@ impl ScratchFile {
         seal.copy_from_slice(&XxHash3_64::oneshot_with_seed(offset, data).to_le_bytes());
         self.file.write_all_at(block, offset).map_err(|error| {
             self.scratch.expect(offset + block.len() as u64);
-            self.scratch.blame(&error)
+            self.scratch.explain(&error)
         })
     }
 
     /// Reads a block of the same size from where it was written.
     pub fn read_block(&self, offset: u64, block: &mut [u8]) -> io::Result<()> {
-        self.file.read_exact_at(block, offset).map_err(|error| self.scratch.blame(&error))?;
+        self.file.read_exact_at(block, offset).map_err(|error| self.scratch.explain(&error))?;
         let (data, seal) = block.split_at(block.len() - Self::SEAL_BYTES);
         if seal != XxHash3_64::oneshot_with_seed(offset, data).to_le_bytes() {
-            return Err(self.scratch.blame(&io::Error::other("one came back damaged")));
+            return Err(self.scratch.explain(&io::Error::other("one came back damaged")));
         }
         Ok(())
     }

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use byteorder::{LittleEndian, ReadBytesExt, WriteBytesExt};
 
+use crate::dna::symbols::Symbols;
 use crate::error::Result;
-use crate::process::scratch::{Scratch, Spool};
-use crate::symbols::Symbols;
+use crate::process::scratch::Scratch;
+use crate::spill::Spool;
 
 const MEMORY: usize = 1 << 20;
 

@@ -1,8 +1,8 @@
 //! What each byte means on a sequence line.
 
-use super::ReadOptions;
-use crate::alphabet::Symbol;
-use crate::settings::{Ambiguous, Preset};
+use super::{Meaning, ReadOptions};
+use crate::dna::alphabet::Symbol;
+use crate::settings::Ambiguous;
 
 /// The IUPAC codes for several bases, and `X` for a masked one.
 const AMBIGUOUS_CODES: &[u8] = b"NRYSWKMBDHVX";
@@ -34,10 +34,7 @@ pub fn classes(options: &ReadOptions) -> [u8; 256] {
     for base in [Symbol::A, Symbol::C, Symbol::G, Symbol::T] {
         define(&[base.letter()], base, 0);
     }
-    let uracil = match options.preset {
-        None | Some(Preset::Fmlrc2) => Symbol::T,
-        Some(Preset::Ropebwt3 | Preset::Bwa) => Symbol::N,
-    };
+    let uracil = if options.rules.uracil == Meaning::Base { Symbol::T } else { Symbol::N };
     define(b"U", uracil, class::URACIL);
     define(AMBIGUOUS_CODES, Symbol::N, 0);
     define(GAPS, Symbol::N, class::GAP);

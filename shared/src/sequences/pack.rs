@@ -10,8 +10,8 @@ use super::ReadOptions;
 use super::letters::{self, class};
 use super::piece::Piece;
 use crate::cpu::Cpu;
-use crate::settings::{Ambiguous, Preset};
-use crate::symbols::{Planes, low_bits};
+use crate::dna::symbols::{Planes, low_bits};
+use crate::settings::Ambiguous;
 
 pub struct Packer {
     classes: [u8; 256],
@@ -23,8 +23,8 @@ pub struct Packer {
 
 impl Packer {
     pub fn new(options: &ReadOptions, cpu: Cpu) -> Self {
-        let ReadOptions { ambiguous, preset, keep_headers } = *options;
-        let marks_holes = preset == Some(Preset::Bwa) && ambiguous == Ambiguous::Keep;
+        let ReadOptions { ambiguous, rules, keep_headers } = *options;
+        let marks_holes = rules.lists_holes && ambiguous == Ambiguous::Keep;
         Self { classes: letters::classes(options), cpu, marks_holes, keeps_headers: keep_headers }
     }
 
@@ -145,7 +145,7 @@ fn mark_holes(block: &[u8], letters: u64, mut ambiguous: u64, piece: &mut Piece)
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::alphabet::Symbol;
+    use crate::dna::alphabet::Symbol;
 
     fn pack_plainly(packer: &Packer, text: &[u8], passable: u8, piece: &mut Piece) -> usize {
         let class_of = |byte: u8| packer.classes[usize::from(byte)];
@@ -175,10 +175,11 @@ mod tests {
                 (0..random.usize(1..200)).map(|_| *random.choice(choices).unwrap()).collect();
             let at = random.usize(..text.len());
             text[at] = (round / 12) as u8;
-            let preset = random.bool().then_some(Preset::Bwa);
+            let rules =
+                crate::sequences::LetterRules { lists_holes: random.bool(), ..Default::default() };
             let passable = class::LETTER | if random.bool() { class::LINE_END } else { 0 };
             for cpu in Cpu::available() {
-                let packer = Packer::new(&ReadOptions { preset, ..ReadOptions::default() }, cpu);
+                let packer = Packer::new(&ReadOptions { rules, ..ReadOptions::default() }, cpu);
                 let (mut fast, mut plain) = (Piece::default(), Piece::default());
                 for _ in 0..2 {
                     let passed = packer.pack(&text, passable, &mut fast);

@@ -8,11 +8,11 @@ use memchr::{memchr, memrchr};
 
 use super::held::Held;
 use super::piece::Piece;
-use super::{Batch, Hole, ReadOptions, Tally};
+use super::{Batch, Hole, ReadCounts, ReadOptions};
+use crate::dna::symbols::Symbols;
 use crate::error::Result;
 use crate::process::scratch::Scratch;
 use crate::settings::Ambiguous;
-use crate::symbols::Symbols;
 
 /// A batch that has come to this many letters, or bytes of headers, is delivered.
 const FULL: usize = 1 << 18;
@@ -30,7 +30,7 @@ struct Record {
 }
 
 pub struct Batcher<'a, Consume> {
-    pub tally: Tally,
+    pub tally: ReadCounts,
     options: ReadOptions,
     scratch: &'a Scratch,
     consume: Consume,
@@ -50,7 +50,7 @@ pub struct Batcher<'a, Consume> {
 impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
     pub fn new(options: ReadOptions, scratch: &'a Scratch, consume: Consume) -> Self {
         Self {
-            tally: Tally { policy: options.ambiguous, ..Tally::default() },
+            tally: ReadCounts { policy: options.ambiguous, ..ReadCounts::default() },
             options,
             scratch,
             consume,

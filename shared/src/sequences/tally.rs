@@ -4,9 +4,11 @@ use crate::process::size::counted;
 use crate::settings::Ambiguous;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
+pub struct ReadCounts {
     /// Records in the files, whatever became of them.
     pub records: u64,
+    /// The size of all files, once decompressed.
+    pub text_bytes: u64,
     /// Sequences delivered.
     pub sequences: u64,
     /// Letters delivered.
@@ -39,7 +41,7 @@ impl LetterCounts {
     }
 }
 
-impl Tally {
+impl ReadCounts {
     /// Phrases for the summary line; none for clean input.
     pub fn remarks(&self) -> Vec<String> {
         let LetterCounts { ambiguous, gaps, u_as_t, u_as_n } = self.letters;

@@ -66,7 +66,7 @@ fn write(random: &mut Rng, records: &[Record], tidiness: usize) -> Vec<u8> {
 }
 
 fn model(records: &[Record], options: &ReadOptions) -> Collection {
-    let u_is_t = matches!(options.preset, None | Some(Preset::Fmlrc2));
+    let u_is_t = options.rules.uracil == Meaning::Base;
     let read = |letter: char| match letter.to_ascii_uppercase() {
         base @ ('A' | 'C' | 'G' | 'T') => base,
         'U' if u_is_t => 'T',
@@ -95,8 +95,7 @@ fn model(records: &[Record], options: &ReadOptions) -> Collection {
         }
         for run in written.as_bytes().chunk_by(|a, b| a == b) {
             let hole = Hole { start: offset, length: run.len() as u64, character: run[0] };
-            let wanted =
-                (options.preset, options.ambiguous) == (Some(Preset::Bwa), Ambiguous::Keep);
+            let wanted = options.rules.lists_holes && options.ambiguous == Ambiguous::Keep;
             all.holes.extend((wanted && read(char::from(run[0])) == 'N').then_some(hole));
             offset += hole.length;
         }
@@ -107,7 +106,11 @@ fn model(records: &[Record], options: &ReadOptions) -> Collection {
 fn options(random: &mut Rng) -> ReadOptions {
     ReadOptions {
         ambiguous: Ambiguous::value_variants()[random.usize(..6) % 4],
-        preset: Preset::value_variants().get(random.usize(1..4)).copied(),
+        rules: LetterRules {
+            uracil: [Meaning::Base, Meaning::Ambiguous][random.usize(..2)],
+            lists_holes: random.bool(),
+            ..LetterRules::OWN
+        },
         keep_headers: random.bool(),
     }
 }
@@ -117,7 +120,7 @@ fn collect(
     files: &[Vec<u8>],
     options: &ReadOptions,
     random: Option<&mut Rng>,
-) -> Result<(Collection, Tally), String> {
+) -> Result<(Collection, ReadCounts), String> {
     report::silence();
     let folder = tempfile::tempdir().unwrap();
     let paths: Vec<PathBuf> = (0..files.len()).map(|n| folder.path().join(n.to_string())).collect();

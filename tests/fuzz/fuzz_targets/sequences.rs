@@ -11,8 +11,8 @@ use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::process::report;
-use ibb_shared::sequences::{Batch, Plan, ReadOptions, Tally, read_adjusted};
-use ibb_shared::settings::{Ambiguous, Preset};
+use ibb_shared::sequences::{Batch, Plan, ReadOptions, ReadCounts, read_adjusted};
+use ibb_shared::settings::{Ambiguous};
 use tempfile::NamedTempFile;
 
 /// A few compressed bytes can stand for gigabytes, which is no fault but wastes the fuzzer's time.
@@ -20,7 +20,7 @@ const ENOUGH: usize = 1 << 16;
 
 static FILE: LazyLock<NamedTempFile> = LazyLock::new(|| NamedTempFile::new().unwrap());
 
-fn read(options: &ReadOptions, adjust: impl FnOnce(&mut Plan)) -> Result<(Batch, Tally)> {
+fn read(options: &ReadOptions, adjust: impl FnOnce(&mut Plan)) -> Result<(Batch, ReadCounts)> {
     let mut all = Batch::default();
     let tally = read_adjusted(&[FILE.path().into()], options, &resources(), adjust, |batch| {
         assert!(batch.ends.iter().chain(&[batch.letters.len() as u32]).is_sorted());
@@ -43,7 +43,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     FILE.as_file().set_len(file.len() as u64).unwrap();
     let options = ReadOptions {
         ambiguous: [Keep, Drop, Split, Skip, Error][rules % 5],
-        preset: (rules & 8 != 0).then_some(Preset::Bwa),
+        rules: ibb_shared::sequences::LetterRules { lists_holes: rules & 8 != 0, ..Default::default() },
         keep_headers: rules & 16 != 0,
     };
     let plain = read(&options, |plan| (plan.quick, plan.chunk_bytes) = (false, 1 << 13));

@@ -1,11 +1,11 @@
 //! Reads a store back into words, and says what these should be.
 
-use ibb_shared::alphabet::Symbol;
-use ibb_shared::digest::{Digest, SequenceHash};
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::digest::{Digest, SequenceHash};
+use ibb_shared::dna::symbols::{Planes, Symbols};
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::store::{EPOCH, Slab, StoreHeader, StoreReader};
 use ibb_shared::process::scratch::Scratch;
-use ibb_shared::symbols::{Planes, Symbols};
 use ibb_tests::Sandbox;
 
 pub struct Store {
@@ -61,7 +61,11 @@ impl Store {
             )
         };
         let attachments = reader.finish(&Scratch::new(&std::env::temp_dir())).unwrap();
-        Self { header, words: slots.into_iter().map(spell).collect(), attachments }
+        Self {
+            header,
+            words: slots.into_iter().map(spell).collect(),
+            attachments: attachments.attachments,
+        }
     }
 
     pub fn attachment(&self, attachment: Attachment) -> Vec<u8> {

@@ -1,11 +1,11 @@
 //! Whether one build could have made both the old BWT and the store.
 
 use clap::ValueEnum;
-use ibb_shared::alphabet::Symbol::{self, A, C, G, Marker, N, T};
+use ibb_shared::dna::alphabet::Symbol::{self, A, C, G, Marker, N, T};
 use ibb_shared::error::{Error, Result};
-use ibb_shared::failure;
 use ibb_shared::formats::bwt::BwtReader;
-use ibb_shared::settings::{Order, Preset, Settings, Strands, spelling};
+use ibb_shared::settings::{Order, Settings, Strands, spelling};
+use ibb_shared::{failure, presets};
 
 use super::pair::Pair;
 
@@ -29,7 +29,9 @@ pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
     }
     let old = manifest.settings;
     check_appendable(name, old)?;
-    let preset = |settings: Settings| settings.preset.map_or("no --for".into(), |p| flag("for", p));
+    let preset = |settings: Settings| {
+        presets::name(&settings).map_or("no --for".into(), |name| format!("--for {name}"))
+    };
     let names = |settings: Settings| if settings.has_names { "--names" } else { "no --names" };
     let pairs = [
         (preset(old), preset(new)),
@@ -98,8 +100,8 @@ fn check_strands(name: &str, has_both: bool, new: Settings) -> Result<()> {
 }
 
 fn check_appendable(name: &str, settings: Settings) -> Result<()> {
-    let obstacle = match settings.preset {
-        Some(preset @ (Preset::Bwa | Preset::Fmlrc2)) => flag("for", preset),
+    let obstacle = match presets::name(&settings) {
+        Some(name) if !presets::can_append(&settings) => format!("--for {name}"),
         _ if settings.order != Order::Input => flag("order", settings.order),
         _ => return Ok(()),
     };

@@ -1,10 +1,10 @@
 //! Streams two BWTs as one, taking a symbol from the new wherever a mark is set.
 
 use ibb_shared::cpu::Cpu;
+use ibb_shared::dna::symbols::{Pieces, SymbolSource, Symbols};
 use ibb_shared::error::Result;
-use ibb_shared::index::{Array, Reader};
 use ibb_shared::process::size::MIB;
-use ibb_shared::symbols::{Pieces, SymbolSource, Symbols};
+use ibb_shared::spill::{Array, Reader};
 
 use crate::kernel::{Interleave, interleave};
 

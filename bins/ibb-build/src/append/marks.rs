@@ -5,19 +5,21 @@
 //! the old BWT gives the depth of each longer suffix.
 //!
 //! That makes one walk for each sequence, too few if they are chromosomes. So more walks start at
-//! stops in between. They know only bounds on their depth, but these meet as soon as the letters
-//! passed occur nowhere in the old BWT. A walk that comes to a stop covers for the one that started
+//! splitters in between. They know only bounds on their depth, but these meet as soon as the letters
+//! passed occur nowhere in the old BWT. A walk that comes to a splitter covers for the one that started
 //! there, and follows the same bounds to see for how long.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Terrain, Tour, Walk};
-use ibb_shared::index::{Array, Entry, Page, Stops, scatter};
+use ibb_shared::index::walk::{self, Traversal, Walk};
+use ibb_shared::index::{Page, Splitters};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
+use ibb_shared::spill::Addressable;
+use ibb_shared::spill::{Array, Entry, scatter};
 
 use super::pair::Pair;
 
@@ -27,7 +29,7 @@ pub fn find(pair: &Pair, resources: &Resources) -> Result<Array<u64>> {
     // On disk, walks must be many to share each read; short sequences are many by themselves.
     let wants_many = pair.index.pages().resident().is_none() && rows / 512 > sequences;
     let spacing = if wants_many { 128 } else { (rows >> 12).clamp(128, 4096) };
-    let tour = Search { pair, stops: Stops::new(rows, sequences, spacing) };
+    let traversal = Search { pair, splitters: Splitters::new(rows, sequences, spacing) };
 
     let words = (pair.old.rows() + rows).div_ceil(64);
     let fits = 8 * words <= resources.memory / 4 * 3;
@@ -35,7 +37,7 @@ pub fn find(pair: &Pair, resources: &Resources) -> Result<Array<u64>> {
     let rest = resources.with_memory(resources.memory - own.memory);
     let progress = Progress::start("appending", None);
     scatter(words, 2 * rows, &own, |put| {
-        walk::run(pair.index.pages(), &tour, &rest, &progress, put)
+        walk::run(pair.index.pages(), &traversal, &rest, &progress, put)
     })
 }
 
@@ -63,7 +65,7 @@ struct State {
 
 struct Search<'a> {
     pair: &'a Pair,
-    stops: Stops,
+    splitters: Splitters,
 }
 
 impl Search<'_> {
@@ -83,7 +85,7 @@ impl Search<'_> {
             }
             (state.followed, state.depths[EXACT]) = (HAS_EXACT, state.depths[LOWER]);
         }
-        if state.symbol != Symbol::Marker as u8 && self.stops.past_heads(state.row).is_some() {
+        if state.symbol != Symbol::Marker as u8 && self.splitters.past_heads(state.row).is_some() {
             if state.followed == HAS_BOUNDS {
                 return false;
             }
@@ -113,17 +115,17 @@ impl Search<'_> {
     }
 }
 
-impl Tour<Page> for Search<'_> {
+impl Traversal<Page> for Search<'_> {
     type State = State;
     type Finding = Entry<u64>;
 
     fn walks(&self) -> u64 {
-        self.stops.count()
+        self.splitters.count()
     }
 
     fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<State>>) -> Result<()> {
         let Pair { old, new, .. } = self.pair;
-        for row in numbers.filter_map(|stop| self.stops.position(stop)) {
+        for row in numbers.filter_map(|splitter| self.splitters.position(splitter)) {
             let mut state = State { row, ..State::zeroed() };
             if row < new.sequences() {
                 (state.followed, state.depths[EXACT]) = (HAS_EXACT, old.sequences());

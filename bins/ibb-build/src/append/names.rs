@@ -9,9 +9,10 @@ use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::companions;
 use ibb_shared::process::escape;
-use ibb_shared::process::scratch::{Scratch, Spool};
+use ibb_shared::process::scratch::Scratch;
 use ibb_shared::process::size::{counted, grouped};
 use ibb_shared::settings::Strands;
+use ibb_shared::spill::Spool;
 
 const LONGEST_LINE: u64 = 1 << 21;
 const REMEDY: &str = "mend it, or move it away to append without names";

@@ -1,13 +1,13 @@
 //! The old and the new BWT, one after the other in one rank index. A walk can then go back and
 //! forth between them as through any single index, in memory or on disk.
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::{SymbolSource, Symbols};
 use ibb_shared::error::Result;
 use ibb_shared::formats::bwt;
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::{Page, Ranges, RankIndex};
 use ibb_shared::process::resources::Resources;
-use ibb_shared::symbols::{SymbolSource, Symbols};
 
 pub struct Pair {
     pub index: RankIndex,

@@ -69,7 +69,7 @@ impl Record {
         }
         let (mut frames, mut payload) = open(folder, RECORD)?;
         let mut record = Self::from_stamp(&payload)
-            .ok_or_else(|| frames.blame().damaged("an impossible header"))?;
+            .ok_or_else(|| frames.context().damaged("an impossible header"))?;
         let mut numbers = Vec::new();
         while frames.read(&mut payload)? != END
             && numbers.len() <= 5 * record.outline.level.buckets()
@@ -78,7 +78,7 @@ impl Record {
             numbers.extend(std::iter::from_fn(|| fields.u64()));
         }
         if numbers.len() != 5 * record.outline.level.buckets() {
-            return Err(frames.blame().damaged("counters are missing"));
+            return Err(frames.context().damaged("counters are missing"));
         }
         record.outline.bucket_counts = numbers.as_chunks().0.to_vec();
         Ok(Some(record))
@@ -91,8 +91,11 @@ impl Record {
         accept: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let (mut frames, mut payload) = open(folder, &self.part_name(part))?;
-        if payload != self.stamp(part) {
-            return Err(frames.blame().damaged("this part belongs to another"));
+        // A part of an earlier release has a shorter form of the same header.
+        if Self::from_stamp(&payload)
+            .is_none_or(|found| found.stamp(found.parts) != self.stamp(part))
+        {
+            return Err(frames.context().damaged("this part belongs to another"));
         }
         while frames.read(&mut payload)? != END {
             accept(&payload)?;

@@ -109,7 +109,7 @@ impl CounterTrees {
 
 #[cfg(test)]
 mod tests {
-    use ibb_shared::alphabet::Collation;
+    use ibb_shared::dna::alphabet::Collation;
 
     use super::super::keys::Level;
     use super::*;

@@ -5,9 +5,9 @@ mod builder;
 mod leaf;
 mod node;
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::Symbols;
 use ibb_shared::error::Result;
-use ibb_shared::symbols::Symbols;
 
 pub use self::builder::RopeBuilder;
 use self::leaf::{LEAF_SYMBOLS, Leaf};

@@ -1,7 +1,7 @@
 //! Mixes two strings of symbols as a bit for each place says.
 
 use ibb_shared::cpu::Cpu;
-use ibb_shared::symbols::{Planes, Symbols};
+use ibb_shared::dna::symbols::{Planes, Symbols};
 
 pub struct Interleave<'a> {
     pub old: &'a Symbols,

@@ -2,8 +2,8 @@
 
 use std::array::from_fn;
 
-use ibb_shared::alphabet::Symbol;
-use ibb_shared::symbols::Symbols;
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::Symbols;
 
 use super::*;
 

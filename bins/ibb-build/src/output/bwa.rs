@@ -5,7 +5,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use byteorder::{LittleEndian, WriteBytesExt};
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::{Pieces, Planes, Symbols, low_bits};
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::companions::suffixed;
@@ -14,7 +15,6 @@ use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::{RankIndex, Samples};
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
-use ibb_shared::symbols::{Pieces, Planes, Symbols, low_bits};
 use ibb_shared::{failure, usage};
 
 use super::memory::beside_writer;

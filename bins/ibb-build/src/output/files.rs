@@ -1,6 +1,7 @@
 //! The one file or the set of files that the flags and the store's preset ask for.
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::SymbolSource;
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::bwt::{self, Format};
@@ -11,7 +12,6 @@ use ibb_shared::process::output::Output;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::{escape, report};
 use ibb_shared::settings::Preset;
-use ibb_shared::symbols::SymbolSource;
 
 use super::memory::beside_writer;
 use super::{OutputOptions, bwa, paths, ropebwt3};

@@ -12,7 +12,7 @@ use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::bwt::{self, Format};
 use ibb_shared::formats::companions::{NAMES, SAMPLES, SAMPLES_SIGNATURE, suffixed};
 use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::{Place, RankIndex, Samples};
+use ibb_shared::index::{RankIndex, Samples, TextPosition};
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
 
@@ -81,7 +81,7 @@ fn write_samples(
         out.write_u64::<LittleEndian>(number?)?;
     }
     for place in samples.places()? {
-        let Place { sequence, offset } = place?;
+        let TextPosition { sequence, offset } = place?;
         if offset.leading_zeros() < number_bits {
             return Err(failure!(
                 "ropebwt3's samples cannot hold this many sequences beside such long ones; \

@@ -142,7 +142,8 @@ struct FileReader {
 
 impl FileReader {
     fn open(lease: &Lease) -> Result<Self> {
-        let file = File::open(lease.path()).map_err(|error| lease.folder.scratch.blame(&error))?;
+        let file =
+            File::open(lease.path()).map_err(|error| lease.folder.scratch.explain(&error))?;
         // The system then reads further ahead while we merge.
         #[cfg(target_os = "linux")]
         let _ = rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Sequential);
@@ -159,7 +160,7 @@ impl FileReader {
         }
         let mut fields = Fields(&self.payload[self.consumed..]);
         let item = T::decode(&mut fields)
-            .ok_or_else(|| self.frames.blame().damaged("a malformed item"))?;
+            .ok_or_else(|| self.frames.context().damaged("a malformed item"))?;
         self.consumed = self.payload.len() - fields.0.len();
         Ok(Some(item))
     }
@@ -183,7 +184,7 @@ impl<'a, T: Item> TapeWriter<'a, T> {
             self.resident.push(item);
             return Ok(());
         }
-        Ok(self.push_to_file(&item).map_err(|error| self.storage.folder.scratch.blame(&error))?)
+        Ok(self.push_to_file(&item).map_err(|error| self.storage.folder.scratch.explain(&error))?)
     }
 
     fn push_to_file(&mut self, item: &T) -> io::Result<()> {
@@ -200,7 +201,7 @@ impl<'a, T: Item> TapeWriter<'a, T> {
 
     pub fn finish(self) -> Result<Tape<T>> {
         let rest = self.file.map(|file| file.finish()).transpose();
-        let rest = rest.map_err(|error| self.storage.folder.scratch.blame(&error))?;
+        let rest = rest.map_err(|error| self.storage.folder.scratch.explain(&error))?;
         Ok(Tape { resident: self.resident, rest: rest.map(Box::new) })
     }
 }

@@ -4,11 +4,12 @@
 use std::io::Write;
 use std::ops::Range;
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Tour, Walk};
-use ibb_shared::index::{self, Array, Entry, Page, Place, RankIndex, Reader, Stops};
+use ibb_shared::index::walk::{self, Traversal, Walk};
+use ibb_shared::index::{self, Page, RankIndex, Splitters, TextPosition};
 use ibb_shared::process::report::Progress;
+use ibb_shared::spill::{Array, Entry, Reader};
 
 use crate::indexed::IndexedBwt;
 
@@ -26,21 +27,22 @@ impl Text {
     /// `is_wanted` gets each sequence's number, in order, and the position at which it would begin.
     pub fn spell(bwt: &IndexedBwt, mut is_wanted: impl FnMut(u64, u64) -> bool) -> Result<Self> {
         let IndexedBwt { index, spare, .. } = bwt;
-        let (stops, mut length) = (index.stops(), 0);
-        let places = index::place(index, &stops, spare, |sequence| {
+        let (splitters, mut length) = (index.splitters(), 0);
+        let places = index::place(index, &splitters, spare, |sequence| {
             if !is_wanted(sequence.number, length) {
-                return Ok(Place { sequence: UNWANTED, offset: sequence.weight });
+                return Ok(TextPosition { sequence: UNWANTED, offset: sequence.weight });
             }
             length += sequence.weight + 1;
-            Ok(Place { sequence: sequence.number, offset: length - 1 })
+            Ok(TextPosition { sequence: sequence.number, offset: length - 1 })
         })?;
         let half = spare.with_memory(places.spare(spare).memory / 2);
-        let tour = Spelling { stops, index, places: &places };
+        let traversal = Spelling { splitters, index, places: &places };
         let progress = Progress::start("spelling", Some(length));
         let word_count = length.div_ceil(WORD_SYMBOLS);
-        let words = index::scatter(word_count, word_count + stops.count(), &half, |put| {
-            walk::run(index.pages(), &tour, &half, &progress, put)
-        })?;
+        let words =
+            ibb_shared::spill::scatter(word_count, word_count + splitters.count(), &half, |put| {
+                walk::run(index.pages(), &traversal, &half, &progress, put)
+            })?;
         Ok(Self { words, word_count })
     }
 
@@ -104,25 +106,25 @@ impl TextReader<'_> {
 }
 
 struct Spelling<'a> {
-    stops: Stops,
+    splitters: Splitters,
     index: &'a RankIndex,
-    places: &'a Array<Place>,
+    places: &'a Array<TextPosition>,
 }
 
-impl Tour<Page> for Spelling<'_> {
+impl Traversal<Page> for Spelling<'_> {
     /// The position of the letter spelled last, and what has been gathered of its word.
     type State = [u64; 2];
     type Finding = Entry<u64>;
 
     fn walks(&self) -> u64 {
-        self.stops.count()
+        self.splitters.count()
     }
 
-    fn start(&self, stops: Range<u64>, walks: &mut Vec<Walk<[u64; 2]>>) -> Result<()> {
+    fn start(&self, splitters: Range<u64>, walks: &mut Vec<Walk<[u64; 2]>>) -> Result<()> {
         let mut places = self.places.reader()?;
-        for stop in stops {
-            let place = *places.get(stop)?;
-            let row = self.stops.position(stop).filter(|_| place.sequence != UNWANTED);
+        for splitter in splitters {
+            let place = *places.get(splitter)?;
+            let row = self.splitters.position(splitter).filter(|_| place.sequence != UNWANTED);
             walks.extend(row.map(|position| Walk { position, state: [place.offset, 0] }));
         }
         Ok(())
@@ -135,7 +137,7 @@ impl Tour<Page> for Spelling<'_> {
         let is_letter = symbol != Symbol::Marker;
         position -= u64::from(is_letter);
         word |= (symbol as u64) << (position % WORD_SYMBOLS * 4);
-        let goes_on = is_letter && self.stops.past_heads(row).is_none();
+        let goes_on = is_letter && self.splitters.past_heads(row).is_none();
         if !goes_on || position % WORD_SYMBOLS == 0 {
             found.push(Entry { index: position / WORD_SYMBOLS, item: std::mem::take(&mut word) });
         }

@@ -3,9 +3,10 @@
 
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::{Page, Place, RankIndex, Reader};
+use ibb_shared::index::{Page, RankIndex, TextPosition};
+use ibb_shared::spill::Reader;
 use rayon::prelude::*;
 
 use super::Hit;
@@ -59,7 +60,7 @@ impl Direct {
         while row >= index.sequences() && self.can_afford(length) {
             (row, length) = (index.inverse_lf(pages, row)?, length + 1);
         }
-        (hit.place, hit.length) = (Place { sequence: row, offset }, length);
+        (hit.place, hit.length) = (TextPosition { sequence: row, offset }, length);
         Ok(())
     }
 }

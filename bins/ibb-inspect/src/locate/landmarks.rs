@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Tour, Walk};
-use ibb_shared::index::{Page, Place, RankIndex, Samples};
+use ibb_shared::index::walk::{self, Traversal, Walk};
+use ibb_shared::index::{Page, RankIndex, Samples, TextPosition};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use rayon::prelude::*;
@@ -29,7 +29,7 @@ pub trait Landmarks: Sync {
     fn patience(&self) -> u64;
 
     /// A function that looks landmarks up; it gives `None` where the answer makes no sense.
-    fn reader(&self) -> Result<impl FnMut(Landmark) -> Result<Option<Place>>>;
+    fn reader(&self) -> Result<impl FnMut(Landmark) -> Result<Option<TextPosition>>>;
 }
 
 /// Returns `false` if a hit is left without a place: its walk gave up or its landmark made no sense.
@@ -40,17 +40,23 @@ pub fn place(
     resources: &Resources,
 ) -> Result<bool> {
     let arrivals = Mutex::new(Vec::with_capacity(hits.len()));
-    let tour = Approach { landmarks, index, hits };
-    walk::run(index.pages(), &tour, resources, &Progress::start("locating", None), &|found| {
-        arrivals.lock().expect("a panic ends the program").extend_from_slice(found);
-        Ok(())
-    })?;
+    let traversal = Approach { landmarks, index, hits };
+    walk::run(
+        index.pages(),
+        &traversal,
+        resources,
+        &Progress::start("locating", None),
+        &|found| {
+            arrivals.lock().expect("a panic ends the program").extend_from_slice(found);
+            Ok(())
+        },
+    )?;
     let mut arrivals = arrivals.into_inner().expect("a panic ends the program");
     arrivals.par_sort_unstable_by_key(|arrival| arrival.landmark);
     let mut look_up = landmarks.reader()?;
     for &Arrival { landmark, hit, steps } in &arrivals {
         if let Some(place) = look_up(landmark)? {
-            hits[hit as usize].place = Place { offset: place.offset + steps, ..place };
+            hits[hit as usize].place = TextPosition { offset: place.offset + steps, ..place };
         }
     }
     Ok(hits.iter().all(|hit| hit.place != Hit::NOWHERE))
@@ -69,7 +75,7 @@ struct Approach<'a, L> {
     hits: &'a [Hit],
 }
 
-impl<L: Landmarks> Tour<Page> for Approach<'_, L> {
+impl<L: Landmarks> Traversal<Page> for Approach<'_, L> {
     /// The hit's number, and the steps so far.
     type State = [u64; 2];
     type Finding = Arrival;
@@ -107,18 +113,18 @@ pub struct OwnSamples(Samples);
 
 impl OwnSamples {
     pub fn new(index: &RankIndex, hits: u64, resources: &Resources) -> Result<Self> {
-        let stops = match index.pages().resident() {
+        let splitters = match index.pages().resident() {
             // A sample costs about as much as 16 steps, and a hit walks from one to the next.
-            Some(_) => index.stops_every((16 * index.rows() / hits).isqrt().clamp(32, 1024)),
-            None => index.stops(),
+            Some(_) => index.splitters_every((16 * index.rows() / hits).isqrt().clamp(32, 1024)),
+            None => index.splitters(),
         };
-        Samples::at_stops(index, stops, resources).map(Self)
+        Samples::at_splitters(index, splitters, resources).map(Self)
     }
 
     pub fn place(&self, index: &RankIndex, hits: &mut [Hit], resources: &Resources) -> Result<()> {
         let resources = self.0.start_table().spare(&self.0.place_table().spare(resources));
         place(self, index, hits, &resources)?;
-        // The first stops are the ends of the sequences.
+        // The first splitters are the ends of the sequences.
         hits.par_sort_unstable_by_key(|hit| hit.place.sequence);
         let mut places = self.0.place_table().reader()?;
         for hit in hits {
@@ -131,7 +137,7 @@ impl OwnSamples {
 impl Landmarks for OwnSamples {
     #[inline(always)]
     fn sample_at(&self, row: u64) -> Option<u64> {
-        self.0.stops().past_heads(row)
+        self.0.splitters().past_heads(row)
     }
 
     #[inline(always)]
@@ -139,13 +145,13 @@ impl Landmarks for OwnSamples {
         u64::MAX
     }
 
-    fn reader(&self) -> Result<impl FnMut(Landmark) -> Result<Option<Place>>> {
+    fn reader(&self) -> Result<impl FnMut(Landmark) -> Result<Option<TextPosition>>> {
         let (mut places, mut starts) =
             (self.0.place_table().reader()?, self.0.start_table().reader()?);
         Ok(move |landmark| {
             Ok(Some(match landmark {
-                Landmark::Sample(stop) => *places.get(stop)?,
-                Landmark::Start(rank) => Place { sequence: *starts.get(rank)?, offset: 0 },
+                Landmark::Sample(splitter) => *places.get(splitter)?,
+                Landmark::Start(rank) => TextPosition { sequence: *starts.get(rank)?, offset: 0 },
             }))
         })
     }

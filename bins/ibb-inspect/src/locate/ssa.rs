@@ -8,7 +8,7 @@ use std::path::Path;
 
 use ibb_shared::error::Result;
 use ibb_shared::formats::companions::SAMPLES_SIGNATURE;
-use ibb_shared::index::{Place, RankIndex};
+use ibb_shared::index::{RankIndex, TextPosition};
 use ibb_shared::process::resources::Resources;
 
 use super::Hit;
@@ -75,12 +75,12 @@ impl Ssa {
         Some(u64::from_le_bytes(bytes))
     }
 
-    fn look_up(&self, landmark: Landmark) -> Option<Place> {
+    fn look_up(&self, landmark: Landmark) -> Option<TextPosition> {
         let place = match landmark {
-            Landmark::Start(rank) => Place { sequence: self.entry(rank)?, offset: 0 },
+            Landmark::Start(rank) => TextPosition { sequence: self.entry(rank)?, offset: 0 },
             Landmark::Sample(sample) => {
                 let entry = self.entry(self.sequences + sample)?;
-                Place { sequence: entry % (1 << self.width), offset: entry >> self.width }
+                TextPosition { sequence: entry % (1 << self.width), offset: entry >> self.width }
             }
         };
         (place.sequence < self.sequences && place.offset < self.bases).then_some(place)
@@ -100,7 +100,7 @@ impl Landmarks for Ssa {
         self.bases.min(256 << self.shift)
     }
 
-    fn reader(&self) -> Result<impl FnMut(Landmark) -> Result<Option<Place>>> {
+    fn reader(&self) -> Result<impl FnMut(Landmark) -> Result<Option<TextPosition>>> {
         Ok(|landmark| Ok(self.look_up(landmark)))
     }
 }

@@ -1,9 +1,9 @@
 //! Counts the symbols and runs of a BWT in the form in which its format holds them.
 
+use ibb_shared::dna::symbols::{SymbolSource, Symbols, low_bits};
 use ibb_shared::error::Result;
 use ibb_shared::formats::bwt::{BwtReader, Format};
 use ibb_shared::process::report::Progress;
-use ibb_shared::symbols::{SymbolSource, Symbols, low_bits};
 
 /// How often each symbol occurs, and the number of runs.
 pub fn count(reader: &mut BwtReader) -> Result<([u64; 6], u64)> {

@@ -9,12 +9,13 @@ use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size::{MIB, counted};
 use ibb_shared::sequences::ReadOptions;
 use ibb_shared::settings::{Order, Preset, Settings, Strands, spelling};
+use ibb_shared::spill::List;
 use ibb_shared::{failure, usage};
 
 use super::Claims;
 use super::files::{Files, bwa_text};
+use super::fingerprint::Fingerprint;
 use super::order::first_descent;
-use super::prints::{Print, Prints};
 use crate::indexed::IndexedBwt;
 
 /// The settings that a BWT may have been built with.
@@ -22,13 +23,14 @@ pub struct Expectation {
     strands: Vec<Strands>,
     orders: Vec<Order>,
     letters: ReadOptions,
+    preset: Option<Preset>,
     is_recorded: bool,
 }
 
 /// What the walks found.
 pub struct Survey<'a> {
     pub name: &'a str,
-    pub prints: Prints,
+    pub prints: List<Fingerprint>,
     /// The expected orders that its sequences may be in.
     pub orders: Vec<Order>,
 }
@@ -64,7 +66,12 @@ impl Expectation {
         Ok(Self {
             strands: strands.map_or(Strands::value_variants().to_vec(), |strands| vec![strands]),
             orders: order.map_or(Order::value_variants().to_vec(), |order| vec![order]),
-            letters: ReadOptions { ambiguous, preset, keep_headers: true },
+            letters: ReadOptions {
+                ambiguous,
+                rules: ibb_shared::presets::letter_rules(preset),
+                keep_headers: true,
+            },
+            preset,
             is_recorded: recorded.is_some(),
         })
     }
@@ -103,7 +110,7 @@ impl Expectation {
         paths: &[PathBuf],
         resources: &Resources,
     ) -> Result<String> {
-        if self.letters.preset == Some(Preset::Bwa) {
+        if self.preset == Some(Preset::Bwa) {
             return self.compare_joined(survey, paths, resources);
         }
         let files =
@@ -159,8 +166,7 @@ impl Expectation {
         resources: &Resources,
     ) -> Result<String> {
         let expected = bwa_text(paths, &self.letters, resources)?;
-        if survey.prints.count() == 1 && survey.prints.iter().next().transpose()? == Some(expected)
-        {
+        if survey.prints.len() == 1 && survey.prints.iter().next().transpose()? == Some(expected) {
             return Ok("joined into one text, as bwa does".to_owned());
         }
         Err(failure!(
@@ -202,19 +208,18 @@ fn compare_in_order(
         };
         return Ok(Some(Difference::At { input, length: expected.length, fault }));
     }
-    let surplus = survey.prints.count() - sequence;
+    let surplus = survey.prints.len() - sequence;
     Ok((surplus > 0).then_some(Difference::Surplus(surplus)))
 }
 
 /// Whether the two hold the same sequences in any order.
 fn have_one_sum(survey: &Survey<'_>, files: &Files, strands: Strands) -> Result<bool> {
-    fn total(mut prints: impl Iterator<Item = Result<Print>>) -> Result<(u64, u128)> {
-        prints.try_fold((0, 0), |(count, sum), print| {
-            Ok((count + 1, sum + u128::from(print?.fingerprint)))
-        })
+    fn total(mut prints: impl Iterator<Item = Result<Fingerprint>>) -> Result<(u64, u128)> {
+        prints
+            .try_fold((0, 0), |(count, sum), print| Ok((count + 1, sum + u128::from(print?.hash))))
     }
     let expected = files.stranded(strands).map(|entry| Ok(entry?.1));
-    Ok(total(survey.prints.iter())? == total(expected)?)
+    Ok(total(survey.prints.iter().map(|print| Ok(print?)))? == total(expected)?)
 }
 
 /// Ticks the files' sequences off against the BWT's, a share of the fingerprints in each round.
@@ -224,19 +229,19 @@ fn first_absent(
     strands: Strands,
     resources: &Resources,
 ) -> Result<Difference> {
-    let count = survey.prints.count();
+    let count = survey.prints.len();
     let rounds = (count * 64).div_ceil(resources.memory.max(MIB) / 2).max(1);
     let (mut first, mut surplus) = (None, count);
     for round in 0..rounds {
         let mut stock: HashMap<u64, u64> = HashMap::new();
         for print in survey.prints.iter() {
-            let fingerprint = print?.fingerprint;
+            let fingerprint = print?.hash;
             if fingerprint % rounds == round {
                 *stock.entry(fingerprint).or_default() += 1;
             }
         }
         for expected in files.stranded(strands) {
-            let (input, Print { fingerprint, length }) = expected?;
+            let (input, Fingerprint { hash: fingerprint, length }) = expected?;
             if fingerprint % rounds != round {
                 continue;
             }

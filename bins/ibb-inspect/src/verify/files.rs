@@ -5,23 +5,24 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use bytemuck::Zeroable;
-use ibb_shared::digest::SequenceHash;
-use ibb_shared::error::Result;
+use ibb_shared::dna::digest::SequenceHash;
+use ibb_shared::dna::symbols::Symbols;
+use ibb_shared::error::{Error, Result};
 use ibb_shared::lrand48::Lrand48;
 use ibb_shared::process::escape;
 use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Spool;
 use ibb_shared::process::size::grouped;
 use ibb_shared::sequences::{self, ReadOptions};
 use ibb_shared::settings::{Ambiguous, Strands};
-use ibb_shared::symbols::Symbols;
+use ibb_shared::spill::List;
+use ibb_shared::spill::Spool;
 
-use super::prints::{Print, Prints};
+use super::fingerprint::{Fingerprint, list_memory};
 use crate::indexed::is_standard_input;
 
 pub struct Files {
     /// The forward and the reverse strand; the second is zero if it is not wanted.
-    prints: Prints<[Print; 2]>,
+    prints: List<[Fingerprint; 2]>,
     headers: Spool,
     /// Each file's name, and the number of its first sequence.
     firsts: Vec<(String, u64)>,
@@ -36,8 +37,8 @@ impl Files {
         resources: &Resources,
     ) -> Result<Self> {
         let mut files = Self {
-            prints: Prints::new(resources),
-            headers: Spool::new(&resources.scratch, Prints::<Print>::memory(resources) as usize),
+            prints: List::new(&resources.scratch, list_memory(resources)),
+            headers: Spool::new(&resources.scratch, list_memory(resources)),
             firsts: Vec::new(),
             sequences_are_records: !matches!(options.ambiguous, Ambiguous::Split | Ambiguous::Skip),
         };
@@ -46,10 +47,10 @@ impl Files {
             let mut start = 0;
             for end in batch.ends.iter().map(|&end| end as usize) {
                 extend(&mut hashes, &batch.letters, start..end, wants_reverse);
-                let [forward, reverse] = std::mem::take(&mut hashes).map(Print::of);
+                let [forward, reverse] = std::mem::take(&mut hashes).map(Fingerprint::of);
                 files
                     .prints
-                    .push(&[forward, if wants_reverse { reverse } else { Print::zeroed() }])?;
+                    .push([forward, if wants_reverse { reverse } else { Fingerprint::zeroed() }])?;
                 start = end;
             }
             extend(&mut hashes, &batch.letters, start..batch.letters.len(), wants_reverse);
@@ -64,15 +65,17 @@ impl Files {
     }
 
     /// The sequences that these strands give, in input order, each with its number in the files.
-    pub fn stranded(&self, strands: Strands) -> impl Iterator<Item = Result<(u64, Print)>> {
+    pub fn stranded(&self, strands: Strands) -> impl Iterator<Item = Result<(u64, Fingerprint)>> {
         let sides = match strands {
             Strands::Forward => 0..1,
             Strands::Both => 0..2,
             Strands::Reverse => 1..2,
         };
-        (0..).zip(self.prints.iter()).flat_map(move |(number, pair)| {
-            sides.clone().map(move |side| pair.clone().map(|pair| (number, pair[side])))
-        })
+        (0..).zip(self.prints.iter().map(|pair| pair.map_err(Error::from))).flat_map(
+            move |(number, pair)| {
+                sides.clone().map(move |side| pair.clone().map(|pair| (number, pair[side])))
+            },
+        )
     }
 
     /// File, record and name of a sequence.
@@ -89,7 +92,11 @@ impl Files {
 }
 
 /// bwa's one sequence: all records, with each `N` replaced, and then their reverse complement.
-pub fn bwa_text(paths: &[PathBuf], options: &ReadOptions, resources: &Resources) -> Result<Print> {
+pub fn bwa_text(
+    paths: &[PathBuf],
+    options: &ReadOptions,
+    resources: &Resources,
+) -> Result<Fingerprint> {
     let (mut hashes, mut letters) = ([SequenceHash::default(); 2], Symbols::default());
     let mut random = Lrand48::default();
     sequences::read(paths, options, resources, |batch| {
@@ -101,7 +108,7 @@ pub fn bwa_text(paths: &[PathBuf], options: &ReadOptions, resources: &Resources)
         extend(&mut hashes, &letters, 0..letters.len(), true);
         Ok(())
     })?;
-    Ok(Print::of(hashes[0].followed_by(hashes[1])))
+    Ok(Fingerprint::of(hashes[0].followed_by(hashes[1])))
 }
 
 /// Appends letters to the hashes of a sequence and of its reverse complement.

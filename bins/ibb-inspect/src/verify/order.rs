@@ -6,9 +6,9 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_shared::alphabet::Symbol;
+use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Tour, Walk};
+use ibb_shared::index::walk::{self, Traversal, Walk};
 use ibb_shared::index::{Page, RankIndex};
 use ibb_shared::process::report::Progress;
 
@@ -20,10 +20,10 @@ pub fn first_descent(bwt: &IndexedBwt, complemented: bool) -> Result<Option<u64>
     for (key, symbol) in (1..).zip(bwt.collation.ascending()) {
         keys[if complemented { symbol.complement() } else { symbol } as usize] = key;
     }
-    let tour = Comparison { index: &bwt.index, keys, first: AtomicU64::new(u64::MAX) };
+    let traversal = Comparison { index: &bwt.index, keys, first: AtomicU64::new(u64::MAX) };
     let progress = Progress::start("checking the order", None);
-    walk::run(bwt.index.pages(), &tour, &bwt.spare, &progress, &|_| Ok(()))?;
-    Ok(Some(tour.first.into_inner()).filter(|&first| first != u64::MAX))
+    walk::run(bwt.index.pages(), &traversal, &bwt.spare, &progress, &|_| Ok(()))?;
+    Ok(Some(traversal.first.into_inner()).filter(|&first| first != u64::MAX))
 }
 
 struct Comparison<'a> {
@@ -33,7 +33,7 @@ struct Comparison<'a> {
     first: AtomicU64,
 }
 
-impl Tour<Page> for Comparison<'_> {
+impl Traversal<Page> for Comparison<'_> {
     /// The pair's first sequence, and the key of its symbol while the walk visits the second's.
     type State = [u64; 2];
     type Finding = ();

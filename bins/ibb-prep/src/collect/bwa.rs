@@ -5,13 +5,14 @@
 
 use std::io::{self, Write};
 
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::lrand48::{Lrand48, SEED};
-use ibb_shared::process::scratch::{Scratch, Spool};
+use ibb_shared::process::scratch::Scratch;
 use ibb_shared::sequences::Batch;
+use ibb_shared::spill::Spool;
 
 use super::Record;
 use crate::collection::{Builder, Collection};

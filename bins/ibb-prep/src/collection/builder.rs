@@ -3,12 +3,12 @@
 use std::mem::{replace, take};
 use std::ops::Range;
 
+use ibb_shared::dna::symbols::{Planes, Symbols, low_bits};
 use ibb_shared::error::Result;
 use ibb_shared::process::scratch::Scratch;
-use ibb_shared::symbols::{Planes, Symbols, low_bits};
 
-use super::{Bound, Collection, Cursor, Storage, Tapes, Text, split};
-use crate::spilled::Tape;
+use super::{Bound, Collection, Cursor, Lists, Storage, Text, split};
+use ibb_shared::spill::List;
 
 /// What a builder gathers between two writes, once it has spilled.
 const SPILLED_MEMORY: usize = 1 << 16;
@@ -24,7 +24,7 @@ pub struct Builder {
     word_start: u64,
     memory_limit: usize,
     scratch: Scratch,
-    tapes: Option<Box<Tapes>>,
+    lists: Option<Box<Lists>>,
 }
 
 impl Builder {
@@ -38,7 +38,7 @@ impl Builder {
             word_start: 0,
             memory_limit,
             scratch: scratch.clone(),
-            tapes: None,
+            lists: None,
         }
     }
 
@@ -97,11 +97,11 @@ impl Builder {
         self.bounds.push(Bound::new(self.letters, true));
         self.text.push_block(self.partial);
         self.text.push_block(Planes::default());
-        if self.tapes.is_some() {
+        if self.lists.is_some() {
             self.spill()?;
         }
         let Self { text, bounds, letters, count, .. } = self;
-        let storage = self.tapes.map_or(Storage::Resident { text, bounds }, Storage::Spilled);
+        let storage = self.lists.map_or(Storage::Resident { text, bounds }, Storage::Spilled);
         Ok(Collection { storage, letters, count })
     }
 
@@ -113,11 +113,14 @@ impl Builder {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        let tapes = self.tapes.get_or_insert_with(|| {
-            Box::new(Tapes { blocks: Tape::new(&self.scratch), bounds: Tape::new(&self.scratch) })
+        let lists = self.lists.get_or_insert_with(|| {
+            Box::new(Lists {
+                blocks: List::new(&self.scratch, 0),
+                bounds: List::new(&self.scratch, 0),
+            })
         });
-        take(&mut self.text).blocks().try_for_each(|block| tapes.blocks.push(block))?;
-        tapes.bounds.extend(&take(&mut self.bounds))?;
+        take(&mut self.text).blocks().try_for_each(|block| lists.blocks.push(block))?;
+        lists.bounds.extend(&take(&mut self.bounds))?;
         self.memory_limit = SPILLED_MEMORY;
         Ok(())
     }

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
-use ibb_shared::symbols::Planes;
 
-use super::{Storage, Tapes, Text};
+use super::{Lists, Storage, Text};
 
 /// A spilled text is loaded in excerpts that begin and end at multiples of this many blocks.
 const GRAIN: u64 = 1 << 13;
@@ -15,7 +15,7 @@ const GRAIN: u64 = 1 << 13;
 /// collection too.
 pub struct Cursor<'a> {
     text: Cow<'a, Text>,
-    tapes: Option<&'a Tapes>,
+    lists: Option<&'a Lists>,
     /// The blocks in which a window may begin.
     loaded: Range<u64>,
 }
@@ -24,10 +24,10 @@ impl<'a> Cursor<'a> {
     pub(super) fn new(storage: &'a Storage) -> Self {
         match storage {
             Storage::Resident { text, .. } => {
-                Self { text: Cow::Borrowed(text), tapes: None, loaded: 0..u64::MAX }
+                Self { text: Cow::Borrowed(text), lists: None, loaded: 0..u64::MAX }
             }
-            Storage::Spilled(tapes) => {
-                Self { text: Cow::default(), tapes: Some(tapes), loaded: 0..0 }
+            Storage::Spilled(lists) => {
+                Self { text: Cow::default(), lists: Some(lists), loaded: 0..0 }
             }
         }
     }
@@ -49,10 +49,10 @@ impl<'a> Cursor<'a> {
 
     #[cold]
     fn load(&mut self, blocks: Range<u64>) -> Result<()> {
-        let Some(tapes) = self.tapes else { return Ok(()) };
+        let Some(lists) = self.lists else { return Ok(()) };
         let text = self.text.to_mut();
         text.restart(blocks.start);
-        for block in tapes.blocks.read(blocks.start..tapes.blocks.len().min(blocks.end + 1)) {
+        for block in lists.blocks.read(blocks.start..lists.blocks.len().min(blocks.end + 1)) {
             let [low, high, special] = block?;
             text.push_block(Planes { low, high, special });
         }

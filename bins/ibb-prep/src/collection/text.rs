@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ibb_shared::cpu::prefetch;
-use ibb_shared::symbols::{Planes, low_bits};
+use ibb_shared::dna::symbols::{Planes, low_bits};
 
 /// Blocks of 64 letters. A window reaches into the block after its first, so one spare block must
 /// follow the last letter that is looked at.

@@ -2,7 +2,7 @@
 //!
 //! Costs are in nanoseconds of one thread, and leave out what each base costs in any case.
 
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 
 use super::Threshold;

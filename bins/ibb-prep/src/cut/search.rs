@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use ibb_shared::alphabet::Collation;
 use ibb_shared::cpu::Cpu;
+use ibb_shared::dna::alphabet::Collation;
+use ibb_shared::dna::symbols::low_bits;
 use ibb_shared::error::Result;
-use ibb_shared::symbols::low_bits;
 use rayon::prelude::*;
 
 use super::Threshold;

@@ -1,7 +1,7 @@
 //! The threshold θ, and the tests of many suffixes against it at once.
 
-use ibb_shared::alphabet::{Collation, Symbol};
-use ibb_shared::symbols::{Planes, low_bits};
+use ibb_shared::dna::alphabet::{Collation, Symbol};
+use ibb_shared::dna::symbols::{Planes, low_bits};
 
 const MAX_LETTERS: usize = 8;
 
@@ -81,7 +81,7 @@ impl Threshold {
 
 #[cfg(test)]
 mod tests {
-    use ibb_shared::symbols::Symbols;
+    use ibb_shared::dna::symbols::Symbols;
 
     use super::*;
 

@@ -1,11 +1,11 @@
 //! Puts words in a new order without random access: their letters travel through the sorter.
 
+use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
-use ibb_shared::symbols::Planes;
 
-use super::sorter::Sorter;
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, Word};
+use ibb_shared::spill::Sorter;
 
 /// A record's second number is the offset in the word of its up to 64 letters, above their count
 /// and these two bits.
@@ -20,7 +20,7 @@ pub struct Rearranger<'a> {
 
 impl<'a> Rearranger<'a> {
     pub fn new(source: &'a Collection, budget: &'a Budget) -> Self {
-        Self { source: source.cursor(), sorter: Sorter::new(budget), budget }
+        Self { source: source.cursor(), sorter: budget.sorter(), budget }
     }
 
     /// Words come in the order of the text, each with a rank of its own.

@@ -3,15 +3,15 @@
 //! A rank is the number of suffixes known to be smaller. The first round sorts the tokens. Each
 //! later one sorts only the suffixes that are still tied, by the ranks of two later ones.
 
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 
-use super::Tape;
-use super::sorter::Sorter;
-use super::tape::TapeReader;
 use super::tokens::{self, Wanted};
 use crate::budget::Budget;
 use crate::collection::{Bound, Collection};
+use ibb_shared::spill::List;
+use ibb_shared::spill::ListReader;
+use ibb_shared::spill::Sorter;
 
 /// A token's state is its rank above these two bits.
 const WANTED: u64 = 1;
@@ -22,7 +22,7 @@ const FLAG_BITS: u32 = 2;
 const SCRATCH_PER_TOKEN: u64 = 100;
 
 /// The states of all tokens, in the order of the text.
-pub struct Ranks(Tape<u64>);
+pub struct Ranks(List<u64>);
 
 /// Ranks the wanted suffixes, and tells `found` where each lies. Cuts are smaller than all other
 /// suffixes, so their ranks leave no gaps.
@@ -35,7 +35,7 @@ pub fn rank_suffixes(
 ) -> Result<Ranks> {
     let likely_tokens = sequences.letters() / 36 + sequences.count();
     budget.scratch.expect(sequences.letters() + likely_tokens * SCRATCH_PER_TOKEN);
-    let (mut states, mut tied) = (Tape::new(&budget.scratch), Sorter::new(budget));
+    let (mut states, mut tied) = (List::new(&budget.scratch, 0), budget.sorter());
     let mut markers = 0;
     tokens::for_each(sequences, wanted, collation, |token| {
         let flag = if token.is_wanted { WANTED } else { 0 };
@@ -63,7 +63,7 @@ fn split_ties(
     old_rank: impl Fn([u64; 3]) -> u64,
     budget: &Budget,
 ) -> Result<Sorter<2>> {
-    let mut updates = Sorter::new(budget);
+    let mut updates = budget.sorter();
     // A record is held back until the next one shows whether it is still tied.
     let mut held: Option<([u64; 3], [u64; 2])> = None;
     let mut next_rank = 0;
@@ -91,12 +91,12 @@ impl Ranks {
         WantedRanks(self.from(0))
     }
 
-    fn from(&self, index: u64) -> TapeReader<'_, u64> {
+    fn from(&self, index: u64) -> ListReader<'_, u64> {
         self.0.read(index..self.0.len())
     }
 
     fn updated(self, updates: Sorter<2>, budget: &Budget) -> Result<Self> {
-        let (mut old, mut new) = (self.from(0).zip(0..), Tape::new(&budget.scratch));
+        let (mut old, mut new) = (self.from(0).zip(0..), List::new(&budget.scratch, 0));
         updates.drain("ranking", |[index, update]| {
             for (state, at) in &mut old {
                 if at == index {
@@ -112,7 +112,7 @@ impl Ranks {
 
     /// The keys of the suffixes that are tied over `reach` tokens; `None` if no wanted one is.
     fn ties(&self, reach: u64, budget: &Budget) -> Result<Option<Sorter<4>>> {
-        let (mut tied, mut any_wanted) = (Sorter::new(budget), false);
+        let (mut tied, mut any_wanted) = (budget.sorter(), false);
         let (mut second, mut third) = (self.from(reach), self.from(2 * reach));
         for (state, index) in self.from(0).zip(0..) {
             // Markers are distinct, so no comparison gets past the end.
@@ -128,7 +128,7 @@ impl Ranks {
 }
 
 /// The ranks of the wanted suffixes, in the order of the text.
-pub struct WantedRanks<'a>(TapeReader<'a, u64>);
+pub struct WantedRanks<'a>(ListReader<'a, u64>);
 
 impl WantedRanks<'_> {
     pub fn next(&mut self) -> Result<u64> {

@@ -3,7 +3,7 @@
 //! A token is the next 63 symbols. They alone decide where the next token begins, so two suffixes
 //! with equal tokens go on in step.
 
-use ibb_shared::alphabet::Collation;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 use ibb_shared::process::report::Progress;
 

@@ -1,7 +1,7 @@
 //! Numbers that sort as the strings do from whose first letters they are made.
 
-use ibb_shared::alphabet::Collation;
-use ibb_shared::symbols::{Planes, low_bits};
+use ibb_shared::dna::alphabet::Collation;
+use ibb_shared::dna::symbols::{Planes, low_bits};
 
 /// The first 32 letters of a string of this length, two bits each and the first highest.
 ///

@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use ibb_shared::alphabet::Collation;
 use ibb_shared::cpu::Cpu;
+use ibb_shared::dna::alphabet::Collation;
 
 use super::key::collate;
 use super::{Entry, Strings, sort_by_key};

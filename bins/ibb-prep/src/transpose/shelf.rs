@@ -7,7 +7,8 @@ use ibb_shared::cpu::prefetch;
 use ibb_shared::error::Result;
 use ibb_shared::formats::fields::Fields;
 use ibb_shared::formats::store::Slab;
-use ibb_shared::process::scratch::{Scratch, Spool, SpoolReader};
+use ibb_shared::process::scratch::Scratch;
+use ibb_shared::spill::{Spool, SpoolReader};
 
 /// The most words in a slab of a run. A merge holds one slab of each run, so they are small.
 pub const SLAB_WORDS: usize = 512;

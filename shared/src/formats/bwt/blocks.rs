@@ -4,10 +4,10 @@ use std::thread;
 
 use crossbeam_channel::{Receiver, bounded};
 
+use crate::dna::symbols::{Deferred, Pieces, SymbolSource, Symbols};
 use crate::error::Result;
 use crate::process::resources::Resources;
 use crate::process::size::MIB;
-use crate::symbols::{Deferred, Pieces, SymbolSource, Symbols};
 
 /// The most that a block and its encoding take, in any format.
 const BLOCK_MEMORY: u64 = 9 * MIB / 4;

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use super::foreign::ForeignFile;
 use super::runs::{Run, RunSink, RunSource, push_run};
-use crate::alphabet::Symbol;
+use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::failure;
 use crate::formats::fields::put_u64s;

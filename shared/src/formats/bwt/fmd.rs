@@ -48,7 +48,7 @@ impl BlockHeader {
         words[0] &= u64::MAX >> 2;
         std::array::from_fn(|symbol| {
             let start = (symbol + 1) * width;
-            words[start / 64] >> (start % 64) & crate::symbols::low_bits(width)
+            words[start / 64] >> (start % 64) & crate::dna::symbols::low_bits(width)
         })
     }
 

@@ -5,14 +5,15 @@ mod planes;
 use std::io::{Read, Write};
 
 use super::blocks::{Audited, encode_blocks};
+use crate::dna::symbols::{SymbolSource, Symbols};
 use crate::error::Result;
 use crate::formats::attachment::{Attachment, Attachments};
 use crate::formats::fields::Fields;
 use crate::formats::frames::{self, DATA, FileKind, FrameReader, FrameWriter, HEADER};
 use crate::formats::manifest::Manifest;
 use crate::process::resources::Resources;
-use crate::process::scratch::{Scratch, Spool};
-use crate::symbols::{SymbolSource, Symbols};
+use crate::process::scratch::Scratch;
+use crate::spill::Spool;
 
 pub const KIND: FileKind = FileKind {
     signature: *b"\x89IBBBWT\n",
@@ -101,7 +102,7 @@ impl<R: Read> Reader<R> {
         let mut fields = Fields(&payload);
         match Manifest::decode(&mut fields).filter(|_| kind == HEADER && fields.0.is_empty()) {
             Some(manifest) => Ok(Self::after_header(frames, manifest, scratch)),
-            None => Err(frames.blame().damaged("an impossible header")),
+            None => Err(frames.context().damaged("an impossible header")),
         }
     }
 
@@ -122,7 +123,7 @@ impl<R: Read> Reader<R> {
         let length = self.rows_left.min(FRAME_SYMBOLS as u64) as usize;
         let kind = self.frames.read(&mut self.payload)?;
         if kind != DATA || self.decoder.decode(&self.payload, length, chunk).is_none() {
-            return Err(self.frames.blame().damaged("symbols are missing or malformed"));
+            return Err(self.frames.context().damaged("symbols are missing or malformed"));
         }
         self.rows_left -= length as u64;
         chunk.add_counts_to(&mut self.counts);
@@ -131,14 +132,15 @@ impl<R: Read> Reader<R> {
 
     fn read_ending(&mut self) -> Result<()> {
         if self.counts != self.manifest.counts {
-            return Err(self.frames.blame().damaged("its symbols do not add up to its header"));
+            return Err(self.frames.context().damaged("its symbols do not add up to its header"));
         }
         while !self.has_ended {
             let kind = self.frames.read(&mut self.payload)?;
-            self.has_ended = !self.attachments.absorb(kind, &self.payload, self.frames.blame())?;
+            self.has_ended =
+                !self.attachments.absorb(kind, &self.payload, self.frames.context())?;
         }
         if self.manifest.settings.has_names != self.attachments.get(Attachment::Names).is_some() {
-            return Err(self.frames.blame().damaged("its names do not agree with its header"));
+            return Err(self.frames.context().damaged("its names do not agree with its header"));
         }
         Ok(())
     }

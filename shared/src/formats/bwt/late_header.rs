@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use crate::error::Result;
 use crate::process::output::Output;
 use crate::process::resources::Resources;
-use crate::process::scratch::Spool;
+use crate::spill::Spool;
 
 pub struct LateHeader<'a> {
     pub output: &'a mut Output,
@@ -42,7 +42,7 @@ impl<'a> LateHeader<'a> {
             spool.reader_at(offset).read_exact(bytes)?;
         } else if let Some(file) = self.output.seekable() {
             let read = file.read_exact_at(bytes, self.header_bytes + offset);
-            read.map_err(|error| self.output.blame(&error))?;
+            read.map_err(|error| self.output.explain(&error))?;
         }
         Ok(())
     }
@@ -53,7 +53,7 @@ impl<'a> LateHeader<'a> {
             self.output.write_all(header)?;
             io::copy(&mut io::BufReader::with_capacity(1 << 16, spool.reader()), self.output)?;
         } else if let Some(file) = self.output.seekable() {
-            file.write_all_at(header, 0).map_err(|error| self.output.blame(&error))?;
+            file.write_all_at(header, 0).map_err(|error| self.output.explain(&error))?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@
 use super::foreign::ForeignFile;
 use super::late_header::LateHeader;
 use super::runs::{Run, RunSink, RunSource};
-use crate::alphabet::Collation;
+use crate::dna::alphabet::Collation;
 use crate::error::Result;
 use crate::failure;
 use crate::formats::manifest::MAX_ROWS;

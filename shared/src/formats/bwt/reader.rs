@@ -5,8 +5,9 @@ use std::io::{Cursor, Read};
 use super::foreign::{ForeignFile, Stream};
 use super::runs::{Run, RunReader, find_runs};
 use super::{Format, bre, fmd, ibb, npy, text};
-use crate::alphabet::{Collation, Symbol};
 use crate::cpu::Cpu;
+use crate::dna::alphabet::{Collation, Symbol};
+use crate::dna::symbols::{SymbolSource, Symbols};
 use crate::error::Result;
 use crate::failure;
 use crate::formats::attachment::Attachments;
@@ -15,7 +16,6 @@ use crate::formats::store;
 use crate::process::input::Input;
 use crate::process::resources::Resources;
 use crate::process::scratch::Scratch;
-use crate::symbols::{SymbolSource, Symbols};
 
 /// Reads a BWT in any format, front to back, in under 3 MiB of memory.
 pub struct BwtReader {

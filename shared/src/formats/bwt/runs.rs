@@ -1,11 +1,11 @@
 //! Runs of one symbol, the unit of the FMD, BRE and npy formats.
 
 use super::blocks::{Audited, encode_blocks};
-use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
+use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::{SymbolSource, Symbols, low_bits};
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::symbols::{SymbolSource, Symbols, low_bits};
 
 const BLOCK_SYMBOLS: usize = 1 << 18;
 const CHUNK_SYMBOLS: usize = 1 << 20;

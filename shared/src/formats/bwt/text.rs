@@ -4,12 +4,12 @@ use std::io::Write;
 
 use super::blocks::{Audited, encode_blocks};
 use super::foreign::ForeignFile;
-use crate::alphabet::Symbol;
+use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::{Planes, SymbolSource, Symbols};
 use crate::error::Result;
 use crate::failure;
 use crate::process::resources::Resources;
 use crate::process::{escape, report, size};
-use crate::symbols::{Planes, SymbolSource, Symbols};
 
 const BLOCK_SYMBOLS: usize = 1 << 19;
 /// The lowest bit of each byte.

@@ -4,14 +4,14 @@ use super::blocks::Audited;
 use super::late_header::LateHeader;
 use super::runs::Joiner;
 use super::{BwtReader, Format, bre, fmd, ibb, npy, text};
-use crate::alphabet::Symbol;
+use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::SymbolSource;
 use crate::error::Result;
 use crate::failure;
 use crate::formats::attachment::Attachments;
 use crate::formats::manifest::Manifest;
 use crate::process::output::Output;
 use crate::process::resources::Resources;
-use crate::symbols::SymbolSource;
 
 /// Writes the BWT that `manifest` describes, within `resources.memory` if that is at least
 /// [`super::LEAST_WRITER_MEMORY`]. Only `.ibb` has room for the attachments. The caller commits.

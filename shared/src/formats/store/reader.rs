@@ -3,11 +3,11 @@
 use std::io::Read;
 
 use super::{EPOCH, KIND, Slab, StoreHeader};
-use crate::alphabet::Symbol;
+use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::formats::attachment::{Attachment, Attachments};
 use crate::formats::fields::Fields;
-use crate::formats::frames::{Blame, DATA, FrameReader, HEADER};
+use crate::formats::frames::{DATA, FileContext, FrameReader, HEADER};
 use crate::process::scratch::Scratch;
 
 /// Delivers slabs only in an order that agrees with the header, so that callers need no checks.
@@ -25,8 +25,13 @@ impl<R: Read> StoreReader<R> {
         let mut frames = FrameReader::new(input, name, &KIND)?;
         let mut payload = Vec::new();
         let kind = frames.read(&mut payload)?;
-        let header = StoreHeader::decode(&payload).filter(|_| kind == HEADER);
-        let header = header.ok_or_else(|| frames.blame().damaged("an impossible header"))?;
+        let header =
+            StoreHeader::decode(&payload).filter(|header| kind == HEADER && header.text == 0);
+        Self::after_header(frames, header)
+    }
+
+    fn after_header(frames: FrameReader<R>, header: Option<StoreHeader>) -> Result<Self> {
+        let header = header.ok_or_else(|| frames.context().damaged("an impossible header"))?;
         let schedule = Schedule::new(&header);
         Ok(Self { frames, header, kind: DATA, payload: Vec::new(), consumed: 0, schedule })
     }
@@ -35,8 +40,8 @@ impl<R: Read> StoreReader<R> {
         &self.header
     }
 
-    pub fn blame(&self) -> &Blame {
-        self.frames.blame()
+    pub fn context(&self) -> &FileContext {
+        self.frames.context()
     }
 
     /// Replaces `slab` with the next one; `false` after the last.
@@ -47,31 +52,59 @@ impl<R: Read> StoreReader<R> {
         }
         if self.kind != DATA {
             if !self.schedule.is_complete(&self.header) {
-                return Err(self.blame().damaged("its words do not add up to its header"));
+                return Err(self.context().damaged("its words do not add up to its header"));
             }
             return Ok(false);
         }
         let mut fields = Fields(&self.payload[self.consumed..]);
         let admitted =
             slab.decode(&mut fields).and_then(|()| self.schedule.admit(slab, &self.header));
-        admitted.ok_or_else(|| self.blame().damaged("words are malformed or out of order"))?;
+        admitted.ok_or_else(|| self.context().damaged("words are malformed or out of order"))?;
         self.consumed = self.payload.len() - fields.0.len();
         Ok(true)
     }
 
-    /// Reads on to the end mark, passing over any slabs that are left.
-    pub fn finish(mut self, scratch: &Scratch) -> Result<Attachments> {
+    /// Reads on to the end of this text, passing over any slabs that are left.
+    pub fn finish(mut self, scratch: &Scratch) -> Result<Ending<R>> {
         let mut slab = Slab::default();
         while self.read(&mut slab)? {}
         let mut attachments = Attachments::new(scratch);
-        while attachments.absorb(self.kind, &self.payload, self.frames.blame())? {
+        while self.kind != HEADER
+            && attachments.absorb(self.kind, &self.payload, self.frames.context())?
+        {
             self.kind = self.frames.read(&mut self.payload)?;
         }
         if self.header.manifest.settings.has_names != attachments.get(Attachment::Names).is_some() {
-            return Err(self.blame().damaged("its names do not agree with its header"));
+            return Err(self.context().damaged("its names do not agree with its header"));
         }
-        Ok(attachments)
+        let StoreHeader { text, texts, manifest, .. } = self.header;
+        let next = match (self.kind == HEADER, text + 1 < texts) {
+            (false, false) => None,
+            (true, true) => {
+                let follows = |next: &StoreHeader| {
+                    (next.text, next.texts, next.manifest.settings)
+                        == (text + 1, texts, manifest.settings)
+                };
+                Some(Self::after_header(
+                    self.frames,
+                    StoreHeader::decode(&self.payload).filter(follows),
+                )?)
+            }
+            _ => {
+                return Err(self
+                    .context()
+                    .damaged("it has more or fewer texts than its header says"));
+            }
+        };
+        Ok(Ending { attachments, next })
     }
+}
+
+/// What follows the words of a text.
+pub struct Ending<R> {
+    pub attachments: Attachments,
+    /// The store's next text, if it has one.
+    pub next: Option<StoreReader<R>>,
 }
 
 /// How far the slabs have come.
@@ -95,7 +128,7 @@ impl Schedule {
 
     fn admit(&mut self, slab: &Slab, header: &StoreHeader) -> Option<()> {
         let count = slab.letters.len() as u64;
-        if !slab.unknowns.is_empty() && header.manifest.count(Symbol::N) == 0 {
+        if !slab.unknowns.is_empty() && header.reduced().count(Symbol::N) == 0 {
             return None;
         }
         let Some(length) = slab.starting_length else {
@@ -117,14 +150,14 @@ impl Schedule {
         self.sequences += slab.starts.iter().filter(|start| start.begins_sequence).count() as u64;
         self.bases = self.bases.checked_add(length.checked_mul(count)?)?;
         let in_range = last < header.words && self.words <= header.words;
-        (in_order && in_epoch && in_range && self.bases <= header.manifest.bases()).then_some(())
+        (in_order && in_epoch && in_range && self.bases <= header.reduced().bases()).then_some(())
     }
 
     fn is_complete(&self, header: &StoreHeader) -> bool {
         self.epochs_left <= 1
             && self.owed == 0
             && self.words == header.words
-            && self.sequences == header.manifest.sequences()
-            && self.bases == header.manifest.bases()
+            && self.sequences == header.reduced().sequences()
+            && self.bases == header.reduced().bases()
     }
 }

@@ -50,6 +50,14 @@ impl<W: Write> StoreWriter<W> {
         Ok(())
     }
 
+    /// Ends one text and begins the next.
+    pub fn next_text(&mut self, attachments: &Attachments, header: &StoreHeader) -> Result<()> {
+        self.flush_past(0, self.compresses)?;
+        attachments.write_to(&mut self.frames)?;
+        self.longest_word = header.longest_word;
+        Ok(self.frames.write(HEADER, &header.encode())?)
+    }
+
     pub fn finish(mut self, attachments: &Attachments) -> Result<W> {
         self.flush_past(0, self.compresses)?;
         attachments.write_to(&mut self.frames)?;

@@ -4,16 +4,17 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::{FINDINGS, Job, Terrain, Tour, Walk};
+use super::{FINDINGS, Job, Traversal, Walk};
 use crate::cpu::Cpu;
 use crate::error::Result;
+use crate::spill::Addressable;
 
 const GROUPS: usize = 2;
 const LANES: usize = 32;
 const TURNS: usize = 16;
 
-pub(super) fn run<T: Terrain, U: Tour<T>>(items: &[T], job: &Job<'_, T, U>) -> Result<()> {
-    let (total, next) = (job.tour.walks(), AtomicU64::new(0));
+pub(super) fn run<T: Addressable, U: Traversal<T>>(items: &[T], job: &Job<'_, T, U>) -> Result<()> {
+    let (total, next) = (job.traversal.walks(), AtomicU64::new(0));
     let share = (total / job.resources.threads as u64 / 256).clamp(1, 1024);
     (0..job.resources.threads).into_par_iter().try_for_each(|_| {
         let mut groups: [Vec<_>; GROUPS] = Default::default();
@@ -22,7 +23,7 @@ pub(super) fn run<T: Terrain, U: Tour<T>>(items: &[T], job: &Job<'_, T, U>) -> R
         while has_more || !waiting.is_empty() || groups.iter().any(|group| !group.is_empty()) {
             while has_more && waiting.len() < GROUPS * LANES {
                 let first = next.fetch_add(share, Relaxed).min(total);
-                job.tour.start(first..total.min(first + share), &mut waiting)?;
+                job.traversal.start(first..total.min(first + share), &mut waiting)?;
                 has_more = first + share < total;
             }
             Cpu::chosen().run(
@@ -31,7 +32,7 @@ pub(super) fn run<T: Terrain, U: Tour<T>>(items: &[T], job: &Job<'_, T, U>) -> R
                     for turn in 0..GROUPS * TURNS {
                         let group = &mut groups[turn % GROUPS];
                         steps += group.len() as u64;
-                        take_turn(items, job.tour, group, &mut waiting, &mut found);
+                        take_turn(items, job.traversal, group, &mut waiting, &mut found);
                     }
                 },
             );
@@ -44,16 +45,16 @@ pub(super) fn run<T: Terrain, U: Tour<T>>(items: &[T], job: &Job<'_, T, U>) -> R
 }
 
 #[inline(always)]
-fn take_turn<T: Terrain, U: Tour<T>>(
+fn take_turn<T: Addressable, U: Traversal<T>>(
     items: &[T],
-    tour: &U,
+    traversal: &U,
     group: &mut Vec<Walk<U::State>>,
     waiting: &mut Vec<Walk<U::State>>,
     found: &mut Vec<U::Finding>,
 ) {
     let item = |position: u64| &items[(position >> T::SHIFT) as usize];
     for lane in (0..group.len()).rev() {
-        if !tour.step(item(group[lane].position), &mut group[lane], found) {
+        if !traversal.step(item(group[lane].position), &mut group[lane], found) {
             group.swap_remove(lane);
         }
     }

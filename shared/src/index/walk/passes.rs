@@ -7,24 +7,24 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::{FINDINGS, Job, Terrain, Tour, Walk};
+use super::{FINDINGS, Job, Traversal, Walk};
 use crate::cpu::Cpu;
 use crate::error::Result;
-use crate::index::array::{Array, Reader};
-use crate::index::bins::{Bins, Outbox, with_bins};
 use crate::process::resources::Resources;
+use crate::spill::{Addressable, Array, Reader};
+use crate::spill::{Bins, Outbox, with_bins};
 
 const STARTS: u64 = 2048;
 const PREFETCH_BATCH: usize = 32;
 
-struct Passes<'a, 'b, T: Terrain, U: Tour<T>> {
+struct Passes<'a, 'b, T: Addressable, U: Traversal<T>> {
     job: &'a Job<'a, T, U>,
     bins: &'a Bins<'b, Walk<U::State>>,
     servers: Vec<Server<'a, 'b, T, U>>,
 }
 
 /// What one thread holds.
-struct Server<'a, 'b, T: Terrain, U: Tour<T>> {
+struct Server<'a, 'b, T: Addressable, U: Traversal<T>> {
     reader: Reader<'a, T>,
     outbox: Outbox<'a, 'b, Walk<U::State>>,
     walks: Vec<Walk<U::State>>,
@@ -33,10 +33,13 @@ struct Server<'a, 'b, T: Terrain, U: Tour<T>> {
     shift: u32,
 }
 
-pub(super) fn run<T: Terrain, U: Tour<T>>(array: &Array<T>, job: &Job<'_, T, U>) -> Result<()> {
+pub(super) fn run<T: Addressable, U: Traversal<T>>(
+    array: &Array<T>,
+    job: &Job<'_, T, U>,
+) -> Result<()> {
     let (blocks, for_bins) = plan(array, job.resources);
     let shift = T::SHIFT + Array::<T>::BLOCK_SHIFT + blocks.ilog2();
-    with_bins(array.blocks().div_ceil(blocks) as usize, job.tour.walks(), &for_bins, |bins| {
+    with_bins(array.blocks().div_ceil(blocks) as usize, job.traversal.walks(), &for_bins, |bins| {
         let server = |_| {
             let (reader, outbox) = (array.reader_of(blocks as usize)?, bins.outbox());
             Ok(Server { reader, outbox, walks: Vec::new(), found: Vec::new(), shift })
@@ -53,7 +56,7 @@ pub(super) fn run<T: Terrain, U: Tour<T>>(array: &Array<T>, job: &Job<'_, T, U>)
 }
 
 /// The blocks in a stretch, a power of two, and what is left for the bins.
-fn plan<T: Terrain>(array: &Array<T>, resources: &Resources) -> (u64, Resources) {
+fn plan<T: Addressable>(array: &Array<T>, resources: &Resources) -> (u64, Resources) {
     let (threads, half) = (resources.threads as u64, resources.memory / 2);
     // Small stretches stay in cache and spread over the threads, but bins need large blocks.
     let small = (array.blocks() / threads / 8).clamp(1, 32);
@@ -63,13 +66,13 @@ fn plan<T: Terrain>(array: &Array<T>, resources: &Resources) -> (u64, Resources)
     (blocks, resources.with_memory(resources.memory.saturating_sub(blocks * window_bytes)))
 }
 
-impl<T: Terrain, U: Tour<T>> Passes<'_, '_, T, U> {
+impl<T: Addressable, U: Traversal<T>> Passes<'_, '_, T, U> {
     fn start(&mut self) -> Result<()> {
-        let (tour, total) = (self.job.tour, self.job.tour.walks());
+        let (traversal, total) = (self.job.traversal, self.job.traversal.walks());
         self.share_out(total.div_ceil(STARTS) as usize, |server, share| {
             let first = share as u64 * STARTS;
             server.walks.clear();
-            tour.start(first..total.min(first + STARTS), &mut server.walks)?;
+            traversal.start(first..total.min(first + STARTS), &mut server.walks)?;
             let park =
                 |walk: &Walk<_>| server.outbox.push((walk.position >> server.shift) as usize, walk);
             server.walks.iter().try_for_each(park)
@@ -106,7 +109,7 @@ impl<T: Terrain, U: Tour<T>> Passes<'_, '_, T, U> {
     }
 }
 
-impl<T: Terrain, U: Tour<T>> Server<'_, '_, T, U> {
+impl<T: Addressable, U: Traversal<T>> Server<'_, '_, T, U> {
     /// Takes each walk to its end or out of the stretch; returns the number of steps.
     #[inline(always)]
     fn advance(&mut self, job: &Job<'_, T, U>, stretch: usize, is_last: bool) -> Result<u64> {
@@ -120,7 +123,7 @@ impl<T: Terrain, U: Tour<T>> Server<'_, '_, T, U> {
             }
             for mut walk in batch.iter().copied() {
                 steps += 1;
-                while job.tour.step(reader.at(walk.position)?, &mut walk, found) {
+                while job.traversal.step(reader.at(walk.position)?, &mut walk, found) {
                     let needed = (walk.position >> shift) as usize;
                     if needed != stretch && !is_last {
                         outbox.push(needed, &walk)?;

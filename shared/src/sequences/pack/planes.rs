@@ -1,6 +1,6 @@
 //! Bit planes with room ahead, so that appending to them needs no unpredictable branch.
 
-use crate::symbols::{Planes, Symbols};
+use crate::dna::symbols::{Planes, Symbols};
 
 #[derive(Default)]
 pub struct GrowingPlanes {

@@ -6,7 +6,7 @@ use std::arch::x86_64::*;
 
 use super::{Packer, Piece};
 use crate::cpu::Level;
-use crate::symbols::low_bits;
+use crate::dna::symbols::low_bits;
 
 /// `None` leaves the work to the portable kernel.
 #[inline]

@@ -58,11 +58,11 @@ impl Loader {
                 #[inline(always)]
                 || self.place_starts(&slab, &mut bits, &mut batches),
             );
-            placed.ok_or_else(|| store.blame().damaged("two words have one number"))?;
+            placed.ok_or_else(|| store.context().damaged("two words have one number"))?;
             batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
         }
         self.flush()?;
-        store.finish(scratch)
+        Ok(store.finish(scratch)?.attachments)
     }
 
     /// Puts the slab's words in batches, each word at the row of its marker.

@@ -6,8 +6,8 @@ use twox_hash::XxHash3_64;
 
 use super::frame_table::{Frame, FrameTable};
 use super::{BLOCK_WORDS, BlockHeader, FIRST_WORD};
-use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
+use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::formats::bwt::foreign::ForeignFile;
 use crate::formats::bwt::runs::{Run, RunSource, push_run};

@@ -3,8 +3,8 @@
 //! its bytes that are not zero, and those bytes.
 
 use crate::cpu::Cpu;
+use crate::dna::symbols::{Symbols, low_bits};
 use crate::formats::fields::{Fields, put_u64s};
-use crate::symbols::{Symbols, low_bits};
 
 /// The most that 64 words of the special plane take.
 const GROUP_BYTES: usize = 64 * 9;

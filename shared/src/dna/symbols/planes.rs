@@ -1,6 +1,6 @@
 //! Up to 64 symbols in three machine words.
 
-use crate::alphabet::Symbol;
+use crate::dna::alphabet::Symbol;
 
 /// Symbol `i` is bit `i` of each plane (see [`Symbol::bits`]).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

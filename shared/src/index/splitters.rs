@@ -1,13 +1,13 @@
 //! The positions at which walks are cut into segments.
 
-/// Stops are numbered: first the heads, then the regular stops, then the scattered ones.
+/// Splitters are numbered: first the heads, then the regular splitters, then the scattered ones.
 ///
-/// *Heads* are the first positions, where sequences end and nothing leads. *Regular* stops are
+/// *Heads* are the first positions, where sequences end and nothing leads. *Regular* splitters are
 /// rows that a caller wants to know about. They alone would not do: the rows of two identical
 /// chromosomes alternate, so that one of them never meets an even row. Hence each stretch of
-/// positions also has one *scattered* stop, at a place that a hash picks.
+/// positions also has one *scattered* splitter, at a place that a hash picks.
 #[derive(Clone, Copy, Debug)]
-pub struct Stops {
+pub struct Splitters {
     positions: u64,
     heads: u64,
     regular: u64,
@@ -16,7 +16,7 @@ pub struct Stops {
     scattered_shift: u32,
 }
 
-impl Stops {
+impl Splitters {
     /// `spacing` is rounded up to a power of two.
     pub fn new(positions: u64, heads: u64, spacing: u64) -> Self {
         let scattered_shift = spacing.max(2).next_power_of_two().ilog2();
@@ -42,7 +42,7 @@ impl Stops {
         stretch << self.scattered_shift | hash >> (64 - self.scattered_shift)
     }
 
-    /// The number of the stop at `position`, if there is one.
+    /// The number of the splitter at `position`, if there is one.
     #[inline(always)]
     pub fn at(&self, position: u64) -> Option<u64> {
         if position < self.heads { Some(position) } else { self.past_heads(position) }
@@ -60,16 +60,16 @@ impl Stops {
             .then(|| self.heads + self.regular + stretch)
     }
 
-    /// Where a stop is; `None` if that is past the end, or a stop with a lower number is there.
+    /// Where a splitter is; `None` if that is past the end, or a splitter with a lower number is there.
     #[inline]
-    pub fn position(&self, stop: u64) -> Option<u64> {
-        let position = match stop.checked_sub(self.heads) {
-            None => return Some(stop),
+    pub fn position(&self, splitter: u64) -> Option<u64> {
+        let position = match splitter.checked_sub(self.heads) {
+            None => return Some(splitter),
             Some(number) if number < self.regular => {
                 self.first_regular + number * (self.regular_mask + 1)
             }
             Some(number) => self.heads + self.scattered_in(number - self.regular),
         };
-        (position < self.positions && self.at(position) == Some(stop)).then_some(position)
+        (position < self.positions && self.at(position) == Some(splitter)).then_some(position)
     }
 }

@@ -1,24 +1,33 @@
-//! Fixed-width records on disk.
+//! A list of fixed-width records, in memory up to a limit and in a temporary file beyond it.
 
 use std::io::{self, BufRead, Read, Write};
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::spool::{Spool, SpoolReader};
+use crate::error::Result;
+use crate::process::scratch::Scratch;
 use bytemuck::Pod;
-use ibb_shared::error::Result;
-use ibb_shared::process::scratch::{Scratch, Spool, SpoolReader};
 
-/// Records in a temporary file, written once and read any number of times.
-pub struct Tape<T> {
+/// Written once and read any number of times.
+pub struct List<T> {
     spool: Spool,
     record: PhantomData<T>,
 }
 
-impl<T: Pod> Tape<T> {
+impl<T: Pod> List<T> {
     const SIZE: u64 = size_of::<T>() as u64;
 
-    pub fn new(scratch: &Scratch) -> Self {
-        Self { spool: Spool::new(scratch, 0), record: PhantomData }
+    pub fn new(scratch: &Scratch, memory_limit: usize) -> Self {
+        Self { spool: Spool::new(scratch, memory_limit), record: PhantomData }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.spool.is_empty()
+    }
+
+    pub fn iter(&self) -> ListReader<'_, T> {
+        self.read(0..self.len())
     }
 
     pub fn len(&self) -> u64 {
@@ -43,19 +52,19 @@ impl<T: Pod> Tape<T> {
     }
 
     /// Empty if the range is.
-    pub fn read(&self, indexes: Range<u64>) -> TapeReader<'_, T> {
+    pub fn read(&self, indexes: Range<u64>) -> ListReader<'_, T> {
         let reader = self.spool.reader_at(indexes.start * Self::SIZE);
-        TapeReader { reader, indexes, record: PhantomData }
+        ListReader { reader, indexes, record: PhantomData }
     }
 }
 
-pub struct TapeReader<'a, T> {
+pub struct ListReader<'a, T> {
     reader: SpoolReader<'a>,
     indexes: Range<u64>,
     record: PhantomData<T>,
 }
 
-impl<T: Pod> Iterator for TapeReader<'_, T> {
+impl<T: Pod> Iterator for ListReader<'_, T> {
     type Item = io::Result<T>;
 
     #[inline(always)]

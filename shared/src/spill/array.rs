@@ -6,10 +6,18 @@ use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::region::Region;
-use super::walk::Terrain;
+
 use crate::error::Result;
 use crate::process::resources::Resources;
 use crate::process::scratch::{Scratch, ScratchFile};
+
+/// An item of an array that is looked up by position, and may cover several positions.
+pub trait Addressable: Pod + Sync {
+    /// An item covers `2^SHIFT` positions.
+    const SHIFT: u32;
+
+    fn prefetch(&self, position: u64);
+}
 
 pub struct Array<T> {
     len: u64,
@@ -24,15 +32,15 @@ enum Storage {
 
 impl<T: Pod + Sync> Array<T> {
     /// A file is read in blocks of `2^BLOCK_SHIFT` items.
-    pub(super) const BLOCK_SHIFT: u32 = (40_000 / size_of::<T>()).ilog2();
+    pub(crate) const BLOCK_SHIFT: u32 = (40_000 / size_of::<T>()).ilog2();
     /// A block and a cache line that ends in its checksum.
-    pub(super) const SEALED_BYTES: usize = (size_of::<T>() << Self::BLOCK_SHIFT) + 64;
+    pub(crate) const SEALED_BYTES: usize = (size_of::<T>() << Self::BLOCK_SHIFT) + 64;
 
-    pub(super) fn in_region(len: u64, region: Region) -> Self {
+    pub(crate) fn in_region(len: u64, region: Region) -> Self {
         Self { len, storage: Storage::Memory(region), items: PhantomData }
     }
 
-    pub(super) fn blocks(&self) -> u64 {
+    pub(crate) fn blocks(&self) -> u64 {
         self.len.div_ceil(1 << Self::BLOCK_SHIFT)
     }
 
@@ -61,7 +69,7 @@ impl<T: Pod + Sync> Array<T> {
     }
 
     /// A reader that holds any `blocks` consecutive blocks at once; a power of two.
-    pub(super) fn reader_of(&self, blocks: usize) -> Result<Reader<'_, T>> {
+    pub(crate) fn reader_of(&self, blocks: usize) -> Result<Reader<'_, T>> {
         Ok(Reader(match &self.storage {
             Storage::Memory(_) => View::Whole(self.resident().unwrap_or_default()),
             Storage::Disk(file) => {
@@ -109,7 +117,7 @@ impl<T: Pod + Sync> Reader<'_, T> {
     }
 }
 
-impl<T: Terrain> Reader<'_, T> {
+impl<T: Addressable> Reader<'_, T> {
     /// The item that holds `position`: for the pages of an index, a row.
     #[inline(always)]
     pub fn at(&mut self, position: u64) -> Result<&T> {
@@ -117,13 +125,13 @@ impl<T: Terrain> Reader<'_, T> {
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, position: u64) {
+    pub(crate) fn prefetch(&self, position: u64) {
         self.slot(position >> T::SHIFT).prefetch(position);
     }
 }
 
 /// Grows an array in memory, and moves it to a file when it passes the budget.
-pub(super) struct Appender<T> {
+pub struct Appender<T> {
     array: Array<T>,
     limit: usize,
     scratch: Scratch,

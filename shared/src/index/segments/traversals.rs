@@ -1,16 +1,18 @@
-//! The walks from one stop to the next: up to a level of fewer links, and down again.
+//! The walks from one splitter to the next: up to a level of fewer links, and down again.
 
 use std::marker::PhantomData;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Place, Weight};
-use crate::alphabet::Symbol;
+use super::{TextPosition, Weight};
 use crate::cpu::prefetch;
+use crate::dna::alphabet::Symbol;
 use crate::error::Result;
-use crate::index::walk::{Terrain, Tour, Walk};
-use crate::index::{Array, Entry, Page, RankIndex, Stops};
+use crate::index::walk::{Traversal, Walk};
+use crate::index::{Page, RankIndex, Splitters};
+use crate::spill::Addressable;
+use crate::spill::{Array, Entry};
 
 /// What lies before a stretch of a sequence.
 #[derive(Clone, Copy)]
@@ -20,7 +22,7 @@ pub enum Next {
     Marker(u64),
 }
 
-/// A segment. All zeros leads nowhere, which suits the numbers that no stop uses.
+/// A segment. All zeros leads nowhere, which suits the numbers that no splitter uses.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 pub struct Link<W> {
@@ -47,7 +49,7 @@ impl<W: Pod> Link<W> {
     }
 }
 
-impl<W: Weight> Terrain for Link<W> {
+impl<W: Weight> Addressable for Link<W> {
     const SHIFT: u32 = 0;
 
     #[inline(always)]
@@ -59,7 +61,7 @@ impl<W: Weight> Terrain for Link<W> {
 }
 
 /// Rows and links alike lead one hop toward the start of a sequence.
-pub trait Hop<W>: Terrain {
+pub trait Hop<W>: Addressable {
     fn hop(&self, index: &RankIndex, position: u64, weight: W) -> (Next, W);
 }
 
@@ -80,32 +82,32 @@ impl<W: Weight> Hop<W> for Link<W> {
     }
 }
 
-/// Finds each stop's link. Nothing is led to twice, so even in a damaged BWT every walk ends.
+/// Finds each splitter's link. Nothing is led to twice, so even in a damaged BWT every walk ends.
 pub struct Contraction<'a, W> {
-    stops: Stops,
+    splitters: Splitters,
     index: &'a RankIndex,
     weight: PhantomData<W>,
 }
 
 impl<'a, W> Contraction<'a, W> {
-    pub fn new(stops: Stops, index: &'a RankIndex) -> Self {
-        Self { stops, index, weight: PhantomData }
+    pub fn new(splitters: Splitters, index: &'a RankIndex) -> Self {
+        Self { splitters, index, weight: PhantomData }
     }
 }
 
-impl<W: Weight, T: Hop<W>> Tour<T> for Contraction<'_, W> {
-    /// The stop that the walk began at, and the weight since.
+impl<W: Weight, T: Hop<W>> Traversal<T> for Contraction<'_, W> {
+    /// The splitter that the walk began at, and the weight since.
     type State = Entry<W>;
     type Finding = Entry<Link<W>>;
 
     fn walks(&self) -> u64 {
-        self.stops.count()
+        self.splitters.count()
     }
 
-    fn start(&self, stops: Range<u64>, walks: &mut Vec<Walk<Self::State>>) -> Result<()> {
-        walks.extend(stops.filter_map(|stop| {
-            let state = Entry { index: stop, item: W::zeroed() };
-            Some(Walk { position: self.stops.position(stop)?, state })
+    fn start(&self, splitters: Range<u64>, walks: &mut Vec<Walk<Self::State>>) -> Result<()> {
+        walks.extend(splitters.filter_map(|splitter| {
+            let state = Entry { index: splitter, item: W::zeroed() };
+            Some(Walk { position: self.splitters.position(splitter)?, state })
         }));
         Ok(())
     }
@@ -114,47 +116,52 @@ impl<W: Weight, T: Hop<W>> Tour<T> for Contraction<'_, W> {
     fn step(&self, item: &T, walk: &mut Walk<Self::State>, found: &mut Vec<Self::Finding>) -> bool {
         let (mut next, weight) = item.hop(self.index, walk.position, walk.state.item);
         if let Next::Position(position) = next {
-            let Some(stop) = self.stops.past_heads(position) else {
+            let Some(splitter) = self.splitters.past_heads(position) else {
                 (walk.position, walk.state.item) = (position, weight);
                 return true;
             };
-            next = Next::Position(stop);
+            next = Next::Position(splitter);
         }
         found.push(Entry { index: walk.state.index, item: Link::new(next, weight) });
         false
     }
 }
 
-/// Given the places of the stops, finds those of all links between them.
+/// Given the places of the splitters, finds those of all links between them.
 pub struct Expansion<'a> {
-    pub stops: Stops,
-    pub places: &'a Array<Place>,
+    pub splitters: Splitters,
+    pub places: &'a Array<TextPosition>,
 }
 
-impl<W: Weight> Tour<Link<W>> for Expansion<'_> {
-    type State = Place;
-    type Finding = Entry<Place>;
+impl<W: Weight> Traversal<Link<W>> for Expansion<'_> {
+    type State = TextPosition;
+    type Finding = Entry<TextPosition>;
 
     fn walks(&self) -> u64 {
-        self.stops.count()
+        self.splitters.count()
     }
 
-    fn start(&self, stops: Range<u64>, walks: &mut Vec<Walk<Place>>) -> Result<()> {
+    fn start(&self, splitters: Range<u64>, walks: &mut Vec<Walk<TextPosition>>) -> Result<()> {
         let mut places = self.places.reader()?;
-        for stop in stops {
-            if let Some(position) = self.stops.position(stop) {
-                walks.push(Walk { position, state: *places.get(stop)? });
+        for splitter in splitters {
+            if let Some(position) = self.splitters.position(splitter) {
+                walks.push(Walk { position, state: *places.get(splitter)? });
             }
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn step(&self, link: &Link<W>, walk: &mut Walk<Place>, found: &mut Vec<Entry<Place>>) -> bool {
+    fn step(
+        &self,
+        link: &Link<W>,
+        walk: &mut Walk<TextPosition>,
+        found: &mut Vec<Entry<TextPosition>>,
+    ) -> bool {
         found.push(Entry { index: walk.position, item: walk.state });
         let Next::Position(position) = link.next() else { return false };
         walk.position = position;
         walk.state.offset -= { link.weight }.letters();
-        self.stops.past_heads(position).is_none()
+        self.splitters.past_heads(position).is_none()
     }
 }

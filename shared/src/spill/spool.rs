@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use super::{Scratch, ScratchFile};
+use crate::process::scratch::{Scratch, ScratchFile};
 
 const SPOOL_BLOCK: usize = 1 << 16;
 const SEALED_SPOOL_BLOCK: usize = SPOOL_BLOCK + ScratchFile::SEAL_BYTES;

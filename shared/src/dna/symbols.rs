@@ -8,8 +8,8 @@ use std::ops::Range;
 pub use pieces::Pieces;
 pub use planes::{Planes, low_bits};
 
-use crate::alphabet::Symbol;
 use crate::cpu::Cpu;
+use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 
 /// A growable string. Bits past the end are zero, and the special plane stops after its last

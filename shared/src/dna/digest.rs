@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::alphabet::Symbol;
-use crate::symbols::{Planes, Symbols, low_bits};
+use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::{Planes, Symbols, low_bits};
 
 /// A safe prime, so that the powers of 2 do not repeat within any real length.
 const PRIME: u64 = 0x1b87_3593_cc9e_31ff;
