@@ -1,6 +1,7 @@
-//! A stream of symbols, cut to size.
+//! Cuts a stream of symbols into pieces of chosen sizes, whatever the sizes in which it arrives.
 
-use super::{Deferred, SymbolSource, Symbols};
+use super::source::{Deferred, SymbolSource};
+use super::string::Symbols;
 use crate::error::Result;
 
 /// Hands out a source's symbols in pieces of the sizes asked for.
