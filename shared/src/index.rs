@@ -18,7 +18,7 @@ mod tests;
 pub mod walk;
 
 pub use page::Page;
-pub use samples::Samples;
+pub use samples::{Samples, SplitterSamples};
 
 pub use segments::{Sequence, TextPosition, Weight, measure, place};
 pub use splitters::Splitters;
@@ -31,6 +31,9 @@ use crate::error::Result;
 use crate::process::resources::Resources;
 use crate::spill::{Array, Reader};
 use page::{SECTION_SHIFT, code};
+
+/// Gives the page of any row; each thread needs its own.
+pub type PageReader<'a> = Reader<'a, Page>;
 
 /// Half a byte a row, whatever the share of `N` and markers.
 pub struct RankIndex {
@@ -58,6 +61,38 @@ impl RankIndex {
 
     pub fn bases(&self) -> u64 {
         self.rows() - self.sequences()
+    }
+
+    /// Whether the index is in memory.
+    pub fn is_resident(&self) -> bool {
+        self.pages.resident().is_some()
+    }
+
+    /// Brings an index that was built in a file into memory, if `resources` now has room for it.
+    pub fn load(&mut self, resources: &Resources) -> Result<()> {
+        if self.is_resident() || self.rows() / 2 > resources.memory / 4 * 3 {
+            return Ok(());
+        }
+        let (mut loaded, mut pages) =
+            (crate::spill::Appender::new(resources)?, self.pages.reader()?);
+        for page in 0..=self.rows() / Page::ROWS as u64 {
+            loaded.push(std::slice::from_ref(pages.get(page)?))?;
+        }
+        self.pages = loaded.finish();
+        Ok(())
+    }
+
+    /// The row of the marker that has `rank` markers before it.
+    pub fn marker_row(&self, rank: u64) -> Result<u64> {
+        self.inverse_lf(&mut self.pages.reader()?, rank)
+    }
+
+    /// Replaces `symbols` with those of `rows`.
+    pub fn read_rows(&self, rows: Range<u64>, symbols: &mut Symbols) -> Result<()> {
+        let start = rows.start - rows.start % Page::ROWS as u64;
+        let mut pieces = crate::dna::symbols::Pieces::new(self.symbols_in(start..rows.end)?);
+        pieces.cut((rows.start - start) as usize, symbols)?;
+        pieces.cut((rows.end - rows.start) as usize, symbols).map(drop)
     }
 
     /// Row `r`, up to and including [`Self::rows`], is on page `r / Page::ROWS`.

@@ -1,9 +1,14 @@
 //! Suffix-array samples: the sequence and offset of every so many rows.
 
-use super::{RankIndex, Splitters, TextPosition, place};
+use std::ops::Range;
+
+use super::{RankIndex, Sequence, Splitters, TextPosition, Weight, measure, place};
 use crate::error::Result;
 use crate::process::resources::Resources;
 use crate::spill::{Array, Entry, scatter};
+
+/// The text position of every splitter.
+pub type SplitterSamples = Samples;
 
 pub struct Samples {
     splitters: Splitters,
@@ -29,6 +34,38 @@ impl Samples {
         let splitters = if are_dense { index.splitters_every(2048) } else { index.splitters() };
         let samples = Self::at_splitters(index, splitters.with_regular(first, step), resources)?;
         Ok(Self { first, step, ..samples })
+    }
+
+    /// [`Self::regular`] and [`measure`] together.
+    pub fn measured<W: Weight>(
+        index: &RankIndex,
+        first: u64,
+        step: u64,
+        resources: &Resources,
+        each: impl FnMut(Sequence<W>) -> Result<()>,
+    ) -> Result<Self> {
+        measure(index, resources, each)?;
+        Self::regular(index, first, step, resources)
+    }
+
+    /// The number of sampled rows.
+    pub fn count(&self) -> u64 {
+        self.rows.saturating_sub(self.first).div_ceil(self.step)
+    }
+
+    /// Replaces `places` with the samples that have these numbers. Any thread may call it.
+    pub fn read(&self, numbers: Range<u64>, places: &mut Vec<TextPosition>) -> Result<()> {
+        let mut table = self.places.reader()?;
+        places.clear();
+        for splitter in numbers.filter_map(|j| self.splitters.at(self.first + j * self.step)) {
+            places.push(*table.get(splitter)?);
+        }
+        Ok(())
+    }
+
+    /// What the samples leave of `resources`.
+    pub fn spare(&self, resources: &Resources) -> Resources {
+        self.start_order.spare(&self.places.spare(resources))
     }
 
     pub fn at_splitters(
