@@ -32,7 +32,7 @@ enum Storage {
 
 impl<T: Pod + Sync> Array<T> {
     /// A file is read in blocks of `2^BLOCK_SHIFT` items.
-    pub(crate) const BLOCK_SHIFT: u32 = (40_000 / size_of::<T>()).ilog2();
+    pub const BLOCK_SHIFT: u32 = (40_000 / size_of::<T>()).ilog2();
     /// A block and a cache line that ends in its checksum.
     pub(crate) const SEALED_BYTES: usize = (size_of::<T>() << Self::BLOCK_SHIFT) + 64;
 
@@ -69,7 +69,7 @@ impl<T: Pod + Sync> Array<T> {
     }
 
     /// A reader that holds any `blocks` consecutive blocks at once; a power of two.
-    pub(crate) fn reader_of(&self, blocks: usize) -> Result<Reader<'_, T>> {
+    pub fn reader_of(&self, blocks: usize) -> Result<Reader<'_, T>> {
         Ok(Reader(match &self.storage {
             Storage::Memory(_) => View::Whole(self.resident().unwrap_or_default()),
             Storage::Disk(file) => {

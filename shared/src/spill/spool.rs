@@ -125,8 +125,6 @@ impl Read for SpoolReader<'_> {
 
 #[cfg(test)]
 mod tests {
-    use std::os::unix::fs::FileExt;
-
     use super::*;
 
     #[test]
@@ -138,7 +136,7 @@ mod tests {
         spool.reader_at(70_000).read_to_end(&mut back).unwrap();
         assert!(back == bytes[70_000..]);
 
-        spool.file.as_ref().unwrap().file.write_all_at(&[255], 1234).unwrap();
+        spool.file.as_ref().unwrap().write_block(1234, &mut [0; 16]).unwrap();
         let error = spool.reader().read_to_end(&mut back).unwrap_err();
         assert!(error.to_string().contains("damaged"), "{error}");
     }
