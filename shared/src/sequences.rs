@@ -8,83 +8,35 @@
 //! Chunks are cut anywhere, so no record is ever held as text and no thread searches for
 //! boundaries on behalf of the others.
 
+mod batch;
 mod chunks;
-mod clean;
+mod counts;
 mod files;
-mod held;
-mod lanes;
-mod letters;
-mod pack;
-mod piece;
+mod parse;
 mod plan;
 mod records;
 mod rules;
-mod tally;
 #[cfg(test)]
 mod tests;
 mod text;
-mod tolerant;
+mod threads;
+mod undecided;
+mod warnings;
 
 use std::path::PathBuf;
 
+pub use batch::{Batch, Hole};
+pub use counts::ReadCounts;
 pub use files::listed_files;
 pub use plan::{Plan, memory_share};
-pub use rules::{HeaderText, LetterRules, Meaning};
-pub use tally::ReadCounts;
+pub use rules::{HeaderText, LetterRules, Meaning, ReadOptions};
 
-use crate::dna::symbols::Symbols;
 use crate::error::Result;
-use crate::failure;
-use crate::process::report::{self, Progress};
+use crate::process::report::Progress;
 use crate::process::resources::Resources;
-use crate::process::size::counted;
-use crate::settings::{self, Ambiguous};
 use chunks::Event;
-use files::SequenceFile;
-use pack::Packer;
+use parse::Packer;
 use records::Batcher;
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ReadOptions {
-    pub ambiguous: Ambiguous,
-    pub rules: LetterRules,
-    pub keep_headers: bool,
-}
-
-/// The next stretch of the input: up to about a million letters, and at times only a few.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Batch {
-    /// Only `ACGTN`.
-    pub letters: Symbols,
-    /// Where sequences end in `letters`. What follows the last end goes on in the next batch.
-    pub ends: Vec<u32>,
-    /// If kept: for each end a header, without its `>` or `@` and with a line feed.
-    pub headers: Vec<u8>,
-    /// If the rules ask for them. A hole comes whole, no later than the batch in which its sequence ends.
-    pub holes: Vec<Hole>,
-    /// If the rules ask for them: the longest stretches of characters other than `A` to `Z` within
-    /// a record. They are counted and arrive like holes.
-    pub masks: Vec<std::ops::Range<u64>>,
-}
-
-/// A longest stretch of one ambiguous character within a record. Its letters arrive as `N`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Hole {
-    /// Counted from the first letter of the first batch.
-    pub start: u64,
-    pub length: u64,
-    pub character: u8,
-}
-
-impl Hole {
-    /// Grows by `next` if that continues it.
-    #[inline]
-    fn absorb(&mut self, next: Self) -> bool {
-        let continues = self.start + self.length == next.start && self.character == next.character;
-        self.length += if continues { next.length } else { 0 };
-        continues
-    }
-}
 
 /// Reads the files in order, or standard input if there are none, and shows the progress.
 ///
@@ -111,53 +63,22 @@ pub fn read_adjusted(
     adjust(&mut plan);
     let progress = Progress::start("reading", files.iter().map(|file| file.size).sum());
     let mut batcher = Batcher::new(*options, &resources.scratch, consume);
-    let mut empty_files = Vec::new();
-    lanes::run(&files, Packer::new(options, plan.cpu), plan, |file, event| {
+    let mut reports = Vec::new();
+    threads::run(&files, Packer::new(options, plan.cpu), plan, |event| {
         match event {
             Event::Read { pieces, file_bytes } => {
                 pieces.into_iter().try_for_each(|piece| batcher.take(piece))?;
                 progress.advance(file_bytes);
             }
             Event::AwaitTurn => {}
-            Event::End { records, is_headerless } => {
-                batcher.end_file()?;
-                batcher.tally.headerless_files += u64::from(is_headerless);
-                empty_files.extend((records == 0).then(|| file.name.clone()));
+            Event::End(report) => {
+                batcher.end_file(&report)?;
+                reports.push((&files[reports.len()].name[..], report));
             }
         }
         Ok(())
     })?;
-    let tally = batcher.tally;
-    refuse_nothing(&files, &tally)?;
-    for name in empty_files {
-        report::warning(&format!("{name}: no sequences in this file"));
-    }
-    if tally.letters.u_as_n > 0 {
-        report::warning(&format!(
-            "{} takes U for an ambiguous base and not for T, and so does this preset ({}); write \
-             T for U in the input to index RNA",
-            options.rules.tool,
-            counted(tally.letters.u_as_n, "time")
-        ));
-    }
-    Ok(tally)
-}
-
-fn refuse_nothing(files: &[SequenceFile], tally: &ReadCounts) -> Result<()> {
-    let names = match files {
-        [first, others @ ..] if !others.is_empty() => {
-            format!("{} and {}", first.name, counted(others.len() as u64, "other file"))
-        }
-        _ => files[0].name.clone(),
-    };
-    match (tally.records, tally.sequences) {
-        (0, _) => Err(failure!(
-            "{names}: no sequences, the input is empty; see whether the step that made it failed"
-        )),
-        (_, 0) => Err(failure!(
-            "{names}: no sequences are left after --ambiguous {}; choose keep or drop",
-            settings::spelling(&tally.policy)
-        )),
-        _ => Ok(()),
-    }
+    warnings::refuse_nothing(&reports, &batcher.counts)?;
+    warnings::warn(&reports, &batcher.counts, &options.rules);
+    Ok(batcher.counts)
 }

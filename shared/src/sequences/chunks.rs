@@ -4,15 +4,14 @@ use std::collections::VecDeque;
 use std::mem;
 
 use crossbeam_channel::{Receiver, Sender};
-use needletail::parser::Format;
 
-use super::clean::{self, Body};
+use super::counts::FileReport;
 use super::files::SequenceFile;
-use super::pack::Packer;
-use super::piece::Piece;
+use super::parse::quick::{self, Body, Format};
+use super::parse::{Packer, Parser, Piece};
 use super::plan::{self, Plan};
 use super::text::{Chunk, Text};
-use super::tolerant::Parser;
+
 use crate::error::{Error, Result};
 use crate::failure;
 use crate::process::input::Input;
@@ -29,7 +28,7 @@ type Parsed = Result<(Vec<u8>, Option<Body>)>;
 impl Job {
     pub fn run(self, packer: &Packer) {
         let parsed = self.chunk.load().map(|text| {
-            let body = self.format.and_then(|format| clean::parse(&text, format, packer));
+            let body = self.format.and_then(|format| quick::parse(&text, format, packer));
             (text, body)
         });
         // After a fault in an earlier chunk, nobody waits for this one.
@@ -45,10 +44,7 @@ pub enum Event {
     },
     /// The file goes on only when all that came before this has been consumed.
     AwaitTurn,
-    End {
-        records: u64,
-        is_headerless: bool,
-    },
+    End(FileReport),
 }
 
 pub struct FileReader<'a> {
@@ -87,16 +83,16 @@ impl FileReader<'_> {
             }
             let Some(next) = under_way.pop_front() else { break };
             let (chunk, body) = receive(&next).map_err(blame)?;
-            let pieces = join(&mut parser, &mut seam, &chunk, body).map_err(|fault| {
+            let pieces = parser.read(&chunk, body, &mut seam).map_err(|fault| {
                 let window = if has_turn { self.plan.window } else { self.plan.early_window };
                 blame(text.damage_ahead(window).unwrap_or(fault))
             })?;
             emit(Event::Read { pieces, file_bytes: text.gauges.file_bytes.take() })?;
             buffer = chunk;
         }
-        parser.finish(&mut seam).map_err(blame)?;
+        let report = parser.finish(&mut seam).map_err(blame)?;
         emit(Event::Read { pieces: vec![seam], file_bytes: text.gauges.file_bytes.take() })?;
-        emit(Event::End { records: parser.records(), is_headerless: parser.is_headerless() })
+        emit(Event::End(report))
     }
 
     fn submit(&self, chunk: Chunk, format: Option<Format>) -> Receiver<Parsed> {
@@ -127,26 +123,4 @@ impl FileReader<'_> {
 /// The next message from a thread that always sends one.
 pub fn receive<T>(receiver: &Receiver<Result<T>>) -> Result<T> {
     receiver.recv().unwrap_or_else(|_| Err(failure!("a thread of the reader has stopped")))
-}
-
-/// Gives the pieces that a chunk completes. `seam` holds what lies between two bodies.
-fn join(
-    parser: &mut Parser,
-    seam: &mut Piece,
-    chunk: &[u8],
-    body: Option<Body>,
-) -> Result<Vec<Piece>> {
-    let body_start = body.as_ref().map_or(0, |body| body.range.start);
-    parser.feed(&chunk[..body_start], seam)?;
-    match body.filter(|body| parser.pass(body, chunk)) {
-        Some(body) => {
-            let pieces = vec![mem::take(seam), body.piece];
-            parser.feed(&chunk[body.range.end..], seam)?;
-            Ok(pieces)
-        }
-        None => {
-            parser.feed(&chunk[body_start..], seam)?;
-            Ok(vec![mem::take(seam)])
-        }
-    }
 }

@@ -6,9 +6,11 @@ use std::ops::Range;
 
 use memchr::{memchr, memrchr};
 
-use super::held::Held;
-use super::piece::Piece;
-use super::{Batch, Hole, ReadCounts, ReadOptions};
+use super::batch::{Batch, Hole, Span};
+use super::counts::{FileReport, ReadCounts};
+use super::parse::Piece;
+use super::rules::{HeaderText, ReadOptions};
+use super::undecided::Undecided;
 use crate::dna::symbols::Symbols;
 use crate::error::Result;
 use crate::process::scratch::Scratch;
@@ -30,7 +32,7 @@ struct Record {
 }
 
 pub struct Batcher<'a, Consume> {
-    pub tally: ReadCounts,
+    pub counts: ReadCounts,
     options: ReadOptions,
     scratch: &'a Scratch,
     consume: Consume,
@@ -42,15 +44,16 @@ pub struct Batcher<'a, Consume> {
     next_unknown: usize,
     record: Record,
     header: Vec<u8>,
-    held: Option<Held>,
-    /// A hole that reaches the end of the letters so far, and so may grow.
+    undecided: Option<Undecided>,
+    /// The spans that reach the end of the letters so far, and so may grow.
     open_hole: Option<Hole>,
+    open_mask: Option<Range<u64>>,
 }
 
 impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
     pub fn new(options: ReadOptions, scratch: &'a Scratch, consume: Consume) -> Self {
         Self {
-            tally: ReadCounts { policy: options.ambiguous, ..ReadCounts::default() },
+            counts: ReadCounts { policy: options.ambiguous, ..ReadCounts::default() },
             options,
             scratch,
             consume,
@@ -60,15 +63,18 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
             next_unknown: 0,
             record: Record::default(),
             header: Vec::new(),
-            held: None,
+            undecided: None,
             open_hole: None,
+            open_mask: None,
         }
     }
 
     pub fn take(&mut self, piece: Piece) -> Result<()> {
-        self.tally.letters.add(piece.counts);
-        self.tally.position_numbers += piece.position_numbers;
-        self.join_holes(&piece);
+        self.counts.letters.add(piece.counts);
+        // Spans are listed only if all letters are kept, so the counts tell where the piece begins.
+        let offset = self.counts.bases;
+        join_spans(&mut self.batch.holes, &mut self.open_hole, &piece.holes, &piece, offset);
+        join_spans(&mut self.batch.masks, &mut self.open_mask, &piece.masks, &piece, offset);
         self.letters = piece.letters.into_symbols();
         self.next_unknown = match self.options.ambiguous {
             Ambiguous::Keep => usize::MAX,
@@ -80,7 +86,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
             self.extend_record(at..*start as usize, true)?;
             self.end_record()?;
             let passed = if is_plain { self.pass_records(starts, &mut headers) } else { 0 };
-            self.tally.records += 1;
+
             self.record.has_begun = true;
             let header;
             (header, headers) = headers.split_at(memchr(b'\n', headers).map_or(0, |at| at + 1));
@@ -94,13 +100,14 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         self.deliver()
     }
 
-    pub fn end_file(&mut self) -> Result<()> {
+    pub fn end_file(&mut self, report: &FileReport) -> Result<()> {
         (self.letters, self.next_unknown) = (Symbols::default(), usize::MAX);
         self.extend_record(0..0, true)?;
         self.end_record()?;
         self.batch.holes.extend(self.open_hole.take());
+        self.batch.masks.extend(self.open_mask.take());
         self.deliver()?;
-        self.tally.file_ends.push(self.tally.sequences);
+        self.counts.add_file(report);
         Ok(())
     }
 
@@ -111,8 +118,8 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         let offset = (self.batch.letters.len() + self.kept.len()) as u32;
         self.batch.ends.extend(ends.iter().map(|end| end - first + offset));
         self.kept.end = starts[ends.len()] as usize;
-        self.tally.records += ends.len() as u64;
-        self.tally.empty_records += starts.iter().zip(ends).filter(|(a, b)| a == b).count() as u64;
+
+        self.counts.empty_records += starts.iter().zip(ends).filter(|(a, b)| a == b).count() as u64;
         let last_line = memrchr(b'\n', &headers[..headers.len().saturating_sub(1)]);
         let passed;
         (passed, *headers) = headers.split_at(last_line.map_or(0, |at| at + 1));
@@ -146,17 +153,19 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
 
     fn keep_unless_skipped(&mut self, range: Range<usize>, is_last: bool) -> Result<()> {
         if self.record.part_start > 0 {
-            self.held = None;
+            self.undecided = None;
         } else if is_last {
-            if let Some(held) = self.held.take() {
-                held.release(|planes, length| {
+            if let Some(undecided) = self.undecided.take() {
+                undecided.release(|planes, length| {
                     self.batch.letters.extend_from_planes(planes, 0..length);
                     if self.batch.letters.len() < FULL { Ok(()) } else { self.deliver() }
                 })?;
             }
             self.keep(range);
         } else if !range.is_empty() {
-            self.held.get_or_insert_with(|| Held::new(self.scratch)).push(&self.letters, range)?;
+            self.undecided
+                .get_or_insert_with(|| Undecided::new(self.scratch))
+                .push(&self.letters, range)?;
         }
         Ok(())
     }
@@ -186,10 +195,10 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
                 if self.options.ambiguous == Ambiguous::Split {
                     self.end_part()?;
                 }
-                self.tally.skipped_records += u64::from(!self.record.has_parts);
+                self.counts.skipped_records += u64::from(!self.record.has_parts);
             }
             _ => {
-                self.tally.empty_records += u64::from(self.record.length == 0);
+                self.counts.empty_records += u64::from(self.record.length == 0);
                 self.end_sequence();
                 if self.options.keep_headers {
                     self.batch.headers.extend_from_slice(&self.header);
@@ -209,8 +218,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         self.end_sequence();
         self.record.has_parts = true;
         if self.options.keep_headers {
-            let name = self.header.split(u8::is_ascii_whitespace).next().unwrap_or_default();
-            self.batch.headers.extend_from_slice(name);
+            self.batch.headers.extend_from_slice(HeaderText::Name.of(&self.header));
             writeln!(self.batch.headers, ":{}-{length}", part_start + 1)?;
         }
         if self.batch.headers.len() < FULL { Ok(()) } else { self.deliver() }
@@ -221,39 +229,41 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         self.batch.ends.push((self.batch.letters.len() + self.kept.len()) as u32);
     }
 
-    /// There are holes only if all letters are kept, so the tally tells where the piece begins.
-    fn join_holes(&mut self, piece: &Piece) {
-        let mut holes =
-            piece.holes.iter().map(|&hole| Hole { start: self.tally.bases + hole.start, ..hole });
-        if let Some(mut open) = self.open_hole.take() {
-            if piece.starts.first() != Some(&0)
-                && holes.clone().next().is_some_and(|first| open.absorb(first))
-            {
-                holes.next();
-            }
-            self.batch.holes.push(open);
-        }
-        self.batch.holes.extend(holes);
-        let length = piece.letters.len();
-        if piece.starts.last() != Some(&(length as u32)) {
-            let end = self.tally.bases + length as u64;
-            self.open_hole = self.batch.holes.pop_if(|last| last.start + last.length == end);
-        }
-    }
-
     fn deliver(&mut self) -> Result<()> {
         self.copy_kept();
         let batch = &mut self.batch;
         if !batch.letters.is_empty() || !batch.ends.is_empty() {
             (self.consume)(batch)?;
         }
-        self.tally.sequences += batch.ends.len() as u64;
-        self.tally.bases += batch.letters.len() as u64;
+        self.counts.sequences += batch.ends.len() as u64;
+        self.counts.bases += batch.letters.len() as u64;
         batch.letters.clear();
         batch.ends.clear();
         batch.headers.clear();
         batch.holes.clear();
+        batch.masks.clear();
         Ok(())
+    }
+}
+
+/// Adds the `spans` of a piece that begins at `offset` to those that are `whole`. The one that
+/// reaches the piece's end stays `open`.
+fn join_spans<S: Span>(
+    whole: &mut Vec<S>,
+    open: &mut Option<S>,
+    spans: &[S],
+    piece: &Piece,
+    offset: u64,
+) {
+    let mut spans = spans.iter().map(|span| span.moved_by(offset)).peekable();
+    if let Some(mut open) = open.take() {
+        spans.next_if(|first| piece.starts.first() != Some(&0) && open.absorb(first));
+        whole.push(open);
+    }
+    whole.extend(spans);
+    let length = piece.letters.len();
+    if piece.starts.last() != Some(&(length as u32)) {
+        *open = whole.pop_if(|last| last.end() == offset + length as u64);
     }
 }
 

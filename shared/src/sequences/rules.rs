@@ -1,6 +1,15 @@
 //! The points on which other tools read a sequence file differently from us. A preset states its
 //! tool's rules in these terms, so that the reader need not know any tool.
 
+use crate::settings::Ambiguous;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ReadOptions {
+    pub ambiguous: Ambiguous,
+    pub rules: LetterRules,
+    pub keep_headers: bool,
+}
+
 /// What a character on a sequence line stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Meaning {
@@ -15,8 +24,26 @@ pub enum Meaning {
 pub enum HeaderText {
     /// The first word.
     Name,
-    /// The whole line after `>` or `@`, with any blanks at its start.
+    /// The whole line after `>` or `@`, with any blanks at its start. This is for an aligner's
+    /// reference, so a file without headers gets a warning.
     Line,
+}
+
+impl HeaderText {
+    /// This part of a header line that lacks its `>` or `@` and its line end.
+    #[inline]
+    pub(super) fn of(self, line: &[u8]) -> &[u8] {
+        match self {
+            Self::Name => line.split(is_blank).find(|word| !word.is_empty()).unwrap_or_default(),
+            Self::Line => line,
+        }
+    }
+}
+
+/// What parts words, as for C's `isspace`.
+#[inline]
+pub(super) fn is_blank(byte: &u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +61,8 @@ pub struct LetterRules {
     pub lists_masks: bool,
     /// Whether a header with nothing but line ends before the next header is left out.
     pub drops_blank_records: bool,
-    /// Whether an ambiguous character is lost if it follows a base and is the file's last byte.
+    /// Whether a file's last byte is lost if it is an ambiguous character after a base, or a `>`
+    /// after a record that is not blank. Neither is if the file's size is a multiple of 2^18.
     pub drops_final_gap: bool,
 }
 

@@ -5,11 +5,13 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use fastrand::Rng;
-use needletail::parser::Format;
 
+use super::parse::quick::{self, Format};
 use super::*;
 use crate::cpu::Cpu;
+use crate::process::report;
 use crate::process::scratch::Scratch;
+use crate::settings::Ambiguous;
 
 /// A header and the letters as they are written.
 type Record = (String, String);
@@ -19,6 +21,7 @@ struct Collection {
     sequences: Vec<String>,
     headers: String,
     holes: Vec<Hole>,
+    masks: Vec<std::ops::Range<u64>>,
 }
 
 fn draw(random: &mut Rng, letters: &str, length: usize) -> String {
@@ -28,9 +31,10 @@ fn draw(random: &mut Rng, letters: &str, length: usize) -> String {
 fn records(random: &mut Rng) -> Vec<Record> {
     let longest = [3, 40, 200, 2500][random.usize(..4)];
     let record = |number| {
-        let letters = ["ACGT", "ACGT", "ACGTacgtUu", "AAACCCGGGTTTN", "ANNNNNNnR-."];
-        let (letters, length) = (letters[random.usize(..5)], random.usize(..longest));
-        (format!("r{number} {}", draw(random, "@>+;\t A", 3)), draw(random, letters, length))
+        let letters = ["ACGT", "ACGT", "ACGTacgtUu", "AAACCCGGGTTTN", "ANNNNNNnR-.", "aaaacgtT"];
+        let (letters, length) = (letters[random.usize(..6)], random.usize(..longest));
+        let (blank, comment) = (["", "", " "][random.usize(..3)], draw(random, "@>+;\t A", 3));
+        (format!("{blank}r{number} {comment}"), draw(random, letters, length))
     };
     (0..1 + 3000 / (longest + 100)).map(record).collect()
 }
@@ -74,13 +78,22 @@ fn model(records: &[Record], options: &ReadOptions) -> Collection {
     };
     let (mut all, mut offset) = (Collection::default(), 0);
     for (header, written) in records {
+        let mut written = written.clone();
+        written.retain(|letter| match letter {
+            'U' | 'u' => options.rules.uracil != Meaning::Ignored,
+            '.' => options.rules.dot != Meaning::Ignored,
+            _ => true,
+        });
+        let name = header.split_whitespace().next().unwrap();
+        let is_line = options.rules.header_text == HeaderText::Line;
+        let header = if is_line { header.clone() } else { name.to_owned() };
         let letters: String = written.chars().map(read).collect();
         let mut parts = Vec::new();
         match options.ambiguous {
             Ambiguous::Drop => parts.push((header.clone(), letters.replace('N', ""))),
             Ambiguous::Skip if letters.contains('N') => {}
             Ambiguous::Split if letters.contains('N') => {
-                let (name, mut from) = (header.split(' ').next().unwrap(), 0);
+                let mut from = 0;
                 for part in letters.split('N') {
                     let region = format!("{name}:{}-{}", from + 1, from + part.len());
                     parts.extend((!part.is_empty()).then(|| (region, part.to_owned())));
@@ -92,6 +105,15 @@ fn model(records: &[Record], options: &ReadOptions) -> Collection {
         for (header, part) in parts {
             all.sequences.push(part);
             all.headers.extend(options.keep_headers.then_some(header + "\n"));
+        }
+        let mut start = offset;
+        for run in
+            written.as_bytes().chunk_by(|a, b| a.is_ascii_uppercase() == b.is_ascii_uppercase())
+        {
+            let wanted = options.rules.lists_masks && options.ambiguous == Ambiguous::Keep;
+            let mask = start..start + run.len() as u64;
+            start = mask.end;
+            all.masks.extend((wanted && !run[0].is_ascii_uppercase()).then_some(mask));
         }
         for run in written.as_bytes().chunk_by(|a, b| a == b) {
             let hole = Hole { start: offset, length: run.len() as u64, character: run[0] };
@@ -107,7 +129,10 @@ fn options(random: &mut Rng) -> ReadOptions {
     ReadOptions {
         ambiguous: Ambiguous::value_variants()[random.usize(..6) % 4],
         rules: LetterRules {
-            uracil: [Meaning::Base, Meaning::Ambiguous][random.usize(..2)],
+            uracil: [Meaning::Base, Meaning::Ambiguous, Meaning::Ignored][random.usize(..3)],
+            dot: [Meaning::Ambiguous, Meaning::Ignored][random.usize(..2)],
+            header_text: [HeaderText::Name, HeaderText::Line][random.usize(..2)],
+            lists_masks: random.bool(),
             lists_holes: random.bool(),
             ..LetterRules::OWN
         },
@@ -137,8 +162,9 @@ fn collect(
         None => plan.quick = false,
     };
     let (mut all, mut open, mut done) = (Collection::default(), String::new(), 0);
-    let tally = read_adjusted(&paths, options, &resources, adjust, |batch| {
+    let counts = read_adjusted(&paths, options, &resources, adjust, |batch| {
         assert!(batch.holes.iter().all(|hole| hole.start >= done), "a hole came too late");
+        assert!(batch.masks.iter().all(|mask| mask.start >= done), "a mask came too late");
         let mut letters = batch.letters.iter().map(|symbol| char::from(symbol.letter()));
         for (start, end) in [0].iter().chain(&batch.ends).zip(&batch.ends) {
             open.extend(letters.by_ref().take((end - start) as usize));
@@ -150,12 +176,13 @@ fn collect(
         assert!(!options.keep_headers || headers.lines().count() == batch.ends.len());
         all.headers += headers;
         all.holes.extend(&batch.holes);
+        all.masks.extend_from_slice(&batch.masks);
         Ok(())
     });
-    let tally =
-        tally.map_err(|error| error.to_string().replace(folder.path().to_str().unwrap(), ""))?;
-    assert_eq!((tally.sequences, tally.bases, &open[..]), (all.sequences.len() as u64, done, ""));
-    Ok((all, tally))
+    let counts =
+        counts.map_err(|error| error.to_string().replace(folder.path().to_str().unwrap(), ""))?;
+    assert_eq!((counts.sequences, counts.bases, &open[..]), (all.sequences.len() as u64, done, ""));
+    Ok((all, counts))
 }
 
 fn gzip(text: &[u8]) -> Vec<u8> {
@@ -172,6 +199,7 @@ fn every_plan_reads_what_was_written() {
         let mut records: Vec<_> = (0..random.usize(1..4)).map(|_| records(random)).collect();
         records[0].push(("last".to_owned(), "ACGT".to_owned()));
         let mut files: Vec<_> = records.iter().map(|some| write(random, some, tidiness)).collect();
+        let text_bytes = files.concat().len() as u64;
         if random.bool() {
             files[0] = gzip(&files[0]);
         }
@@ -180,6 +208,7 @@ fn every_plan_reads_what_was_written() {
         let by_file = (1..=files.len()).map(|n| model(&records[..n].concat(), &options));
         assert!(by_file.map(|so_far| so_far.sequences.len() as u64).eq(plain.1.file_ends.clone()));
         assert_eq!(plain.1.records, records.concat().len() as u64);
+        assert_eq!(plain.1.text_bytes, text_bytes);
         for _ in 0..3 {
             assert_eq!(collect(&files, &options, Some(random)).unwrap(), plain, "seed {seed}");
         }
@@ -193,6 +222,8 @@ fn every_plan_refuses_the_same_line_of_the_same_record() {
     for seed in 0..1500 {
         let random = &mut Rng::with_seed(seed);
         let mut options = options(random);
+        (options.rules.drops_blank_records, options.rules.drops_final_gap) =
+            (random.bool(), random.bool());
         if seed % 10 == 0 {
             options.ambiguous = Ambiguous::Error;
         }
@@ -200,7 +231,7 @@ fn every_plan_refuses_the_same_line_of_the_same_record() {
         let mut text = write(random, &records, usize::MAX);
         for _ in 0..random.usize(1..3) {
             let at = random.usize(..text.len());
-            let slip = random.choice(b"\n\n\r\0 >@+;1E$A").copied();
+            let slip = random.choice(b"\n\n\r\0 >@+;1E$A\x1a").copied();
             text.splice(at..at + random.usize(..2), slip.filter(|_| random.u8(..4) > 0));
         }
         let files = [text];
@@ -225,10 +256,55 @@ fn needletail_takes_all_but_the_edges_of_clean_chunks() {
         let text = unit.repeat(2000);
         for start in 0..unit.len() {
             let chunk = &text.as_bytes()[start..start + 3000];
-            let body = clean::parse(chunk, format, &packer).unwrap();
+            let body = quick::parse(chunk, format, &packer).unwrap();
             assert!(body.range.len() + 2 * unit.len() >= chunk.len(), "{unit:?} from {start}");
         }
     }
+}
+
+/// The answers are those of bowtie2-build 2.5.0.
+#[test]
+fn blank_records_and_last_bytes_are_lost_as_in_bowtie() {
+    let rules = LetterRules {
+        uracil: Meaning::Ignored,
+        dot: Meaning::Ignored,
+        header_text: HeaderText::Line,
+        drops_blank_records: true,
+        drops_final_gap: true,
+        ..LetterRules::OWN
+    };
+    let options = ReadOptions { ambiguous: Ambiguous::Keep, rules, keep_headers: true };
+    let long = "A".repeat((1 << 18) - 4);
+    let cases: &[(&str, &str, &[&str])] = &[
+        (">a\nACGT\nN", "a\n", &["ACGT"]),
+        (">a\nACGTU.N", "a\n", &["ACGT"]),
+        (">a\nACGTN\n", "a\n", &["ACGTN"]),
+        (">a\nACGTNN", "a\n", &["ACGTNN"]),
+        (">a\nACGT\n>b\nN", "a\nb\n", &["ACGT", "N"]),
+        (">a\nACGT\n>bN", "a\nbN\n", &["ACGT", ""]),
+        (">a\nACGTN\n>", "a\n", &["ACGTN"]),
+        (">a\nACGT\n>b\n>", "a\n\n", &["ACGT", ""]),
+        (">a\nACGT\n>b\nU\n>", "a\nb\n", &["ACGT", ""]),
+        (">a\nACGT\n>b\n>c\n\n", "a\nc\n", &["ACGT", ""]),
+        (">b\n \n>a x\nACGT\n", "b\na x\n", &["", "ACGT"]),
+        (">b\n\r\n\n>a\nACGT-", "a\n", &["ACGT"]),
+        (">a\nACGT\n>b>", "a\nb>\n", &["ACGT", ""]),
+        (&format!(">a\n{long}N"), "a\n", &[&format!("{long}N")]),
+        (&format!(">ab\n{long}N"), "ab\n", &[&long]),
+    ];
+    let random = &mut Rng::with_seed(1);
+    for &(text, headers, sequences) in cases {
+        for _ in 0..if text.len() < 100 { 20 } else { 1 } {
+            let (all, _) = collect(&[text.into(), text.into()], &options, Some(random)).unwrap();
+            assert!(all.sequences == sequences.repeat(2), "{text:.30?}");
+            assert_eq!(all.headers, headers.repeat(2));
+        }
+    }
+    let (_, counts) = collect(&[b">a\n>b\nAUC.\n".into()], &options, None).unwrap();
+    assert_eq!(
+        counts.remarks(),
+        ["1 letter U left out", "1 dot left out", "1 empty record left out"]
+    );
 }
 
 #[test]
@@ -237,7 +313,7 @@ fn a_record_that_may_be_skipped_waits_on_disk() {
     let long = draw(random, "ACGT", 5_000_000);
     let text = format!(">a\nAC\n>b\n{long}N\n>c\n{long}\n>d\nGT");
     let options = ReadOptions { ambiguous: Ambiguous::Skip, ..ReadOptions::default() };
-    let (all, tally) = collect(&[text.into()], &options, None).unwrap();
+    let (all, counts) = collect(&[text.into()], &options, None).unwrap();
     assert!(all.sequences == ["AC", &long, "GT"]);
-    assert_eq!(tally.remarks(), ["1 ambiguous base found", "1 record skipped"]);
+    assert_eq!(counts.remarks(), ["1 ambiguous base found", "1 record skipped"]);
 }

@@ -117,7 +117,7 @@ fn damage_is_named_as_such_and_not_by_the_text_that_it_gives() {
 #[test]
 fn a_window_is_refused_only_once_it_outgrows_the_budget() {
     let sandbox = Sandbox::default();
-    let record = format!(">{}\nACGT\n", "x".repeat(100_000));
+    let record = format!(">a {}\nACGT\n", "x".repeat(100_000));
     sandbox.write("small.zst", long_zstd(record.as_bytes()));
     sandbox.write("large.zst", long_zstd(record.repeat(300).as_bytes()));
     sandbox.ok("ibb-prep --memory 64M small.zst -o small.words");

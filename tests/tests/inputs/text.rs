@@ -97,6 +97,53 @@ fn joined_and_foreign_text_is_refused() {
 }
 
 #[test]
+fn a_closing_ctrl_z_is_no_part_of_the_text() {
+    for text in [fasta(&words()), fastq(&words()), words().join("\n") + "\n"] {
+        accepts(format!("{text}\x1a"), "", &words());
+        accepts(format!("{}\x1a\x1a\r\n", text.trim_end()), "", &words());
+    }
+    accepts(">a\nAC\n\x1a>b\nGT\n\x1a", "", &["AC", "GT"]);
+    refuses(">a\nAC\x1aGT\n", &["line 2", "Ctrl-Z"]);
+    refuses(">a\nAC\n\x1a\nGT\n", &["line 4", "Ctrl-Z"]);
+}
+
+#[test]
+fn words_after_a_carriage_return_in_a_header_never_become_bases() {
+    let strays = [
+        ">a\r cat\nGGGG\r\n",
+        ">a\rcat\r\nGGGG\r\n",
+        ">a\r cat\r tag\nGGGG\n",
+        ">a\r some words\nGGGG\n",
+        ">a\nGGGG\n>b\rcat\n",
+        ">a\n;note\rcat\nGGGG\n",
+        "@a\r cat\nG\n+\nIIII\n",
+    ];
+    for text in strays {
+        refuses(text, &["carriage return", "tr -d"]);
+    }
+    accepts(">a\r\r\nAC\r\r\n>b\r \nGT\n", "", &["AC", "GT"]);
+    accepts(">a\rAC\rGT\n", "", &["ACGT"]);
+    accepts(">a\nA\n>b\rC\r>c\nG\n>d\rT\r>e\rAA\n>f\nCC", "", &["A", "C", "G", "T", "AA", "CC"]);
+}
+
+#[test]
+fn comments_of_any_length_are_skipped_and_names_are_first_words() {
+    let (sandbox, tags) = (Sandbox::default(), ",1,0".repeat(600_000));
+    let text = format!(";{tags}\n@ \ta\t{tags}\nGATTACA\n+a {tags}\nIIIIIII\n> b {tags}\nCCTTAC\n");
+    accepts(&text, "", &["GATTACA", "CCTTAC"]);
+    sandbox.write("in.fq", text);
+    sandbox.ok("ibb-prep --names in.fq | ibb-build -o x.ibb");
+    assert_eq!(sandbox.ok("ibb-inspect locate x.ibb TTAC --bed | cut -f1 | sort"), "a\nb\n");
+    sandbox.refused("ibb-prep --for bwa in.fq", 1, &["line 2", "limit of 1 MiB"]);
+}
+
+#[test]
+fn a_reference_without_headers_gets_a_warning() {
+    let outcome = Sandbox::default().run("printf 'GATTACA\\nCCG\\n' | ibb-prep --for bwa -o w");
+    assert!(outcome.stderr.contains("warning: standard input: no header"), "{}", outcome.stderr);
+}
+
+#[test]
 fn a_fault_deep_in_a_file_is_placed_exactly() {
     let mut words = many_words(1);
     words[5000].insert(70, '?');

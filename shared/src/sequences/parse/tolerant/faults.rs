@@ -1,11 +1,13 @@
 //! What can be wrong with the text of a sequence file, and how to say so.
 
-use super::{MAX_LABEL, Parser, Place, Section, rest_of_line};
+use super::returns::StrayReturn;
+use super::state::{Last, MAX_HEADER, Section, State, rest_of_line};
 use crate::error::Error;
 use crate::failure;
 use crate::process::escape;
 use crate::process::size::{counted, grouped};
-use crate::sequences::letters::is_nucleotide;
+use crate::sequences::parse::letters::is_nucleotide;
+use crate::sequences::rules::HeaderText;
 
 /// A message shows this much of a record's name.
 const NAME_BYTES: usize = 60;
@@ -22,19 +24,28 @@ pub enum Fault {
     NoQuality,
     NoHeader(u8),
     LateHeader,
-    LongLabel,
+    LongHeader,
+    StrayReturn,
 }
 
-impl Parser<'_> {
+impl From<StrayReturn> for Fault {
+    fn from(_: StrayReturn) -> Self {
+        Self::StrayReturn
+    }
+}
+
+impl Fault {
     /// `ahead` is the text from the fault on, as far as it is at hand.
     #[cold]
-    pub(super) fn explain(&self, fault: Fault, ahead: &[u8]) -> Error {
-        failure!("{}: {}", self.whereabouts(), self.cause(fault, ahead))
+    pub fn explain(self, state: &State, ahead: &[u8]) -> Error {
+        failure!("{}: {}", state.whereabouts(), state.cause(self, ahead))
     }
+}
 
+impl State {
     fn whereabouts(&self) -> String {
-        let Self { line, records, header, .. } = self;
-        let name = header.trim_ascii().split(u8::is_ascii_whitespace).next().unwrap_or_default();
+        let (line, records) = (self.line_ends + 1, self.records);
+        let name = HeaderText::Name.of(if self.last == Last::Header { &[] } else { &self.header });
         let name = match name.len() {
             0 => String::new(),
             1..=NAME_BYTES => format!(" ({})", escape::bytes(name)),
@@ -54,6 +65,11 @@ impl Parser<'_> {
             Fault::Byte(0) | Fault::NoHeader(0) => "NUL bytes (0x00), which text never holds; the \
                 file is damaged or was not written to its end, so fetch or make it again"
                 .to_owned(),
+            Fault::Byte(0x1a) => {
+                "more text follows a Ctrl-Z (0x1a), which marks the end of a file; \
+                the file is damaged, or two were joined, so name them one by one"
+                    .to_owned()
+            }
             Fault::Character('\u{feff}') => format!("a byte-order mark inside a line: {JOINED}"),
             Fault::Character(other) => {
                 self.stray(&format!("'{}' (U+{:04X})", other.escape_debug(), u32::from(other)))
@@ -79,11 +95,14 @@ impl Parser<'_> {
             Fault::LateHeader => "a header follows sequence that has none; the start of the file \
                 is missing, or its first header lacks the '>'"
                 .to_owned(),
-            Fault::LongLabel => format!(
-                "a header or comment line is longer than the limit of {} MiB; shorten it, or see \
-                 whether the file has lost its line ends",
-                MAX_LABEL >> 20
+            Fault::LongHeader => format!(
+                "the name, or a header line that the index keeps, is longer than the limit of {} \
+                 MiB; shorten it, or see whether the file has lost its line ends",
+                MAX_HEADER >> 20
             ),
+            Fault::StrayReturn => "a header or comment has a carriage return (CR) in its middle, \
+                and the text after it would be read as sequence; remove those with tr -d '\\r'"
+                .to_owned(),
         }
     }
 
@@ -94,7 +113,7 @@ impl Parser<'_> {
                 "{shown} is ambiguous, which --ambiguous error refuses; choose keep, drop, split \
                  or skip to go on"
             )
-        } else if matches!(byte, b'>' | b'@') && self.place != Place::LineStart {
+        } else if matches!(byte, b'>' | b'@') && self.last != Last::LineStart {
             format!("{shown} inside a sequence line: {JOINED}")
         } else if byte == b'+' && self.section == Section::Fasta {
             self.stray(&shown) + ", or begin the record with '@' if it is FASTQ"

@@ -22,6 +22,12 @@ impl GrowingPlanes {
         self.len
     }
 
+    /// Whether the last letter is other than `N`, if there is one.
+    pub fn ends_with_base(&self) -> Option<bool> {
+        let last = self.len.checked_sub(1)?;
+        Some(self.special.get(last / 64).is_none_or(|word| word >> (last % 64) & 1 == 0))
+    }
+
     pub fn bytes(&self) -> usize {
         8 * (self.low.capacity() + self.high.capacity() + self.special.capacity())
     }

@@ -8,8 +8,7 @@ use crossbeam_channel::{Receiver, Sender, unbounded};
 
 use super::chunks::{Event, FileReader, Job, receive};
 use super::files::SequenceFile;
-use super::pack::Packer;
-use super::piece::Piece;
+use super::parse::{Packer, Piece};
 use super::plan::Plan;
 use crate::error::{Error, Result};
 use crate::failure;
@@ -19,13 +18,11 @@ pub fn run(
     files: &[SequenceFile],
     packer: Packer,
     plan: Plan,
-    mut consume: impl FnMut(&SequenceFile, Event) -> Result<()>,
+    mut consume: impl FnMut(Event) -> Result<()>,
 ) -> Result<()> {
     if plan.workers == 0 {
         let reader = FileReader { plan, packer: &packer, workers: None };
-        return files
-            .iter()
-            .try_for_each(|file| reader.read(file, &mut |event| consume(file, event)));
+        return files.iter().try_for_each(|file| reader.read(file, &mut consume));
     }
     let packer = Arc::new(packer);
     let mut threads = Vec::new();
@@ -46,14 +43,14 @@ pub fn run(
     }
     drop(workers);
 
-    for (file, (events, receipts)) in files.iter().zip(lanes.iter().cycle()) {
+    for (events, receipts) in lanes.iter().cycle().take(files.len()) {
         let mut ended = false;
         while !ended {
             // An error leaves the threads to end by themselves: a lane may be waiting on a pipe.
             let event = receive(events)?;
-            ended = matches!(event, Event::End { .. });
+            ended = matches!(event, Event::End(_));
             let bytes = weight(&event);
-            consume(file, event)?;
+            consume(event)?;
             let _ = receipts.send(bytes);
         }
     }

@@ -7,9 +7,11 @@ use std::io::Read;
 use std::ops::Range;
 
 use memchr::{memchr, memchr_iter, memchr2_iter, memmem, memrchr};
-use needletail::parser::{FastaReader, FastqReader, FastxReader, Format};
+pub use needletail::parser::Format;
+use needletail::parser::{FastaReader, FastqReader, FastxReader};
 
-use super::pack::{GrowingPlanes, Packer};
+use super::growing_planes::GrowingPlanes;
+use super::pack::Packer;
 use super::piece::Piece;
 
 /// A FASTA line that goes on for this long is taken for a sequence, and entered in its middle.
@@ -29,6 +31,7 @@ pub struct Body {
 
 /// `None` if the chunk holds anything that needletail would refuse or misread.
 pub fn parse(chunk: &[u8], format: Format, packer: &Packer) -> Option<Body> {
+    let chunk = &chunk[..chunk.len() - usize::from(packer.may_lose(*chunk.last()?))];
     let range = match format {
         Format::Fasta => fasta_range(chunk)?,
         Format::Fastq => fastq_range(chunk)?,
@@ -85,6 +88,9 @@ impl Body {
             if let Some(offset) = (record.position().byte() as usize).checked_sub(OPENING.len()) {
                 self.begin_record(offset, record.id(), packer);
                 (last_start, line_feeds_before) = (offset, record.start_line_number() - 2);
+                if packer.rules.drops_blank_records && record.raw_seq().trim_ascii().is_empty() {
+                    return None;
+                }
             }
             let lines = record.raw_seq();
             if packer.pack_lines(lines, &mut self.piece) < lines.len() {
@@ -121,7 +127,7 @@ impl Body {
     fn begin_record(&mut self, offset: usize, header: &[u8], packer: &Packer) {
         let start = self.range.start + offset + 1;
         self.last_header = Some(start..start + header.len());
-        self.piece.begin_record(packer.keeps_headers().then_some(header));
+        packer.begin_record(header, &mut self.piece);
     }
 }
 

@@ -13,9 +13,9 @@ use crate::spill::Spool;
 const MEMORY: usize = 1 << 20;
 
 /// Stretches without `N`, each as its length and its two planes.
-pub struct Held(Spool);
+pub struct Undecided(Spool);
 
-impl Held {
+impl Undecided {
     pub fn new(scratch: &Scratch) -> Self {
         Self(Spool::new(scratch, MEMORY))
     }
