@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::Path;
 
+use super::descriptor::{self, Resolved};
 use super::escape;
 use crate::error::Result;
 use crate::{failure, usage};
@@ -26,7 +27,7 @@ impl Input {
         let input = match named(path) {
             Some(path) => {
                 let name = escape::path(path);
-                let file = File::open(path)
+                let file = open_path(path)
                     .map_err(|error| failure!("{name}: cannot open it: {error}; check the path"))?;
                 Self { file, name }
             }
@@ -49,6 +50,14 @@ impl Input {
     pub fn size(&self) -> Option<u64> {
         self.file.metadata().ok().filter(|metadata| metadata.is_file()).map(|file| file.len())
     }
+}
+
+/// `/dev/stdin` cannot be opened anew if it is a socket, or another user's pipe as under `sudo -u`.
+fn open_path(path: &Path) -> io::Result<File> {
+    File::open(path).or_else(|error| match descriptor::resolve(path) {
+        Ok(Resolved::Own(number)) => descriptor::inherited(number),
+        _ => Err(error),
+    })
 }
 
 /// A wider pipe means fewer switches between the two programs. Other files ignore the request.

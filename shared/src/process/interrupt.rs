@@ -1,4 +1,7 @@
 //! Signals, and the removal of temporary paths however the program ends.
+//!
+//! One thread receives the signals. It ends the program at once, unless the program has asked with
+//! [`defer`] for time to save a checkpoint.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
@@ -6,18 +9,24 @@ use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::Duration;
 use std::{fs, io, process, thread};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use rustix::process::{Resource, Rlimit, setrlimit};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::iterator::Signals;
+
+/// Before a kill, Grid Engine warns with USR1 or USR2, LSF with USR2, and a CPU limit with XCPU.
+const ENDING_SIGNALS: [i32; 6] = [SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU];
+/// Small, so that the thread starts under any `ulimit -v` that the program loads in.
+const WATCHER_STACK_BYTES: usize = 256 << 10;
 
 static TEMPORARY_PATHS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 static DEFERRING: AtomicBool = AtomicBool::new(false);
 static PENDING_SIGNAL: AtomicI32 = AtomicI32::new(0);
 
 pub(super) fn watch() -> io::Result<()> {
+    let heeded = ENDING_SIGNALS.into_iter().filter(|&signal| !is_ignored(signal));
     // Catching SIGXFSZ turns a file-size limit into a failed write, which gets a message.
-    let heeded = [SIGHUP, SIGINT, SIGTERM].into_iter().filter(|&signal| !is_ignored(signal));
     let mut signals = Signals::new(heeded.chain([SIGXFSZ]))?;
-    thread::Builder::new().spawn(move || {
+    thread::Builder::new().stack_size(WATCHER_STACK_BYTES).spawn(move || {
         for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
             // Batch systems repeat SIGTERM; only a second Ctrl-C means that the user will not wait.
             let repeated = PENDING_SIGNAL.swap(signal, SeqCst) != 0;
@@ -53,6 +62,8 @@ pub fn pending() -> Option<i32> {
 /// Cleans up and ends by the signal, so that a shell or `make` sees what happened.
 pub fn die_of(signal: i32) -> ! {
     let _held = remove_temporary_paths();
+    // SIGXCPU would write all of our memory to a core file.
+    let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
     let _ = signal_hook::low_level::emulate_default_handler(signal);
     process::exit(128 + signal)
 }

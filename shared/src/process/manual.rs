@@ -9,6 +9,7 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
+use super::output::{Content, Output};
 use crate::cpu;
 use crate::error::Result;
 use crate::usage;
@@ -31,7 +32,9 @@ fn print(mut command: Command, what: &str) -> Result<()> {
         let name = command.get_name().to_owned();
         clap_complete::generate(shell, &mut command, name, &mut text);
     }
-    Ok(io::stdout().write_all(&text)?)
+    let mut output = Output::create(None, Content::Text)?;
+    output.write_all(&text)?;
+    output.commit()
 }
 
 /// One page for the program and all its commands; clap_mangen's own drops the examples.
@@ -60,7 +63,7 @@ fn write_man_page(command: &Command, page: &mut Vec<u8>) -> io::Result<()> {
 
     let statuses = "0 on success, 1 on a failure, 2 on a wrong call.";
     heading("SH", "EXIT STATUS").text([roman(statuses)]).to_writer(page)?;
-    let paths = " forces the instructions used: portable, avx2 or avx512.";
+    let paths = " forces the instructions used; a wrong value lists the choices.";
     heading("SH", "ENVIRONMENT").text([bold(cpu::VARIABLE), roman(paths)]).to_writer(page)?;
     let others = ["ibb-prep", "ibb-build", "ibb-inspect"].into_iter().filter(|&each| each != name);
     let others: Vec<_> = others.map(|other| format!("{other}(1)")).collect();

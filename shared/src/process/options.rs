@@ -1,12 +1,15 @@
-//! The flags that all three programs take.
+//! The flags that all three programs take, and how they and the job's limits become [`Resources`].
 
 use std::path::PathBuf;
 
-use super::resources::{self, Resources};
+use super::resources::address_limit::AddressLimit;
+use super::resources::{Resources, Sharing};
 use super::scratch::Scratch;
-use super::{report, size};
+use super::{report, size, threads};
 use crate::error::Result;
-use crate::failure;
+
+/// With this budget, each program runs on a small input.
+const USUAL_LEAST_MEMORY: u64 = 32 * size::MIB;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct CommonOptions {
@@ -28,24 +31,40 @@ pub struct CommonOptions {
 }
 
 impl CommonOptions {
+    /// [`Self::apply_among`] for `processes` that divide both the memory and the cores.
+    pub fn apply(&self, thread_memory: u64, processes: usize) -> Result<Resources> {
+        self.apply_among(thread_memory, Sharing { node: processes, cores: processes })
+    }
+
     /// Settles the defaults and starts the thread pool.
     ///
     /// `thread_memory` is what each thread of this program needs for itself; there are only as
-    /// many as a quarter of the budget holds. `processes` says how many processes divide the job's
-    /// cores and memory between them, where no flag is given.
-    pub fn apply(&self, thread_memory: u64, processes: usize) -> Result<Resources> {
+    /// many as a quarter of the budget holds. `sharing` matters only where no flag is given.
+    pub fn apply_among(&self, thread_memory: u64, sharing: Sharing) -> Result<Resources> {
         if self.quiet {
             report::silence();
         }
-        let memory = self.memory.unwrap_or_else(|| resources::usable_memory() / processes as u64);
-        let wanted = self.threads.map_or_else(|| resources::usable_cores(processes), usize::from);
-        let threads = wanted.min((memory / 4 / thread_memory) as usize).max(1);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-        pool.map_err(|error| failure!("cannot start {threads} threads: {error}; lower -t"))?;
+        let mut memory = self.memory.unwrap_or_else(|| sharing.usable_memory());
+        let mut threads = self.threads.map_or_else(|| sharing.usable_cores(), usize::from);
+        let affordable = |memory: u64| ((memory / 4 / thread_memory) as usize).max(1);
+        if let Some(limit) = AddressLimit::tightest() {
+            threads = threads.min(limit.threads()).min(affordable(memory));
+            let budget = limit.budget(threads);
+            if self.memory.is_some_and(|asked| asked > budget) {
+                let (name, budget) = (limit.name, size::flag_value(budget));
+                report::warning(&format!("{name} leaves room for only --memory {budget}"));
+            }
+            memory = memory.min(budget);
+        }
         let scratch = match &self.tmp_dir {
             Some(folder) => Scratch::checked(folder)?,
             None => Scratch::new(&std::env::temp_dir()),
         };
-        Ok(Resources { threads, memory, scratch })
+        let resources = Resources { threads: threads.min(affordable(memory)), memory, scratch };
+        match threads::start_pool(resources.threads) {
+            Ok(threads) => Ok(Resources { threads, ..resources }),
+            // If there was no room even for a stack, say what would do.
+            Err(error) => resources.require(USUAL_LEAST_MEMORY).and(Err(error)),
+        }
     }
 }

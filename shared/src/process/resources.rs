@@ -1,12 +1,15 @@
-//! The cores and memory that this process may really use.
+//! The cores and memory that this process may really use, which on a cluster are seldom all that
+//! the machine has.
 
-use std::path::Path;
-use std::{env, fs, thread};
+pub(super) mod address_limit;
+mod linux;
+mod slurm;
 
-use rustix::process::{Resource, getrlimit};
+use std::thread;
 
+use self::address_limit::AddressLimit;
 use super::scratch::Scratch;
-use super::size::{self, MIB};
+use super::size;
 use crate::error::Result;
 use crate::failure;
 
@@ -30,91 +33,47 @@ impl Resources {
         if least <= self.memory {
             return Ok(());
         }
+        let limit = AddressLimit::tightest().filter(|limit| limit.budget(self.threads) < least);
+        let remedy = limit.map_or_else(String::new, |limit| {
+            format!(", and to make room for that, {} {}", limit.name, limit.needed_for(least))
+        });
         let (least, budget) = (size::flag_value(least), size::flag_value(self.memory));
         Err(failure!(
-            "this job does not fit in {budget} of memory; it needs at least --memory {least}"
+            "this job does not fit in {budget} of memory; it needs at least --memory {least}{remedy}"
         ))
     }
 }
 
-fn variable(name: &str) -> Option<u64> {
-    env::var(name).ok()?.trim().parse().ok().filter(|&value| value > 0)
+/// The processes of an MPI job that this one has to share with, itself included.
+#[derive(Clone, Copy, Debug)]
+pub struct Sharing {
+    /// Those on the same node, which divide its memory.
+    pub node: usize,
+    /// Those that may run on the same cores. It is 1 if the launcher bound each to its own.
+    pub cores: usize,
 }
 
-/// The standard library heeds affinity and cgroups; Slurm may enforce neither.
-pub(super) fn usable_cores(processes: usize) -> usize {
-    let cores = thread::available_parallelism().map_or(1, usize::from);
-    match variable("SLURM_CPUS_PER_TASK") {
-        Some(granted) => cores.min(granted as usize),
-        None => {
-            let granted = variable("SLURM_CPUS_ON_NODE").map_or(cores, |granted| granted as usize);
-            (cores.min(granted) / processes).max(1)
-        }
+impl Sharing {
+    /// Slurm's tasks share a node too, even when they are separate jobs.
+    fn on_node(self) -> usize {
+        self.node.max(slurm::tasks_on_node())
     }
-}
 
-/// Under half of the tightest limit, since two of our programs share it in a pipe.
-pub(super) fn usable_memory() -> u64 {
-    let per_cpu = variable("SLURM_MEM_PER_CPU").zip(variable("SLURM_CPUS_ON_NODE"));
-    let slurm =
-        variable("SLURM_MEM_PER_NODE").or(per_cpu.map(|(each, cpus)| each.saturating_mul(cpus)));
-    let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits = [
-        kibibyte_field("/proc/meminfo", "MemAvailable:"),
-        cgroup_limit(Path::new("/sys/fs/cgroup"), &membership),
-        slurm.map(|mebibytes| mebibytes.saturating_mul(MIB)),
-        getrlimit(Resource::As).current,
-    ];
-    limits.into_iter().flatten().min().unwrap_or(8 << 30) / 20 * 9
-}
-
-/// The tightest memory limit on the process's cgroup (version 1 or 2) or on any above it.
-fn cgroup_limit(root: &Path, membership: &str) -> Option<u64> {
-    let mut files = Vec::new();
-    for line in membership.lines() {
-        let (controller, names): (&str, &[&str]) = match line.split(':').nth(1) {
-            Some("") => ("", &["memory.max", "memory.high"]),
-            Some("memory") => ("memory", &["memory.limit_in_bytes"]),
-            _ => continue,
-        };
-        let group = line.splitn(3, ':').nth(2).unwrap_or_default().trim_start_matches('/');
-        for folder in Path::new(group).ancestors() {
-            files.extend(names.iter().map(|name| root.join(controller).join(folder).join(name)));
-        }
+    /// The standard library heeds affinity and cgroups; Slurm may enforce neither.
+    pub(super) fn usable_cores(self) -> usize {
+        let visible = thread::available_parallelism().map_or(1, usize::from);
+        let granted = slurm::cores_of_task(self.on_node()).unwrap_or(usize::MAX);
+        (visible / self.cores.max(1)).min(granted).max(1)
     }
-    files.iter().filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
+
+    /// Under half of this process's share, since two of our programs use it together in a pipe.
+    pub(super) fn usable_memory(self) -> u64 {
+        let limits = linux::available_memory().into_iter().chain(slurm::memory_on_node());
+        limits.min().unwrap_or(8 << 30) / self.on_node() as u64 / 20 * 9
+    }
 }
 
 /// Peak resident memory so far, where the system tells it.
 pub fn peak_memory() -> Option<u64> {
-    kibibyte_field("/proc/self/status", "VmHWM:")
-}
-
-fn kibibyte_field(file: &str, label: &str) -> Option<u64> {
-    let text = fs::read_to_string(file).ok()?;
-    let value = text.lines().find_map(|line| line.strip_prefix(label))?;
-    Some(value.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_tightest_cgroup_above_the_process_counts() {
-        let root = tempfile::tempdir().unwrap();
-        let files = [
-            ("job/memory.max", "1000\n"),
-            ("job/step/memory.max", "max\n"),
-            ("memory/old/memory.limit_in_bytes", "77\n"),
-        ];
-        for (file, limit) in files {
-            let path = root.path().join(file);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, limit).unwrap();
-        }
-        assert_eq!(cgroup_limit(root.path(), "0::/job/step\n"), Some(1000));
-        assert_eq!(cgroup_limit(root.path(), "5:cpu:/job\n4:memory:/old\n"), Some(77));
-        assert_eq!(cgroup_limit(root.path(), "0::/\n"), None);
-    }
+    linux::own_memory("VmHWM:")
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{RecvTimeoutError, Sender};
 
-use super::{CLEAR_LINE, QUIET, print};
+use super::line::{CLEAR_LINE, is_silenced, print};
 
 /// Shows a stage's progress until it is dropped: a bar on a terminal, a line a minute in a log.
 pub struct Progress {
@@ -25,7 +25,7 @@ impl Progress {
     /// For a stage of which `already` was done before this process began.
     pub fn resume(stage: &'static str, already: u64, total: Option<u64>) -> Self {
         let done = Arc::new(AtomicU64::new(already));
-        let painter = (!QUIET.load(Relaxed)).then(|| {
+        let painter = (!is_silenced()).then(|| {
             let (stop, stopped) = crossbeam_channel::bounded(0);
             let (done, begun) = (Arc::clone(&done), Instant::now());
             let on_terminal = io::stderr().is_terminal();
@@ -39,9 +39,10 @@ impl Progress {
                     let _ = io::stderr().write_all(CLEAR_LINE.as_bytes());
                 }
             };
-            (stop, thread::spawn(paint))
+            // The work can do without a display if the system has no thread for it.
+            thread::Builder::new().spawn(paint).ok().map(|painter| (stop, painter))
         });
-        Self { done, painter }
+        Self { done, painter: painter.flatten() }
     }
 
     pub fn advance(&self, amount: u64) {

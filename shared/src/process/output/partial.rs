@@ -1,0 +1,146 @@
+//! The file that becomes a named output once it is whole.
+//!
+//! Where the file system allows, it has no name until then, so that even SIGKILL leaves nothing
+//! behind. Elsewhere (NFS, Lustre, macOS) it has a hidden name beside its target, and is locked for
+//! as long as its program lives. The next run in that folder removes those that nobody has locked.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use rustix::fs::{AtFlags, CWD};
+use twox_hash::XxHash3_64;
+
+use crate::process::interrupt::TemporaryPath;
+
+const PREFIX: &str = ".ibb-partial-";
+
+pub struct Partial {
+    pub target: PathBuf,
+    /// `None` while the file has no name at all.
+    hidden: Option<TemporaryPath>,
+}
+
+impl Partial {
+    pub fn create(target: PathBuf) -> io::Result<(File, Self)> {
+        remove_leftovers(&target);
+        if let Some(file) = open_nameless(folder_of(&target)) {
+            // For the moment in which it has a hidden name.
+            let _ = file.try_lock();
+            return Ok((file, Self { target, hidden: None }));
+        }
+        let (file, hidden) = beside(&target, create_locked)?;
+        Ok((file, Self { target, hidden: Some(hidden) }))
+    }
+
+    pub fn is_nameless(&self) -> bool {
+        self.hidden.is_none()
+    }
+
+    /// Gives the file a hidden name, if it has none, from which it can be renamed to the target.
+    pub fn hidden_path(&mut self, file: &File) -> io::Result<TemporaryPath> {
+        if let Some(hidden) = self.hidden.take() {
+            return Ok(hidden);
+        }
+        let handle = format!("/proc/self/fd/{}", file.as_raw_fd());
+        let link =
+            |path: &Path| rustix::fs::linkat(CWD, &handle, CWD, path, AtFlags::SYMLINK_FOLLOW);
+        Ok(beside(&self.target, |path| Ok(link(path)?))?.1)
+    }
+}
+
+/// A second, hidden name for the file that is about to be replaced, by which it can be put back.
+pub fn keep_earlier(target: &Path) -> Option<(Option<File>, TemporaryPath)> {
+    let lock = File::open(target).ok().filter(|file| file.try_lock_shared().is_ok());
+    beside(target, |path| fs::hard_link(target, path)).ok().map(|((), hidden)| (lock, hidden))
+}
+
+pub fn folder_of(target: &Path) -> &Path {
+    target.parent().unwrap_or(Path::new("/"))
+}
+
+#[cfg(target_os = "linux")]
+fn open_nameless(folder: &Path) -> Option<File> {
+    use rustix::fs::{Mode, OFlags};
+    let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+    let file = rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?;
+    Path::new("/proc/self/fd").exists().then(|| file.into())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn open_nameless(_: &Path) -> Option<File> {
+    None
+}
+
+fn create_locked(path: &Path) -> io::Result<File> {
+    let file = File::options().read(true).write(true).create_new(true).open(path)?;
+    // Before it was locked, another run may have taken it for a leftover. This error asks for a new name.
+    if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) || file.metadata()?.nlink() == 0 {
+        return Err(io::ErrorKind::AlreadyExists.into());
+    }
+    Ok(file)
+}
+
+/// Short codes for the target's name and for this host, which go into the hidden name.
+fn marks(target: &Path) -> [String; 2] {
+    let system = rustix::system::uname();
+    [target.file_name().unwrap_or_default().as_bytes(), system.nodename().to_bytes()]
+        .map(|name| format!("{:012x}", XxHash3_64::oneshot(name) >> 16))
+}
+
+/// Lets `create` make something under a fresh hidden name in the target's folder.
+fn beside<T>(
+    target: &Path,
+    create: impl FnMut(&Path) -> io::Result<T>,
+) -> io::Result<(T, TemporaryPath)> {
+    let prefix = format!("{PREFIX}{}-", marks(target).join("-"));
+    TemporaryPath::create(|| {
+        let made = tempfile::Builder::new().prefix(&prefix).make_in(folder_of(target), create)?;
+        made.keep().map_err(|failed| failed.error)
+    })
+}
+
+/// Removes the hidden files of this user's killed runs.
+///
+/// Some network file systems keep locks to one host, and some have none. So where a lock proves
+/// nothing, only files for the same target go: two runs cannot both want to write that.
+fn remove_leftovers(target: &Path) {
+    let [own_target, own_host] = marks(target);
+    for name in hidden_names(folder_of(target)) {
+        let path = folder_of(target).join(&name);
+        let [its_target, its_host, _] = name[PREFIX.len()..].split('-').collect::<Vec<_>>()[..]
+        else {
+            continue;
+        };
+        let user = rustix::process::geteuid().as_raw();
+        if !fs::symlink_metadata(&path).is_ok_and(|found| found.is_file() && found.uid() == user) {
+            continue;
+        }
+        let Ok(file) = File::options().write(true).open(&path) else { continue };
+        let is_leftover = match file.try_lock() {
+            Ok(()) => its_target == own_target || its_host == own_host,
+            Err(TryLockError::WouldBlock) => false,
+            Err(TryLockError::Error(_)) => its_target == own_target,
+        };
+        if is_leftover {
+            let _ = fs::remove_file(&path);
+        }
+    }
+}
+
+/// A folder may be huge and far away, so it is listed once for a whole set of files.
+fn hidden_names(folder: &Path) -> Vec<String> {
+    static LAST: Mutex<Option<(PathBuf, Vec<String>)>> = Mutex::new(None);
+    let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+    last.take_if(|(listed, _)| listed != folder);
+    let (_, names) = last.get_or_insert_with(|| {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+        (folder.to_owned(), names.filter(|name| name.starts_with(PREFIX)).collect())
+    });
+    names.clone()
+}
