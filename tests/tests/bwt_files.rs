@@ -5,7 +5,7 @@ use std::fs;
 use std::io::Cursor;
 
 use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::{SymbolSource, Symbols};
+use ibb_shared::dna::symbols::{Run, RunReader, RunSource, SymbolSource, Symbols, push_run};
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::bwt::{self, BwtReader, Format};
@@ -26,7 +26,7 @@ fn data(name: &str) -> Vec<u8> {
 }
 
 fn open(file: &[u8]) -> Result<BwtReader> {
-    BwtReader::new(Cursor::new(file.to_vec()), "the file", &resources(1))
+    BwtReader::new(Cursor::new(file.to_vec()), "the file", &resources(2))
 }
 
 fn read(file: &[u8]) -> Result<Symbols> {
@@ -108,6 +108,51 @@ fn every_format_gives_back_its_symbols_however_they_were_chunked() {
             assert!(read(&file).unwrap() == symbols, "{format:?} {length}");
             assert!(converted(&file, format).unwrap() == file, "{format:?} {length}");
         }
+    }
+}
+
+/// Delivers runs in batches of one size.
+struct Batches(std::vec::IntoIter<Run>, usize);
+
+impl RunSource for Batches {
+    fn read(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
+        self.0.by_ref().take(self.1).for_each(|run| push_run(runs, run));
+        Ok(self.0.len() > 0)
+    }
+}
+
+#[test]
+fn runs_give_the_same_files_as_their_symbols() {
+    let mut random = fastrand::Rng::with_seed(7);
+    let (mut runs, mut symbols) = (Vec::new(), Symbols::default());
+    for number in 0..200_000 {
+        // Neighbours often have one symbol, so that runs go on across batches.
+        let symbol = Symbol::ALL[if number == 0 { 0 } else { random.usize(..6) }];
+        let length = random.usize(1..if number % 40_000 == 9 { 1_500_000 } else { 9 });
+        runs.push(Run::new(symbol, length as u64));
+        symbols.push_run(symbol, length);
+    }
+    for format in [Format::Ibb, Format::Text, Format::Fmd, Format::Bre, Format::Npy] {
+        let expected = encoded(&symbols, 1 << 20, format, 1).unwrap();
+        let mut manifest = Manifest::default();
+        symbols.add_counts_to(&mut manifest.counts);
+        manifest.settings.collation = format.collation().unwrap_or_default();
+        for (batch, threads) in [(333, 3), (150_000, 1)] {
+            let mut source = RunReader::new(Batches(runs.clone().into_iter(), batch));
+            let resources = resources(threads);
+            let none = Attachments::new(&resources.scratch);
+            let file =
+                written(|out| bwt::write(&mut source, &manifest, &none, format, out, &resources));
+            assert!(file.unwrap() == expected, "{format:?} in batches of {batch}");
+        }
+    }
+}
+
+#[test]
+fn a_text_may_be_saved_as_editors_do() {
+    let expected = Symbols::from_letters(b"AC$").unwrap();
+    for file in ["\u{feff}AC$\r\n", "AC$\r", "AC$ \t\n\n\n", "AC$\r\n\x1a"] {
+        assert!(read(file.as_bytes()).unwrap() == expected, "{file:?}");
     }
 }
 
@@ -221,8 +266,11 @@ fn formats_without_checksums_notice_truncation_and_survive_the_rest() {
 
 #[test]
 fn what_is_no_bwt_is_named() {
-    let cases: [(&[u8], &str); 6] = [
+    let cases: [(&[u8], &str); 9] = [
         (b"", "empty"),
+        (b"RB\x02\0\x40\0\0\0", "FMR format, which IBB does not read; convert it to FMD"),
+        (b"\xff\xfeA\0$\0\n\0", "UTF-16"),
+        (b"\x28\xb5\x2f\xfd\x04", "compressed"),
         (b">read\nACGT\n", "run ibb-prep"),
         (b"ACGT\n", "has no $"),
         (b"AC$\nGT\n", r"byte 4 is '\n'"),

@@ -29,8 +29,12 @@ pub struct Options {
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let target = options.output.as_deref();
     let format = options.format.or_else(|| Format::of_extension(target?));
-    let format =
-        format.ok_or_else(|| usage!("say what to write: --format ibb, text, fmd, bre or npy"))?;
+    let format = format.ok_or_else(|| {
+        let remedy = target.and_then(Format::remedy_for_name);
+        let remedy = remedy.map(|remedy| format!("; {remedy}")).unwrap_or_default();
+        usage!("say what to write: --format ibb, text, fmd, bre or npy{remedy}")
+    })?;
+    target.into_iter().for_each(|path| format.warn_of_misleading_name(path));
     refuse_overwrite(target, options.bwt.as_slice())?;
     let mut output = Output::create(target, format.content())?;
     let reader = BwtReader::open(Input::open(options.bwt.as_deref())?, resources)?;

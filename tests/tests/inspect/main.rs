@@ -100,7 +100,10 @@ fn conversions_that_would_mislead_are_refused_and_leave_no_file() {
     sandbox.refused("ibb-inspect convert $DATA/golden/mixed.npy -o out.fmd", 1, &["sorts it last"]);
     sandbox.refused("ibb-inspect convert in.txt -o out", 2, &["--format"]);
     sandbox.refused("ibb-inspect convert in.txt -o in.txt", 2, &["both input and output"]);
+    sandbox.refused("ibb-inspect convert in.txt -o out.fmr", 2, &["FMR", "ropebwt3 build -i"]);
     assert_eq!(sandbox.list("."), ["in.fa", "in.txt"]);
+    let misnamed = sandbox.run("ibb-inspect convert in.txt --format fmd -o out.fmr");
+    assert!(misnamed.status == 0 && misnamed.stderr.contains("will be in the fmd format"));
 }
 
 #[test]

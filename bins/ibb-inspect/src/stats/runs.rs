@@ -2,14 +2,14 @@
 
 use ibb_shared::dna::symbols::{SymbolSource, Symbols, low_bits};
 use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::{BwtReader, Format};
+use ibb_shared::formats::bwt::BwtReader;
 use ibb_shared::process::report::Progress;
 
 /// How often each symbol occurs, and the number of runs.
 pub fn count(reader: &mut BwtReader) -> Result<([u64; 6], u64)> {
     let progress = Progress::start("reading", reader.manifest().map(|manifest| manifest.rows()));
     let (mut counts, mut run_count, mut last) = ([0; 6], 0, None);
-    if matches!(reader.format(), Format::Ibb | Format::Text) {
+    if !reader.holds_runs() {
         let mut chunk = Symbols::default();
         while reader.next_chunk(&mut chunk)? {
             chunk.add_counts_to(&mut counts);

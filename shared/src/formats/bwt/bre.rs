@@ -1,15 +1,18 @@
-//! ropebwt3's run-length interchange format: a header, records of a symbol and a length, a record
-//! of zeros, and totals.
+//! BRE, the simple run-length format in which ropebwt3 exchanges BWTs with other tools: a header,
+//! records of a symbol and a length, a record of zeros, and a footer with totals.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 
+use super::audit::Audit;
 use super::foreign::ForeignFile;
-use super::runs::{Run, RunSink, RunSource, push_run};
+use super::runs::{RunEncoding, encode_runs, lengths_fit};
 use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::{Run, RunSource, SymbolSource, push_run};
 use crate::error::Result;
 use crate::failure;
 use crate::formats::fields::put_u64s;
 use crate::formats::manifest::MAX_ROWS;
+use crate::process::resources::Resources;
 
 pub const SIGNATURE: &[u8] = b"BRE\x01";
 /// The alphabet kind that stands for `$ACGTN`.
@@ -30,56 +33,69 @@ impl Totals {
     }
 }
 
-pub struct Writer<W> {
-    out: W,
+/// Writes the whole file.
+pub fn write(
+    source: &mut dyn SymbolSource,
+    audit: Audit,
+    out: &mut (impl Write + Send),
+    resources: &Resources,
+) -> Result<()> {
+    let mut header = [SIGNATURE, &[1, 2, DNA, 0]].concat();
+    put_u64s(&mut header, &[Symbol::ALL.len() as u64, 0]);
+    out.write_all(&header)?;
+    let mut totals = Totals::default();
+    let (counts, ()) =
+        encode_runs(source, audit, (), resources, |piece: &Piece| piece.write(out, &mut totals))?;
+    totals.symbols = counts.iter().sum();
+    let mut ending = vec![0; 3];
+    put_u64s(&mut ending, &totals.footer());
+    Ok(out.write_all(&ending)?)
+}
+
+#[derive(Default)]
+struct Piece {
+    /// The last record of each run.
     records: Vec<[u8; 3]>,
-    totals: Totals,
+    /// For a run that is too long for one record: its place in `records`, and how many full
+    /// records come before that one. They are made only when written, as there may be billions.
+    long_runs: Vec<(usize, u64)>,
 }
 
-impl<W: Write> Writer<W> {
-    pub fn new(mut out: W) -> Result<Self> {
-        let mut header = [SIGNATURE, &[1, 2, DNA, 0]].concat();
-        put_u64s(&mut header, &[Symbol::ALL.len() as u64, 0]);
-        out.write_all(&header)?;
-        Ok(Self { out, records: Vec::new(), totals: Totals::default() })
-    }
+impl RunEncoding for Piece {
+    type State = ();
 
-    fn flush_from(&mut self, records: usize) -> Result<()> {
-        if self.records.len() >= records {
-            self.out.write_all(self.records.as_flattened())?;
-            self.totals.records += self.records.len() as u64;
-            self.records.clear();
-        }
-        Ok(())
-    }
-}
-
-impl<W: Write + Send> RunSink for Writer<W> {
-    fn write(&mut self, runs: &[Run]) -> Result<()> {
+    fn encode(&mut self, joined: &[Run], inner: &[Run]) {
         let record = |run: Run, length: u64| [run.code() as u8, length as u8, (length >> 8) as u8];
-        for batch in runs.chunks(BATCH_RECORDS) {
-            self.totals.runs += batch.len() as u64;
-            self.totals.symbols += batch.iter().map(|run| run.length()).sum::<u64>();
-            if batch.iter().fold(0, |bits, run| bits | run.length()) <= LONGEST_RECORD {
-                self.records.extend(batch.iter().map(|&run| record(run, run.length())));
-                self.flush_from(BATCH_RECORDS)?;
+        self.records.clear();
+        self.long_runs.clear();
+        for runs in [joined, inner] {
+            if lengths_fit(runs, u16::BITS) {
+                self.records.extend(runs.iter().map(|&run| record(run, run.length())));
                 continue;
             }
-            for &run in batch {
-                for done in (0..run.length()).step_by(LONGEST_RECORD as usize) {
-                    self.records.push(record(run, LONGEST_RECORD.min(run.length() - done)));
-                    self.flush_from(BATCH_RECORDS)?;
-                }
+            for &run in runs {
+                let full = (run.length() - 1) / LONGEST_RECORD;
+                self.long_runs.extend((full > 0).then_some((self.records.len(), full)));
+                self.records.push(record(run, run.length() - full * LONGEST_RECORD));
             }
         }
-        Ok(())
     }
+}
 
-    fn finish(&mut self) -> Result<()> {
-        self.flush_from(0)?;
-        let mut ending = vec![0; 3];
-        put_u64s(&mut ending, &self.totals.footer());
-        Ok(self.out.write_all(&ending)?)
+impl Piece {
+    fn write(&self, out: &mut impl Write, totals: &mut Totals) -> Result<()> {
+        let (mut out, mut written) = (BufWriter::new(out), 0);
+        for &(place, full) in &self.long_runs {
+            out.write_all(self.records[written..place].as_flattened())?;
+            let record = [self.records[place][0], u8::MAX, u8::MAX];
+            (0..full).try_for_each(|_| out.write_all(&record))?;
+            totals.records += full;
+            written = place;
+        }
+        out.write_all(self.records[written..].as_flattened())?;
+        totals.records += self.records.len() as u64;
+        totals.runs += self.records.len() as u64;
+        Ok(out.flush()?)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Reading another tool's file, with messages that name it.
+//! Reads the bytes of another tool's file, and words the errors with the file's name and format.
 
 use std::io::{self, BufRead, BufReader, Read};
 

@@ -1,10 +1,12 @@
-//! Our own format: a manifest, the bit planes in frames of a fixed size, and the names.
+//! `.ibb`, our own format: a manifest, the symbols as bit planes in checksummed frames, and the
+//! names. It is the only one that records how the BWT was built. `docs/formats.md` specifies it.
 
 mod planes;
 
 use std::io::{Read, Write};
 
-use super::blocks::{Audited, encode_blocks};
+use super::audit::Audit;
+use super::pipeline::{encode_symbols, spare_memory};
 use crate::dna::symbols::{SymbolSource, Symbols};
 use crate::error::Result;
 use crate::formats::attachment::{Attachment, Attachments};
@@ -37,7 +39,8 @@ impl<W: Write + Send> Writer<W> {
 
     pub fn write_symbols(
         &mut self,
-        source: Audited<'_>,
+        source: &mut dyn SymbolSource,
+        audit: Audit,
         resources: &Resources,
     ) -> Result<[u64; 6]> {
         let encode = |symbols: &Symbols, (payload, compressed): &mut (Vec<u8>, Vec<u8>)| {
@@ -47,7 +50,7 @@ impl<W: Write + Send> Writer<W> {
                 frames::compress(payload, compressed);
             }
         };
-        encode_blocks(source, FRAME_SYMBOLS, resources, encode, |(payload, compressed)| {
+        encode_symbols(source, audit, FRAME_SYMBOLS, resources, encode, |(payload, compressed)| {
             Ok(self.0.write_prepared(DATA, payload, compressed)?)
         })
     }
@@ -66,10 +69,10 @@ pub struct Staged {
 }
 
 impl Staged {
-    pub fn new(source: Audited<'_>, resources: &Resources) -> Result<Self> {
-        let spool = Spool::new(&resources.scratch, super::blocks::spare_memory(resources));
+    pub fn new(source: &mut dyn SymbolSource, audit: Audit, resources: &Resources) -> Result<Self> {
+        let spool = Spool::new(&resources.scratch, spare_memory(resources));
         let mut writer = Writer(FrameWriter::bare(spool, 0));
-        let counts = writer.write_symbols(source, resources)?;
+        let counts = writer.write_symbols(source, audit, resources)?;
         Ok(Self { counts, spool: writer.0.finish()?, scratch: resources.scratch.clone() })
     }
 

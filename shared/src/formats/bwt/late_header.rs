@@ -1,9 +1,10 @@
-//! A file whose header is known only once its body is written. A named file is patched; for a
-//! pipe the body waits in a spool.
+//! Output for FMD and npy, whose headers give the size of what follows. In a named file the header
+//! is filled in at the end. A pipe cannot go back, so there the body waits in a spool.
 
 use std::io::{self, Read, Write};
 use std::os::unix::fs::FileExt;
 
+use super::pipeline::spare_memory;
 use crate::error::Result;
 use crate::process::output::Output;
 use crate::process::resources::Resources;
@@ -20,7 +21,7 @@ impl<'a> LateHeader<'a> {
     pub fn new(output: &'a mut Output, header_bytes: usize, resources: &Resources) -> Result<Self> {
         let spool = match output.seekable() {
             Some(_) => output.write_all(&vec![0; header_bytes]).map(|()| None)?,
-            None => Some(Spool::new(&resources.scratch, super::blocks::spare_memory(resources))),
+            None => Some(Spool::new(&resources.scratch, spare_memory(resources))),
         };
         Ok(Self { output, header_bytes: header_bytes as u64, body_bytes: 0, spool })
     }

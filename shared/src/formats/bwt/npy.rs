@@ -1,57 +1,61 @@
-//! The format of msbwt and fmlrc: a NumPy array of bytes, each a base-32 digit of a run's length
-//! above the code of its symbol.
+//! The run-length format of msbwt and fmlrc: a NumPy array of bytes. A run takes one byte for each
+//! base-32 digit of its length, lowest first, with the symbol in the low three bits of each.
 
+use super::audit::Audit;
 use super::foreign::ForeignFile;
 use super::late_header::LateHeader;
-use super::runs::{Run, RunSink, RunSource};
+use super::runs::{RunEncoding, encode_runs, lengths_fit};
 use crate::dna::alphabet::Collation;
+use crate::dna::symbols::{Run, RunSource, SymbolSource, push_run};
 use crate::error::Result;
 use crate::failure;
 use crate::formats::manifest::MAX_ROWS;
+use crate::process::output::Output;
+use crate::process::resources::Resources;
 
 pub const SIGNATURE: &[u8] = b"\x93NUMPY";
-pub const HEADER_BYTES: usize = 96;
-const BATCH_BYTES: usize = 1 << 16;
-/// A symbol's code here, by its code everywhere else.
-const CODES: [u8; 8] = [0, 1, 2, 3, 5, 4, 6, 7];
+const HEADER_BYTES: usize = 96;
+const BATCH_BYTES: usize = 1 << 15;
+const DIGIT_BITS: u32 = 5;
 
-pub struct Writer<'a> {
-    out: LateHeader<'a>,
-    digits: Vec<u8>,
+/// Writes the whole file.
+pub fn write(
+    source: &mut dyn SymbolSource,
+    audit: Audit,
+    output: &mut Output,
+    resources: &Resources,
+) -> Result<()> {
+    let mut out = LateHeader::new(output, HEADER_BYTES, resources)?;
+    encode_runs(source, audit, (), resources, |piece: &Piece| out.write_body(&piece.0))?;
+    let size = out.body_bytes();
+    let fields = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({size}, ), }}");
+    let fields = format!("{fields:<85}\n");
+    out.write_header(&[SIGNATURE, &[1, 0, fields.len() as u8, 0], fields.as_bytes()].concat())
 }
 
-impl<'a> Writer<'a> {
-    pub fn new(out: LateHeader<'a>) -> Self {
-        Self { out, digits: Vec::new() }
-    }
-}
+#[derive(Default)]
+struct Piece(Vec<u8>);
 
-impl RunSink for Writer<'_> {
-    fn write(&mut self, runs: &[Run]) -> Result<()> {
-        for batch in runs.chunks(BATCH_BYTES) {
-            for run in batch {
-                let (code, mut rest) = (CODES[run.code()], run.length());
-                while rest >= 32 {
-                    self.digits.push((rest as u8) << 3 | code);
-                    rest >>= 5;
-                }
-                self.digits.push((rest as u8) << 3 | code);
+impl RunEncoding for Piece {
+    type State = ();
+
+    fn encode(&mut self, joined: &[Run], inner: &[Run]) {
+        // The codes of `T` and `N` are ours the other way round.
+        let digit = |run: Run, rest: u64| (rest as u8) << 3 | (run.code() ^ run.code() >> 2) as u8;
+        self.0.clear();
+        for runs in [joined].into_iter().chain(inner.chunks(64)) {
+            if lengths_fit(runs, DIGIT_BITS) {
+                self.0.extend(runs.iter().map(|&run| digit(run, run.length())));
+                continue;
             }
-            if self.digits.len() >= BATCH_BYTES {
-                self.out.write_body(&self.digits)?;
-                self.digits.clear();
+            for &run in runs {
+                let mut rest = run.length();
+                while rest > 0 {
+                    self.0.push(digit(run, rest));
+                    rest >>= DIGIT_BITS;
+                }
             }
         }
-        Ok(())
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        self.out.write_body(&self.digits)?;
-        let size = self.out.body_bytes();
-        let fields = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({size}, ), }}");
-        let fields = format!("{fields:<85}\n");
-        self.out
-            .write_header(&[SIGNATURE, &[1, 0, fields.len() as u8, 0], fields.as_bytes()].concat())
     }
 }
 
@@ -97,7 +101,7 @@ impl RunSource for Reader {
         let symbols = Collation::NBeforeT.ascending();
         for &byte in &self.bytes {
             let code = byte & 7;
-            let shift = if code == self.last_digit.0 { self.last_digit.1 + 5 } else { 0 };
+            let shift = if code == self.last_digit.0 { self.last_digit.1 + DIGIT_BITS } else { 0 };
             self.last_digit = (code, shift);
             let length = u64::from(byte >> 3) << shift;
             self.rows += length;
@@ -106,7 +110,7 @@ impl RunSource for Reader {
                 return Err(self.file.damaged("an impossible run"));
             };
             if length > 0 {
-                super::runs::push_run(runs, Run::new(symbol, length));
+                push_run(runs, Run::new(symbol, length));
             }
         }
         if self.bytes_left == 0 {

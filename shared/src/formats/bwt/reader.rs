@@ -1,13 +1,15 @@
-//! Recognises the format of a BWT, and reads it.
+//! Recognises the format of a BWT by its first bytes, and reads it. A file that is no BWT is named
+//! for what it is, with what to do about it.
 
 use std::io::{Cursor, Read};
 
+use super::expander::{Expander, tasks_at_once};
 use super::foreign::{ForeignFile, Stream};
-use super::runs::{Run, RunReader, find_runs};
-use super::{Format, bre, fmd, ibb, npy, text};
+use super::format::Format;
+use super::{bre, fmd, ibb, npy, text};
 use crate::cpu::Cpu;
 use crate::dna::alphabet::{Collation, Symbol};
-use crate::dna::symbols::{SymbolSource, Symbols};
+use crate::dna::symbols::{Run, RunReader, SymbolSource, Symbols, find_runs};
 use crate::error::Result;
 use crate::failure;
 use crate::formats::attachment::Attachments;
@@ -17,7 +19,8 @@ use crate::process::input::Input;
 use crate::process::resources::Resources;
 use crate::process::scratch::Scratch;
 
-/// Reads a BWT in any format, front to back, in under 3 MiB of memory.
+/// Reads a BWT in any format, front to back. It takes under 3 MiB of memory, and to decode runs on
+/// several threads up to a sixteenth of the budget.
 pub struct BwtReader {
     name: String,
     format: Format,
@@ -29,7 +32,7 @@ pub struct BwtReader {
 enum Decoder {
     Ibb(Box<ibb::Reader<Stream>>),
     Text(text::Reader),
-    Runs(RunReader),
+    Runs(Expander<RunReader<'static>>),
 }
 
 impl BwtReader {
@@ -47,8 +50,11 @@ impl BwtReader {
         let read = input.by_ref().take(8).read_to_end(&mut start);
         read.map_err(|error| failure!("{name}: cannot read it: {error}"))?;
         let format = recognise(&start).map_err(|found| failure!("{name}: {found}"))?;
+        if start.starts_with(text::BYTE_ORDER_MARK) {
+            start.drain(..text::BYTE_ORDER_MARK.len());
+        }
         let input: Stream = Box::new(Cursor::new(start).chain(input));
-        let runs = |reader| (None, Decoder::Runs(reader));
+        let runs = |reader| Decoder::Runs(Expander::new(reader, resources));
         let (manifest, decoder) = match format {
             Format::Ibb => {
                 let reader = ibb::Reader::new(input, name, &resources.scratch)?;
@@ -58,15 +64,18 @@ impl BwtReader {
                 (None, Decoder::Text(text::Reader::new(ForeignFile::new(input, name, "text"))))
             }
             Format::Fmd => {
-                let reader = fmd::Reader::new(ForeignFile::new(input, name, "FMD file"))?;
+                let file = ForeignFile::new(input, name, "FMD file");
+                let reader = fmd::Reader::new(file, tasks_at_once(resources))?;
                 let manifest = Manifest { counts: reader.counts, ..Manifest::default() };
-                (Some(manifest), Decoder::Runs(RunReader::new(reader)))
+                (Some(manifest), runs(RunReader::new(reader)))
             }
             Format::Bre => {
-                runs(RunReader::new(bre::Reader::new(ForeignFile::new(input, name, "BRE file"))?))
+                let reader = bre::Reader::new(ForeignFile::new(input, name, "BRE file"))?;
+                (None, runs(RunReader::new(reader)))
             }
             Format::Npy => {
-                runs(RunReader::new(npy::Reader::new(ForeignFile::new(input, name, "npy file"))?))
+                let reader = npy::Reader::new(ForeignFile::new(input, name, "npy file"))?;
+                (None, runs(RunReader::new(reader)))
             }
         };
         Ok(Self {
@@ -96,18 +105,6 @@ impl BwtReader {
         self.format.collation().unwrap_or(self.manifest.unwrap_or_default().settings.collation)
     }
 
-    /// In place of [`Self::next_chunk`]: replaces `runs` with the next ones, without expanding
-    /// those of a run-length format. The first may continue the last of the call before.
-    pub fn next_runs(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
-        if let Decoder::Runs(reader) = &mut self.decoder {
-            return reader.next_runs(runs);
-        }
-        let mut chunk = Symbols::default();
-        let has_more = self.next_chunk(&mut chunk)?;
-        find_runs(Cpu::chosen(), &chunk, runs);
-        Ok(has_more)
-    }
-
     /// What followed the symbols, once all of those have been read.
     pub fn into_attachments(self) -> Attachments {
         match self.decoder {
@@ -125,6 +122,20 @@ impl SymbolSource for BwtReader {
             Decoder::Runs(reader) => reader.next_chunk(chunk),
         }
     }
+
+    fn holds_runs(&self) -> bool {
+        matches!(self.decoder, Decoder::Runs(_))
+    }
+
+    fn next_runs(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
+        if let Decoder::Runs(reader) = &mut self.decoder {
+            return reader.next_runs(runs);
+        }
+        let mut chunk = Symbols::default();
+        let has_more = self.next_chunk(&mut chunk)?;
+        find_runs(Cpu::chosen(), &chunk, runs);
+        Ok(has_more)
+    }
 }
 
 /// The format of a file that starts so, or what the file is instead.
@@ -139,10 +150,24 @@ fn recognise(start: &[u8]) -> Result<Format, &'static str> {
         _ if begins(bre::SIGNATURE) => Ok(Format::Bre),
         _ if begins(npy::SIGNATURE) => Ok(Format::Npy),
         _ if begins(&store::KIND.signature) => Err("a word store, not a BWT; run ibb-build on it"),
-        b"\n" => Ok(Format::Text),
+        [b'R', b'B', 2, ..] => {
+            Err("ropebwt3's FMR format, which IBB does not read; convert it to FMD with: ropebwt3 \
+             build -i x.fmr -do x.fmd")
+        }
+        [0xef, 0xbb, 0xbf, rest @ ..] if recognise(rest) == Ok(Format::Text) => Ok(Format::Text),
+        b"\n" | b"\r\n" => Ok(Format::Text),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'$' | b'A'..=b'T', 0, _, 0, ..] => {
+            Err("UTF-16 text; if it holds a BWT, convert it with iconv -f UTF-16 -t ASCII")
+        }
         [first, ..] if Symbol::from_letter(*first).is_some() => Ok(Format::Text),
         [b'>' | b'@', ..] => Err("sequences, not a BWT; run ibb-prep FILE | ibb-build -o FILE.ibb"),
         [0x1f, 0x8b, ..] => Err("gzipped, not a BWT as it is; if it holds one, use gzip -dc"),
+        [0x28, 0xb5, 0x2f, 0xfd, ..]
+        | [0xfd, b'7', b'z', b'X', b'Z', ..]
+        | [b'B', b'Z', b'h', ..]
+        | [0x04, 0x22, 0x4d, 0x18, ..] => {
+            Err("compressed, not a BWT as it is; if it holds one, decompress it into a pipe")
+        }
         _ => Err("not a BWT in the ibb, text, fmd, bre or npy format, or damaged at its start"),
     }
 }

@@ -1,227 +1,131 @@
-//! Runs of one symbol, the unit of the FMD, BRE and npy formats.
+//! Writes the run-length formats on all threads.
+//!
+//! Their pieces depend on each other in two ways. A run must not be split, so each piece holds back
+//! its last run for the next to continue; and FMD packs runs into blocks, so a piece must know how
+//! full the last block is. Each task therefore has a *turn*, in which it gets this state from the
+//! task before it and passes it on. Turns are serial, so all real work is done before or after.
 
-use super::blocks::{Audited, encode_blocks};
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::audit::Audit;
+use super::expander::RunPieces;
+use super::pipeline::{self, SymbolPiece};
 use crate::cpu::Cpu;
-use crate::dna::alphabet::Symbol;
-use crate::dna::symbols::{SymbolSource, Symbols, low_bits};
+use crate::dna::symbols::{Pieces, Run, SymbolSource, find_runs, push_run};
 use crate::error::Result;
 use crate::process::resources::Resources;
 
-const BLOCK_SYMBOLS: usize = 1 << 18;
-const CHUNK_SYMBOLS: usize = 1 << 20;
+/// A piece has at most this many runs, or symbols if the source holds those.
+const PIECE_SIZE: usize = 120 << 10;
 
-/// The length above the three bits of the symbol's code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Run(u64);
+/// One piece in a run-length format. Its runs come in two lists: at most two `joined` runs, which
+/// are known only in its turn, and then its `inner` runs.
+pub trait RunEncoding: Default + Send {
+    /// What a piece must know of those before it.
+    type State: Send;
 
-impl Run {
-    #[inline]
-    pub fn new(symbol: Symbol, length: u64) -> Self {
-        Self(length << 3 | symbol as u64)
-    }
+    fn prepare(&mut self, _inner: &[Run]) {}
 
-    #[inline]
-    pub fn length(self) -> u64 {
-        self.0 >> 3
-    }
+    /// Moves `state` past the piece.
+    fn take_turn(&mut self, _state: &mut Self::State, _joined: &[Run], _inner: &[Run]) {}
 
-    #[inline]
-    pub fn symbol(self) -> Symbol {
-        Symbol::ALL[self.code().min(5)]
-    }
-
-    /// The symbol as an index.
-    #[inline]
-    pub(super) fn code(self) -> usize {
-        self.0 as usize & 7
-    }
-
-    #[inline]
-    fn lengthen(&mut self, by: u64) {
-        self.0 += by << 3;
-    }
+    fn encode(&mut self, joined: &[Run], inner: &[Run]);
 }
 
-/// Appends a run, joining it to the last if they have one symbol.
-#[inline]
-pub fn push_run(runs: &mut Vec<Run>, run: Run) {
-    match runs.last_mut() {
-        Some(last) if last.code() == run.code() => last.lengthen(run.length()),
-        _ => runs.push(run),
-    }
-}
+/// What goes from turn to turn: the run that was held back, and the format's own state.
+type Carry<E> = (Option<Run>, <E as RunEncoding>::State);
+/// Where a task gets it, and where it passes it on.
+type Turn<E> = (Receiver<Carry<E>>, Sender<Carry<E>>);
 
-/// Replaces `runs` with those of `symbols`.
-pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
-    runs.clear();
-    let mut start = 0;
-    cpu.run(
-        #[inline(always)]
-        || {
-            for base in (0..symbols.len()).step_by(64) {
-                let (word, next) = (symbols.word(base / 64), symbols.window(base + 1));
-                let changes =
-                    (word.low ^ next.low) | (word.high ^ next.high) | (word.special ^ next.special);
-                let left = symbols.len() - base;
-                let mut ends = match left {
-                    ..=64 => changes & low_bits(left) | 1 << (left - 1),
-                    _ => changes,
-                };
-                runs.extend((0..ends.count_ones()).map(|_| {
-                    let last = ends.trailing_zeros() as usize & 63;
-                    ends &= ends - 1;
-                    let end = base + last + 1;
-                    Run::new(word.get(last), (end - std::mem::replace(&mut start, end)) as u64)
-                }));
-            }
-        },
-    );
-}
-
-/// A decoder. The call that delivers the last runs also checks the end of the file, so that a
-/// small damaged file is refused before its runs are expanded.
-pub trait RunSource: Send {
-    /// Appends the next runs with [`push_run`]; `false` if they are the last.
-    fn read(&mut self, runs: &mut Vec<Run>) -> Result<bool>;
-}
-
-/// An encoder.
-pub trait RunSink: Send {
-    /// Takes whole runs: each has another symbol than the one before.
-    fn write(&mut self, runs: &[Run]) -> Result<()>;
-    fn finish(&mut self) -> Result<()>;
-}
-
-/// Holds back the last run of each batch, which the next may continue.
-pub struct Joiner<'a> {
-    sink: Box<dyn RunSink + 'a>,
-    open: Option<Run>,
-}
-
-impl<'a> Joiner<'a> {
-    pub fn new(sink: impl RunSink + 'a) -> Self {
-        Self { sink: Box::new(sink), open: None }
-    }
-
-    pub fn write(&mut self, runs: &mut [Run]) -> Result<()> {
-        let Some(first) = runs.first_mut() else { return Ok(()) };
-        match self.open {
-            Some(open) if open.code() == first.code() => first.lengthen(open.length()),
-            open => self.sink.write(open.as_slice())?,
-        }
-        self.open = runs.last().copied();
-        self.sink.write(&runs[..runs.len() - 1])
-    }
-
-    pub fn write_symbols(
-        &mut self,
-        source: Audited<'_>,
-        resources: &Resources,
-    ) -> Result<[u64; 6]> {
-        let find = |symbols: &Symbols, runs: &mut _| find_runs(Cpu::chosen(), symbols, runs);
-        encode_blocks(source, BLOCK_SYMBOLS, resources, find, |runs| self.write(runs))
-    }
-
-    pub fn finish(mut self) -> Result<()> {
-        self.sink.write(self.open.as_slice())?;
-        self.sink.finish()
-    }
-}
-
-/// A decoder's runs, as they are or as symbols.
-pub struct RunReader {
-    source: Box<dyn RunSource>,
-    has_more: bool,
+#[derive(Default)]
+struct Task<E: RunEncoding> {
+    /// `None` if the source gave runs.
+    symbols: Option<SymbolPiece>,
     runs: Vec<Run>,
-    expanded: usize,
+    counts: [u64; 6],
+    turn: Option<Turn<E>>,
+    encoding: E,
 }
 
-impl RunReader {
-    pub fn new(source: impl RunSource + 'static) -> Self {
-        Self { source: Box::new(source), has_more: true, runs: Vec::new(), expanded: 0 }
-    }
-
-    pub fn next_runs(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
-        runs.clear();
-        while runs.is_empty() && self.has_more {
-            self.has_more = self.source.read(runs)?;
-        }
-        Ok(!runs.is_empty())
-    }
-}
-
-impl SymbolSource for RunReader {
-    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
-        if self.expanded == self.runs.len() {
-            let mut runs = std::mem::take(&mut self.runs);
-            self.expanded = 0;
-            self.next_runs(&mut runs)?;
-            self.runs = runs;
-        }
-        self.expanded += expand(&mut self.runs[self.expanded..], chunk);
-        Ok(!chunk.is_empty())
-    }
-}
-
-/// Replaces `chunk` with as much of `runs` as a chunk holds. Returns how many it used up, and
-/// shortens the one that it used in part.
-fn expand(runs: &mut [Run], chunk: &mut Symbols) -> usize {
-    // Mark where each plane changes; running parities then fill the runs in, with no branch.
-    let total: u64 = runs.iter().map(|run| run.length()).sum();
-    let length = total.min(CHUNK_SYMBOLS as u64) as usize;
-    let mut changes = vec![[0u64; 3]; length.div_ceil(64)];
-    let (mut start, mut previous, mut used) = (0, 0, 0);
-    while start < length {
-        let run = &mut runs[used];
-        let bits = run.symbol().bits();
-        let changed = u64::from(bits ^ std::mem::replace(&mut previous, bits));
-        for (plane, word) in changes[start / 64].iter_mut().enumerate() {
-            *word |= (changed >> plane & 1) << (start % 64);
-        }
-        if run.length() > (length - start) as u64 {
-            *run = Run::new(run.symbol(), run.length() - (length - start) as u64);
-            break;
-        }
-        start += run.length() as usize;
-        used += 1;
-    }
-    let planes: [Vec<u64>; 3] = std::array::from_fn(|plane| {
-        let mut carry = 0;
-        let fill = |words: &[u64; 3]| {
-            let parities = (0..6).fold(words[plane], |x, step| x ^ x << (1 << step)) ^ carry;
-            carry = (parities >> 63).wrapping_neg();
-            parities
+/// Calls `consume` on the encoding of each piece in order. Returns the counts of all symbols, and
+/// the state after the last run.
+pub fn encode_runs<E: RunEncoding>(
+    source: &mut dyn SymbolSource,
+    mut audit: Audit,
+    state: E::State,
+    resources: &Resources,
+    mut consume: impl FnMut(&E) -> Result<()> + Send,
+) -> Result<([u64; 6], E::State)> {
+    let mut source = match source.holds_runs() {
+        true => Source::Runs(RunPieces::new(source)),
+        false => Source::Symbols(Pieces::new(source)),
+    };
+    let (first, mut latest) = bounded(1);
+    drop(first.send((None, state)));
+    let fill = |task: &mut Task<E>| {
+        let has_more = match &mut source {
+            Source::Runs(runs) => runs.cut(PIECE_SIZE / 2, u64::MAX, &mut task.runs)?,
+            Source::Symbols(symbols) => {
+                task.symbols.get_or_insert_default().fill(symbols, PIECE_SIZE)?
+            }
         };
-        changes.iter().map(fill).collect()
-    });
-    chunk.clear();
-    chunk.extend_from_planes(planes.each_ref().map(Vec::as_slice), 0..length);
-    used
+        if has_more {
+            let (pass_on, next) = bounded(1);
+            task.turn = Some((std::mem::replace(&mut latest, next), pass_on));
+        }
+        Ok(has_more)
+    };
+    pipeline::run(resources, fill, Task::encode, |task| {
+        audit.add(task.counts).and_then(|()| consume(&task.encoding))
+    })?;
+    let counts = audit.finish()?;
+    let (held_back, mut state) = latest.recv().expect("every task has had its turn");
+    let mut last = E::default();
+    last.prepare(&[]);
+    last.take_turn(&mut state, held_back.as_slice(), &[]);
+    last.encode(held_back.as_slice(), &[]);
+    consume(&last).map(|()| (counts, state))
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+enum Source<'a> {
+    Runs(RunPieces<&'a mut dyn SymbolSource>),
+    Symbols(Pieces<&'a mut dyn SymbolSource>),
+}
 
-    #[test]
-    fn runs_found_and_expanded_by_the_word_equal_those_by_the_symbol() {
-        let mut random = fastrand::Rng::with_seed(4);
-        for round in 0..400 {
-            let (mut symbols, mut plain) = (Symbols::default(), Vec::new());
-            for _ in 0..round % 90 {
-                let (symbol, length) =
-                    (Symbol::ALL[random.usize(..6)], random.usize(1..=1 << (round % 8)));
-                symbols.push_run(symbol, length);
-                push_run(&mut plain, Run::new(symbol, length as u64));
+impl<E: RunEncoding> Task<E> {
+    fn encode(&mut self) {
+        let Self { symbols, runs, counts, turn, encoding } = self;
+        *counts = match symbols {
+            Some(piece) => {
+                find_runs(Cpu::chosen(), piece.load(), runs);
+                piece.counts
             }
-            for cpu in Cpu::available() {
-                let mut found = Vec::new();
-                find_runs(cpu, &symbols, &mut found);
-                assert_eq!(found, plain);
-            }
-            let mut expanded = Symbols::default();
-            assert_eq!(expand(&mut plain, &mut expanded), plain.len());
-            assert_eq!(expanded, symbols);
-        }
+            None => count_symbols(runs),
+        };
+        let inner = runs.get(1..runs.len() - 1).unwrap_or_default();
+        encoding.prepare(inner);
+
+        let (earlier, pass_on) = turn.take().expect("a filled task has a turn");
+        let (held_back, mut state) = earlier.recv().expect("tasks begin in order");
+        let mut joined = Vec::from_iter(held_back);
+        push_run(&mut joined, runs[0]);
+        let held_back = if runs.len() == 1 { joined.pop() } else { runs.last().copied() };
+        encoding.take_turn(&mut state, &joined, inner);
+        drop(pass_on.send((held_back, state)));
+
+        encoding.encode(&joined, inner);
     }
+}
+
+pub fn count_symbols(runs: &[Run]) -> [u64; 6] {
+    let mut counts = [0; 8];
+    runs.iter().for_each(|run| counts[run.code()] += run.length());
+    let [counts @ .., _, _] = counts;
+    counts
+}
+
+/// Whether all lengths are below `2^bits`.
+#[inline(always)]
+pub fn lengths_fit(runs: &[Run], bits: u32) -> bool {
+    runs.iter().fold(0, |all, run| all | run.length()) >> bits == 0
 }

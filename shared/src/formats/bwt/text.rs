@@ -1,9 +1,11 @@
-//! The symbols `$ACGTN` on one line. Letters are converted eight at a time, as the bytes of a word.
+//! The text format: the symbols `$ACGTN` on one line, as ropebwt prints them. Letters are converted
+//! to and from bit planes eight at a time, as the bytes of a machine word.
 
 use std::io::Write;
 
-use super::blocks::{Audited, encode_blocks};
+use super::audit::Audit;
 use super::foreign::ForeignFile;
+use super::pipeline::encode_symbols;
 use crate::dna::alphabet::Symbol;
 use crate::dna::symbols::{Planes, SymbolSource, Symbols};
 use crate::error::Result;
@@ -11,20 +13,29 @@ use crate::failure;
 use crate::process::resources::Resources;
 use crate::process::{escape, report, size};
 
+/// Some editors put this before a text.
+pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 const BLOCK_SYMBOLS: usize = 1 << 19;
+/// Blanks and empty lines after the symbols are passed over, up to this many bytes.
+const LONGEST_ENDING: usize = 1 << 12;
 /// The lowest bit of each byte.
 const ONES: u64 = 0x0101_0101_0101_0101;
 
-/// All but the line feed.
-pub fn write_symbols(
-    source: Audited<'_>,
+/// Writes the whole file.
+pub fn write(
+    source: &mut dyn SymbolSource,
+    audit: Audit,
     out: &mut (impl Write + Send),
     resources: &Resources,
-) -> Result<[u64; 6]> {
-    encode_blocks(source, BLOCK_SYMBOLS, resources, spell, |text| Ok(out.write_all(text)?))
-}
-
-pub fn finish(out: &mut impl Write) -> Result<()> {
+) -> Result<()> {
+    encode_symbols(
+        source,
+        audit,
+        BLOCK_SYMBOLS,
+        resources,
+        spell,
+        |text| Ok(out.write_all(text)?),
+    )?;
     Ok(out.write_all(b"\n")?)
 }
 
@@ -107,10 +118,10 @@ impl Reader {
     /// Checks that what follows the first `symbols` bytes of `text` ends the line and the file.
     fn read_ending(&mut self, symbols: usize) -> Result<()> {
         let mut ending = self.text.split_off(symbols);
-        self.file.read_up_to(2, &mut self.text)?;
+        self.file.read_up_to(LONGEST_ENDING as u64, &mut self.text)?;
         ending.append(&mut self.text);
         let name = &self.file.name;
-        if !matches!(&ending[..], b"" | b"\n" | b"\r\n") {
+        if ending.len() >= LONGEST_ENDING || !matches!(ending.trim_ascii(), b"" | b"\x1a") {
             let (found, place) = (escape::bytes(&ending[..1]), size::grouped(self.rows + 1));
             return Err(failure!(
                 "{name}: byte {place} is '{found}', but a BWT as text is one line of $ACGTN; if \
@@ -120,7 +131,7 @@ impl Reader {
         if self.rows > 0 && !self.has_marker {
             return Err(failure!("{name}: not a BWT, as it has no $; for sequences, run ibb-prep"));
         }
-        if ending.is_empty() {
+        if !ending.iter().any(|byte| matches!(byte, b'\n' | b'\r')) {
             report::warning(&format!("{name}: no line feed at the end; it may be cut short"));
         }
         self.has_ended = true;

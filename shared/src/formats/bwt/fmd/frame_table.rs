@@ -1,7 +1,7 @@
 //! The table behind the blocks. Frame `k` names the last block that has fewer than `k * 2^shift`
 //! symbols before it, by its first word and the counts of those symbols.
 
-use super::BLOCK_WORDS;
+use super::layout::BLOCK_WORDS;
 
 pub type Frame = [u64; 7];
 

@@ -1,21 +1,25 @@
-//! From the blocks of an FMD file to runs.
+//! Reads an FMD file. Its blocks are decoded on all threads, as each can be read on its own.
 
 use std::hash::Hasher;
+use std::ops::Range;
 
+use rayon::prelude::*;
 use twox_hash::XxHash3_64;
 
 use super::frame_table::{Frame, FrameTable};
-use super::{BLOCK_WORDS, BlockHeader, FIRST_WORD};
+use super::layout::{BLOCK_WORDS, BlockHeader, FIRST_WORD};
+use super::unpacking::unpack;
 use crate::cpu::Cpu;
-use crate::dna::alphabet::Symbol;
+use crate::dna::symbols::{Run, RunSource, push_run};
 use crate::error::Result;
 use crate::formats::bwt::foreign::ForeignFile;
-use crate::formats::bwt::runs::{Run, RunSource, push_run};
+
 use crate::formats::manifest::MAX_ROWS;
 
-const BATCH_BLOCKS: u64 = 1 << 9;
+const TASK_BLOCKS: u64 = 320;
 
-/// The format has no checksum, but says everything twice, and all of that is compared.
+/// The format has no checksum. But its header, its block headers and its table all repeat what the
+/// runs say, so damage shows when they are compared.
 pub struct Reader {
     file: ForeignFile,
     pub counts: [u64; 6],
@@ -26,6 +30,9 @@ pub struct Reader {
     table: FrameTable,
     /// A hash of the frames that the blocks so far call for.
     expected_frames: XxHash3_64,
+    tasks: Vec<Task>,
+    /// The tasks whose runs have not been handed out.
+    ready: Range<usize>,
 }
 
 fn hash_frames(hash: &mut XxHash3_64, (frame, copies): (Frame, u64)) {
@@ -36,7 +43,7 @@ fn hash_frames(hash: &mut XxHash3_64, (frame, copies): (Frame, u64)) {
 }
 
 impl Reader {
-    pub fn new(mut file: ForeignFile) -> Result<Self> {
+    pub fn new(mut file: ForeignFile, tasks_at_once: usize) -> Result<Self> {
         let mut header = [0; 10];
         file.read_u64s(&mut header)?;
         let [first_word, reserved, data_bytes, frames, counts @ ..] = header;
@@ -56,45 +63,51 @@ impl Reader {
             next_header: BlockHeader::of([0; 6]),
             table,
             expected_frames: XxHash3_64::new(),
+            tasks: vec![Task::default(); tasks_at_once],
+            ready: 0..0,
         })
     }
 
-    #[inline(always)]
-    fn decode(&mut self, block: &[u64; BLOCK_WORDS], runs: &mut Vec<Run>) -> Option<()> {
-        let header = self.next_header;
-        let room = header.payload_bits(self.next_block);
-        let mut payload = [0; 2 * BLOCK_WORDS];
-        payload[..BLOCK_WORDS - header.len].copy_from_slice(&block[header.len..]);
-        let (mut used, mut counts) = (0, [0; 6]);
-        let rest = loop {
-            let word = used / 64 % BLOCK_WORDS;
-            let bits = payload[word] << (used % 64) | payload[word + 1] >> 1 >> (63 - used % 64);
-            let zeros = bits.leading_zeros() as usize;
-            if zeros >= 6 {
-                break bits;
-            }
-            let lg = (bits >> (63 - 2 * zeros)) as usize - 1;
-            let size = 2 * zeros + lg + 4;
-            used += size;
-            if lg > MAX_ROWS.ilog2() as usize || used > room {
-                return None;
-            }
-            let code = bits >> (64 - size);
-            let symbol = *Symbol::ALL.get(code as usize & 7)?;
-            let length = (code >> 3) - ((lg as u64) << lg);
-            counts[symbol as usize] += length;
-            push_run(runs, Run::new(symbol, length));
-        };
-        let is_padded = rest == 0 && payload[used / 64 + 1..].iter().all(|&word| word == 0);
-        if !is_padded || block[..header.len] != header.words[..header.len] {
-            return None;
+    /// Reads and decodes the next blocks, and checks the end of the file if they are the last.
+    fn decode_more(&mut self) -> Result<()> {
+        let (mut count, mut number) = (0, self.next_block);
+        while count < self.tasks.len() && self.has_blocks() {
+            let blocks = (self.words_left / BLOCK_WORDS as u64).min(TASK_BLOCKS);
+            let task = &mut self.tasks[count];
+            task.first_block = number;
+            task.blocks.resize(blocks as usize, [0; BLOCK_WORDS]);
+            self.file.read_u64s(task.blocks.as_flattened_mut())?;
+            self.words_left -= blocks * BLOCK_WORDS as u64;
+            (count, number) = (count + 1, number + blocks);
         }
-        for (left, count) in self.counts_left.iter_mut().zip(counts) {
-            *left = left.checked_sub(count)?;
+        self.ready = 0..count;
+        let decoded = self.tasks[..count].par_iter_mut().try_for_each(Task::decode);
+        decoded
+            .and_then(|()| self.compare_counts())
+            .ok_or_else(|| self.file.damaged("a block is malformed or miscounted"))?;
+        if self.has_blocks() { Ok(()) } else { self.read_ending() }
+    }
+
+    fn has_blocks(&self) -> bool {
+        self.words_left >= BLOCK_WORDS as u64
+    }
+
+    /// Holds what the blocks contain against their headers and the file's.
+    fn compare_counts(&mut self) -> Option<()> {
+        for task in &self.tasks[self.ready.clone()] {
+            for (block, &counts) in task.blocks.iter().zip(&task.counts) {
+                let BlockHeader { words, len } = self.next_header;
+                if !words[..len].iter().eq(&block[..len]) {
+                    return None;
+                }
+                for (left, count) in self.counts_left.iter_mut().zip(counts) {
+                    *left = left.checked_sub(count)?;
+                }
+                hash_frames(&mut self.expected_frames, self.table.pass(counts));
+                self.next_block += 1;
+                self.next_header = BlockHeader::of(counts);
+            }
         }
-        hash_frames(&mut self.expected_frames, self.table.pass(counts));
-        self.next_block += 1;
-        self.next_header = BlockHeader::of(counts);
         Some(())
     }
 
@@ -123,24 +136,50 @@ impl Reader {
 
 impl RunSource for Reader {
     fn read(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
-        let count = (self.words_left / BLOCK_WORDS as u64).min(BATCH_BLOCKS);
-        let mut blocks = vec![[0; BLOCK_WORDS]; count as usize];
-        self.file.read_u64s(blocks.as_flattened_mut())?;
-        self.words_left -= count * BLOCK_WORDS as u64;
-        let decoded = Cpu::chosen().run(
+        if self.ready.is_empty() {
+            self.decode_more()?;
+        }
+        if let Some(task) = self.ready.next() {
+            let decoded = &mut self.tasks[task].runs;
+            if runs.is_empty() {
+                std::mem::swap(runs, decoded);
+            } else {
+                decoded.iter().for_each(|&run| push_run(runs, run));
+            }
+        }
+        Ok(!self.ready.is_empty() || self.has_blocks())
+    }
+}
+
+/// Consecutive blocks for one thread to decode.
+#[derive(Clone, Default)]
+struct Task {
+    first_block: u64,
+    blocks: Vec<[u64; BLOCK_WORDS]>,
+    /// Of the symbols in each block.
+    counts: Vec<[u64; 6]>,
+    runs: Vec<Run>,
+}
+
+impl Task {
+    fn decode(&mut self) -> Option<()> {
+        self.counts.clear();
+        self.runs.clear();
+        Cpu::chosen().run(
             #[inline(always)]
             || {
-                for block in &blocks {
-                    self.decode(block, runs)?;
+                for (number, block) in (self.first_block..).zip(&self.blocks) {
+                    self.counts.push(unpack(block, number, &mut self.runs)?);
+                }
+                // No writer that we know of splits a run, but the format could hold that.
+                let pairs = self.runs.iter().zip(self.runs.iter().skip(1));
+                if pairs.fold(false, |any, (run, next)| any | (run.code() == next.code())) {
+                    for run in std::mem::take(&mut self.runs) {
+                        push_run(&mut self.runs, run);
+                    }
                 }
                 Some(())
             },
-        );
-        decoded.ok_or_else(|| self.file.damaged("a block is malformed or miscounted"))?;
-        let has_more = self.words_left >= BLOCK_WORDS as u64;
-        if !has_more {
-            self.read_ending()?;
-        }
-        Ok(has_more)
+        )
     }
 }

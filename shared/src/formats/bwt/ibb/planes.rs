@@ -1,6 +1,7 @@
-//! The payload of a data frame: the low and the high plane, then the special plane without its
-//! zeros. A bitmap marks the words that are not zero; each of those follows as a byte that marks
-//! its bytes that are not zero, and those bytes.
+//! The symbols in one frame of a `.ibb` file. The low and the high bit plane are stored as they
+//! are. The special plane, which marks `N` and `$`, is nearly all zeros, so those are left out: a
+//! bitmap marks the words that are not zero, and each such word follows as a byte that marks its
+//! bytes that are not zero, and then those bytes.
 
 use crate::cpu::Cpu;
 use crate::dna::symbols::{Symbols, low_bits};

@@ -1,0 +1,134 @@
+//! The pipeline that all writers share. The calling thread cuts the BWT into pieces, the pool
+//! encodes them, and one more thread writes them in order. A fixed number of pieces go round, which
+//! bounds the memory.
+
+use std::thread;
+
+use crossbeam_channel::{Receiver, bounded};
+
+use super::audit::Audit;
+use super::expander::Expander;
+use crate::dna::symbols::{Deferred, Pieces, SymbolSource, Symbols};
+use crate::error::Result;
+use crate::process::resources::Resources;
+use crate::process::size::MIB;
+
+/// The most that a piece and its encoding take, in any format.
+const PIECE_MEMORY: u64 = 9 * MIB / 4;
+/// The source's chunk and the buffers on the way to the file.
+const FIXED_MEMORY: u64 = 7 * MIB / 4;
+/// More pieces in flight would only queue up at the one file.
+const MOST_PIECES: usize = 16;
+
+pub const LEAST_WRITER_MEMORY: u64 = FIXED_MEMORY + PIECE_MEMORY;
+
+/// The memory with which writing runs at full speed.
+pub fn ample_writer_memory(threads: usize) -> u64 {
+    FIXED_MEMORY + PIECE_MEMORY * useful_pieces(threads) as u64
+}
+
+/// What writing at full speed leaves of the budget.
+pub fn spare_memory(resources: &Resources) -> usize {
+    resources.memory.saturating_sub(ample_writer_memory(resources.threads)) as usize
+}
+
+fn useful_pieces(threads: usize) -> usize {
+    if threads == 1 { 1 } else { (threads + 2).min(MOST_PIECES) }
+}
+
+/// Calls `fill`, `encode` and `consume` on piece after piece, until `fill` returns `false`. The
+/// calls of `encode` overlap but begin in order, so one may wait for an earlier one.
+pub fn run<T: Default + Send>(
+    resources: &Resources,
+    mut fill: impl FnMut(&mut T) -> Result<bool>,
+    encode: impl Fn(&mut T) + Sync,
+    mut consume: impl FnMut(&T) -> Result<()> + Send,
+) -> Result<()> {
+    let affordable = resources.memory.saturating_sub(FIXED_MEMORY) / PIECE_MEMORY;
+    let in_flight = useful_pieces(resources.threads).min(affordable as usize);
+    if in_flight < 2 {
+        let mut piece = T::default();
+        while fill(&mut piece)? {
+            encode(&mut piece);
+            consume(&piece)?;
+        }
+        return Ok(());
+    }
+    let encode = &encode;
+    thread::scope(|threads| {
+        let (recycle, free) = bounded(in_flight);
+        let (enqueue, queue) = bounded::<Receiver<T>>(in_flight);
+        let writer = threads.spawn(move || {
+            let mut pieces = queue.iter().flatten();
+            pieces.try_for_each(|piece| consume(&piece).map(|()| drop(recycle.send(piece))))
+        });
+        let read: Result<()> = rayon::in_place_scope_fifo(|pool| {
+            // A writer that has failed recycles no more pieces, which ends this loop.
+            for mut piece in (0..in_flight).map(|_| T::default()).chain(&free) {
+                let (deliver, promise) = bounded(1);
+                if !fill(&mut piece)? || enqueue.send(promise).is_err() {
+                    break;
+                }
+                pool.spawn_fifo(move |_| {
+                    encode(&mut piece);
+                    drop(deliver.send(piece));
+                });
+            }
+            Ok(())
+        });
+        drop(enqueue);
+        read.and(writer.join().expect("a panic ends the process"))
+    })
+}
+
+/// The next symbols of a source, or the means for any thread to get them.
+#[derive(Default)]
+pub struct SymbolPiece {
+    symbols: Symbols,
+    copy: Option<Deferred>,
+    pub counts: [u64; 6],
+}
+
+impl SymbolPiece {
+    /// Takes the next `size` symbols, or what is left; `false` if that is none.
+    pub fn fill(&mut self, source: &mut Pieces<impl SymbolSource>, size: usize) -> Result<bool> {
+        self.copy = source.defer(size)?;
+        Ok(self.copy.is_some() || source.cut(size, &mut self.symbols)?)
+    }
+
+    /// Gets the symbols and counts them.
+    pub fn load(&mut self) -> &Symbols {
+        if let Some(copy) = self.copy.take() {
+            copy(&mut self.symbols);
+        }
+        self.counts = [0; 6];
+        self.symbols.add_counts_to(&mut self.counts);
+        &self.symbols
+    }
+}
+
+/// The pipeline for a format that holds every symbol, in pieces of `size` that do not depend on
+/// each other. Returns the counts of all symbols.
+pub fn encode_symbols<T: Default + Send>(
+    source: &mut dyn SymbolSource,
+    mut audit: Audit,
+    size: usize,
+    resources: &Resources,
+    encode: impl Fn(&Symbols, &mut T) + Sync,
+    mut consume: impl FnMut(&T) -> Result<()> + Send,
+) -> Result<[u64; 6]> {
+    let mut expander;
+    let mut source = Pieces::new(if source.holds_runs() {
+        expander = Expander::new(source, resources);
+        &mut expander
+    } else {
+        source
+    });
+    run(
+        resources,
+        |(piece, _): &mut (SymbolPiece, T)| piece.fill(&mut source, size),
+        |(piece, encoded)| encode(piece.load(), encoded),
+        |(piece, encoded)| audit.add(piece.counts).and_then(|()| consume(encoded)),
+    )?;
+    audit.finish()
+}
