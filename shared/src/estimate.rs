@@ -38,7 +38,7 @@ pub struct BuildEstimate {
 
 impl BuildEstimate {
     pub fn of(header: &StoreHeader) -> Self {
-        let (manifest, words) = (&header.manifest, header.words);
+        let (manifest, words) = (&header.reduced(), header.words);
         let has_unknown = manifest.count(Symbol::N) > 0;
         let wide_words = has_unknown || words > 1 << 31;
         let column = words * if wide_words { 8 } else { 4 };
@@ -53,16 +53,16 @@ impl BuildEstimate {
         let pages = (state + column + 2 * column.min(READ_AHEAD_MEMORY)) / 10 * 11 + least_pages;
         let engine = unspillable + pages + 3 * threads as u64 * WORKER_MEMORY;
         // These presets index the finished BWT to sample it.
-        let samples = presets::sampling_memory(manifest) > 0;
+        let samples = presets::sampling_memory(&header.manifest) > 0;
         let with_output =
             |engine: u64, writer: u64| if samples { 2 * engine + writer } else { engine + writer };
         let writer = bwt::ample_writer_memory(threads);
-        let index = if samples { presets::sampling_memory(manifest) + writer } else { 0 };
+        let index = if samples { presets::sampling_memory(&header.manifest) + writer } else { 0 };
         let least = (unspillable + least_pages + WORKER_MEMORY + MIB) / 7 * 8;
         Self {
             memory: with_output(engine.max(index), writer),
             least_memory: with_output(least, bwt::LEAST_WRITER_MEMORY),
-            scratch: 3 * (blocks + active) + if samples { manifest.rows() } else { 0 },
+            scratch: 3 * (blocks + active) + if samples { header.manifest.rows() } else { 0 },
             wide_words,
             column,
             state,

@@ -1,18 +1,21 @@
 //! `--checkpoint`: when to save the engine's state, and whether a saved one may be taken up.
 
 mod files;
+mod finished;
 mod folder;
 
 pub use folder::Folder;
 
 use std::time::{Duration, Instant};
 
+use ibb_shared::dna::symbols::{SymbolSource, Symbols};
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::process::{interrupt, report};
 
 use self::files::Record;
+use self::finished::{Recorder, Replay};
 use crate::engine::{Engine, Feed, Level};
 use crate::ranks::Ranks;
 
@@ -31,30 +34,70 @@ pub struct Checkpoints {
 }
 
 impl Checkpoints {
-    /// Refuses a checkpoint of another job. Without a folder, nothing is ever saved.
+    /// Without a folder, nothing is ever saved. `header` is that of the store's first text.
     pub fn open(
         folder: Option<Folder>,
         header: &StoreHeader,
-        level: Option<Level>,
         spacing: Option<Duration>,
     ) -> Result<Self> {
         let found = folder.as_ref().map(Record::read).transpose()?.flatten();
-        if let (Some(folder), Some(record)) = (&folder, &found) {
-            if record.header != *header {
+        let serial = found.as_ref().map_or(0, |record| record.serial);
+        let (header, last_saved) = (header.clone(), Instant::now());
+        Ok(Self { folder, header, found, serial, spacing, last_saved, last_cost: Duration::ZERO })
+    }
+
+    /// Turns to a text of the store, and refuses a checkpoint of another job. Returns whether an
+    /// earlier run has finished this text.
+    pub fn begin_text(
+        &mut self,
+        header: &StoreHeader,
+        level: Option<Level>,
+        ranks: &dyn Ranks,
+    ) -> Result<bool> {
+        self.header = header.clone();
+        let Some(folder) = &self.folder else { return Ok(false) };
+        let is_finished = ranks.any(ranks.is_leader() && finished::exists(folder, header))?;
+        if let Some(record) = &self.found {
+            let is_for_later = is_finished && record.header.text > header.text;
+            if !is_for_later && record.header != *header {
                 return Err(folder.foreign("other input, or other ibb-prep settings"));
             }
             if level.is_some_and(|level| level != record.outline.level) {
                 return Err(folder.foreign(&format!("-k {}", record.outline.level)));
             }
         }
-        let serial = found.as_ref().map_or(0, |record| record.serial);
-        let (header, last_saved) = (header.clone(), Instant::now());
-        Ok(Self { folder, header, found, serial, spacing, last_saved, last_cost: Duration::ZERO })
+        self.found.take_if(|record| is_finished && record.header == *header);
+        Ok(is_finished)
+    }
+
+    /// The BWT of the current text, which an earlier run has finished.
+    pub fn replay(&self, fingerprint: u64) -> Result<Option<Replay>> {
+        let open = |folder| Replay::open(folder, &self.header, fingerprint);
+        self.folder.as_ref().map(open).transpose()
+    }
+
+    /// Lends `work` the current text's BWT, and keeps a copy if another text follows.
+    pub fn keeping(
+        &self,
+        bwt: &mut dyn SymbolSource,
+        fingerprint: u64,
+        work: impl FnOnce(&mut dyn SymbolSource) -> Result<()>,
+    ) -> Result<()> {
+        match self.folder.as_ref().filter(|_| self.header.text + 1 < self.header.texts) {
+            Some(folder) => {
+                let mut recorder = Recorder::new(bwt, folder, &self.header, fingerprint)?;
+                work(&mut recorder)?;
+                // The copy is closed at the end of the BWT, which `work` need not have asked for.
+                while recorder.next_chunk(&mut Symbols::default())? {}
+                Ok(())
+            }
+            None => work(bwt),
+        }
     }
 
     /// If so, the output must be on the disk before it takes the checkpoint's place.
     pub fn has_saved(&self) -> bool {
-        self.serial > 0
+        self.serial > 0 || (self.folder.is_some() && self.header.text > 0)
     }
 
     /// The level that a found checkpoint imposes.
@@ -82,7 +125,7 @@ impl Checkpoints {
                 record.read_part(folder, part, accept)
             })?;
             let percent =
-                100.0 * place.inserted as f64 / self.header.manifest.bases().max(1) as f64;
+                100.0 * place.inserted as f64 / self.header.reduced().bases().max(1) as f64;
             report::note(&format!("going on from the checkpoint at {percent:.0}%"));
         }
         self.last_saved = Instant::now();
@@ -146,7 +189,7 @@ impl Checkpoints {
     /// Empties the folder, once the output is safe.
     pub fn discard(self, ranks: &dyn Ranks) {
         if let Some(folder) = self.folder.filter(|_| ranks.is_leader()) {
-            files::remove_all(&folder);
+            folder.empty();
         }
     }
 }

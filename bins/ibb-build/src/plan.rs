@@ -106,8 +106,8 @@ impl Job<'_> {
     /// buckets to even out. More add bookkeeping, which tells most in the many small iterations of
     /// a few long words. Ranks cannot take over each other's tasks, and need a finer division.
     fn choose_level(self, workers: u64, will_spill: bool) -> Level {
-        let StoreHeader { manifest, words, longest_word, .. } = self.header;
-        let has_long_tail = longest_word / 16 > manifest.bases() / words.max(&1);
+        let StoreHeader { words, longest_word, .. } = self.header;
+        let has_long_tail = longest_word / 16 > self.header.reduced().bases() / words.max(&1);
         let each = match (will_spill, self.ranks, has_long_tail) {
             (false, 2.., _) => 32,
             (false, _, true) => 8,

@@ -66,7 +66,10 @@ impl Ranks for Alone {
 /// Runs the job with the other ranks, if a launcher started any.
 pub fn with_ranks(alone: bool, job: impl FnOnce(&dyn Ranks) -> Result<()>) -> Result<()> {
     let launchers = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
-    let launched = launchers.iter().find_map(|name| env::var(name).ok()?.parse::<usize>().ok());
+    // The shell of `srun --pty` inherits the step's number of tasks, but is the only one that runs.
+    let is_shell = env::var_os("SLURM_PTY_PORT").is_some();
+    let counts = launchers.iter().take(if is_shell { 1 } else { launchers.len() });
+    let launched = counts.filter_map(|name| env::var(name).ok()?.parse::<usize>().ok()).next();
     match launched.filter(|&count| count > 1 && !alone) {
         None => job(&Alone),
         #[cfg(feature = "mpi")]

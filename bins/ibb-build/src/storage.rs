@@ -3,11 +3,13 @@
 mod arena;
 mod folder;
 mod page;
+mod pool;
 mod tape;
 
 pub use arena::Arena;
 pub use folder::FileName;
-pub use page::{PAGE_BYTES, PAGE_WORDS, Page};
+pub use page::{Page, release_free_pages};
+pub use pool::{PAGE_BYTES, PAGE_WORDS, shrink as shrink_pool};
 pub use tape::{Item, Tape, TapeReader, TapeWriter};
 
 use std::sync::Arc;
@@ -29,7 +31,7 @@ impl Storage {
 
     #[inline]
     pub fn has_room(&self, pages: usize) -> bool {
-        page::in_use() + pages <= self.page_limit
+        pool::in_use() + pages <= self.page_limit
     }
 
     pub fn has_spilled(&self) -> bool {

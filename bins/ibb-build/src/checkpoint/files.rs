@@ -1,29 +1,19 @@
 //! A checkpoint's files: a part for each rank, and the record whose renaming makes them count.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io;
-use std::os::unix::fs::OpenOptionsExt;
 
 use ibb_shared::error::{Error, Result};
 use ibb_shared::estimate::BuildEstimate;
 use ibb_shared::failure;
 use ibb_shared::formats::fields::{Fields, put_u64s};
-use ibb_shared::formats::frames::{DATA, END, FileKind, FrameReader, FrameWriter, HEADER};
+use ibb_shared::formats::frames::{DATA, END};
 use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::process::{escape, size};
+use ibb_shared::process::size;
 
-use super::folder::Folder;
+use super::folder::{Folder, NEW_RECORD, PART, RECORD};
 use crate::engine::{Engine, Level, Outline, Place};
 
-const KIND: FileKind = FileKind {
-    signature: *b"\x89IBBCKP\n",
-    version: 1,
-    noun: "checkpoint",
-    remedy: "empty the checkpoint folder to start afresh",
-};
-const RECORD: &str = "ibb-checkpoint";
-const NEW_RECORD: &str = "ibb-checkpoint.new";
-const PART: &str = "ibb-part-";
 const FRAME_BYTES: usize = 1 << 18;
 
 pub struct Record {
@@ -67,7 +57,7 @@ impl Record {
         if !folder.path.join(RECORD).exists() {
             return Ok(None);
         }
-        let (mut frames, mut payload) = open(folder, RECORD)?;
+        let (mut frames, mut payload) = folder.open(RECORD)?;
         let mut record = Self::from_stamp(&payload)
             .ok_or_else(|| frames.context().damaged("an impossible header"))?;
         let mut numbers = Vec::new();
@@ -90,7 +80,7 @@ impl Record {
         part: usize,
         accept: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (mut frames, mut payload) = open(folder, &self.part_name(part))?;
+        let (mut frames, mut payload) = folder.open(&self.part_name(part))?;
         // A part of an earlier release has a shorter form of the same header.
         if Self::from_stamp(&payload)
             .is_none_or(|found| found.stamp(found.parts) != self.stamp(part))
@@ -104,24 +94,25 @@ impl Record {
     }
 
     pub fn write_part(&self, folder: &Folder, engine: &Engine<'_>) -> Result<()> {
-        let (part, blame) = (engine.ranks().own(), |error| self.unwritable(folder, &error));
-        let mut frames = create(folder, &self.part_name(part), &self.stamp(part)).map_err(blame)?;
+        let (part, explain) = (engine.ranks().own(), |error| self.unwritable(folder, &error));
+        let mut frames =
+            folder.create(&self.part_name(part), &self.stamp(part)).map_err(explain)?;
         let mut payload = Vec::new();
         engine.save(&mut |write| {
             if payload.len() >= FRAME_BYTES {
-                frames.write(DATA, &payload).map_err(blame)?;
+                frames.write(DATA, &payload).map_err(explain)?;
                 payload.clear();
             }
             write(&mut payload);
             Ok(())
         })?;
-        frames.write(DATA, &payload).and_then(|()| frames.finish()?.sync_all()).map_err(blame)
+        frames.write(DATA, &payload).and_then(|()| frames.finish()?.sync_all()).map_err(explain)
     }
 
     /// Makes this the folder's checkpoint, and removes the parts of any other.
     pub fn commit(&self, folder: &Folder) -> Result<()> {
         let replace = || {
-            let mut frames = create(folder, NEW_RECORD, &self.stamp(self.parts))?;
+            let mut frames = folder.create(NEW_RECORD, &self.stamp(self.parts))?;
             for numbers in self.outline.bucket_counts.as_flattened().chunks(FRAME_BYTES / 8) {
                 let mut payload = Vec::new();
                 put_u64s(&mut payload, numbers);
@@ -129,10 +120,12 @@ impl Record {
             }
             frames.finish()?.sync_all()?;
             fs::rename(folder.path.join(NEW_RECORD), folder.path.join(RECORD))?;
-            File::open(&folder.path)?.sync_all()
+            folder.sync()
         };
         replace().map_err(|error| self.unwritable(folder, &error))?;
-        remove_parts(folder, |name| (0..self.parts).all(|part| name != self.part_name(part)));
+        folder.remove_where(|name| {
+            name.starts_with(PART) && (0..self.parts).all(|part| name != self.part_name(part))
+        });
         Ok(())
     }
 
@@ -143,42 +136,4 @@ impl Record {
             folder.name
         )
     }
-}
-
-/// The record goes first, so that a kill in between leaves no record without its parts.
-pub fn remove_all(folder: &Folder) {
-    for name in [RECORD, NEW_RECORD] {
-        let _ = fs::remove_file(folder.path.join(name));
-    }
-    remove_parts(folder, |_| true);
-}
-
-fn remove_parts(folder: &Folder, is_stale: impl Fn(&str) -> bool) {
-    for entry in fs::read_dir(&folder.path).into_iter().flatten().flatten() {
-        if entry.file_name().to_str().is_some_and(|name| name.starts_with(PART) && is_stale(name)) {
-            let _ = fs::remove_file(entry.path());
-        }
-    }
-}
-
-fn create(folder: &Folder, name: &str, stamp: &[u8]) -> io::Result<FrameWriter<File>> {
-    let file = File::options()
-        .write(true)
-        .create(true)
-        .truncate(true)
-        .mode(0o600)
-        .open(folder.path.join(name))?;
-    let mut frames = FrameWriter::new(file, &KIND)?;
-    frames.write(HEADER, stamp).map(|()| frames)
-}
-
-/// The file's frames, and its stamp.
-fn open(folder: &Folder, name: &str) -> Result<(FrameReader<File>, Vec<u8>)> {
-    let (path, mut stamp) = (folder.path.join(name), Vec::new());
-    let name = escape::path(&path);
-    let file = File::open(&path).map_err(|error| {
-        failure!("{name}: the checkpoint is damaged ({error}); {}", KIND.remedy)
-    })?;
-    let mut frames = FrameReader::new(file, &name, &KIND)?;
-    frames.read(&mut stamp).map(|_| (frames, stamp))
 }

@@ -9,10 +9,21 @@ use std::time::Duration;
 
 use ibb_shared::error::{Error, Result};
 use ibb_shared::failure;
+use ibb_shared::formats::frames::{FileKind, FrameReader, FrameWriter, HEADER};
 use ibb_shared::process::{escape, report};
 
 use crate::ranks::Ranks;
 
+const KIND: FileKind = FileKind {
+    signature: *b"\x89IBBCKP\n",
+    version: 1,
+    noun: "checkpoint",
+    remedy: "empty the checkpoint folder to start afresh",
+};
+pub const RECORD: &str = "ibb-checkpoint";
+pub const NEW_RECORD: &str = "ibb-checkpoint.new";
+pub const PART: &str = "ibb-part-";
+pub const TEXT: &str = "ibb-text-";
 const LOCK_FILE: &str = "ibb-lock";
 /// A job that was just killed holds its lock for a moment longer.
 const LOCK_TRIES: u32 = 40;
@@ -65,6 +76,56 @@ impl Folder {
             }
         }
         Ok(None)
+    }
+
+    /// Begins a file whose first frame is `stamp`.
+    pub fn create(&self, name: &str, stamp: &[u8]) -> io::Result<FrameWriter<File>> {
+        let file = File::options()
+            .write(true)
+            .create(true)
+            .truncate(true)
+            .mode(0o600)
+            .open(self.path.join(name))?;
+        let mut frames = FrameWriter::new(file, &KIND)?;
+        frames.write(HEADER, stamp).map(|()| frames)
+    }
+
+    /// A file's further frames, and its stamp.
+    pub fn open(&self, name: &str) -> Result<(FrameReader<File>, Vec<u8>)> {
+        let (path, mut stamp) = (self.path.join(name), Vec::new());
+        let name = escape::path(&path);
+        let file = File::open(&path).map_err(|error| {
+            failure!("{name}: the checkpoint is damaged ({error}); {}", KIND.remedy)
+        })?;
+        let mut frames = FrameReader::new(file, &name, &KIND)?;
+        frames.read(&mut stamp).map(|_| (frames, stamp))
+    }
+
+    /// Puts the folder's names on the disk, where the file system has a way to ask for that.
+    pub fn sync(&self) -> io::Result<()> {
+        use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+        match File::open(&self.path).and_then(|folder| folder.sync_all()) {
+            Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub fn remove_where(&self, is_stale: impl Fn(&str) -> bool) {
+        for entry in fs::read_dir(&self.path).into_iter().flatten().flatten() {
+            if entry.file_name().to_str().is_some_and(&is_stale) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+
+    /// The record goes first, so that a kill in between leaves no record without its other files.
+    pub fn empty(&self) {
+        for name in [RECORD, NEW_RECORD] {
+            let _ = fs::remove_file(self.path.join(name));
+        }
+        self.remove_where(|name| name.starts_with(PART) || name.starts_with(TEXT));
     }
 
     pub fn foreign(&self, origin: &str) -> Error {

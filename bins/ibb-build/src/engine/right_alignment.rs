@@ -12,8 +12,8 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use ibb_shared::error::Result;
 use ibb_shared::failure;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::StoreReader;
+
+use ibb_shared::formats::store::{Ending, StoreReader};
 use ibb_shared::process::interrupt;
 use ibb_shared::process::scratch::Scratch;
 
@@ -42,8 +42,8 @@ struct Delivery {
 pub struct Feed {
     parcels: Receiver<Vec<Delivery>>,
     arrived: VecDeque<Delivery>,
-    loader: Option<JoinHandle<Result<Attachments>>>,
-    attachments: Option<Attachments>,
+    loader: Option<JoinHandle<Result<Ending<File>>>>,
+    ending: Option<Ending<File>>,
     fingerprint: u64,
     /// A pipe may stall for good, so a signal must be able to end the wait for it.
     is_pipe: bool,
@@ -68,7 +68,7 @@ impl Feed {
             parcels,
             arrived: VecDeque::new(),
             loader,
-            attachments: None,
+            ending: None,
             fingerprint: 0,
             is_pipe,
             has_failed: false,
@@ -113,7 +113,7 @@ impl Feed {
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
-                self.attachments =
+                self.ending =
                     self.loader.take().and_then(|loader| loader.join().ok()).transpose()?;
             }
         }
@@ -162,10 +162,16 @@ impl Feed {
         Ok(())
     }
 
+    /// Drops all words of the text, whose BWT is known already.
+    pub fn skip_all(&mut self) -> Result<()> {
+        while self.take_if(|_| true)?.is_some() {}
+        Ok(())
+    }
+
     /// Succeeds only if the store was whole, up to its end mark.
-    pub fn finish(mut self) -> Result<Attachments> {
+    pub fn finish(mut self) -> Result<Ending<File>> {
         self.peek(0)?;
-        let attachments = self.attachments.filter(|_| self.arrived.is_empty());
-        attachments.ok_or_else(|| failure!("internal error: words are left over"))
+        let ending = self.ending.filter(|_| self.arrived.is_empty());
+        ending.ok_or_else(|| failure!("internal error: words are left over"))
     }
 }

@@ -35,14 +35,17 @@ pub struct BucketStream {
     buckets: VecDeque<TapeReader<Block>>,
     /// A block, and how much of it is delivered.
     partial: Option<(Arc<Block>, usize)>,
+    shrinks_pool: bool,
 }
 
 impl BucketStream {
-    pub fn channel() -> (BucketSender, Self) {
+    /// With `shrinks_pool`, pages go back to the system as they are read, for an output that grows
+    /// as fast as the buckets dwindle.
+    pub fn channel(shrinks_pool: bool) -> (BucketSender, Self) {
         let (sender, groups) = crossbeam_channel::bounded(1);
         (
             BucketSender(sender),
-            Self { groups: Some(groups), buckets: VecDeque::new(), partial: None },
+            Self { groups: Some(groups), buckets: VecDeque::new(), partial: None, shrinks_pool },
         )
     }
 
@@ -70,6 +73,9 @@ impl SymbolSource for BucketStream {
     }
 
     fn defer(&mut self, mut size: usize) -> Result<Option<Deferred>> {
+        if self.shrinks_pool {
+            crate::storage::shrink_pool();
+        }
         let mut parts = Vec::new();
         while size > 0
             && let Some((block, start)) = self.next_block()?

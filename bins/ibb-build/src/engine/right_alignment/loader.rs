@@ -5,8 +5,8 @@ use std::fs::File;
 use crossbeam_channel::Sender;
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::{Error, Result};
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::{EPOCH, Slab, StoreReader};
+
+use ibb_shared::formats::store::{EPOCH, Ending, Slab, StoreReader};
 use ibb_shared::process::scratch::Scratch;
 
 use super::{Content, Delivery, PARCEL};
@@ -45,7 +45,7 @@ impl Loader {
     }
 
     /// Returns what follows the words.
-    pub fn run(mut self, mut store: StoreReader<File>, scratch: &Scratch) -> Result<Attachments> {
+    pub fn run(mut self, mut store: StoreReader<File>, scratch: &Scratch) -> Result<Ending<File>> {
         let mut bits = StartBits::new(store.header().words);
         let (mut slab, mut batches) = (Slab::default(), Vec::new());
         while store.read(&mut slab)? {
@@ -62,7 +62,7 @@ impl Loader {
             batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
         }
         self.flush()?;
-        Ok(store.finish(scratch)?.attachments)
+        store.finish(scratch)
     }
 
     /// Puts the slab's words in batches, each word at the row of its marker.
