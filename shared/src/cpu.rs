@@ -1,4 +1,5 @@
-//! The choice of instructions, made once at run time.
+//! The choice of instructions. One binary runs on any processor: each hot loop is compiled for
+//! several instruction sets, and the best that the processor has is chosen once, at run time.
 
 mod compiled;
 mod prefetch;
@@ -6,7 +7,7 @@ mod prefetch;
 use std::env;
 use std::sync::OnceLock;
 
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_far};
 
 use crate::error::Result;
 use crate::usage;
@@ -32,34 +33,61 @@ impl Level {
 
 /// Proof that this processor has the instructions of a level; only detection makes one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Cpu(Level);
+pub struct Cpu {
+    level: Level,
+    has_fast_pdep: bool,
+}
 
 static CHOSEN: OnceLock<Cpu> = OnceLock::new();
 
 impl Cpu {
     #[inline]
     pub const fn level(self) -> Level {
-        self.0
+        self.level
     }
 
-    /// Every path that runs here, slowest first.
+    /// Whether to use `pdep` and `pext`. Zen 1 and 2 have them, but take hundreds of cycles over
+    /// each, so a kernel that needs them must ask this as well as the level.
+    #[inline]
+    pub const fn has_fast_pdep(self) -> bool {
+        self.has_fast_pdep
+    }
+
+    /// The path as [`VARIABLE`] spells it.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self { level: Level::Avx2, has_fast_pdep: false } => "avx2-nopdep",
+            _ => self.level.name(),
+        }
+    }
+
+    /// Every path that runs here, the plainest first.
     pub fn available() -> impl Iterator<Item = Self> {
-        let all = [Level::Portable, Level::Avx2, Level::Avx512];
-        all.into_iter().filter(|&level| level <= detect()).map(Self)
+        let all = [
+            (Level::Portable, false),
+            (Level::Avx2, false),
+            (Level::Avx2, true),
+            (Level::Avx512, true),
+        ];
+        let all = all.into_iter().map(|(level, has_fast_pdep)| Self { level, has_fast_pdep });
+        all.filter(|cpu| cpu.level <= detect())
     }
 
     /// The path that the program uses.
     #[inline]
     pub fn chosen() -> Self {
-        *CHOSEN.get_or_init(|| Self(if has_slow_pdep() { Level::Portable } else { detect() }))
+        *CHOSEN.get_or_init(|| {
+            let level = detect();
+            Self { level, has_fast_pdep: level > Level::Portable && !has_slow_pdep() }
+        })
     }
 
     pub(crate) fn obey_environment() -> Result<()> {
         let Some(wanted) = env::var_os(VARIABLE).filter(|name| !name.is_empty()) else {
             return Ok(());
         };
-        let Some(cpu) = Self::available().find(|cpu| wanted == cpu.0.name()) else {
-            let names: Vec<_> = Self::available().map(|cpu| cpu.0.name()).collect();
+        let Some(cpu) = Self::available().find(|cpu| wanted == cpu.name()) else {
+            let names: Vec<_> = Self::available().map(|cpu| cpu.name()).collect();
             return Err(usage!(
                 "{VARIABLE} is {wanted:?}; this processor runs: {}",
                 names.join(", ")

@@ -73,7 +73,7 @@ pub fn merge(cpu: Cpu, grid: &mut Grid, job: Merge<'_>) -> [u32; LETTERS] {
         Level::Avx512 => unsafe { avx512::merge(grid, job) },
         // SAFETY: as above.
         #[cfg(target_arch = "x86_64")]
-        Level::Avx2 => unsafe { avx2::merge(grid, job) },
+        Level::Avx2 if cpu.has_fast_pdep() => unsafe { avx2::merge(grid, job) },
         _ => portable::merge(grid, job),
     }
 }
