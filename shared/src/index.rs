@@ -20,7 +20,7 @@ pub mod walk;
 pub use page::Page;
 pub use samples::{Samples, SplitterSamples};
 
-pub use segments::{Sequence, TextPosition, Weight, measure, place};
+pub use segments::{Sequence, TextPosition, Weight, Weight as Measure, measure, place};
 pub use splitters::Splitters;
 
 use std::ops::Range;
@@ -112,6 +112,18 @@ impl RankIndex {
     #[inline(always)]
     pub fn extend(&self, page: &Page, symbol: Symbol, row: u64) -> u64 {
         self.sections[row as usize >> SECTION_SHIFT][code(symbol)] + page.rank(symbol, row)
+    }
+
+    /// [`Self::extend`] by each [`Symbol`].
+    #[inline(always)]
+    pub fn extend_all(&self, page: &Page, row: u64) -> [u64; 6] {
+        Symbol::ALL.map(|symbol| self.extend(page, symbol, row))
+    }
+
+    /// Asks for what a query of `row` will read.
+    #[inline(always)]
+    pub fn prefetch(&self, page: &Page, row: u64) {
+        crate::spill::Addressable::prefetch(page, row);
     }
 
     /// How often `symbol` occurs before `row`.

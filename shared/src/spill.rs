@@ -11,7 +11,7 @@ mod sorter;
 mod spool;
 
 pub use array::{Addressable, Appender, Array, Reader};
-pub use bins::{Bins, Outbox, with_bins};
+pub use bins::{Bins, Outbox, Outbox as BinWriter, with_bins};
 pub use list::{List, ListReader};
 pub use region::Region;
 pub use scatter::{Entry, scatter};

@@ -64,6 +64,7 @@ impl Weight for SequenceHash {
 pub struct Sequence<W> {
     pub number: u64,
     pub weight: W,
+    pub measure: W,
     /// Its place when all are sorted, which is the rank of its marker in the BWT.
     pub rank: u64,
 }
@@ -193,13 +194,15 @@ impl<W: Weight> Join<'_, W> {
                     let Next::Position(splitter) = link.next() else { return None };
                     Some((splitter, inner[(splitter - heads) as usize]))
                 });
-                let mut sequence = Sequence { number, weight: W::zeroed(), rank: 0 };
+                let mut sequence =
+                    Sequence { number, weight: W::zeroed(), measure: W::zeroed(), rank: 0 };
                 for (_, link) in list.clone() {
                     sequence.weight = { link.weight }.then(sequence.weight);
                     if let Next::Marker(rank) = link.next() {
                         sequence.rank = rank;
                     }
                 }
+                sequence.measure = sequence.weight;
                 letters += sequence.weight.letters();
                 let mut place = (self.each)(sequence)?;
                 for (splitter, link) in list.take_while(|_| self.wants_places) {
