@@ -7,6 +7,8 @@ use std::ffi::c_void;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use ibb_shared::process::allocator::Checked;
+
 const LARGE: usize = 1 << 20;
 const SMALLEST_PAGE: usize = 1 << 12;
 const HUGE_PAGE: usize = 1 << 21;
@@ -20,7 +22,7 @@ pub fn use_huge_pages() {
 struct Allocator;
 
 #[global_allocator]
-static ALLOCATOR: Allocator = Allocator;
+static ALLOCATOR: Checked<Allocator> = Checked(Allocator);
 
 /// The size of a layout's mapping, if it gets one. Linux aligns whole huge pages.
 fn mapped_size(layout: Layout) -> Option<usize> {

@@ -1,10 +1,16 @@
-//! How the stages divide `--memory`.
+//! How the stages divide `--memory` and `--threads`.
+//!
+//! A stage holds its input, its output and the buffers of its threads. The output may have all the
+//! memory that the other two leave, and goes to temporary files beyond that.
+
+mod tasks;
 
 use ibb_shared::error::Result;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::scratch::Scratch;
 use ibb_shared::process::size::MIB;
-use ibb_shared::spill::Sorter;
+use ibb_shared::sequences;
+pub use tasks::{in_order, map_tasks};
 
 /// What a thread needs to be of use.
 pub const THREAD_MEMORY: u64 = 4 * MIB;
@@ -12,13 +18,18 @@ pub const THREAD_MEMORY: u64 = 4 * MIB;
 const LEAST_MEMORY: u64 = 32 * MIB;
 /// Code, attachments, file buffers, and what the allocator holds back.
 const RESERVE: u64 = 8 * MIB;
+/// Larger buffers than these for one thread only fall out of the cache.
+const MOST_THREAD_BUFFERS: usize = 16 << 20;
 
-/// The memory for data comes in three equal shares, and a stage holds at most three large things:
-/// its input, its output, and its own buffers.
+#[derive(Clone)]
 pub struct Budget {
+    /// The memory for data.
+    pub total: usize,
+    /// A third of it: what can always be given to one of the three things that a stage holds.
     pub share: usize,
     pub threads: usize,
     pub scratch: Scratch,
+    resources: Resources,
 }
 
 impl Budget {
@@ -32,22 +43,42 @@ impl Budget {
             crate::allocator::use_huge_pages();
         }
         let left = (resources.memory - RESERVE - threads as u64 * MIB) / 8 * 7;
-        let share = usize::try_from(working.unwrap_or(left).min(left) / 3).unwrap_or(1 << 30);
-        Ok(Self { share, threads, scratch: resources.scratch.clone() })
+        let total = usize::try_from(working.unwrap_or(left).min(left)).unwrap_or(3 << 30);
+        let (scratch, resources) = (resources.scratch.clone(), resources.clone());
+        Ok(Self { total, share: total / 3, threads, scratch, resources })
     }
 
-    /// An external sort within one share.
-    pub fn sorter<const N: usize>(&self) -> Sorter<N>
-    where
-        [u64; N]: bytemuck::Pod,
-    {
-        Sorter::new(self.share, &self.scratch)
+    /// The budget that remains while the caller holds `bytes`, which should be at most a share.
+    pub fn without(&self, bytes: usize) -> Self {
+        let total = self.total.saturating_sub(bytes);
+        Self { total, share: total / 3, ..self.clone() }
     }
 
-    /// How many letters one thread takes on at a time, out of `total`. Its buffers for them stay
-    /// below four bytes a letter.
+    /// What the buffers of all threads together may take.
+    pub fn buffers(&self) -> usize {
+        self.share.min(self.threads * MOST_THREAD_BUFFERS)
+    }
+
+    /// What is left for a stage's output while it holds `bytes` of input.
+    pub fn room_beside(&self, bytes: usize) -> usize {
+        (self.total - self.buffers()).saturating_sub(bytes)
+    }
+
+    /// What the sequences may take while the reader has its own part of the memory.
+    pub fn room_for_input(&self) -> usize {
+        let reader = sequences::memory_share(self.resources.memory) as usize;
+        self.total.saturating_sub(reader).max(self.share).min(self.room_beside(0))
+    }
+
+    /// For a container that may hold `bytes`.
+    pub fn resources(&self, bytes: usize) -> Resources {
+        self.resources.with_memory(bytes as u64)
+    }
+
+    /// How many letters one thread takes on at a time, out of `total`. Its buffers for them must
+    /// stay below four bytes a letter.
     pub fn task_letters(&self, total: u64) -> u64 {
-        let balanced = (total / (8 * self.threads as u64)).clamp(1 << 18, 1 << 22);
-        balanced.min((self.share / self.threads / 4) as u64).max(64)
+        let balanced = (total / (8 * self.threads as u64)).max(1 << 18);
+        balanced.min((self.buffers() / self.threads / 4) as u64).max(64)
     }
 }

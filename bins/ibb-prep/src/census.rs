@@ -1,6 +1,13 @@
-//! What the store's header says about the sequences: their digest, letters and lengths.
+//! Counts what the store's header says about the sequences: their digest, letters and lengths.
+//!
+//! This happens before any cutting, so that `ibb-inspect verify` can check the finished BWT against
+//! figures that owe nothing to its construction. Threads take a stretch each.
+
+mod cost;
 
 use std::ops::Range;
+
+pub use cost::{PASS_DIVISOR, SPARSE_LETTER, word_cost};
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::dna::digest::{Digest, SequenceHash};
@@ -12,8 +19,7 @@ use ibb_shared::settings::Settings;
 use rayon::prelude::*;
 
 use crate::budget::Budget;
-use crate::collection::{Bound, Collection, Stretch, Text, Word};
-use crate::cut;
+use crate::collection::{Boundary, Collection, PackedText, Stretch, Word};
 
 /// The census of consecutive stretches.
 pub struct Census {
@@ -86,7 +92,7 @@ impl Census {
     }
 
     #[inline(always)]
-    fn of(stretch: &Stretch, bounds: &[Bound], text: &Text) -> Self {
+    fn of(stretch: &Stretch, bounds: &[Boundary], text: &PackedText) -> Self {
         let mut census = Self::empty();
         census.letters = stretch.letters.end - stretch.letters.start;
         // Counting reads forwards, and so also fetches the text that hashing reads backwards.
@@ -104,11 +110,11 @@ impl Census {
                 0 => census.first = hash,
                 _ => census.others.push(hash.finish()),
             }
-            if word.end() <= stretch.letters.end {
+            if stretch.ends(word) {
                 census.sequences += 1;
                 census.longest = census.longest.max(word.length);
                 census.length_histogram[StoreHeader::histogram_bin(word.length)] += 1;
-                census.uncut_cost += cut::word_cost(word.length);
+                census.uncut_cost += word_cost(word.length);
             }
         }
         census
@@ -128,7 +134,7 @@ impl Census {
 }
 
 #[inline(always)]
-fn count_ones(text: &Text, letters: Range<u64>) -> [u64; 4] {
+fn count_ones(text: &PackedText, letters: Range<u64>) -> [u64; 4] {
     let ones = |Planes { low, high, special }| {
         [low, high, low & high, special].map(|bits| u64::from(bits.count_ones()))
     };

@@ -1,21 +1,25 @@
-//! Cuts long sequences into short words that have the same BWT. `docs/cutting.md` explains how.
+//! Cuts long sequences into short words that have the same BWT, since `ibb-build` needs an iteration
+//! for each letter of the longest word.
+//!
+//! A *cut* is a suffix that is smaller than a short string, the threshold. The cuts are thus the
+//! first rows of the BWT after the markers, and once they are sorted, each can serve as the marker
+//! of the text before it. This module sorts them in memory, and [`spilled`] through temporary files.
 
 mod cost;
 mod doubling;
 mod search;
 mod threshold;
 
-pub use cost::word_cost;
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
-use ibb_shared::spill::List;
+
 pub use threshold::Threshold;
 
 use self::search::Search;
 use crate::budget::Budget;
 use crate::census::Census;
-use crate::collection::{Bound, Collection, Text, Word, WordList, Words};
-use crate::spilled::{self, Rearranger, Wanted};
+use crate::collection::{Boundary, Collection, WordLengths, WordList, Words};
+use crate::spilled;
 use crate::string_sort::{self, Strings};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -38,6 +42,12 @@ pub struct CutOptions {
 }
 
 impl CutOptions {
+    /// Whether gaps may be shortened and equal words merged.
+    #[allow(dead_code)]
+    pub fn allows_reduction(&self) -> bool {
+        self.threshold.is_none() && self.cut != When::Never
+    }
+
     /// Where to cut, if at all. Neither threads nor memory have a say, so that the same input and
     /// flags give the same store everywhere.
     pub fn threshold(&self, sequences: &Collection, census: &Census) -> Result<Option<Threshold>> {
@@ -57,58 +67,43 @@ pub fn apply(
     collation: Collation,
     budget: &Budget,
 ) -> Result<Words> {
-    if let Some((text, _)) = sequences.resident()
-        && let Some(search) = Search::count(&sequences, threshold, collation, budget)?
-        && string_sort::fits(search.words(), (3 * budget.share).saturating_sub(sequences.memory()))
-    {
-        let list = number_in_memory(
-            text,
-            &search.bounds(),
-            sequences.count() as usize,
-            threshold,
-            collation,
-        );
+    let search = Search { threshold: *threshold, collation };
+    if let Some(list) = number_in_memory(&sequences, &search, budget)? {
         return Ok(Words { collection: sequences, list: Some(list) });
     }
-    Ok(number_on_disk(&sequences, threshold, collation, budget)?.into())
+    Ok(spilled::sort_pieces(sequences, &search, collation, budget)?.into())
 }
 
+/// `None` if the budget is too small for this way.
 fn number_in_memory(
-    text: &Text,
-    bounds: &[Bound],
-    markers: usize,
-    threshold: &Threshold,
-    collation: Collation,
-) -> WordList {
+    sequences: &Collection,
+    search: &Search,
+    budget: &Budget,
+) -> Result<Option<WordList>> {
+    /// The most that is held for a cut at one time: its boundary, its entry, and its word's length.
+    const CUT_BYTES: usize = 18;
+    let Some((text, sequence_bounds)) = sequences.resident() else { return Ok(None) };
+    let stretches = sequences.stretches(budget.task_letters(sequences.letters()))?;
+    let room = budget.total.saturating_sub(sequences.memory());
+    let Some(bounds) = search.all(text, sequence_bounds, &stretches, room / CUT_BYTES) else {
+        return Ok(None);
+    };
     // A name reaches past the next cut, so cuts with equal names have their next cuts equally far
     // on. Markers alone have empty names.
-    let letters = |bounds: &[Bound]| match *bounds {
+    let letters = |bounds: &[Boundary]| match *bounds {
         [_, cut, next, ..] if !cut.begins_sequence() => {
             cut.position()..next.position() + next.context()
         }
         _ => bounds[1].position()..bounds[1].position(),
     };
-    let by_name =
-        string_sort::sort(text, collation, &Strings { bounds, letters }, threshold.zero_bits());
-    let ranks = doubling::rank_suffixes(by_name, markers);
-    WordList::renumbered(bounds, |word| ranks.get(word) as usize)
-}
-
-fn number_on_disk(
-    sequences: &Collection,
-    threshold: &Threshold,
-    collation: Collation,
-    budget: &Budget,
-) -> Result<Collection> {
-    let (mut bounds, wanted) = (List::new(&budget.scratch, 0), Wanted::Cuts(threshold));
-    let ranks =
-        spilled::rank_suffixes(sequences, wanted, collation, budget, |cut| bounds.push(cut))?;
-    let (mut rearranger, mut ranks) = (Rearranger::new(sequences, budget), ranks.reader());
-    let mut previous = Bound::new(0, true);
-    for bound in bounds.read(0..bounds.len()) {
-        let bound = bound?;
-        rearranger.push(ranks.next()?, Word::between(previous, bound))?;
-        previous = bound;
-    }
-    rearranger.finish()
+    let (names, zero_bits) = (Strings { bounds: &bounds, letters }, search.threshold.zero_bits());
+    let room = room.saturating_sub(size_of_val(&bounds[..]));
+    let Some(mut entries) = string_sort::sort(text, search.collation, &names, zero_bits, room)
+    else {
+        return Ok(None);
+    };
+    let lengths = WordLengths::new(&bounds);
+    drop(bounds);
+    let ranks = doubling::rank_suffixes(&mut entries, sequences.count() as usize);
+    Ok(Some(lengths.renumbered(bytemuck::cast_vec(entries), |word| ranks.get(word) as usize)))
 }

@@ -1,65 +1,47 @@
-//! `--order`: renumbers the sequences by their letters.
+//! `--order`: renumbers the sequences by their letters, read forwards or backwards.
 
-use ibb_shared::dna::symbols::Planes;
+use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
+use ibb_shared::presets::Strand;
 use ibb_shared::settings::{Order, Settings};
 
 use crate::budget::Budget;
-use crate::collection::{Bound, Builder, Collection, Word};
-use crate::spilled::{self, Rearranger, Wanted};
-use crate::strands;
+use crate::collection::{Boundary, Collection, Word, WordList, WordSource};
 use crate::string_sort::{self, Strings};
+use crate::{spilled, strands};
 
 pub fn apply(sequences: Collection, settings: &Settings, budget: &Budget) -> Result<Collection> {
-    let Settings { order, collation, .. } = *settings;
-    if order == Order::Input {
-        return Ok(sequences);
-    }
-    let sort_fits = string_sort::fits(sequences.count(), budget.share);
-    let resident = sequences.resident().filter(|_| sort_fits);
-    let memory = if resident.is_some() { budget.share } else { 0 };
-    let reversed = match order {
-        Order::Input | Order::Sorted => None,
-        Order::Rlo | Order::Rclo => Some(reverse(&sequences, order, memory, budget)?),
+    // Each order is the plain one of some strand.
+    let strand = match settings.order {
+        Order::Input => return Ok(sequences),
+        Order::Sorted => None,
+        Order::Rlo => Some(Strand { is_reversed: true, ..Strand::FORWARD }),
+        Order::Rclo => Some(Strand::REVERSE_COMPLEMENT),
     };
-    let keys = reversed.as_ref().unwrap_or(&sequences);
-
-    let (Some((text, bounds)), Some((key_text, _))) = (resident, keys.resident()) else {
-        let ranks = spilled::rank_suffixes(keys, Wanted::Starts, collation, budget, |_| Ok(()))?;
-        drop(reversed);
-        let (mut rearranger, mut ranks) = (Rearranger::new(&sequences, budget), ranks.reader());
-        sequences.for_each_word(|word| rearranger.push(ranks.next()?, word))?;
-        return rearranger.finish();
-    };
-    let letters = |bounds: &[Bound]| Word::between(bounds[0], bounds[1]).letters();
-    let strings = Strings { bounds, letters };
-    let sorted = string_sort::sort(key_text, collation, &strings, 0);
-    drop(reversed);
-    let (mut builder, mut cursor) = (Builder::new(memory, &budget.scratch), sequences.cursor());
-    let mut batch = Vec::new();
-    for entries in sorted.chunks(64) {
-        batch.extend(entries.iter().map(|entry| strings.get(entry.index())));
-        batch.iter().for_each(|letters| text.prefetch(letters.start));
-        for letters in batch.drain(..) {
-            builder.copy(&mut cursor, letters)?;
-            builder.end_word(true)?;
-        }
+    let keys = strand.map(|strand| strands::copy_each((&sequences).into(), &[strand], budget));
+    let keys = keys.transpose()?;
+    let held = sequences.memory() + keys.as_ref().map_or(0, Collection::memory);
+    let (strings, room) = (keys.as_ref().unwrap_or(&sequences), budget.room_beside(held));
+    if let Some(list) = sort_in_memory(&sequences, strings, settings.collation, room) {
+        drop(keys);
+        let sorted = WordSource { collection: &sequences, list: Some(&list) };
+        return strands::copy_each(sorted, &[Strand::FORWARD], budget);
     }
-    builder.finish()
+    spilled::sort_sequences(sequences, keys, settings.collation, budget)
 }
 
-/// The strings whose plain order is the RLO or the RCLO of the sequences.
-fn reverse(
+/// The sequences in the order of their `keys`, unless that takes more than `memory`.
+fn sort_in_memory(
     sequences: &Collection,
-    order: Order,
+    keys: &Collection,
+    collation: Collation,
     memory: usize,
-    budget: &Budget,
-) -> Result<Collection> {
-    let (mut builder, mut cursor) = (Builder::new(memory, &budget.scratch), sequences.cursor());
-    let change = |planes: Planes| if order == Order::Rclo { planes.complement() } else { planes };
-    sequences.for_each_word(|word| {
-        strands::copy_backwards(&mut cursor, word.letters(), change, &mut builder)?;
-        builder.end_word(true)
-    })?;
-    builder.finish()
+) -> Option<WordList> {
+    let ((_, bounds), (key_text, _)) = (sequences.resident()?, keys.resident()?);
+    let word = |bounds: &[Boundary]| Word::between(bounds[0], bounds[1]);
+    let strings = Strings { bounds, letters: |bounds: &[Boundary]| word(bounds).letters() };
+    // The list takes as much as the boundaries.
+    let memory = memory.checked_sub(size_of_val(bounds))?;
+    let sorted = string_sort::sort(key_text, collation, &strings, 0, memory)?;
+    Some(WordList::from_fn(sorted.len(), |number| word(&bounds[sorted[number].index()..])))
 }

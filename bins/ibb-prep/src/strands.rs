@@ -1,64 +1,125 @@
-//! `--strands`: sequences, their reverse complements, or both.
+//! Copies sequences forwards, backwards or complemented: for `--strands`, for the joined text of an
+//! aligner, and for `--order`. Threads copy a part each, and the parts are appended in order.
 
 use std::ops::Range;
 
-use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
 use ibb_shared::presets::Strand;
 use ibb_shared::settings::{Settings, Strands};
 
-use crate::budget::Budget;
-use crate::collection::{Builder, Collection, Cursor, split};
+use crate::budget::{self, Budget};
+use crate::collection::{Builder, Collection, Cursor, WordSource, split};
+
+/// Words that lie this far ahead in a task are prefetched.
+const AHEAD: usize = 16;
 
 pub fn choose(records: Collection, settings: &Settings, budget: &Budget) -> Result<Collection> {
-    if settings.strands == Strands::Forward {
-        return Ok(records);
-    }
-    budget.scratch.expect(2 * records.letters() + 64 * records.count());
-    let mut builder = Builder::new(budget.share, &budget.scratch);
-    let mut cursor = records.cursor();
-    records.for_each_word(|word| {
-        if settings.strands != Strands::Reverse {
-            builder.copy(&mut cursor, word.letters())?;
-        }
-        if settings.strands == Strands::Both {
-            builder.end_word(true)?;
-        }
-        copy_backwards(&mut cursor, word.letters(), Planes::complement, &mut builder)?;
-        builder.end_word(true)
-    })?;
-    builder.finish()
+    let strands: &[_] = match settings.strands {
+        Strands::Forward => return Ok(records),
+        Strands::Both => &[Strand::FORWARD, Strand::REVERSE_COMPLEMENT],
+        Strands::Reverse => &[Strand::REVERSE_COMPLEMENT],
+    };
+    copy_each(WordSource::from(&records), strands, budget)
 }
 
 /// An aligner's text: one sequence that runs through all of `records` once for each of `strands`.
 pub fn join(records: &Collection, strands: &[Strand], budget: &Budget) -> Result<Collection> {
-    let (mut builder, mut cursor) = (Builder::new(budget.share, &budget.scratch), records.cursor());
-    for strand in strands {
-        if strand.is_reversed {
-            copy_backwards(&mut cursor, 0..records.letters(), strand.change, &mut builder)?;
-            continue;
-        }
-        for part in split(0..records.letters(), 64) {
-            let planes = (strand.change)(cursor.window(part.start)?);
-            builder.push_letters(planes, (part.end - part.start) as usize)?;
-        }
-    }
-    builder.end_word(true)?;
-    builder.finish()
+    let limit = task_letters(records, budget);
+    let parts = |&strand| Task::parts(0..records.letters(), strand, limit);
+    let tasks: Vec<_> = strands.iter().flat_map(parts).chain([Task::End]).collect();
+    run(&tasks, records.into(), strands, 1, budget)
 }
 
-/// Appends the letters from the last to the first, each changed by `change`.
+/// One sequence for each word and strand, all strands of a word in a row.
+pub fn copy_each(
+    source: WordSource<'_>,
+    strands: &[Strand],
+    budget: &Budget,
+) -> Result<Collection> {
+    let limit = task_letters(source.collection, budget);
+    let (mut tasks, mut words) = (Vec::new(), Vec::new());
+    for group in source.groups(limit)? {
+        if group.letters <= limit {
+            tasks.push(Task::Words(group.numbers));
+            continue;
+        }
+        source.get(group.numbers, &mut words)?;
+        for &strand in strands {
+            tasks.extend(Task::parts(words[0].letters(), strand, limit).chain([Task::End]));
+        }
+    }
+    run(&tasks, source, strands, source.collection.count() * strands.len() as u64, budget)
+}
+
+/// A part of this size stays in the cache until it is appended.
+fn task_letters(source: &Collection, budget: &Budget) -> u64 {
+    budget.task_letters(source.letters()).min(1 << 20)
+}
+
+enum Task {
+    /// Whole words, on all strands.
+    Words(Range<u64>),
+    /// A part of a long sequence, which an `End` will close.
+    Letters(Range<u64>, Strand),
+    End,
+}
+
+impl Task {
+    fn parts(letters: Range<u64>, strand: Strand, limit: u64) -> impl Iterator<Item = Self> {
+        let mut parts = split(letters, limit);
+        std::iter::from_fn(
+            move || if strand.is_reversed { parts.next_back() } else { parts.next() },
+        )
+        .map(move |part| Self::Letters(part, strand))
+    }
+}
+
+fn run(
+    tasks: &[Task],
+    source: WordSource<'_>,
+    strands: &[Strand],
+    sequences: u64,
+    budget: &Budget,
+) -> Result<Collection> {
+    let letters = source.collection.letters() * strands.len() as u64;
+    let memory = budget.room_beside(source.memory());
+    let mut whole = Builder::for_size(letters, sequences, memory, &budget.scratch);
+    let make_part = |(cursor, words): &mut (Cursor<'_>, Vec<_>), task: usize| {
+        let mut part = Builder::new(usize::MAX, &budget.scratch);
+        match &tasks[task] {
+            Task::Words(numbers) => {
+                source.get(numbers.clone(), words)?;
+                for (at, word) in words.iter().enumerate() {
+                    cursor.prefetch(words.get(at + AHEAD).unwrap_or(word).start);
+                    for &strand in strands {
+                        copy(cursor, word.letters(), strand, &mut part)?;
+                        part.end_word(true)?;
+                    }
+                }
+            }
+            Task::Letters(letters, strand) => copy(cursor, letters.clone(), *strand, &mut part)?,
+            Task::End => part.end_word(true)?,
+        }
+        part.finish()
+    };
+    let state = || (source.collection.cursor(), Vec::new());
+    budget::in_order(tasks.len(), state, make_part, |part| whole.append(&part))?;
+    whole.finish()
+}
+
+/// Appends some letters as they are on a strand.
 #[inline(always)]
-pub fn copy_backwards(
+pub fn copy(
     source: &mut Cursor<'_>,
     letters: Range<u64>,
-    change: impl Fn(Planes) -> Planes,
-    builder: &mut Builder,
+    strand: Strand,
+    to: &mut Builder,
 ) -> Result<()> {
-    for part in split(letters, 64).rev() {
-        let count = (part.end - part.start) as usize;
-        let reversed = source.window(part.start)?.reversed(count);
-        builder.push_letters(change(reversed), count)?;
+    let mut parts = split(letters, 64);
+    while let Some(part) = if strand.is_reversed { parts.next_back() } else { parts.next() } {
+        let (window, count) = (source.window(part.start)?, (part.end - part.start) as usize);
+        let turned = if strand.is_reversed { window.reversed(count) } else { window };
+        to.push_letters((strand.change)(turned), count)?;
     }
     Ok(())
 }

@@ -3,76 +3,37 @@
 //! One radix pass deals the strings into buckets that fit the cache, each bucket is sorted by the
 //! next 16 letters, and only strings that are still tied go back to the text.
 
+mod entry;
 mod key;
 mod ties;
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
+pub use entry::{Entry, Strings, sort_by_key};
 use ibb_shared::cpu::{Cpu, prefetch};
 use ibb_shared::dna::alphabet::Collation;
+use ibb_shared::spill::Sorter;
 pub use key::{exact_key, prefix_key};
 use rayon::prelude::*;
 
+use self::entry::LARGE;
 use self::ties::TieBreaker;
-use crate::collection::{Bound, Text};
-
-/// A string's index, below its rank. While the sort runs, letters stand in for the rank.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
-#[repr(transparent)]
-pub struct Entry(u64);
-
-impl Entry {
-    #[inline(always)]
-    pub fn new(rank: u32, index: usize) -> Self {
-        Self(u64::from(rank) << 32 | index as u64)
-    }
-
-    #[inline(always)]
-    pub fn rank(self) -> u32 {
-        (self.0 >> 32) as u32
-    }
-
-    #[inline(always)]
-    pub fn index(self) -> usize {
-        self.0 as u32 as usize
-    }
-}
-
-/// One string for each word. `letters` places it, given the bounds from the word's first one on.
-pub struct Strings<'a, Letters> {
-    pub bounds: &'a [Bound],
-    pub letters: Letters,
-}
-
-impl<Letters: Fn(&[Bound]) -> Range<u64>> Strings<'_, Letters> {
-    #[inline(always)]
-    pub fn get(&self, index: usize) -> Range<u64> {
-        (self.letters)(&self.bounds[index..])
-    }
-
-    #[inline(always)]
-    pub fn prefetch(&self, index: usize) {
-        prefetch(self.bounds, index + 1);
-    }
-}
-
-/// Whether so many strings can be sorted, and their suffixes ranked, even if all are tied.
-pub fn fits(count: u64, memory: usize) -> bool {
-    count <= u64::from(u32::MAX) && count * 48 <= memory as u64
-}
+use crate::collection::{Boundary, PackedText};
 
 /// The strings in order, each ranked by the number of smaller ones. Their [`prefix_key`]s must all
-/// open with `zero_bits` zeros.
+/// open with `zero_bits` zeros. `None` if sorting them, or ranking their suffixes afterwards, could
+/// take more than `memory`.
 pub fn sort(
-    text: &Text,
+    text: &PackedText,
     collation: Collation,
-    strings: &Strings<'_, impl Fn(&[Bound]) -> Range<u64> + Sync>,
+    strings: &Strings<'_, impl Fn(&[Boundary]) -> Range<u64> + Sync>,
     zero_bits: u32,
-) -> Vec<Entry> {
+    memory: usize,
+) -> Option<Vec<Entry>> {
     let count = strings.bounds.len() - 1;
     let bucket_bits = (count.max(1).ilog2().saturating_sub(10)).clamp(1, 12);
-    let mut entries = bytemuck::zeroed_vec(count);
+    u32::try_from(count).ok()?;
+    let for_buckets = memory.checked_sub(count * size_of::<Entry>())?;
     let fill_keys = |indexes: Range<usize>, keys: &mut [u64]| {
         Cpu::chosen().run(
             #[inline(always)]
@@ -87,34 +48,43 @@ pub fn sort(
             },
         );
     };
-    let sizes = distribute(&mut entries, bucket_bits, fill_keys);
+    let (mut entries, sizes) = distribute(count, bucket_bits, fill_keys, for_buckets)?;
     let (mut rest, mut buckets) = (&mut entries[..], Vec::new());
     for size in sizes {
         let smaller = (count - rest.len()) as u32;
         buckets.extend(rest.split_off_mut(..size).map(|bucket| (smaller, bucket)));
     }
-    let breaker = || TieBreaker::new(text, collation);
-    buckets.into_par_iter().for_each_init(breaker, |breaker, (smaller, bucket)| {
-        sort_by_key(bucket, |entry| entry.rank());
+    let state = || (TieBreaker::new(text, collation), Vec::new());
+    buckets.into_par_iter().for_each_init(state, |(breaker, spare), (smaller, bucket)| {
+        Sorter::sort_by_high_half(bytemuck::cast_slice_mut(bucket), spare);
         breaker.rank(bucket, smaller, strings);
     });
-    entries
+    Some(entries)
 }
 
-/// Fills `entries` bucket by bucket, and gives the buckets' sizes. The top bits of a key choose the
-/// bucket, and the next 32 go into the entry.
+/// The most memory that threads need at one time for buckets of these sizes.
+fn working_memory(sizes: &[usize]) -> usize {
+    // A thread that shares out a large bucket may begin another while it waits.
+    let large: usize = sizes.iter().filter(|&&size| size >= LARGE).sum();
+    let small = sizes.iter().filter(|&&size| size < LARGE).max().unwrap_or(&0);
+    (large + small * rayon::current_num_threads()) * (ties::STRING_BYTES + size_of::<Entry>())
+}
+
+/// The entries bucket by bucket, and the buckets' sizes, unless these need more than `memory` to be
+/// sorted. The top bits of a key choose the bucket, and the next 32 go into the entry.
 fn distribute(
-    entries: &mut [Entry],
+    count: usize,
     bucket_bits: u32,
     fill_keys: impl Fn(Range<usize>, &mut [u64]) + Sync,
-) -> Vec<usize> {
+    memory: usize,
+) -> Option<(Vec<Entry>, Vec<usize>)> {
     const BATCH: usize = 256;
     let (buckets, bucket) = (1 << bucket_bits, |key: u64| (key >> (64 - bucket_bits)) as usize);
     let batches = |task: &Range<usize>| {
         let end = task.end;
         task.clone().step_by(BATCH).map(move |first| first..end.min(first + BATCH))
     };
-    let count = entries.len();
+
     let task = count.div_ceil(4 * rayon::current_num_threads()).max(64 * buckets);
     let tasks: Vec<_> =
         (0..count).step_by(task).map(|first| first..count.min(first + task)).collect();
@@ -128,33 +98,31 @@ fn distribute(
     };
     let sizes: Vec<Vec<usize>> = tasks.par_iter().map(count_task).collect();
 
-    let mut rest = entries;
-    let mut outlets: Vec<Vec<_>> = tasks.iter().map(|_| Vec::with_capacity(buckets)).collect();
+    let totals: Vec<usize> =
+        (0..buckets).map(|bucket| sizes.iter().map(|sizes| sizes[bucket]).sum()).collect();
+    if working_memory(&totals) > memory {
+        return None;
+    }
+
+    let mut entries = bytemuck::zeroed_vec(count);
+    let mut rest = &mut entries[..];
+    let mut targets: Vec<Vec<_>> = tasks.iter().map(|_| Vec::with_capacity(buckets)).collect();
     for bucket in 0..buckets {
-        for (outlets, sizes) in outlets.iter_mut().zip(&sizes) {
-            outlets.push(rest.split_off_mut(..sizes[bucket]).unwrap_or_default().iter_mut());
+        for (targets, sizes) in targets.iter_mut().zip(&sizes) {
+            targets.push(rest.split_off_mut(..sizes[bucket]).unwrap_or_default().iter_mut());
         }
     }
-    tasks.into_par_iter().zip(outlets).for_each(|(task, mut outlets)| {
+    tasks.into_par_iter().zip(targets).for_each(|(task, mut targets)| {
         let mut keys = [0; BATCH];
         for batch in batches(&task) {
             fill_keys(batch.clone(), &mut keys);
             for (index, &key) in batch.zip(&keys) {
-                let outlet = &mut outlets[bucket(key)];
-                prefetch(outlet.as_slice(), 8);
+                let target = &mut targets[bucket(key)];
+                prefetch(target.as_slice(), 8);
                 let letters = (key << bucket_bits >> 32) as u32;
-                *outlet.next().expect("a counted place") = Entry::new(letters, index);
+                *target.next().expect("a counted place") = Entry::new(letters, index);
             }
         }
     });
-    (0..buckets).map(|bucket| sizes.iter().map(|sizes| sizes[bucket]).sum()).collect()
-}
-
-/// Sorts on this thread, unless a repeat has made the items too many for one.
-#[inline(always)]
-pub fn sort_by_key<T: Send, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K + Sync) {
-    match items.len() {
-        ..0x2_0000 => items.sort_unstable_by_key(key),
-        _ => items.par_sort_unstable_by_key(key),
-    }
+    Some((entries, totals))
 }

@@ -1,122 +1,111 @@
-//! Sorts the words by length and lays them out right-aligned, epoch by epoch, as the store has them.
+//! Turns words into the columns of the store: sorted by length, right-aligned, 16 letters at a time.
 //!
-//! Threads turn groups of consecutive words into *runs*, each the slabs of a small store of its
-//! own. Merging the runs is then little more than copying, whether they are in memory or not.
+//! Each thread takes a group of consecutive words and makes a *part* of it: a small store of its
+//! own. Words of one length in one part stay together in the whole store, so merging the parts is
+//! little more than copying, whether they are in memory or in a temporary file.
 
 mod merge;
+mod parts;
 mod right_align;
-mod shelf;
 
 use std::io::Write;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use ibb_shared::error::Result;
 use ibb_shared::formats::store::{Slab, StoreWriter};
 use ibb_shared::process::report::Progress;
-use rayon::prelude::*;
 
-use self::right_align::Aligner;
-use self::shelf::{Run, RunWriter, Shelf};
-use crate::budget::Budget;
+use self::parts::{Part, PartStorage, SLAB_WORDS, StoredParts};
+use self::right_align::Transposer;
+use crate::budget::{self, Budget};
 use crate::collection::Words;
 
-/// Each worker may need two open files, and more would only wait for memory.
-const MAX_WORKERS: usize = 64;
+#[allow(unused_imports)]
+pub use Columns as Runs;
 
-pub struct Runs {
-    shelves: Vec<Shelf>,
-    /// By rising word numbers.
-    runs: Vec<Run>,
+/// The memory of the words is given back in so many steps, while that of the parts grows.
+const STEPS: usize = 12;
+
+pub struct Columns {
+    stored: StoredParts,
+    /// By rising word numbers, and no more than can be merged at once.
+    parts: Vec<Part>,
 }
 
-impl Runs {
-    /// Writes the words of one text of the store.
-    pub fn write_to(self, store: &mut StoreWriter<impl Write + Send>) -> Result<()> {
-        self.merge(|slab| store.write(slab))
-    }
-
-    /// Gives no more runs than can be merged at once.
-    pub fn transpose(words: Words, budget: &Budget) -> Result<Self> {
+impl Columns {
+    pub fn transpose(mut words: Words, budget: &Budget) -> Result<Self> {
         let letters = words.collection.letters();
-        let groups = words.groups(budget.task_letters(letters))?;
+        let groups = words.source().groups(budget.task_letters(letters))?;
         budget.scratch.expect(letters + 24 * groups.last().map_or(0, |group| group.numbers.end));
-        let progress = Progress::start("sorting by length", Some(letters));
-        let mut runs = Self::make(
-            &groups,
-            budget,
-            || Aligner::new(&words),
-            |aligner, group, run| {
-                aligner.transpose(group, run)?;
-                progress.advance(group.letters);
-                Ok(())
-            },
-        )?;
-        drop(progress);
-        drop(words);
-        while runs.runs.len() > 2
-            && runs.runs.iter().map(merge::memory).sum::<usize>() > 2 * budget.share
-        {
-            runs = runs.merge_some(budget)?;
+        let total = groups.iter().map(|group| group.letters).sum();
+        let progress = Progress::start("sorting by length", Some(total));
+        let (mut storage, mut parts) = (PartStorage::new(&budget.scratch), Vec::new());
+        // From the last words to the first, since arrays shrink at their ends.
+        for step in groups.rchunks(groups.len().div_ceil(STEPS).max(8 * budget.threads)) {
+            let source = words.source();
+            storage.memory_limit = budget.room_beside(source.memory());
+            let make = |transposer: &mut Transposer<'_>, task: usize| {
+                progress.advance(step[task].letters);
+                storage.add(|part| transposer.transpose(&step[task], part))
+            };
+            parts.extend(
+                budget::map_tasks(step.len(), || Transposer::new(source), make)?.into_iter().rev(),
+            );
+            words.truncate(step[0].numbers.start);
         }
-        Ok(runs)
+        drop((progress, words));
+        parts.reverse();
+        let mut columns = Self { stored: storage.finish(), parts };
+        while columns.parts.len() > 2 && columns.merging_memory() > columns.room(budget) {
+            columns = columns.merge_neighbours(budget)?;
+        }
+        Ok(columns)
     }
 
     pub fn words(&self) -> u64 {
-        self.runs.iter().map(|run| run.words).sum()
+        self.parts.iter().map(|part| part.words).sum()
     }
 
     pub fn longest_word(&self) -> u64 {
-        self.runs.iter().map(|run| run.longest_word).max().unwrap_or(0)
+        self.parts.iter().map(|part| part.longest_word).max().unwrap_or(0)
     }
 
-    /// Hands out the slabs of the store.
-    pub fn merge(self, emit: impl FnMut(&Slab) -> Result<()>) -> Result<()> {
-        merge::merge(&self.shelves, &self.runs, Slab::CAPACITY, emit)
+    /// Writes the words of one text of the store, and gives back their memory as they leave.
+    pub fn write_to(self, store: &mut StoreWriter<impl Write + Send>) -> Result<()> {
+        let StoredParts { memory, file } = self.stored;
+        let readers = self.parts.iter().map(|part| part.reader(&memory, &file)).collect();
+        drop(memory);
+        store.write_all(|emit| merge::merge(&self.parts, readers, Slab::CAPACITY, emit))
     }
 
-    /// One run for each task. Each worker has a state and a shelf of its own.
-    fn make<Task: Sync, State>(
-        tasks: &[Task],
-        budget: &Budget,
-        state: impl Fn() -> State + Sync,
-        write: impl Fn(&mut State, &Task, &mut RunWriter<'_>) -> Result<()> + Sync,
-    ) -> Result<Self> {
-        let (workers, next) = (budget.threads.min(MAX_WORKERS), AtomicUsize::new(0));
-        let work = |worker: usize| {
-            let mut shelf = Shelf::new(worker, budget.share / workers, &budget.scratch);
-            let (mut state, mut runs) = (state(), Vec::new());
-            while let index = next.fetch_add(1, Relaxed)
-                && let Some(task) = tasks.get(index)
-            {
-                runs.push((index, shelf.add_run(|run| write(&mut state, task, run))?));
-            }
-            Ok((shelf, runs))
-        };
-        let made = (0..workers).into_par_iter().with_max_len(1).map(work);
-        let (shelves, runs): (Vec<_>, Vec<_>) = made.collect::<Result<_>>()?;
-        let mut runs: Vec<_> = runs.into_iter().flatten().collect();
-        runs.sort_unstable_by_key(|&(index, _)| index);
-        Ok(Self { shelves, runs: runs.into_iter().map(|(_, run)| run).collect() })
+    fn merging_memory(&self) -> usize {
+        self.parts.iter().map(merge::memory).sum()
     }
 
-    /// Merges neighbours, as many at a time as a worker has memory for.
-    fn merge_some(self, budget: &Budget) -> Result<Self> {
-        let (mut batches, mut rest) = (Vec::new(), &self.runs[..]);
+    fn room(&self, budget: &Budget) -> usize {
+        budget.total.saturating_sub(self.stored.resident_bytes()) / 4 * 3
+    }
+
+    /// Makes fewer parts, each from as many as a thread has the memory to merge.
+    fn merge_neighbours(self, budget: &Budget) -> Result<Self> {
+        let (mut batches, mut rest) = (Vec::new(), &self.parts[..]);
+        let limit = self.room(budget) / budget.threads;
         while !rest.is_empty() {
             let mut memory = 0;
-            let fitting = rest.iter().take_while(|run| {
-                memory += merge::memory(run);
-                memory <= budget.share / budget.threads
+            let fitting = rest.iter().take_while(|part| {
+                memory += merge::memory(part);
+                memory <= limit
             });
             batches.extend(rest.split_off(..fitting.count().max(2).min(rest.len())));
         }
-        Self::make(
-            &batches,
-            budget,
-            || (),
-            |(), batch, run| {
-                merge::merge(&self.shelves, batch, shelf::SLAB_WORDS, |slab| run.write(slab))
-            },
-        )
+        let (storage, StoredParts { memory, file }) =
+            (PartStorage::new(&budget.scratch), &self.stored);
+        let merge_batch = |(): &mut (), batch: usize| {
+            let readers = batches[batch].iter().map(|part| part.reader(memory, file)).collect();
+            storage.add(|part| {
+                merge::merge(batches[batch], readers, SLAB_WORDS, |slab| part.write(slab))
+            })
+        };
+        let parts = budget::map_tasks(batches.len(), || (), merge_batch)?;
+        Ok(Self { stored: storage.finish(), parts })
     }
 }

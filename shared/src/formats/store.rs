@@ -7,22 +7,13 @@
 //! starting: by falling length, then by rising number.
 
 mod header;
+mod layout;
 mod reader;
 mod slab;
 mod writer;
 
 pub use header::StoreHeader;
+pub use layout::{EPOCH, KIND};
 pub use reader::{Ending, StoreReader};
 pub use slab::{Slab, Start};
 pub use writer::StoreWriter;
-
-use super::frames::FileKind;
-
-pub const EPOCH: u64 = 16;
-
-pub const KIND: FileKind = FileKind {
-    signature: *b"\x89IBBWRD\n",
-    version: 2,
-    noun: "word store",
-    remedy: "make one with ibb-prep, and in a pipe see whether ibb-prep reported an error",
-};

@@ -1,29 +1,49 @@
-//! The external merge sort.
+//! Sorts fixed-width records within a given memory. If they outgrow it, each memoryful is sorted and
+//! written to a temporary file, and these sorted batches are merged.
+
+mod radix;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
+use std::mem::{replace, take};
 use std::ops::Range;
 
-use crate::error::Result;
-use crate::process::report::Progress;
-use crate::process::scratch::Scratch;
 use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::list::List;
+use crate::cpu::prefetch;
+use crate::error::Result;
+use crate::process::report::Progress;
+use crate::process::scratch::Scratch;
 
-/// The buffer of a run that is being merged.
+/// The buffer of a batch that is being merged.
 const READER_BYTES: usize = 66 << 10;
+const AHEAD: usize = 16;
 
-/// Sorts records of `N` numbers within the memory given.
+/// Records of `N` numbers sort by the first number, then by the second, and so on.
 pub struct Sorter<const N: usize> {
-    buffer: Vec<[u64; N]>,
+    buffer: Buffer<N>,
     capacity: usize,
     fan_in: usize,
     scratch: Scratch,
-    /// Sorted runs of `capacity` records each.
-    list: List<[u64; N]>,
+    /// Sorted batches of `capacity` records each.
+    batches: List<[u64; N]>,
+}
+
+#[derive(Default)]
+struct Buffer<const N: usize> {
+    records: Vec<[u64; N]>,
+    order: Vec<u64>,
+    spare: Vec<u64>,
+}
+
+impl Sorter<1> {
+    /// Sorts numbers in memory by their high 32 bits. `spare` is only lent.
+    pub fn sort_by_high_half(items: &mut [u64], spare: &mut Vec<u64>) {
+        radix::sort_by_high_half(items, spare);
+    }
 }
 
 impl<const N: usize> Sorter<N>
@@ -31,54 +51,73 @@ where
     [u64; N]: Pod,
 {
     pub fn new(memory: usize, scratch: &Scratch) -> Self {
+        let beside_order = memory.saturating_sub(16 * radix::MANY) / (8 * N);
         Self {
-            buffer: Vec::new(),
-            capacity: (memory / (8 * N)).max(2),
+            buffer: Buffer::default(),
+            capacity: (memory / (8 * N + 16)).max(beside_order).max(2),
             fan_in: (memory / READER_BYTES).max(4),
             scratch: scratch.clone(),
-            list: List::new(scratch, 0),
+            batches: List::new(scratch, 0),
         }
     }
 
     #[inline(always)]
     pub fn push(&mut self, record: [u64; N]) -> Result<()> {
-        if self.buffer.len() == self.capacity {
-            self.write_run()?;
+        if self.buffer.records.len() == self.capacity {
+            self.write_batch()?;
         }
-        self.buffer.push(record);
+        self.buffer.records.push(record);
+        Ok(())
+    }
+
+    pub fn extend(&mut self, mut records: &[[u64; N]]) -> Result<()> {
+        while !records.is_empty() {
+            if self.buffer.records.len() == self.capacity {
+                self.write_batch()?;
+            }
+            let room = self.capacity - self.buffer.records.len();
+            let (now, later) = records.split_at(room.min(records.len()));
+            self.buffer.records.extend_from_slice(now);
+            records = later;
+        }
         Ok(())
     }
 
     #[inline(never)]
-    fn write_run(&mut self) -> Result<()> {
-        self.buffer.par_sort_unstable();
-        self.list.extend(&self.buffer)?;
-        self.buffer.clear();
-        Ok(())
+    fn write_batch(&mut self) -> Result<()> {
+        self.buffer.empty(|&record| self.batches.push(record))
     }
 
-    /// Hands out the records from the smallest to the greatest.
+    /// Hands out the records from the smallest to the greatest. The sorter can then be used again.
+    #[inline]
+    pub fn empty(&mut self, mut emit: impl FnMut(&[u64; N]) -> Result<()>) -> Result<()> {
+        if self.batches.is_empty() {
+            return self.buffer.empty(emit);
+        }
+        self.write_batch()?;
+        drop(take(&mut self.buffer));
+        let mut list = replace(&mut self.batches, List::new(&self.scratch, 0));
+        let mut size = self.capacity as u64;
+        while list.len().div_ceil(size) > self.fan_in as u64 {
+            let (mut merged, merged_size) =
+                (List::new(&self.scratch, 0), size * self.fan_in as u64);
+            for part in split(0..list.len(), merged_size) {
+                merge(&list, split(part, size), |record| merged.push(record))?;
+            }
+            (list, size) = (merged, merged_size);
+        }
+        merge(&list, split(0..list.len(), size), |record| emit(&record))
+    }
+
+    /// [`Self::empty`], with its progress shown as `stage`.
     pub fn drain(
         mut self,
         stage: &'static str,
         mut emit: impl FnMut([u64; N]) -> Result<()>,
     ) -> Result<()> {
-        if self.list.is_empty() {
-            self.buffer.par_sort_unstable();
-            return self.buffer.into_iter().try_for_each(emit);
-        }
-        self.write_run()?;
-        drop(self.buffer);
-        let (mut list, mut run) = (self.list, self.capacity as u64);
-        while list.len().div_ceil(run) > self.fan_in as u64 {
-            let (mut merged, longer_run) = (List::new(&self.scratch, 0), run * self.fan_in as u64);
-            for part in split(0..list.len(), longer_run) {
-                merge(&list, split(part, run), |record| merged.push(record))?;
-            }
-            (list, run) = (merged, longer_run);
-        }
-        let (progress, mut done) = (Progress::start(stage, Some(list.len())), 0u16);
-        merge(&list, split(0..list.len(), run), |record| {
+        let total = self.batches.len() + self.buffer.records.len() as u64;
+        let (progress, mut done) = (Progress::start(stage, Some(total)), 0u16);
+        self.empty(|&record| {
             done = done.wrapping_add(1);
             if done == 0 {
                 progress.advance(1 << u16::BITS);
@@ -88,27 +127,74 @@ where
     }
 }
 
+impl<const N: usize> Buffer<N> {
+    #[inline]
+    fn empty(&mut self, mut emit: impl FnMut(&[u64; N]) -> Result<()>) -> Result<()> {
+        let Self { records, order, spare } = self;
+        if records.len() >= radix::MANY {
+            records.par_sort_unstable();
+            records.iter().try_for_each(emit)?;
+        } else {
+            radix::order_of(records, order, spare);
+            for (at, &item) in order.iter().enumerate() {
+                prefetch(records, order.get(at + AHEAD).map_or(0, |&later| later as u32 as usize));
+                emit(&records[item as u32 as usize])?;
+            }
+        }
+        records.clear();
+        Ok(())
+    }
+}
+
 fn split(range: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {
     range.clone().step_by(size as usize).map(move |start| start..range.end.min(start + size))
 }
 
 fn merge<T: Pod + Ord>(
     list: &List<T>,
-    runs: impl Iterator<Item = Range<u64>>,
+    batches: impl Iterator<Item = Range<u64>>,
     mut emit: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let mut readers: Vec<_> = runs.map(|run| list.read(run)).collect();
+    let mut readers: Vec<_> = batches.map(|batch| list.read(batch)).collect();
     let mut heads = BinaryHeap::new();
-    for (run, reader) in readers.iter_mut().enumerate() {
-        heads.extend(reader.next().transpose()?.map(|record| Reverse((record, run))));
+    for (batch, reader) in readers.iter_mut().enumerate() {
+        heads.extend(reader.next().transpose()?.map(|record| Reverse((record, batch))));
     }
     while let Some(mut head) = heads.peek_mut() {
-        let Reverse((record, run)) = *head;
+        let Reverse((record, batch)) = *head;
         emit(record)?;
-        match readers[run].next() {
-            Some(next) => *head = Reverse((next?, run)),
+        match readers[batch].next() {
+            Some(next) => *head = Reverse((next?, batch)),
             None => drop(PeekMut::pop(head)),
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_sorts_as_the_standard_library_does_in_any_memory() {
+        let (scratch, mut random) =
+            (Scratch::new(&std::env::temp_dir()), fastrand::Rng::with_seed(1));
+        for memory in [0, 20_000, 1 << 20] {
+            let mut sorter = Sorter::<2>::new(memory, &scratch);
+            for (count, bits) in [(0, 1), (200, 64), (9000, 1), (9000, 12), (9000, 40), (9000, 64)]
+            {
+                let mut record = |_| [random.u64(..) >> (64 - bits), random.u64(..4)];
+                let mut records: Vec<_> = (0..count).map(&mut record).collect();
+                records.chunks(700).for_each(|chunk| sorter.extend(chunk).unwrap());
+                records.sort_unstable();
+                let mut expected = records.iter();
+                let check = |record: &[u64; 2]| {
+                    assert_eq!(Some(record), expected.next());
+                    Ok(())
+                };
+                sorter.empty(check).unwrap();
+                assert_eq!(expected.next(), None);
+            }
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! The writing of a collection.
+//! Writes a collection front to back, and moves it to temporary files when it outgrows a limit.
 
 use std::mem::{replace, take};
 use std::ops::Range;
@@ -7,16 +7,20 @@ use ibb_shared::dna::symbols::{Planes, Symbols, low_bits};
 use ibb_shared::error::Result;
 use ibb_shared::process::scratch::Scratch;
 
-use super::{Bound, Collection, Cursor, Lists, Storage, Text, split};
-use ibb_shared::spill::List;
+use super::concatenation::Collection;
+use super::cursor::Cursor;
+use super::packed_text::PackedText;
+use super::storage::{Files, Storage};
+use super::tasks::split;
+use super::word::{Boundary, Word};
+use crate::budget::Budget;
 
 /// What a builder gathers between two writes, once it has spilled.
 const SPILLED_MEMORY: usize = 1 << 16;
 
-/// Writes a collection front to back, and moves it to temporary files when it outgrows a limit.
 pub struct Builder {
-    text: Text,
-    bounds: Vec<Bound>,
+    text: PackedText,
+    bounds: Vec<Boundary>,
     /// The letters after the last whole block.
     partial: Planes,
     letters: u64,
@@ -24,13 +28,13 @@ pub struct Builder {
     word_start: u64,
     memory_limit: usize,
     scratch: Scratch,
-    lists: Option<Box<Lists>>,
+    files: Option<Box<Files>>,
 }
 
 impl Builder {
     pub fn new(memory_limit: usize, scratch: &Scratch) -> Self {
         Self {
-            text: Text::default(),
+            text: PackedText::default(),
             bounds: Vec::new(),
             partial: Planes::default(),
             letters: 0,
@@ -38,8 +42,28 @@ impl Builder {
             word_start: 0,
             memory_limit,
             scratch: scratch.clone(),
-            lists: None,
+            files: None,
         }
+    }
+
+    /// For the sequences as they are read.
+    pub fn for_input(budget: &Budget) -> Self {
+        Self::new(budget.room_for_input(), &budget.scratch)
+    }
+
+    /// For a collection of a known size. If that will not fit, none of it is kept in memory.
+    pub fn for_size(letters: u64, words: u64, memory: usize, scratch: &Scratch) -> Self {
+        scratch.expect(letters / 2 + 8 * words);
+        let fits = letters / 4 + letters / 256 + 8 * words <= memory as u64;
+        Self::new(if fits { memory } else { 0 }, scratch)
+    }
+
+    /// Positions begin at a multiple of 64, as if so many letters had come before.
+    #[cfg(test)]
+    pub fn starting_at(position: u64, scratch: &Scratch) -> Self {
+        let mut builder = Self::new(usize::MAX, scratch);
+        builder.text.restart(position / 64);
+        Self { letters: position, word_start: position, ..builder }
     }
 
     /// Appends the first `count` (at most 64) letters of `planes`.
@@ -69,39 +93,89 @@ impl Builder {
 
     /// Appends letters, and ends a sequence at each of `ends` among them.
     pub fn push_batch(&mut self, letters: &Symbols, ends: &[u32]) -> Result<()> {
-        let origin = self.letters;
-        let whole = letters.len() / 64;
-        if whole > 0 {
-            self.push_letters(letters.word(0), 64)?;
-            let planes = letters.planes().map(|plane| &plane[..whole.min(plane.len())]);
-            self.text.push_shifted(planes, origin % 64);
-            self.partial = letters.word(whole - 1).map(|plane| plane >> 1 >> (63 - origin % 64));
-            self.letters = origin + 64 * whole as u64;
-            self.keep_within_limit()?;
-        }
+        let (origin, whole) = (self.letters, letters.len() / 64);
+        let [low, high, special] = letters.planes().map(|plane| &plane[..whole.min(plane.len())]);
+        let bases = low.iter().zip(high).map(|(&low, &high)| [low, high]);
+        self.push_blocks(bases, special.iter().copied().enumerate())?;
         self.push_letters(letters.word(whole), letters.len() % 64)?;
-        let starts = ends.iter().map(|&end| replace(&mut self.word_start, origin + u64::from(end)));
-        self.bounds.extend(starts.map(|start| Bound::new(start, true)));
+        self.end_words(ends.iter().map(|&end| (origin + u64::from(end), true)))
+    }
+
+    /// Appends the letters and words of a collection. Its first word continues the open one, and if
+    /// it has no words, its letters stay in the open word.
+    pub fn append(&mut self, other: &Collection) -> Result<()> {
+        let (origin, whole, mut cursor) = (self.letters, other.letters / 64, other.cursor());
+        for blocks in split(0..whole, 1 << 12) {
+            let text = cursor.cover(64 * blocks.start..64 * (blocks.end - 1))?;
+            let special =
+                |block| ((block - blocks.start) as usize, text.window(64 * block).special);
+            let specials = text.special_blocks(blocks.clone()).map(special);
+            self.push_blocks(text.bases(blocks.clone()).iter().copied(), specials)?;
+        }
+        self.copy(&mut cursor, 64 * whole..other.letters)?;
+        for numbers in split(0..other.count, 1 << 13) {
+            let bounds = other.bounds(numbers)?;
+            let words = Word::all_between(&bounds);
+            self.end_words(words.map(|word| (origin + word.end(), word.begins_sequence)))?;
+        }
+        Ok(())
+    }
+
+    /// Appends whole blocks, with the special planes of some of them by rising index.
+    #[inline(always)]
+    fn push_blocks(
+        &mut self,
+        bases: impl ExactSizeIterator<Item = [u64; 2]>,
+        specials: impl Iterator<Item = (usize, u64)>,
+    ) -> Result<()> {
+        let (count, shift) = (bases.len(), self.letters % 64);
+        let overflow = move |plane: u64| plane >> 1 >> (63 - shift);
+        let Planes { mut low, mut high, special } = self.partial;
+        let shifted = bases.map(|[own_low, own_high]| {
+            [
+                replace(&mut low, overflow(own_low)) | own_low << shift,
+                replace(&mut high, overflow(own_high)) | own_high << shift,
+            ]
+        });
+        let mut special_bits = vec![(0, special)];
+        for (index, bits) in specials.filter(|&(_, bits)| bits != 0) {
+            special_bits.extend([(index, bits << shift), (index + 1, overflow(bits))]);
+        }
+        let special = special_bits.pop_if(|last| last.0 == count).map_or(0, |(_, bits)| bits);
+        self.text.extend(shifted, special_bits.into_iter());
+        self.partial = Planes { low, high, special };
+        self.letters += 64 * count as u64;
+        self.keep_within_limit()
+    }
+
+    /// Ends words at positions already written, each with whether it began a sequence.
+    #[inline(always)]
+    fn end_words(&mut self, ends: impl ExactSizeIterator<Item = (u64, bool)>) -> Result<()> {
         self.count += ends.len() as u64;
+        let mut start = self.word_start;
+        self.bounds
+            .extend(ends.map(|(end, begins)| Boundary::new(replace(&mut start, end), begins)));
+        self.word_start = start;
         self.keep_within_limit()
     }
 
     #[inline(always)]
     pub fn end_word(&mut self, begins_sequence: bool) -> Result<()> {
-        self.bounds.push(Bound::new(replace(&mut self.word_start, self.letters), begins_sequence));
+        self.bounds
+            .push(Boundary::new(replace(&mut self.word_start, self.letters), begins_sequence));
         self.count += 1;
         self.keep_within_limit()
     }
 
     pub fn finish(mut self) -> Result<Collection> {
-        self.bounds.push(Bound::new(self.letters, true));
+        self.bounds.push(Boundary::new(self.letters, true));
         self.text.push_block(self.partial);
         self.text.push_block(Planes::default());
-        if self.lists.is_some() {
+        if self.files.is_some() {
             self.spill()?;
         }
         let Self { text, bounds, letters, count, .. } = self;
-        let storage = self.lists.map_or(Storage::Resident { text, bounds }, Storage::Spilled);
+        let storage = self.files.map_or(Storage::Resident { text, bounds }, Storage::Spilled);
         Ok(Collection { storage, letters, count })
     }
 
@@ -113,15 +187,8 @@ impl Builder {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        let lists = self.lists.get_or_insert_with(|| {
-            Box::new(Lists {
-                blocks: List::new(&self.scratch, 0),
-                bounds: List::new(&self.scratch, 0),
-            })
-        });
-        take(&mut self.text).blocks().try_for_each(|block| lists.blocks.push(block))?;
-        lists.bounds.extend(&take(&mut self.bounds))?;
+        let files = self.files.get_or_insert_with(|| Files::new(&self.scratch));
         self.memory_limit = SPILLED_MEMORY;
-        Ok(())
+        files.append(&take(&mut self.text), &take(&mut self.bounds))
     }
 }

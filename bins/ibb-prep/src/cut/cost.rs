@@ -2,11 +2,16 @@
 //!
 //! Costs are in nanoseconds of one thread, and leave out what each base costs in any case.
 
+use std::ops::Range;
+
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 
-use super::Threshold;
-use crate::collection::Collection;
+use rayon::prelude::*;
+
+use super::threshold::Threshold;
+use crate::census::{PASS_DIVISOR, SPARSE_LETTER};
+use crate::collection::{Collection, split};
 use crate::string_sort::prefix_key;
 
 /// To find and sort a cut here, and to start one more word in `ibb-build`.
@@ -14,11 +19,6 @@ const CUT: f64 = 180.0;
 /// The same in a tandem repeat, where cuts stay tied through every round of doubling. A k-mer with
 /// more than a tenth of the sample is taken for one.
 const REPEATED_CUT: f64 = 500.0;
-/// `ibb-build` passes over the buckets once an iteration, so a word costs its length squared,
-/// divided by this.
-const PASS_DIVISOR: u64 = 35;
-/// That holds up to this much for each base, at which iterations no longer pass over buckets.
-const SPARSE: u64 = 100;
 /// The mean square of the pieces' lengths over their squared mean: 2 if cuts fell at random, and
 /// more since they come in clumps.
 const SPREAD: f64 = 2.8;
@@ -26,11 +26,6 @@ const SPREAD: f64 = 2.8;
 /// The length of the k-mers that are counted, and of the thresholds that are considered.
 const K: usize = 6;
 const SAMPLES: u64 = 1 << 14;
-
-#[inline(always)]
-pub fn word_cost(length: u64) -> u64 {
-    length * length.min(SPARSE * PASS_DIVISOR) / PASS_DIVISOR
-}
 
 /// The threshold of the least cost, if that is below `uncut_cost`.
 pub fn cheapest_threshold(sequences: &Collection, uncut_cost: u64) -> Result<Option<Threshold>> {
@@ -44,12 +39,12 @@ pub fn cheapest_threshold(sequences: &Collection, uncut_cost: u64) -> Result<Opt
     let varied_bases = bases(varied.iter().sum());
     let uncuttable = bases(histogram[histogram.len() - 1]);
     let mut spent =
-        cutting(histogram[0]) + sequences.count() as f64 * CUT + uncuttable * SPARSE as f64;
+        cutting(histogram[0]) + sequences.count() as f64 * CUT + uncuttable * SPARSE_LETTER as f64;
 
     let (mut best, mut least, mut cuts) = (None, uncut_cost as f64, 0.0);
     for (code, &count) in (1..).zip(varied) {
         let mean_piece = varied_bases / f64::max(cuts, 1.0);
-        let passes = (SPREAD * mean_piece / PASS_DIVISOR as f64).min(SPARSE as f64);
+        let passes = (SPREAD * mean_piece / PASS_DIVISOR as f64).min(SPARSE_LETTER as f64);
         let cost = spent + varied_bases * passes;
         if cost < least {
             (best, least) = (Some(Threshold::new(code, K)), cost);
@@ -63,14 +58,21 @@ pub fn cheapest_threshold(sequences: &Collection, uncut_cost: u64) -> Result<Opt
 /// Counts k-mers in evenly spread windows, each moved a little so as not to keep step with a repeat.
 fn sample_kmers(sequences: &Collection) -> Result<Vec<u32>> {
     const PER_KEY: u64 = 33 - K as u64;
-    let (mut histogram, mut cursor) = (vec![0; 1 << (2 * K)], sequences.cursor());
     let letters = sequences.letters();
     let spacing = (letters / SAMPLES).max(PER_KEY);
-    for sample in 0..letters / spacing {
-        let jitter = (sample.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 24) % (spacing - PER_KEY + 1);
-        let position = sample * spacing + jitter;
-        let key = prefix_key(cursor.window(position)?, letters - position, Collation::NLast);
-        (0..PER_KEY).for_each(|at| histogram[(key << (2 * at) >> (64 - 2 * K)) as usize] += 1);
-    }
-    Ok(histogram)
+    let empty = || vec![0; 1 << (2 * K)];
+    let count = |samples: Range<u64>| {
+        let (mut histogram, mut cursor) = (empty(), sequences.cursor());
+        for sample in samples {
+            let jitter =
+                (sample.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 24) % (spacing - PER_KEY + 1);
+            let position = sample * spacing + jitter;
+            let key = prefix_key(cursor.window(position)?, letters - position, Collation::NLast);
+            (0..PER_KEY).for_each(|at| histogram[(key << (2 * at) >> (64 - 2 * K)) as usize] += 1);
+        }
+        Ok(histogram)
+    };
+    let tasks: Vec<_> = split(0..letters / spacing, SAMPLES / 64).collect();
+    let add = |a: Vec<u32>, b: Vec<u32>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
+    tasks.into_par_iter().map(count).try_reduce(empty, add)
 }

@@ -1,7 +1,9 @@
-//! Sorts the suffixes of the string of names by prefix doubling, on all threads.
+//! Finishes the sorting of the cuts in memory. Cuts with equal names (see `cut.rs`) sort as their
+//! next cuts do, so this is prefix doubling on a string with one symbol for each cut.
 //!
 //! A suffix's rank is the number of those known to be smaller. Each round sorts the suffixes that
 //! are still tied by the ranks of three later ones, and so looks four times as far as the last.
+//! The tied suffixes stay in sorted order and look ranks up at random, which files would not allow.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -15,15 +17,15 @@ const AHEAD: usize = 32;
 
 pub struct Ranks(Vec<AtomicU32>);
 
-/// `sorted` is in the order of the names, and opens with the markers.
-pub fn rank_suffixes(mut sorted: Vec<Entry>, markers: usize) -> Ranks {
+/// `sorted` is in the order of the names, and opens with the markers. It is left in disorder.
+pub fn rank_suffixes(sorted: &mut [Entry], markers: usize) -> Ranks {
     let ranks = Ranks((0..sorted.len()).into_par_iter().map(|_| AtomicU32::new(0)).collect());
     // Markers sort by their place in the text. Being distinct, they end every comparison.
     sorted[..markers].par_sort_unstable();
     for (rank, marker) in sorted[..markers].iter_mut().enumerate() {
         *marker = Entry::new(rank as u32, marker.index());
     }
-    let (mut tasks, mut reach) = (tasks(&mut sorted), 1);
+    let (mut tasks, mut reach) = (tasks(sorted), 1);
     loop {
         tasks.par_iter_mut().for_each(|tied| ranks.publish(tied));
         tasks.retain(|tied| !tied.is_empty());

@@ -37,6 +37,11 @@ impl Threshold {
         }
     }
 
+    #[allow(dead_code)]
+    pub fn letters(&self) -> usize {
+        self.letters
+    }
+
     /// How many leading bits are zero in the two-bit key of every cut.
     pub fn zero_bits(&self) -> u32 {
         self.code.leading_zeros() - 2 * (MAX_LETTERS - self.letters) as u32

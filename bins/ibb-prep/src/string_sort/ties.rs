@@ -9,13 +9,15 @@ use std::ops::Range;
 use ibb_shared::cpu::Cpu;
 use ibb_shared::dna::alphabet::Collation;
 
+use super::entry::{Entry, Strings, sort_by_key};
 use super::key::collate;
-use super::{Entry, Strings, sort_by_key};
-use crate::collection::{Bound, Text};
+use crate::collection::{Boundary, PackedText};
 
 /// The departure of a string that equals the pivot. Smaller strings have smaller ones.
 const EQUAL: u64 = 1 << 62;
 const AHEAD: usize = 32;
+/// The memory for each string of a bucket.
+pub const STRING_BYTES: usize = size_of::<Tied>();
 
 #[derive(Clone, Copy)]
 struct Tied {
@@ -27,7 +29,7 @@ struct Tied {
 }
 
 pub struct TieBreaker<'a> {
-    text: &'a Text,
+    text: &'a PackedText,
     collation: Collation,
     strings: Vec<Tied>,
     /// The ties among `strings` that are still to break.
@@ -37,7 +39,7 @@ pub struct TieBreaker<'a> {
 }
 
 impl<'a> TieBreaker<'a> {
-    pub fn new(text: &'a Text, collation: Collation) -> Self {
+    pub fn new(text: &'a PackedText, collation: Collation) -> Self {
         Self { text, collation, strings: Vec::new(), pending: Vec::new(), fetched: 0 }
     }
 
@@ -46,7 +48,7 @@ impl<'a> TieBreaker<'a> {
         &mut self,
         entries: &mut [Entry],
         smaller: u32,
-        source: &Strings<'_, impl Fn(&[Bound]) -> Range<u64>>,
+        source: &Strings<'_, impl Fn(&[Boundary]) -> Range<u64>>,
     ) {
         // Gathering in a loop of its own lets the cache misses overlap.
         self.strings.clear();
@@ -128,7 +130,7 @@ impl<'a> TieBreaker<'a> {
 impl Tied {
     /// Sets the departure unless the two are equal, and skips the letters that they share.
     #[inline(always)]
-    fn depart_from(&mut self, pivot: &Self, text: &Text, collation: Collation) {
+    fn depart_from(&mut self, pivot: &Self, text: &PackedText, collation: Collation) {
         let lengths = [self.end - self.start, pivot.end - pivot.start];
         let (shorter, mut shared) = (lengths[0].min(lengths[1]), 0);
         let (windows, place) = loop {

@@ -1,5 +1,5 @@
-//! Makes a run from a group of words: sorts them by length, then gathers their letters 64 at a
-//! time, from the highest offset down.
+//! Makes a part from a group of words: sorts them by length, then gathers their letters from the
+//! text, 64 of each word at a time and from the highest offset down.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -8,29 +8,29 @@ use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 use ibb_shared::formats::store::{EPOCH, Slab, Start};
 
-use super::shelf::{RunWriter, SLAB_WORDS};
-use crate::collection::{Cursor, Group, Text, Word, Words};
+use super::parts::{PartWriter, SLAB_WORDS};
+use crate::collection::{Cursor, Group, PackedText, Word, WordSource};
 
 /// Lengths below this are sorted by counting.
 const COUNTED: usize = 1 << 11;
 const AHEAD: usize = 32;
 
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    start: u64,
-    length: u64,
-    /// The word's number within its group.
-    number: u32,
-    begins_sequence: bool,
-}
-
-pub struct Aligner<'a> {
-    words: &'a Words,
+pub struct Transposer<'a> {
+    source: WordSource<'a>,
     cursor: Cursor<'a>,
-    unsorted: Vec<Word>,
-    slots: Vec<Slot>,
+    slots: Slots,
     band: Band,
     slab: Slab,
+}
+
+/// A group's words by falling length, then by rising number.
+#[derive(Default)]
+struct Slots {
+    starts: Vec<u64>,
+    /// Twice the word's number within the group, plus 1 if it begins a sequence.
+    numbers: Vec<u32>,
+    /// Each length, and the slots that have it.
+    lengths: Vec<(u64, Range<usize>)>,
 }
 
 /// The letters at 64 offsets of all words that reach them.
@@ -42,82 +42,70 @@ struct Band {
     specials: Vec<(usize, u64)>,
 }
 
-impl<'a> Aligner<'a> {
-    pub fn new(words: &'a Words) -> Self {
-        Self {
-            words,
-            cursor: words.collection.cursor(),
-            unsorted: Vec::new(),
-            slots: Vec::new(),
-            band: Band::default(),
-            slab: Slab::default(),
-        }
+impl<'a> Transposer<'a> {
+    pub fn new(source: WordSource<'a>) -> Self {
+        let (slots, band, slab) = Default::default();
+        Self { source, cursor: source.collection.cursor(), slots, band, slab }
     }
 
-    pub fn transpose(&mut self, group: &Group, run: &mut RunWriter<'_>) -> Result<()> {
-        self.words.get(group.numbers.clone(), &mut self.unsorted)?;
-        self.sort_by_length();
-        let (first, last) = (self.unsorted[0], self.unsorted[self.unsorted.len() - 1]);
-        let epochs = self.slots[0].length.div_ceil(EPOCH).max(1);
-        let mut started = 0;
-        for offset in (0..epochs).rev().map(|epoch| epoch * EPOCH) {
+    pub fn transpose(&mut self, group: &Group, part: &mut PartWriter<'_>) -> Result<()> {
+        let numbers = group.numbers.clone();
+        // Where the letters lie. A list points into a resident text, which needs no loading.
+        let mut letters = 0..0;
+        if let Some(list) = self.source.list {
+            self.slots.fill(|| list.get(numbers.clone()));
+        } else {
+            let bounds = self.source.collection.bounds(numbers)?;
+            self.slots.fill(|| Word::all_between(&bounds));
+            letters = bounds[0].position()..bounds[bounds.len() - 1].position();
+        }
+        let epochs = self.slots.lengths[0].0.div_ceil(EPOCH).max(1);
+        let (mut started_lengths, mut started) = (0, 0);
+        for epoch in (0..epochs).rev() {
+            let offset = epoch * EPOCH;
             if (offset + EPOCH).is_multiple_of(64) || started == 0 {
                 let offset = offset / 64 * 64;
                 // A word that is a group by itself may be too long to load at once.
-                let from = if self.slots.len() == 1 { first.start + offset } else { first.start };
-                let to = if self.slots.len() == 1 { from } else { last.end() };
-                let active = self.reaching(offset);
-                self.band.gather(self.cursor.cover(from..to)?, &self.slots[..active], offset);
+                let own = letters.start + offset;
+                let needed = if self.slots.starts.len() == 1 { own..own } else { letters.clone() };
+                self.band.gather(self.cursor.cover(needed)?, &self.slots, offset);
             }
-            self.write_slabs(0..started, offset, None, run)?;
-            let active = self.reaching(offset);
-            while started < active {
-                let length = self.slots[started].length;
-                let count =
-                    self.slots[started..active].partition_point(|slot| slot.length == length);
-                self.write_slabs(started..started + count, offset, Some(group), run)?;
-                started += count;
+            part.begin_epoch(epoch)?;
+            self.write_slabs(0..started, offset, None, part)?;
+            let reaching = self.slots.reaching(offset).len();
+            for index in started_lengths..reaching {
+                let (length, slots) = self.slots.lengths[index].clone();
+                started = slots.end;
+                self.write_slabs(slots, offset, Some(length), part)?;
             }
+            started_lengths = reaching;
         }
         Ok(())
     }
 
-    /// How many words have a letter at this offset. Empty ones go with offset 0.
-    fn reaching(&self, offset: u64) -> usize {
-        self.slots.partition_point(|slot| slot.length > offset || offset == 0)
-    }
-
-    /// By falling length, then by rising number.
-    fn sort_by_length(&mut self) {
-        let class = |word: &Word| COUNTED - word.length.min(COUNTED as u64) as usize;
-        let mut next = [0; COUNTED + 1];
-        self.unsorted.iter().for_each(|word| next[class(word)] += 1);
-        next.iter_mut().fold(0, |before, count| before + std::mem::replace(count, before));
-        self.slots.resize(self.unsorted.len(), Slot::default());
-        for (word, number) in self.unsorted.iter().zip(0..) {
-            let Word { start, length, begins_sequence } = *word;
-            self.slots[next[class(word)]] = Slot { start, length, number, begins_sequence };
-            next[class(word)] += 1;
-        }
-        self.slots[..next[0]].sort_by_key(|slot| Reverse(slot.length));
-    }
-
-    /// One epoch's letters of some slots. Words that start here have one length, and name their group.
+    /// One epoch's letters of some slots.
     fn write_slabs(
         &mut self,
         slots: Range<usize>,
         offset: u64,
-        starting_in: Option<&Group>,
-        run: &mut RunWriter<'_>,
+        starting_length: Option<u64>,
+        part: &mut PartWriter<'_>,
     ) -> Result<()> {
         let (slab, shift) = (&mut self.slab, offset % 64);
         for first in slots.clone().step_by(SLAB_WORDS) {
             let end = slots.end.min(first + SLAB_WORDS);
-            slab.reset(starting_in.map(|_| self.slots[first].length));
-            let letters = |&[low, high]: &[u64; 2]| {
-                (low >> shift) as u32 & 0xffff | ((high >> shift) as u32) << 16
-            };
-            slab.letters.extend(self.band.bases[first..end].iter().map(letters));
+            slab.reset(starting_length);
+            slab.letters.resize(end - first, 0);
+            Cpu::chosen().run(
+                #[inline(always)]
+                || {
+                    for (letters, [low, high]) in
+                        slab.letters.iter_mut().zip(&self.band.bases[first..end])
+                    {
+                        *letters = (low >> shift & 0xffff | high >> shift << 16) as u32;
+                    }
+                },
+            );
 
             let specials = &self.band.specials;
             let specials = &specials[specials.partition_point(|&(slot, _)| slot < first)..];
@@ -126,31 +114,80 @@ impl<'a> Aligner<'a> {
                 unknowns.map(|&(slot, plane)| ((slot - first) as u16, (plane >> shift) as u16));
             slab.unknowns.extend(unknowns.filter(|&(_, plane)| plane != 0));
 
-            if let Some(group) = starting_in {
-                slab.starts.extend(self.slots[first..end].iter().map(|slot| Start {
-                    number: group.numbers.start + u64::from(slot.number),
-                    begins_sequence: slot.begins_sequence,
+            if starting_length.is_some() {
+                slab.starts.extend(self.slots.numbers[first..end].iter().map(|&number| Start {
+                    number: u64::from(number >> 1),
+                    begins_sequence: number & 1 == 1,
                 }));
             }
-            run.write(slab)?;
+            part.write(slab)?;
         }
         Ok(())
     }
 }
 
+impl Slots {
+    #[inline(always)]
+    fn fill<I: ExactSizeIterator<Item = Word>>(&mut self, words: impl Fn() -> I) {
+        let (mut next, mut long) = ([0u32; COUNTED], Vec::new());
+        for (word, number) in words().zip(0u32..) {
+            match next.get_mut(word.length as usize) {
+                Some(count) => *count += 1,
+                None => long.push((word, number)),
+            }
+        }
+        self.starts.resize(words().len(), 0);
+        self.numbers.resize(words().len(), 0);
+        let mut place = |slot: usize, word: Word, number: u32| {
+            self.starts[slot] = word.start;
+            self.numbers[slot] = number << 1 | u32::from(word.begins_sequence);
+        };
+        long.sort_by_key(|(word, _)| Reverse(word.length));
+        long.iter().enumerate().for_each(|(slot, &(word, number))| place(slot, word, number));
+
+        self.lengths.clear();
+        let mut filled = 0;
+        let mut add_length = |length: u64, count: usize| {
+            filled += count;
+            self.lengths.push((length, filled - count..filled));
+            filled - count
+        };
+        for equal in long.chunk_by(|a, b| a.0.length == b.0.length) {
+            add_length(equal[0].0.length, equal.len());
+        }
+        for (length, count) in next.iter_mut().enumerate().rev().filter(|(_, count)| **count > 0) {
+            *count = add_length(length as u64, *count as usize) as u32;
+        }
+        for (word, number) in words().zip(0..) {
+            if let Some(slot) = next.get_mut(word.length as usize) {
+                place(*slot as usize, word, number);
+                *slot += 1;
+            }
+        }
+    }
+
+    /// The lengths of the words that have a letter at this offset. Empty ones go with offset 0.
+    #[inline(always)]
+    fn reaching(&self, offset: u64) -> &[(u64, Range<usize>)] {
+        &self.lengths[..self.lengths.partition_point(|&(length, _)| length > offset || offset == 0)]
+    }
+}
+
 impl Band {
-    fn gather(&mut self, text: &Text, slots: &[Slot], offset: u64) {
-        self.bases.resize(slots.len(), [0; 2]);
+    fn gather(&mut self, text: &PackedText, slots: &Slots, offset: u64) {
+        self.bases.resize(self.bases.len().max(slots.starts.len()), [0; 2]);
         self.specials.clear();
         Cpu::chosen().run(
             #[inline(always)]
             || {
-                for (at, (slot, bases)) in slots.iter().zip(&mut self.bases).enumerate() {
-                    text.prefetch(slots.get(at + AHEAD).unwrap_or(slot).start + offset);
-                    let planes = text.first(slot.start + offset, slot.length - offset);
-                    *bases = [planes.low, planes.high];
-                    if planes.special != 0 {
-                        self.specials.push((at, planes.special));
+                for (length, own) in slots.reaching(offset) {
+                    for (slot, bases) in own.clone().zip(&mut self.bases[own.clone()]) {
+                        text.prefetch(slots.starts.get(slot + AHEAD).unwrap_or(&0) + offset);
+                        let planes = text.first(slots.starts[slot] + offset, length - offset);
+                        *bases = [planes.low, planes.high];
+                        if planes.special != 0 {
+                            self.specials.push((slot, planes.special));
+                        }
                     }
                 }
             },

@@ -1,8 +1,10 @@
-//! From frames to slabs, checked against the header.
+//! Reads a store slab by slab, and checks that the slabs agree with its header.
 
 use std::io::Read;
 
-use super::{EPOCH, KIND, Slab, StoreHeader};
+use super::header::StoreHeader;
+use super::layout::{EPOCH, KIND};
+use super::slab::Slab;
 use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::formats::attachment::{Attachment, Attachments};

@@ -1,4 +1,4 @@
-//! The unit of a store's data, and its bytes.
+//! The unit in which a store is written and read: 16 letters of each of a few thousand words.
 
 use crate::formats::fields::{Fields, put_u32s, put_varint};
 use crate::formats::manifest::MAX_ROWS;
@@ -45,10 +45,28 @@ impl Slab {
             out.extend(index.to_le_bytes());
             out.extend(special.to_le_bytes());
         }
+        self.encode_starts(out);
+    }
+
+    fn encode_starts(&self, out: &mut Vec<u8>) {
         let mut next_number = 0;
-        for start in &self.starts {
-            put_varint(out, (start.number - next_number) << 1 | u64::from(start.begins_sequence));
-            next_number = start.number + 1;
+        for starts in self.starts.chunks(64) {
+            let (mut bytes, mut filled) = ([0; 2 * 64], 0);
+            for start in starts {
+                let code = (start.number - next_number) << 1 | u64::from(start.begins_sequence);
+                next_number = start.number + 1;
+                if code >> 14 != 0 {
+                    out.extend_from_slice(&bytes[..std::mem::take(&mut filled)]);
+                    put_varint(out, code);
+                    continue;
+                }
+                // One byte or two, too unpredictably for a branch.
+                let more = u16::from(code >= 0x80);
+                let pair = code as u16 & 0x7f | more << 7 | code as u16 >> 7 << 8;
+                bytes[filled..filled + 2].copy_from_slice(&pair.to_le_bytes());
+                filled += 1 + usize::from(more);
+            }
+            out.extend_from_slice(&bytes[..filled]);
         }
     }
 
@@ -86,12 +104,20 @@ impl Slab {
             self.starts.extend(fields.bytes(others)?.iter().map(move |&code| start(code.into())));
             return Some(());
         }
-        let mut rest = Fields(fields.0);
+        // Byte by byte, so that no branch and no load waits for the length of the gap before.
+        let (mut next_number, mut code, mut shift) = (self.starts[0].number + 1, 0, 0);
         self.starts.resize(self.letters.len(), Start::default());
-        for each in &mut self.starts[1..] {
-            *each = start(gap(&mut rest)?);
+        let (mut filled, mut bytes) = (1, fields.0.iter());
+        while let Some(start) = self.starts.get_mut(filled) {
+            let byte = u64::from(*bytes.next().filter(|_| shift <= MAX_ROWS.ilog2().into())?);
+            code |= (byte & 0x7f) << shift;
+            *start = Start { number: next_number + (code >> 1), begins_sequence: code & 1 == 1 };
+            let goes_on = (byte >> 7).wrapping_neg();
+            next_number += ((code >> 1) + 1) & !goes_on;
+            (code, shift) = (code & goes_on, (shift + 7) & goes_on);
+            filled += usize::from(byte < 0x80);
         }
-        *fields = rest;
+        fields.0 = bytes.as_slice();
         Some(())
     }
 }

@@ -1,14 +1,16 @@
-//! Letters packed for random access: a window costs one cache miss, and a rare `N` next to nothing.
+//! Letters packed for random access. Both bits of 64 letters lie side by side, so a *window* (the
+//! 64 letters from any position on) costs one cache miss. Only blocks with an `N` have a third bit.
 
 use std::ops::Range;
 
 use ibb_shared::cpu::prefetch;
 use ibb_shared::dna::symbols::{Planes, low_bits};
+use ibb_shared::error::Result;
 
 /// Blocks of 64 letters. A window reaches into the block after its first, so one spare block must
 /// follow the last letter that is looked at.
 #[derive(Clone, Default)]
-pub struct Text {
+pub struct PackedText {
     /// The number of the first block, if this is an excerpt.
     origin: u64,
     /// The low and the high plane of each block.
@@ -20,7 +22,7 @@ pub struct Text {
     specials: Vec<u64>,
 }
 
-impl Text {
+impl PackedText {
     /// Empties the text; the next block pushed has this number.
     pub fn restart(&mut self, origin: u64) {
         self.origin = origin;
@@ -44,34 +46,42 @@ impl Text {
         self.bases.push([planes.low, planes.high]);
     }
 
-    /// Appends blocks of the given planes, each moved up by `shift` over the top of the one before.
-    /// The first block of the planes only lends its top.
-    pub fn push_shifted(&mut self, [low, high, special]: [&[u64]; 3], shift: u64) {
-        let join = |before: u64, own: u64| own << shift | before >> 1 >> (63 - shift);
+    /// Appends blocks. `specials` gives special bits by rising index among the new blocks; an index
+    /// may come twice.
+    #[inline(always)]
+    pub fn extend(
+        &mut self,
+        bases: impl Iterator<Item = [u64; 2]>,
+        specials: impl Iterator<Item = (usize, u64)>,
+    ) {
         let first = self.bases.len();
-        let (lows, highs) = (low.iter().zip(&low[1..]), high.iter().zip(&high[1..]));
-        self.bases.extend(
-            lows.zip(highs).map(|(low, high)| [join(*low.0, *low.1), join(*high.0, *high.1)]),
-        );
-        let mut next = first;
-        for end in (first / 64 + 1..=self.bases.len().div_ceil(64)).map(|word| 64 * word) {
-            if self.has_special.len() < end / 64 {
-                self.has_special.push(0);
-                self.specials_before.push(self.specials.len());
+        self.bases.extend(bases);
+        for (index, bits) in specials.filter(|&(_, bits)| bits != 0) {
+            let index = first + index;
+            self.extend_bitmap(index + 1);
+            let (word, bit) = (&mut self.has_special[index / 64], 1 << (index % 64));
+            match self.specials.last_mut() {
+                Some(last) if *word & bit != 0 => *last |= bits,
+                _ => self.specials.push(bits),
             }
-            let indexes = next..end.min(self.bases.len());
-            next = indexes.end;
-            let words = special.get(indexes.start - first..).unwrap_or_default();
-            if words.iter().take(indexes.len() + 1).fold(0, |any, word| any | word) == 0 {
-                continue;
-            }
-            for (at, index) in indexes.enumerate() {
-                let [before, own] = [at, at + 1].map(|at| words.get(at).copied().unwrap_or(0));
-                if join(before, own) != 0 {
-                    self.has_special[index / 64] |= 1 << (index % 64);
-                    self.specials.push(join(before, own));
-                }
-            }
+            *word |= bit;
+        }
+        self.extend_bitmap(self.bases.len());
+    }
+
+    fn extend_bitmap(&mut self, blocks: usize) {
+        self.has_special.resize(blocks.div_ceil(64), 0);
+        self.specials_before.resize(blocks.div_ceil(64), self.specials.len());
+    }
+
+    /// Gives back the memory that no window up to this position needs.
+    pub fn truncate(&mut self, position: u64) {
+        let words = ((position / 64 - self.origin) as usize + 2).div_ceil(64);
+        self.bases.truncate(64 * words);
+        self.bases.shrink_to_fit();
+        if let Some(&kept) = self.specials_before.get(words) {
+            self.specials.truncate(kept);
+            self.specials.shrink_to_fit();
         }
     }
 
@@ -92,8 +102,17 @@ impl Text {
         indexes.map(|index| self.origin + index).filter(move |block| blocks.contains(block))
     }
 
-    pub fn blocks(&self) -> impl Iterator<Item = [u64; 3]> {
-        self.bases.iter().enumerate().map(|(index, &[low, high])| [low, high, self.special(index)])
+    /// Hands out all three planes of all blocks, some at a time.
+    pub fn for_each_chunk(&self, mut visit: impl FnMut(&[[u64; 3]]) -> Result<()>) -> Result<()> {
+        let mut chunk = [[0; 3]; 64];
+        for (word, bases) in self.bases.chunks(64).enumerate() {
+            let is_plain = self.has_special[word] == 0;
+            for ((block, &[low, high]), index) in chunk.iter_mut().zip(bases).zip(64 * word..) {
+                *block = [low, high, if is_plain { 0 } else { self.special(index) }];
+            }
+            visit(&chunk[..bases.len()])?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -108,7 +127,7 @@ impl Text {
         let join =
             |a: u64, b: u64| ((u128::from(b) << 64 | u128::from(a)) >> (position % 64)) as u64;
         let (second, first) = (self.bases[index + 1], self.bases[index]);
-        // A window that spans two words of the bitmap takes the long way, too.
+        // A window whose blocks lie in two words of the bitmap counts as having an `N`.
         let is_plain =
             self.specials.is_empty() || !self.has_special[index / 64] >> (index % 64) & 3 == 3;
         Planes {

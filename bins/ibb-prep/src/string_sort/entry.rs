@@ -1,0 +1,61 @@
+//! What the string sort takes and gives: strings as ranges of a text, and ranked entries for them.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use ibb_shared::cpu::prefetch;
+use rayon::prelude::*;
+
+use crate::collection::Boundary;
+
+/// More items than this are too many for one thread, and come only from a repeat.
+pub const LARGE: usize = 1 << 17;
+
+/// A string's index, below its rank. While the sort runs, letters stand in for the rank.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Entry(u64);
+
+impl Entry {
+    #[inline(always)]
+    pub fn new(rank: u32, index: usize) -> Self {
+        Self(u64::from(rank) << 32 | index as u64)
+    }
+
+    #[inline(always)]
+    pub fn rank(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as u32 as usize
+    }
+}
+
+/// One string for each word. `letters` places it, given the bounds from the word's first one on.
+pub struct Strings<'a, Letters> {
+    pub bounds: &'a [Boundary],
+    pub letters: Letters,
+}
+
+impl<Letters: Fn(&[Boundary]) -> Range<u64>> Strings<'_, Letters> {
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Range<u64> {
+        (self.letters)(&self.bounds[index..])
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        prefetch(self.bounds, index + 1);
+    }
+}
+
+/// Sorts on this thread, unless a repeat has made the items too many for one.
+#[inline(always)]
+pub fn sort_by_key<T: Send, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K + Sync) {
+    match items.len() {
+        ..LARGE => items.sort_unstable_by_key(key),
+        _ => items.par_sort_unstable_by_key(key),
+    }
+}
