@@ -21,7 +21,24 @@ pub struct ReadCounts {
     pub(super) empty_records: u64,
     pub(super) skipped_records: u64,
     pub(super) dropped_records: u64,
-    pub(super) further_alignments: u64,
+    pub(super) left_out: BamCounts,
+}
+
+/// The records of BAM that give no sequence.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct BamCounts {
+    /// Secondary and supplementary records.
+    pub further_alignments: u64,
+    pub without_bases: u64,
+    pub repeated_reads: u64,
+}
+
+impl BamCounts {
+    pub fn add(&mut self, more: Self) {
+        self.further_alignments += more.further_alignments;
+        self.without_bases += more.without_bases;
+        self.repeated_reads += more.repeated_reads;
+    }
 }
 
 /// What was found on sequence lines besides plain bases.
@@ -49,8 +66,7 @@ pub(super) struct FileReport {
     /// Blank records, and a last byte, that were left out by the rules of a tool.
     pub dropped_records: u64,
     pub lost_byte: Option<u8>,
-    /// Secondary and supplementary records of BAM, which repeat a read.
-    pub further_alignments: u64,
+    pub left_out: BamCounts,
 }
 
 impl LetterCounts {
@@ -71,7 +87,7 @@ impl ReadCounts {
         self.text_bytes += report.text_bytes;
         self.headerless_files += u64::from(report.is_headerless);
         self.dropped_records += report.dropped_records;
-        self.further_alignments += report.further_alignments;
+        self.left_out.add(report.left_out);
         self.file_ends.push(self.sequences);
     }
 
@@ -95,7 +111,9 @@ impl ReadCounts {
             (self.skipped_records, "record", "skipped"),
             (self.empty_records, "empty record", "kept"),
             (self.dropped_records, "empty record", "left out"),
-            (self.further_alignments, "secondary or supplementary record", "left out"),
+            (self.left_out.further_alignments, "secondary or supplementary record", "left out"),
+            (self.left_out.without_bases, "record", "without bases left out"),
+            (self.left_out.repeated_reads, "repeated read", "left out"),
             (self.headerless_files, "file", "read as one sequence a line"),
         ];
         let told = remarks.into_iter().filter(|&(count, ..)| count > 0);

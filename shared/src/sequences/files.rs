@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::fs;
+use std::fs::{self, File};
 use std::io::{BufRead, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::text::{self, Codec};
 use crate::error::Result;
@@ -26,13 +27,34 @@ pub enum Effort {
 }
 
 #[derive(Clone)]
-pub struct SequenceFile {
+enum Origin {
     /// `None` is standard input when no file was named.
-    pub path: Option<PathBuf>,
+    Path(Option<PathBuf>),
+    Open(Arc<File>),
+}
+
+#[derive(Clone)]
+pub struct SequenceFile {
+    origin: Origin,
     /// As messages call it.
     pub name: String,
     pub size: Option<u64>,
     pub effort: Effort,
+}
+
+impl SequenceFile {
+    /// One that is read through this descriptor, from where that stands.
+    pub fn already_open(input: Input) -> Self {
+        let (size, effort) = (input.size(), effort_for(&input.file));
+        Self { origin: Origin::Open(Arc::new(input.file)), name: input.name, size, effort }
+    }
+
+    pub fn open(&self) -> Result<File> {
+        match &self.origin {
+            Origin::Path(path) => Ok(Input::open(path.as_deref())?.file),
+            Origin::Open(file) => Ok(file.try_clone()?),
+        }
+    }
 }
 
 /// Refuses missing files and folders at once, and not after hours on the files before them.
@@ -48,7 +70,7 @@ pub fn survey(paths: &[PathBuf]) -> Result<Vec<SequenceFile>> {
         let file = match identity {
             // Opening a named pipe would wait for its writer, and closing it would end them.
             Some(_) => SequenceFile {
-                path: Some(path.clone()),
+                origin: Origin::Path(Some(path.clone())),
                 name: escape::path(path),
                 size: None,
                 effort: Effort::TimeAndMemory,
@@ -65,18 +87,17 @@ pub fn survey(paths: &[PathBuf]) -> Result<Vec<SequenceFile>> {
 
 fn look_into(path: Option<&Path>) -> Result<SequenceFile> {
     let input = Input::open(path)?;
+    let origin = Origin::Path(path.map(Path::to_owned));
+    Ok(SequenceFile { origin, ..SequenceFile::already_open(input) })
+}
+
+fn effort_for(file: &File) -> Effort {
     let mut head = [0; Codec::HEAD_BYTES];
-    let effort = match input.file.read_at(&mut head, 0).map(|count| Codec::of(&head[..count])) {
+    match file.read_at(&mut head, 0).map(|count| Codec::of(&head[..count])) {
         Ok(None) => Effort::None,
         Ok(Some(Codec::Gzip | Codec::Bzip2)) => Effort::Time,
         _ => Effort::TimeAndMemory,
-    };
-    Ok(SequenceFile {
-        path: path.map(Path::to_owned),
-        size: input.size(),
-        name: input.name,
-        effort,
-    })
+    }
 }
 
 /// The paths that a file lists, one a line. Blank lines and `#` comments are passed over.

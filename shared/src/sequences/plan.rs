@@ -1,23 +1,34 @@
 //! How the reader spends its threads and its share of the memory.
 
 use super::files::{Effort, SequenceFile};
+use super::workers::Workers;
 use crate::cpu::Cpu;
 use crate::process::resources::Resources;
 use crate::process::size::MIB;
 
-/// Text and needletail's copy of it stay in a core's own cache.
+/// A chunk stays in a core's own cache.
 const CHUNK_BYTES: usize = 256 << 10;
 /// A worker's buffers, and the chunks under way for it.
 const WORKER_MEMORY: u64 = 3 * MIB / 2;
 /// More would only wait for the one thread that consumes their work.
 const MAX_WORKERS: usize = 32;
-/// A lane's chunks and its decompressor, and the least look-ahead that is of any use.
-const LANE_MEMORY: u64 = 12 * MIB;
+/// A file thread's chunks and its decompressor, and the least look-ahead that is of any use.
+const FILE_THREAD_MEMORY: u64 = 12 * MIB;
+pub(super) const LEAST_LOOK_AHEAD: u64 = MIB;
+/// Files below this size are better shared out whole than in chunks.
+pub(super) const SMALL_FILE: u64 = MIB;
+/// Inflating in parallel is more work, which two threads do not make up for.
+const LEAST_INFLATING_WORKERS: usize = 3;
+/// With more gzip segments at once, the workers would wait for the consumer.
+const MAX_SEGMENTS: usize = 24;
+/// The room for the text of a gzip segment. With less, finding its first block takes too large a
+/// part of the time.
+const SEGMENT_TEXT: std::ops::RangeInclusive<u64> = 3 * MIB / 4..=15 * MIB / 8;
 
-/// The part of a memory budget that [`super::read`] may use; the rest is its caller's.
+/// The part of a memory budget that reading may use; the rest is its caller's.
 ///
-/// Most of it is set aside for decompression windows, and stays untouched for plain or gzipped
-/// text. From a budget of 6 GiB on, it holds the largest window that zstd writes.
+/// Most of it is set aside for decompression, and stays untouched for plain text. From a budget of
+/// 6 GiB on, it holds the largest window that zstd writes.
 pub fn memory_share(budget: u64) -> u64 {
     let for_windows = (budget.saturating_sub(32 * MIB) / 2).min(3 << 30);
     for_windows.max(budget / 4).max(12 * MIB)
@@ -32,20 +43,55 @@ pub(super) fn budget_for_window(window: u64) -> u64 {
     budget
 }
 
+/// The limits for inflating ordinary gzip on all workers.
+#[derive(Clone, Copy, Debug)]
+pub struct Inflation {
+    /// The segments that are decoded ahead.
+    pub segments: usize,
+    /// The most text that the job for a segment gives.
+    pub segment_text: usize,
+}
+
+impl Inflation {
+    /// As many segments as keep the workers busy, or as fit in `memory`; `None` if that is too few.
+    fn within(memory: u64, workers: usize) -> Option<Self> {
+        // A byte of text takes two as a symbol, and at most half a byte compressed. Further
+        // segments are held while their chunks are parsed.
+        let text_for = |segments: usize| memory * 2 / 5 / (segments + segments / 2 + 2) as u64;
+        let fits = |&segments: &usize| text_for(segments) >= *SEGMENT_TEXT.start();
+        let most =
+            if workers < LEAST_INFLATING_WORKERS { 0 } else { (workers + 2).min(MAX_SEGMENTS) };
+        let segments = (LEAST_INFLATING_WORKERS..=most).rev().find(fits)?;
+        Some(Self { segments, segment_text: text_for(segments).min(*SEGMENT_TEXT.end()) as usize })
+    }
+
+    /// A shorter gzip stream is left to one thread.
+    pub(super) fn least_input(self) -> usize {
+        (self.segment_text / 2).max(64)
+    }
+
+    pub(super) fn text_ahead(self) -> u64 {
+        (self.segments * self.segment_text) as u64
+    }
+}
+
 /// No choice here changes what is read. Tests and fuzzers set them to show that.
 #[derive(Clone, Copy, Debug)]
 pub struct Plan {
     pub cpu: Cpu,
     pub chunk_bytes: usize,
-    /// Whether clean text goes to needletail; if not, the tolerant parser reads it all.
+    /// Whether the workers parse what they can; if not, each file is parsed from front to back.
     pub quick: bool,
     /// Threads that load and parse chunks. With none, the calling thread does everything.
     pub workers: usize,
+    pub inflation: Option<Inflation>,
     /// Threads that each see one file after another through, in order.
-    pub(super) lanes: usize,
-    /// The bytes of packed sequence that may wait in a lane.
+    pub(super) file_threads: usize,
+    /// Gzip files up to this size are inflated by their file threads, side by side.
+    pub(super) largest_serial_file: u64,
+    /// The bytes of packed sequence that a file thread may have waiting.
     pub(super) look_ahead: u64,
-    /// The window of a file whose turn has not come, and that of the one whose turn it is.
+    /// The memory for decompressing a file whose turn has not come, and the one whose turn it is.
     pub(super) early_window: u64,
     pub(super) window: u64,
 }
@@ -58,29 +104,46 @@ impl Plan {
             1 => 0,
             threads => threads.min(affordable).min(MAX_WORKERS),
         };
-        let for_lanes = match files.iter().map(|file| file.effort).max() {
-            None | Some(Effort::None) => 0,
-            Some(Effort::Time) => share / 4 * 3,
+        let total_size: u64 = files.iter().filter_map(|file| file.size).sum();
+        let for_files = match files.iter().map(|file| file.effort).max() {
+            None | Some(Effort::None) if total_size / SMALL_FILE >= files.len() as u64 => 0,
+            None | Some(Effort::None | Effort::Time) => share / 2,
             Some(Effort::TimeAndMemory) => share / 8,
         };
-        let lanes = files.len().min(workers).min((for_lanes / LANE_MEMORY) as usize).max(1);
-        let for_lanes = if lanes > 1 { for_lanes } else { 0 };
-        let lane_memory = for_lanes / lanes as u64;
-        let early_window = (lane_memory / 3).min(128 * MIB);
+        let file_threads =
+            files.len().min(workers).min((for_files / FILE_THREAD_MEMORY) as usize).max(1);
+        let for_files = if file_threads > 1 { for_files } else { 0 };
+        let thread_memory = for_files / file_threads as u64;
+        let early_window = (thread_memory / 3).min(128 * MIB);
+        let look_ahead = thread_memory.saturating_sub(early_window + 4 * MIB).max(LEAST_LOOK_AHEAD);
+        let window = share - for_files - workers as u64 * WORKER_MEMORY;
+        // A thread for each file costs the least, if that keeps all of them busy to the end.
+        let fair_share = total_size / workers.max(1) as u64 / 4 * 5;
         Self {
             cpu: Cpu::chosen(),
             chunk_bytes: CHUNK_BYTES,
             quick: true,
             workers,
-            lanes,
-            look_ahead: (lane_memory.saturating_sub(early_window + 4 * MIB)).max(MIB),
+            inflation: Inflation::within(window, workers),
+            file_threads,
+            largest_serial_file: match file_threads {
+                1 => 0,
+                threads if threads < workers => 4 * SMALL_FILE,
+                _ => fair_share.min(look_ahead),
+            },
+            look_ahead,
             early_window,
-            window: share - for_lanes - workers as u64 * WORKER_MEMORY,
+            window,
         }
     }
 
-    /// The chunks that a lane keeps under way.
-    pub(super) fn depth(&self) -> usize {
-        if self.workers == 0 { 1 } else { 2 * self.workers / self.lanes + 2 }
+    /// How this file is inflated on all workers, if it is gzip and is to be.
+    pub(super) fn inflation_for(&self, file: &SequenceFile) -> Option<Inflation> {
+        self.inflation.filter(|_| file.size.is_none_or(|size| size > self.largest_serial_file))
+    }
+
+    /// The chunks that a file thread keeps under way.
+    pub(super) fn chunks_under_way(&self, workers: &Workers) -> usize {
+        if workers.are_threads() { 2 * self.workers / self.file_threads + 2 } else { 1 }
     }
 }

@@ -1,5 +1,7 @@
 //! From records to sequences: applies `--ambiguous` to the pieces, and delivers batches.
 
+mod undecided;
+
 use std::io::Write;
 use std::mem;
 use std::ops::Range;
@@ -10,11 +12,12 @@ use super::batch::{Batch, Hole, Span};
 use super::counts::{FileReport, ReadCounts};
 use super::parse::Piece;
 use super::rules::{HeaderText, ReadOptions};
-use super::undecided::Undecided;
+
 use crate::dna::symbols::Symbols;
 use crate::error::Result;
 use crate::process::scratch::Scratch;
 use crate::settings::Ambiguous;
+use undecided::Undecided;
 
 /// A batch that has come to this many letters, or bytes of headers, is delivered.
 const FULL: usize = 1 << 18;

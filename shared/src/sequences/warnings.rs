@@ -27,6 +27,14 @@ pub fn refuse_nothing(reports: &Reports, counts: &ReadCounts) -> Result<()> {
         (0, _) => Err(failure!(
             "{names}: no sequences, the input is empty; see whether the step that made it failed"
         )),
+        (records, 0)
+            if records == counts.left_out.further_alignments + counts.left_out.without_bases =>
+        {
+            Err(failure!(
+                "{names}: no sequences, only secondary or supplementary records and ones without \
+             bases; give the file that has the reads themselves"
+            ))
+        }
         (_, 0) => Err(failure!(
             "{names}: no sequences are left after --ambiguous {}; choose keep or drop",
             settings::spelling(&counts.policy)
@@ -65,6 +73,13 @@ pub fn warn(reports: &Reports, counts: &ReadCounts, rules: &LetterRules) {
         warning(&format!(
             "{names}: the last byte, an ambiguous letter or a '>', is silently lost by {tool}, \
              and so by this preset; end the file with a line feed to keep it"
+        ));
+    }
+    if let Some(names) = naming(reports, |report| report.left_out.repeated_reads > 0) {
+        warning(&format!(
+            "{names}: of neighbouring records with one name and one place in their pair, only one \
+             is read, as by samtools fasta ({} left out); give them different names to keep all",
+            counted(counts.left_out.repeated_reads, "record")
         ));
     }
     let rna = "write T for U in the input to index RNA";

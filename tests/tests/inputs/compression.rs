@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use ibb_tests::{Sandbox, fasta};
+use ibb_tests::{Sandbox, fasta, random_word};
 
 use crate::{accepts, fastq, many_words, refuses, words};
 
@@ -16,13 +16,28 @@ fn gzip(text: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-fn bgzf_block(text: &[u8]) -> Vec<u8> {
-    let data = &gzip(text)[10..];
-    let size = (data.len() as u16 + 17).to_le_bytes();
-    [&b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0"[..], &size, data].concat()
+/// A gzip member with this extra field.
+fn member(extra: &[u8], text: &[u8]) -> Vec<u8> {
+    let length = (extra.len() as u16).to_le_bytes();
+    [&b"\x1f\x8b\x08\x04\0\0\0\0\0\xff"[..], &length, extra, &gzip(text)[10..]].concat()
 }
 
-fn bgzf(text: &[u8]) -> Vec<u8> {
+fn bgzf_block_among(before: &[u8], after: &[u8], text: &[u8]) -> Vec<u8> {
+    let size = (gzip(text).len() + before.len() + after.len() + 7) as u16;
+    member(&[before, b"BC\x02\0", &size.to_le_bytes(), after].concat(), text)
+}
+
+pub fn bgzf_block(text: &[u8]) -> Vec<u8> {
+    bgzf_block_among(b"", b"", text)
+}
+
+fn razf(text: &[u8]) -> Vec<u8> {
+    let (stream, entries) = (member(b"RAZF\x01\x80\0", text), text.len() >> 15);
+    let sizes = [text.len(), stream.len()].map(|size| (size as u64).to_be_bytes()).concat();
+    [&stream[..], &(entries as u32).to_be_bytes(), &vec![7; 8 + 4 * entries], &sizes].concat()
+}
+
+pub fn bgzf(text: &[u8]) -> Vec<u8> {
     text.chunks(50_000).chain([&[][..]]).flat_map(bgzf_block).collect()
 }
 
@@ -103,6 +118,76 @@ fn a_file_cut_short_anywhere_is_refused() {
 }
 
 #[test]
+fn fastq_without_a_closing_block_is_read_with_a_warning() {
+    let text = fastq(&words());
+    let (open, twice) = (bgzf_block(text.as_bytes()), [words(), words()].concat());
+    let warning = "in.dat: BGZF without its closing block";
+    assert!(accepts(&open, "", &words()).contains(warning));
+    assert!(accepts(bgzf_block(text.trim_end().as_bytes()), "", &words()).contains(warning));
+    assert!(accepts([open.clone(), gzip(text.as_bytes())].concat(), "", &twice).contains(warning));
+    assert!(!accepts(bgzf(text.as_bytes()), "", &words()).contains("warning"));
+    refuses(bgzf_block(&text.as_bytes()[..text.len() - 2]), &["truncated"]);
+    refuses([open, vec![0; 100]].concat(), &["truncated"]);
+    refuses(bgzf_block(b"ACGT\n"), &["truncated"]);
+    refuses([bgzf_block(b">a\nAC\n"), gzip(text.as_bytes())].concat(), &["truncated"]);
+}
+
+#[test]
+fn bgzf_may_have_further_subfields() {
+    let text = fasta(&words()).into_bytes();
+    for (before, after) in [(&b"XY\x02\0BC"[..], &b""[..]), (b"", b"XY\x02\0ab")] {
+        let block = |text| bgzf_block_among(before, after, text);
+        accepts([bgzf_block(&text[..9]), block(&text[9..]), block(b"")].concat(), "", &words());
+        refuses(block(&text), &["truncated", "closing block"]);
+    }
+}
+
+#[test]
+fn razf_is_read_and_its_table_checked() {
+    let words = &many_words(1)[..700];
+    let file = razf(fasta(words).as_bytes());
+    accepts(file.repeat(2), "", &[words, words].concat());
+    refuses(&file[..file.len() - 9], &["truncated"]);
+    refuses([&file[..file.len() - 16], &[1; 16]].concat(), &["damaged", "RAZF"]);
+}
+
+#[test]
+fn an_empty_lz4_block_is_not_the_end_of_its_frame() {
+    let whole = lz4(fasta(&words()).as_bytes());
+    let (header, rest) = whole.split_at(7);
+    let (blocks, end) = rest.split_at(rest.len() - 8);
+    for empty in [&b"\0\0\0\x80"[..], b"\x01\0\0\0\0"] {
+        accepts([header, empty, blocks, empty, empty, end].concat(), "", &words());
+        refuses([header, blocks, empty].concat(), &["truncated"]);
+    }
+}
+
+#[test]
+fn a_large_gzip_file_is_inflated_on_all_threads_and_still_checked() {
+    let sandbox = Sandbox::default();
+    let mut random = fastrand::Rng::with_seed(8);
+    let words: Vec<_> = (0..40_000).map(|_| random_word(&mut random, "ACGT", 150)).collect();
+    let text = fastq(&words).into_bytes();
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(2));
+    encoder.write_all(&text).unwrap();
+    let mut file = encoder.finish().unwrap();
+    sandbox.write("plain", &text);
+    sandbox.write("in.gz", &file);
+    sandbox.write("in.rz", razf(&text));
+    sandbox.ok("ibb-prep plain | cat > expected");
+    for call in
+        ["ibb-prep -t 8 in.gz", "cat in.gz | ibb-prep -t 3 --memory 128M", "ibb-prep -t 4 in.rz"]
+    {
+        sandbox.ok(&format!("{call} | cmp - expected"));
+    }
+    sandbox.refused("head -c -1 in.gz | ibb-prep -t 4", 1, &["truncated"]);
+    let crc = file.len() - 8;
+    file[crc] ^= 1;
+    sandbox.write("in.gz", &file);
+    sandbox.refused("ibb-prep -t 4 in.gz", 1, &["in.gz", "damaged", "does not match its checksum"]);
+}
+
+#[test]
 fn damage_is_named_as_such_and_not_by_the_text_that_it_gives() {
     let text = fastq(&many_words(3)).repeat(2);
     for compress in CODECS {
@@ -129,7 +214,7 @@ fn a_window_is_refused_only_once_it_outgrows_the_budget() {
 fn other_formats_are_named_with_a_way_to_convert_them() {
     let tar = [&b"genome.fa"[..], &[0; 248], b"ustar\x0000", &[0; 247], b">a\nAC\n"].concat();
     let sam_record = "r\t4\t*\t0\t0\t*\t*\t0\t0\tACGT\tIIII\n";
-    refuses(bgzf(b"BAM\x01\0\0\0\0"), &["BAM", "samtools fastq"]);
+
     refuses(b"CRAM\x03\0", &["CRAM", "samtools fastq"]);
     refuses(format!("@HD\tVN:1.6\n{sam_record}"), &["SAM", "samtools fastq"]);
     refuses(sam_record, &["SAM"]);

@@ -1,5 +1,6 @@
 //! Sequence files as people have them: each gives the BWT of its clean form, or a clear refusal.
 
+mod bam;
 mod compression;
 mod files;
 mod letters;
@@ -47,7 +48,8 @@ fn accepts(file: impl AsRef<[u8]>, flags: &str, words: &[impl ToString]) -> Stri
     let sandbox = Sandbox::default();
     sandbox.write("in.dat", &file);
     let outcome = sandbox.run(&format!(
-        "ibb-prep {flags} in.dat -o named && cat in.dat | ibb-prep -q {flags} | cmp - named && \
+        "ibb-prep {flags} in.dat -o named && cat in.dat | ibb-prep -q {flags} -o piped && \
+         cmp piped named && \
          {TO_TEXT} named"
     ));
     let shown = file.as_ref()[..file.as_ref().len().min(200)].escape_ascii();

@@ -3,8 +3,12 @@
 use std::ops::Range;
 
 use super::growing_planes::GrowingPlanes;
+use crate::error::Result;
 use crate::sequences::batch::{Hole, Span};
 use crate::sequences::counts::LetterCounts;
+
+/// Takes the pieces of a file, in order.
+pub type Deliver<'a> = &'a mut dyn FnMut(Vec<Piece>) -> Result<()>;
 
 /// Records are marked by their starts, so that a stretch can be parsed without knowing the
 /// header of the record that it begins in.

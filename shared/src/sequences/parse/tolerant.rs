@@ -13,8 +13,8 @@ use std::mem;
 use memchr::memchr_iter;
 
 use super::pack::Packer;
-use super::piece::Piece;
-use super::quick::{Body, Format, is_quality};
+use super::piece::{Deliver, Piece};
+use super::quick::{Body, TextFormat, is_quality};
 use crate::error::Result;
 use crate::sequences::counts::FileReport;
 use crate::sequences::rules::{HeaderText, is_blank};
@@ -31,6 +31,8 @@ pub struct Parser<'a> {
     packer: &'a Packer,
     state: State,
     report: FileReport,
+    /// What was read since the latest body.
+    seam: Piece,
     returns: CarriageReturns,
     /// The first bytes of a UTF-8 character outside a header or comment.
     character: Vec<u8>,
@@ -57,6 +59,7 @@ impl<'a> Parser<'a> {
             packer,
             state: State::default(),
             report: FileReport::default(),
+            seam: Piece::default(),
             returns: CarriageReturns::default(),
             character: Vec::new(),
             after_carriage_return: false,
@@ -70,50 +73,45 @@ impl<'a> Parser<'a> {
         }
     }
 
-    pub fn records(&self) -> u64 {
-        self.state.records
-    }
-
     /// That of the latest record.
-    pub fn format(&self) -> Option<Format> {
+    pub fn format(&self) -> Option<TextFormat> {
         match self.state.section {
-            Section::FileStart | Section::Headerless => None,
-            Section::Fasta => Some(Format::Fasta),
-            _ => Some(Format::Fastq),
+            Section::FileStart => None,
+            Section::Headerless => Some(TextFormat::Headerless),
+            Section::Fasta => Some(TextFormat::Fasta),
+            _ => Some(TextFormat::Fastq),
         }
     }
 
-    /// Reads the next chunk, of which the quick parser may have read a `body`. Gives its letters
-    /// in up to two pieces; `seam` holds those that lie between one body and the next.
-    pub fn read(
-        &mut self,
-        chunk: &[u8],
-        body: Option<Body>,
-        seam: &mut Piece,
-    ) -> Result<Vec<Piece>> {
-        let Some((&last, rest)) = chunk.split_last() else { return Ok(Vec::new()) };
+    /// Reads the next chunk, of which the quick parser may have read a `body`.
+    pub fn read(&mut self, chunk: &[u8], body: Option<Body>, deliver: Deliver) -> Result<()> {
+        let Some((&last, rest)) = chunk.split_last() else { return Ok(()) };
+        let mut seam = mem::take(&mut self.seam);
         self.report.text_bytes += chunk.len() as u64;
         if let Some(byte) = self.withheld.take() {
-            self.feed(&[byte], seam)?;
+            self.feed(&[byte], &mut seam)?;
         }
         self.withheld = Some(last).filter(|&last| self.packer.may_lose(last));
         let chunk = if self.withheld.is_some() { rest } else { chunk };
         let body_start = body.as_ref().map_or(0, |body| body.range.start);
-        self.feed(&chunk[..body_start], seam)?;
+        self.feed(&chunk[..body_start], &mut seam)?;
         match body.filter(|body| self.pass(body, chunk)) {
             Some(body) => {
-                let pieces = vec![mem::take(seam), body.piece];
-                self.feed(&chunk[body.range.end..], seam)?;
-                Ok(pieces)
+                let mut next_seam = Piece::default();
+                self.feed(&chunk[body.range.end..], &mut next_seam)?;
+                self.seam = next_seam;
+                deliver(vec![seam, body.piece])
             }
             None => {
-                self.feed(&chunk[body_start..], seam)?;
-                Ok(vec![mem::take(seam)])
+                self.feed(&chunk[body_start..], &mut seam)?;
+                deliver(vec![seam])
             }
         }
     }
 
-    pub fn finish(mut self, piece: &mut Piece) -> Result<FileReport> {
+    pub fn finish(mut self, deliver: Deliver) -> Result<FileReport> {
+        let mut seam = mem::take(&mut self.seam);
+        let piece = &mut seam;
         match self.withheld.take() {
             Some(byte) if self.loses(byte) => self.report.lost_byte = Some(byte),
             Some(byte) => self.feed(&[byte], piece)?,
@@ -134,6 +132,7 @@ impl<'a> Parser<'a> {
         });
         outcome.map_err(|fault| fault.explain(&self.state, &[]))?;
         self.keep_record(piece);
+        deliver(vec![seam])?;
         self.report.records = self.state.records;
         self.report.is_headerless = self.state.section == Section::Headerless;
         self.report.ends_with_fastq = self.state.section == Section::AfterFastq;
@@ -171,8 +170,9 @@ impl<'a> Parser<'a> {
         let state = &mut self.state;
         let as_assumed = matches!(
             (body.format, state.section, state.last),
-            (Format::Fasta, Section::Fasta, Last::LineStart | Last::Letter)
-                | (Format::Fastq, Section::AfterFastq, Last::LineStart)
+            (TextFormat::Fasta, Section::Fasta, Last::LineStart | Last::Letter)
+                | (TextFormat::Fastq, Section::AfterFastq, Last::LineStart)
+                | (TextFormat::Headerless, Section::Headerless, Last::LineStart)
         );
         if !as_assumed || self.may_drop_record || self.after_end_mark || !self.returns.is_settled()
         {

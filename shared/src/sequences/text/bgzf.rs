@@ -1,58 +1,60 @@
 //! BGZF: gzip in small members that state their size, and so decompress independently.
 
 use std::io;
+use std::ops::Range;
 
-use byteorder::{ByteOrder, LittleEndian};
-use flate2::{Crc, Decompress, FlushDecompress, Status};
+use flate2::{Decompress, FlushDecompress, Status};
 
-use super::decoders::Codec;
+use super::codec::Codec;
+use super::gzip::{TRAILER_BYTES, Trailer, crc_of};
 
-pub const HEADER_BYTES: usize = 18;
-const TRAILER_BYTES: usize = 8;
 const MAX_TEXT: usize = 1 << 16;
 
-/// The size of the block that `bytes` begin with, if they do.
-pub fn block_size(bytes: &[u8]) -> Option<usize> {
-    match *bytes {
-        [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, low, high, ..] => {
-            Some(usize::from(u16::from_le_bytes([low, high])) + 1)
-        }
-        _ => None,
-    }
+/// Blocks that any thread can decompress.
+#[derive(Default)]
+pub struct Blocks {
+    compressed: Vec<u8>,
+    /// Where each block's DEFLATE stream is, and its trailer.
+    blocks: Vec<(Range<usize>, Trailer)>,
+    text_size: usize,
 }
 
-/// How much text a whole block holds.
-pub fn text_size(block: &[u8]) -> io::Result<usize> {
-    let size = block.last_chunk().map_or(0, |&size| u32::from_le_bytes(size) as usize);
-    if block.len() < HEADER_BYTES + TRAILER_BYTES || size > MAX_TEXT {
-        return Err(Codec::Gzip.damaged("a BGZF block has an impossible size"));
+impl Blocks {
+    /// Adds a whole block whose header has this length. Returns the size of its text.
+    pub fn push(&mut self, block: &[u8], header_length: usize) -> io::Result<usize> {
+        let parts = block.get(header_length..).and_then(<[u8]>::split_last_chunk::<TRAILER_BYTES>);
+        let parts = parts.map(|(stream, trailer)| (stream, Trailer::parse(trailer)));
+        let Some((stream, trailer)) = parts.filter(|(_, end)| end.size as usize <= MAX_TEXT) else {
+            return Err(Codec::Gzip.damaged("a BGZF block has an impossible size"));
+        };
+        let start = self.compressed.len();
+        self.compressed.extend_from_slice(stream);
+        self.blocks.push((start..self.compressed.len(), trailer));
+        self.text_size += trailer.size as usize;
+        Ok(trailer.size as usize)
     }
-    Ok(size)
-}
 
-/// Replaces `text` with that of whole blocks.
-pub fn inflate(mut blocks: &[u8], text: &mut Vec<u8>) -> io::Result<()> {
-    let mut inflater = Decompress::new(false);
-    let mut filled = 0;
-    while let Some(size) = block_size(blocks) {
-        let block;
-        (block, blocks) = blocks.split_at(size);
-        let end = filled + text_size(block)?;
-        text.resize(text.len().max(end), 0);
-        let out = &mut text[filled..end];
-        let (data, trailer) = block[HEADER_BYTES..].split_at(size - HEADER_BYTES - TRAILER_BYTES);
-        inflater.reset(false);
-        let status = inflater.decompress(data, out, FlushDecompress::Finish);
-        let mut crc = Crc::new();
-        crc.update(out);
-        let sound = matches!(status, Ok(Status::StreamEnd))
-            && (inflater.total_in(), inflater.total_out()) == (data.len() as u64, out.len() as u64)
-            && crc.sum() == LittleEndian::read_u32(trailer);
-        if !sound {
-            return Err(Codec::Gzip.damaged("a BGZF block does not match its checksum"));
-        }
-        filled = end;
+    /// The larger of the memory that they take and the size of their text.
+    pub fn size(&self) -> usize {
+        self.text_size.max(self.compressed.len() + size_of_val(&self.blocks[..]))
     }
-    text.truncate(filled);
-    Ok(())
+
+    /// Replaces `text` with theirs.
+    pub fn inflate(&self, text: &mut Vec<u8>) -> io::Result<()> {
+        text.resize(self.text_size, 0);
+        let (mut inflater, mut rest) = (Decompress::new(false), &mut text[..]);
+        for (stream, trailer) in &self.blocks {
+            let out;
+            (out, rest) = rest.split_at_mut(trailer.size as usize);
+            let stream = &self.compressed[stream.clone()];
+            inflater.reset(false);
+            let status = inflater.decompress(stream, out, FlushDecompress::Finish);
+            let sizes = (inflater.total_in() as usize, inflater.total_out() as usize);
+            if !matches!(status, Ok(Status::StreamEnd)) || sizes != (stream.len(), out.len()) {
+                return Err(Codec::Gzip.damaged("a BGZF block cannot be decoded"));
+            }
+            trailer.check(&crc_of(out))?;
+        }
+        Ok(())
+    }
 }

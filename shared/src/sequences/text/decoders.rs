@@ -1,108 +1,42 @@
-//! The compression formats, each decoded one stream (member, frame) at a time.
+//! The libraries that decompress on one thread, each for one stream (member, frame) at a time.
 
-use std::fmt::Display;
 use std::io::{self, BufRead, Read};
 
 use liblzma::stream::{Action, Error as XzError, Status, Stream as XzStream};
 
+use super::codec::Codec;
 use super::stream::Stream;
-use crate::error::Error;
-use crate::failure;
+
 use crate::process::size::MIB;
 
 /// The largest window that zstd writes, with `--long=31`.
 const MAX_ZSTD_WINDOW_LOG: u32 = 31;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Codec {
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
-    Lz4,
-    /// A frame without text, which zstd and lz4 both allow.
-    Skippable,
-}
-
-impl Codec {
-    /// Enough for [`Self::of`], and for the header that states the window.
-    pub const HEAD_BYTES: usize = 18;
-
-    pub fn of(head: &[u8]) -> Option<Self> {
-        match head {
-            [0x1f, 0x8b, ..] => Some(Self::Gzip),
-            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
-            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
-            [0x04, 0x22, 0x4d, 0x18, ..] => Some(Self::Lz4),
-            [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Skippable),
-            _ => None,
+/// A decoder for the stream that `input` is at.
+pub fn open(codec: Codec, mut input: Stream) -> io::Result<Box<dyn Decoder>> {
+    let mut head = [0; Codec::HEAD_BYTES];
+    let _ = input.peek(Codec::HEAD_BYTES)?.read(&mut head)?;
+    Ok(match codec {
+        Codec::Gzip => Box::new(flate2::bufread::GzDecoder::new(input)),
+        Codec::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(input)),
+        Codec::Xz => {
+            Box::new(Xz { input, state: XzStream::new_stream_decoder(1, 0)?, ended: false })
         }
-    }
-
-    fn name(self) -> &'static str {
-        ["gzip", "bzip2", "xz", "zstd", "lz4", "compressed"][self as usize]
-    }
-
-    pub fn damaged(self, detail: impl Display) -> io::Error {
-        let name = self.name();
-        io::Error::other(failure!("the {name} data is damaged ({detail}); fetch or make it again"))
-    }
-
-    pub fn truncated(self, detail: &str) -> io::Error {
-        let name = self.name();
-        io::Error::other(failure!(
-            "the {name} data is truncated ({detail}); fetch or make it again"
-        ))
-    }
-
-    pub fn cut_short(self) -> io::Error {
-        self.truncated("it ends inside a stream")
-    }
-
-    /// Words a decoder's complaint, and passes on those of the layers below it.
-    pub fn explain(self, error: io::Error) -> io::Error {
-        if error.raw_os_error().is_some() || error.get_ref().is_some_and(|why| why.is::<Error>()) {
-            error
-        } else if error.kind() == io::ErrorKind::UnexpectedEof {
-            self.cut_short()
-        } else if error.to_string().contains("memory") {
-            let name = self.name();
-            io::Error::other(failure!(
-                "there is no memory for its {name} decompression window ({error}); raise the \
-                 job's limit, or decompress the file first"
-            ))
-        } else {
-            self.damaged(error)
+        Codec::Zstd => {
+            let mut frame = zstd::Decoder::with_buffer(input)?.single_frame();
+            frame.window_log_max(MAX_ZSTD_WINDOW_LOG)?;
+            Box::new(Zstd { frame, window: zstd_window(&head) })
         }
-    }
-
-    /// A decoder for the stream that `input` is at.
-    pub fn open(self, mut input: Stream) -> io::Result<Box<dyn Decoder>> {
-        let mut head = [0; Self::HEAD_BYTES];
-        let _ = input.peek(Self::HEAD_BYTES)?.read(&mut head)?;
-        Ok(match self {
-            Self::Gzip => Box::new(flate2::bufread::GzDecoder::new(input)),
-            Self::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(input)),
-            Self::Xz => {
-                Box::new(Xz { input, state: XzStream::new_stream_decoder(1, 0)?, ended: false })
-            }
-            Self::Zstd => {
-                let mut frame = zstd::Decoder::with_buffer(input)?.single_frame();
-                frame.window_log_max(MAX_ZSTD_WINDOW_LOG)?;
-                Box::new(Zstd { frame, window: zstd_window(&head) })
-            }
-            Self::Lz4 => {
-                let (block, linked) = (1 << (8 + 2 * (head[5] >> 4 & 7)), head[4] & 0x20 == 0);
-                let frame = lz4_flex::frame::FrameDecoder::new(Unending(input));
-                Box::new(Lz4 { frame, window: block * if linked { 3 } else { 2 } })
-            }
-            Self::Skippable => {
-                let size = 8 + u64::from(u32::from_le_bytes([head[4], head[5], head[6], head[7]]));
-                Box::new(Skipped(input.take(size)))
-            }
-        })
-    }
+        Codec::Lz4 => {
+            let (block, linked) = (1 << (8 + 2 * (head[5] >> 4 & 7)), head[4] & 0x20 == 0);
+            let frame = lz4_flex::frame::FrameDecoder::new(Lz4Input::new(input, head[4]));
+            Box::new(Lz4 { frame, window: block * if linked { 3 } else { 2 } })
+        }
+        Codec::Skippable => {
+            let size = 8 + u64::from(u32::from_le_bytes([head[4], head[5], head[6], head[7]]));
+            Box::new(Skipped(input.take(size)))
+        }
+    })
 }
 
 /// Reads as far as the end of one stream, and no further.
@@ -201,31 +135,60 @@ impl Decoder for Zstd {
 }
 
 struct Lz4 {
-    frame: lz4_flex::frame::FrameDecoder<Unending>,
+    frame: lz4_flex::frame::FrameDecoder<Lz4Input>,
     window: u64,
 }
 
-/// lz4_flex would take the end of its input for the end of a frame.
-struct Unending(Stream);
+/// lz4_flex gives no text for an empty block, as it does for the end of a frame or of its input.
+/// So this follows the sizes of the blocks to see which it was.
+struct Lz4Input {
+    input: Stream,
+    /// The bytes before the next block's size.
+    left: usize,
+    has_block_checksums: bool,
+    has_ended: bool,
+}
 
-impl Read for Unending {
+impl Lz4Input {
+    fn new(input: Stream, flags: u8) -> Self {
+        let has = |bit: u8| flags & bit != 0;
+        let left = 7 + 8 * usize::from(has(8)) + 4 * usize::from(has(1));
+        Self { input, left, has_block_checksums: has(0x10), has_ended: false }
+    }
+}
+
+impl Read for Lz4Input {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(out)? {
-            0 if !out.is_empty() => Err(Codec::Lz4.cut_short()),
-            count => Ok(count),
+        if self.left == 0 {
+            let Some(&size) = self.input.peek(4)?.first_chunk() else {
+                return Err(Codec::Lz4.cut_short());
+            };
+            let size = u32::from_le_bytes(size);
+            self.has_ended = size == 0;
+            let checksum = 4 * usize::from(self.has_block_checksums || self.has_ended);
+            self.left = 4 + (size & 0x7fff_ffff) as usize + checksum;
         }
+        let wanted = out.len().min(self.left);
+        let count = self.input.read(&mut out[..wanted])?;
+        self.left -= count;
+        if count == 0 && wanted > 0 { Err(Codec::Lz4.cut_short()) } else { Ok(count) }
     }
 }
 
 impl Read for Lz4 {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.frame.read(out)
+        while !self.frame.get_ref().has_ended {
+            if let count @ 1.. = self.frame.read(out)? {
+                return Ok(count);
+            }
+        }
+        Ok(0)
     }
 }
 
 impl Decoder for Lz4 {
     fn into_input(self: Box<Self>) -> Stream {
-        self.frame.into_inner().0
+        self.frame.into_inner().input
     }
 
     fn window(&self) -> u64 {

@@ -13,7 +13,6 @@ const EXTRACT: &str = "ibb-inspect extract prints its sequences";
 
 /// The ways a file may begin, what it then is, and the remedy.
 const KINDS: &[(&[&[u8]], &str, &str)] = &[
-    (&[b"BAM\x01"], "a BAM file", SAMTOOLS),
     (&[b"CRAM\x01", b"CRAM\x02", b"CRAM\x03", b"CRAM\x04"], "a CRAM file", SAMTOOLS),
     (&[b"@HD\tVN:", b"@HD\tSO:", b"@SQ\tSN:", b"@RG\tID:", b"@PG\tID:"], "a SAM file", SAMTOOLS),
     (&[b"LOCUS "], "a GenBank file", SEQRET),
@@ -40,9 +39,10 @@ const KINDS: &[(&[&[u8]], &str, &str)] = &[
     (&[b"\x89IBB", b"RLD\x03", b"BRE\x01", b"\x93NUMPY"], "a BWT", EXTRACT),
 ];
 
+/// Fails, with the remedy, if a text that begins with these 512 bytes is of a known other kind.
 pub fn refuse(head: &[u8]) -> Result<()> {
     match recognise(head) {
-        Some((kind, remedy)) => Err(failure!("this is {kind}, not FASTA or FASTQ; {remedy}")),
+        Some((kind, remedy)) => Err(failure!("this is {kind}, not FASTA, FASTQ or BAM; {remedy}")),
         None => Ok(()),
     }
 }

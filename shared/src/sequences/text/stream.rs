@@ -1,100 +1,122 @@
-//! A buffered stream of bytes that can be looked into ahead.
+//! The bytes of one layer of a file, to be taken as chunks or read and looked into ahead.
 
-use std::fs::File;
 use std::io::{self, BufRead, Read};
-use std::ops::Range;
-use std::rc::Rc;
-use std::sync::Arc;
+use std::mem;
 
-use super::Gauges;
-use super::compression::Decompressor;
-use super::utf16::Utf16;
+use flate2::Crc;
 
-/// Room for a whole BGZF block, wherever it begins.
-const CAPACITY: usize = 128 << 10;
+use super::chunk::{Chunk, Loaded};
+use super::unresolved::Checksum;
 
-pub enum Origin {
-    File(Arc<File>, Rc<Gauges>),
-    Compressed(Box<Decompressor>),
-    Utf16(Box<Utf16>),
+/// How much is loaded at a time for those who read.
+const READ_BYTES: usize = 64 << 10;
+
+/// A file, or a decoder on top of another stream.
+pub trait Source {
+    /// About `size` more bytes, or perhaps none although more follow. It may take `spare` for them.
+    fn next_chunk(&mut self, size: usize, spare: &mut Vec<u8>) -> io::Result<Option<Chunk>>;
 }
 
 pub struct Stream {
-    origin: Origin,
+    /// `None` after its end: a terminal would wait for more input if asked again.
+    source: Option<Box<dyn Source>>,
     buffer: Vec<u8>,
-    unread: Range<usize>,
-    /// A terminal would wait for more input if asked again after its end.
-    ended: bool,
+    consumed: usize,
+    spare: Vec<u8>,
+    /// Of the text so far of the gzip member that is being inflated in parallel.
+    crc: Crc,
 }
 
 impl Stream {
-    pub fn new(origin: Origin) -> Self {
-        Self { origin, buffer: vec![0; CAPACITY], unread: 0..0, ended: false }
-    }
-
-    pub fn origin(&self) -> &Origin {
-        &self.origin
+    pub fn new(source: impl Source + 'static) -> Self {
+        let source = Some(Box::new(source) as Box<dyn Source>);
+        Self { source, buffer: Vec::new(), consumed: 0, spare: Vec::new(), crc: Crc::new() }
     }
 
     /// The next `count` bytes, or all that are left.
     pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
-        if self.unread.len() < count {
-            self.buffer.copy_within(self.unread.clone(), 0);
-            self.unread = 0..self.unread.len();
+        let mut spare = mem::take(&mut self.spare);
+        while self.unread().len() < count
+            && let Some(chunk) = self.ask_source(READ_BYTES, &mut spare)?
+        {
+            let Loaded { bytes, checksums } = chunk.load(spare)?;
+            self.check(checksums)?;
+            spare = bytes;
+            if self.unread().is_empty() {
+                mem::swap(&mut self.buffer, &mut spare);
+            } else {
+                self.buffer.drain(..self.consumed);
+                self.buffer.extend_from_slice(&spare);
+            }
+            self.consumed = 0;
         }
-        while self.unread.len() < count && !self.ended {
-            let more = self.origin.read(&mut self.buffer[self.unread.end..])?;
-            self.unread.end += more;
-            self.ended = more == 0;
-        }
-        Ok(&self.buffer[self.unread.clone()][..count.min(self.unread.len())])
+        self.spare = spare;
+        Ok(&self.unread()[..count.min(self.unread().len())])
     }
 
-    /// The decompressor, if the next bytes are those of a BGZF block that it has not begun.
-    pub fn at_bgzf_block(&mut self) -> io::Result<Option<&mut Decompressor>> {
-        match &mut self.origin {
-            Origin::Compressed(decompressor) if self.unread.is_empty() => {
-                Ok(decompressor.at_bgzf_block()?.then_some(decompressor))
+    /// Makes `bytes` the next to be read.
+    pub fn put_back(&mut self, mut bytes: Vec<u8>) {
+        bytes.extend_from_slice(self.unread());
+        (self.buffer, self.consumed) = (bytes, 0);
+    }
+
+    /// As for a [`Source`]. The caller loads the chunks, and brings their checksums to
+    /// [`Self::check`].
+    pub fn next_chunk(&mut self, size: usize, spare: &mut Vec<u8>) -> io::Result<Option<Chunk>> {
+        match self.unread().len() {
+            0 => self.ask_source(size, spare),
+            length if self.consumed == 0 && length <= size => {
+                Ok(Some(Chunk::Ready(mem::take(&mut self.buffer))))
             }
-            _ => Ok(None),
+            _ => Chunk::filled(size, spare, |out| Ok(self.read_buffered(out))),
         }
     }
-}
 
-impl Read for Origin {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        match self {
-            Self::File(file, gauges) => {
-                let count = rustix::io::retry_on_intr(|| rustix::io::read(&**file, &mut *out))?;
-                gauges.file_bytes.update(|bytes| bytes + count as u64);
-                Ok(count)
+    pub fn check(&mut self, checksums: Vec<Checksum>) -> io::Result<()> {
+        for (crc, trailer) in checksums {
+            self.crc.combine(&crc);
+            if let Some(trailer) = trailer {
+                trailer.check(&mem::take(&mut self.crc))?;
             }
-            Self::Compressed(decompressor) => decompressor.read(out),
-            Self::Utf16(utf16) => utf16.read(out),
         }
+        Ok(())
+    }
+
+    fn unread(&self) -> &[u8] {
+        &self.buffer[self.consumed..]
+    }
+
+    fn read_buffered(&mut self, out: &mut [u8]) -> usize {
+        let count = out.len().min(self.unread().len());
+        out[..count].copy_from_slice(&self.unread()[..count]);
+        self.consumed += count;
+        count
+    }
+
+    fn ask_source(&mut self, size: usize, spare: &mut Vec<u8>) -> io::Result<Option<Chunk>> {
+        let Some(source) = &mut self.source else { return Ok(None) };
+        let chunk = source.next_chunk(size, spare)?;
+        if chunk.is_none() {
+            self.source = None;
+        }
+        Ok(chunk)
     }
 }
 
 impl Read for Stream {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.unread.is_empty() && !self.ended && !out.is_empty() {
-            let count = self.origin.read(out)?;
-            self.ended = count == 0;
-            return Ok(count);
-        }
-        let count = (&self.buffer[self.unread.clone()]).read(out)?;
-        self.consume(count);
-        Ok(count)
+        self.peek(out.len().min(1))?;
+        Ok(self.read_buffered(out))
     }
 }
 
 impl BufRead for Stream {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.peek(1)?;
-        Ok(&self.buffer[self.unread.clone()])
+        Ok(self.unread())
     }
 
     fn consume(&mut self, count: usize) {
-        self.unread.start += count;
+        self.consumed += count;
     }
 }

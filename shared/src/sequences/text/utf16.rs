@@ -1,9 +1,9 @@
 //! UTF-16, as PowerShell and Notepad write it, turned into UTF-8.
 
-use std::collections::VecDeque;
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead};
 
-use super::stream::Stream;
+use super::chunk::Chunk;
+use super::stream::{Source, Stream};
 use crate::failure;
 
 type ByteOrder = fn([u8; 2]) -> u16;
@@ -25,22 +25,24 @@ pub fn byte_order(head: &[u8]) -> Option<ByteOrder> {
 pub struct Utf16 {
     input: Stream,
     order: ByteOrder,
-    decoded: VecDeque<u8>,
 }
 
 impl Utf16 {
     pub fn new(input: Stream, order: ByteOrder) -> Self {
-        Self { input, order, decoded: VecDeque::new() }
+        Self { input, order }
     }
+}
 
-    fn decode_more(&mut self) -> io::Result<()> {
+impl Source for Utf16 {
+    fn next_chunk(&mut self, size: usize, _: &mut Vec<u8>) -> io::Result<Option<Chunk>> {
         if self.input.peek(4)?.len() == 1 {
             return Err(io::Error::other(failure!(
                 "the UTF-16 text ends in half a character; it is truncated, or text in another \
                  encoding was added to it, so make it again"
             )));
         }
-        let mut units = self.input.fill_buf()?.as_chunks().0;
+        let units = self.input.fill_buf()?.as_chunks().0;
+        let mut units = &units[..units.len().min(size.max(2))];
         if let [whole @ .., last] = units
             && !whole.is_empty()
             && (0xd800..0xdc00).contains(&(self.order)(*last))
@@ -51,18 +53,9 @@ impl Utf16 {
         let text: String = char::decode_utf16(units.iter().copied().map(self.order))
             .map(|character| character.unwrap_or(char::REPLACEMENT_CHARACTER))
             .collect();
-        self.decoded = text.into_bytes().into();
+
         let used = size_of_val(units);
         self.input.consume(used);
-        Ok(())
-    }
-}
-
-impl Read for Utf16 {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.decoded.is_empty() {
-            self.decode_more()?;
-        }
-        self.decoded.read(out)
+        Ok((used > 0).then(|| Chunk::Ready(text.into_bytes())))
     }
 }

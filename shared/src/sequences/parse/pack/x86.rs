@@ -4,7 +4,7 @@
 
 use std::arch::x86_64::*;
 
-use super::kernel::{Block, Kernel};
+use super::kernel::{Block, Kernel, select_bits};
 use crate::cpu::{Cpu, Level};
 use crate::dna::symbols::low_bits;
 use crate::sequences::parse::letters::MASKED_BIT;
@@ -21,10 +21,14 @@ pub fn pack(
 ) -> Option<usize> {
     match cpu.level() {
         // SAFETY: a `Cpu` proves that the processor has the instructions of its level.
-        Level::Avx2 => Some(unsafe { pack_avx2(kernel, text, passable, piece) }),
+        Level::Avx2 if cpu.has_fast_pdep() => {
+            Some(unsafe { pack_avx2::<true>(kernel, text, passable, piece) })
+        }
+        // SAFETY: as above.
+        Level::Avx2 => Some(unsafe { pack_avx2::<false>(kernel, text, passable, piece) }),
         // SAFETY: as above.
         Level::Avx512 => Some(unsafe { pack_avx512(kernel, text, passable, piece) }),
-        _ => None,
+        Level::Portable => None,
     }
 }
 
@@ -61,7 +65,12 @@ fn pack_avx512(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) ->
 }
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-fn pack_avx2(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) -> usize {
+fn pack_avx2<const HAS_FAST_PEXT: bool>(
+    kernel: &Kernel,
+    text: &[u8],
+    passable: u8,
+    piece: &mut Piece,
+) -> usize {
     // A shuffle looks up one row of 16 entries, and gives 0 for an index with its top bit set.
     let in_row = |bytes: __m256i, row: usize| {
         let entries: [u8; 16] = kernel.classes.as_chunks().0[row];
@@ -92,5 +101,7 @@ fn pack_avx2(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) -> u
         let classes = [classes_of(bytes[0]), classes_of(bytes[1])];
         Tests(move |bits| having_any(classes, bits), move || having_any(bytes, MASKED_BIT))
     };
-    kernel.pack(text, passable, piece, look_up, |word, mask| _pext_u64(word, mask))
+    let select =
+        |word, mask| if HAS_FAST_PEXT { _pext_u64(word, mask) } else { select_bits(word, mask) };
+    kernel.pack(text, passable, piece, look_up, select)
 }
