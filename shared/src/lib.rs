@@ -17,8 +17,7 @@ pub mod estimate;
 pub mod formats;
 #[doc(hidden)]
 pub mod index;
-#[doc(hidden)]
-pub mod lrand48;
+
 #[doc(hidden)]
 pub mod presets;
 #[doc(hidden)]

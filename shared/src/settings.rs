@@ -1,5 +1,5 @@
-//! How input records became the sequences of a BWT. The settings travel in stores and `.ibb`
-//! files as their discriminants, which therefore never change.
+//! The flags of `ibb-prep` that decide which BWT is built. Stores and `.ibb` files record them by
+//! the numbers given here, which therefore never change.
 
 use clap::ValueEnum;
 
@@ -33,20 +33,13 @@ pub enum Ambiguous {
     Error = 4,
 }
 
-/// The tool that `--for` names. No preset is stored as 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Preset {
-    Ropebwt3 = 1,
-    Fmlrc2 = 2,
-    Bwa = 3,
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Settings {
     pub strands: Strands,
     pub order: Order,
     pub ambiguous: Ambiguous,
-    pub preset: Option<Preset>,
+    /// The code of the preset that `--for` named.
+    pub preset: Option<u8>,
     pub collation: Collation,
     /// Whether a names attachment follows the data.
     pub has_names: bool,

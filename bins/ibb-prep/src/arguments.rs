@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
+use ibb_shared::presets::{self, Preset, Product};
 use ibb_shared::process::options::CommonOptions;
 use ibb_shared::process::{input, size};
-use ibb_shared::settings::{Ambiguous, Order, Preset, Settings, Strands, spelling};
+use ibb_shared::settings::{Ambiguous, Order, Settings, Strands, spelling};
 use ibb_shared::{sequences, usage};
 
 use crate::cut::CutOptions;
@@ -15,13 +16,13 @@ use crate::cut::CutOptions;
 const EXAMPLES: &str = "\
 Examples:
   ibb-prep reads.fq.gz | ibb-build -o reads.ibb
-  ibb-prep --for bwa ref.fa | ibb-build -o ref.fa";
+  ibb-prep --for TOOL ref.fa | ibb-build -o ref.fa";
 
 /// Turns DNA sequence files into the word store that ibb-build reads
 #[derive(clap::Parser)]
 #[command(name = "ibb-prep", version, before_help = EXAMPLES)]
 pub struct Arguments {
-    /// FASTA or FASTQ, compressed or not [default: standard input]
+    /// FASTA, FASTQ or BAM, compressed or not [default: standard input]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 
@@ -33,9 +34,9 @@ pub struct Arguments {
     #[arg(long, value_name = "LIST")]
     pub file_list: Option<PathBuf>,
 
-    /// All that the index of ropebwt3, fmlrc2 or bwa needs
-    #[arg(long = "for", value_name = "TOOL", hide_possible_values = true)]
-    preset: Option<Preset>,
+    /// Prepare the index that this tool reads
+    #[arg(long = "for", value_name = "TOOL", value_parser = presets::parser())]
+    pub preset: Option<&'static Preset>,
 
     /// Index forward (default), both or reverse
     #[arg(long, hide_possible_values = true)]
@@ -77,27 +78,29 @@ impl Arguments {
     }
 
     pub fn settings(&self) -> Result<Settings> {
-        let (strands, order, ambiguous) = match self.preset {
+        let (strands, order, ambiguous) = match self
+            .preset
+            .map(|preset| (preset.name, &preset.product))
+        {
             None => (None, None, None),
-            Some(Preset::Ropebwt3) => (Some(Strands::Both), Some(Order::Input), None),
-            Some(Preset::Fmlrc2) => (Some(Strands::Forward), Some(Order::Sorted), None),
-            Some(Preset::Bwa) if self.strands.is_some() || self.names => {
+            Some((_, Product::Bwt(file))) => (Some(file.strands), Some(file.order), None),
+            Some((name, Product::Reference(_))) if self.strands.is_some() || self.names => {
                 let flag = if self.names { "--names" } else { "--strands" };
                 return Err(usage!(
-                    "--for bwa joins both strands of all records into one sequence, and keeps the \
-                     names itself; leave out {flag}"
+                    "--for {name} joins all records into one text, with the strands that it needs, \
+                     and keeps the names itself; leave out {flag}"
                 ));
             }
-            Some(Preset::Bwa) => (None, Some(Order::Input), Some(Ambiguous::Keep)),
+            Some((_, Product::Reference(_))) => (None, Some(Order::Input), Some(Ambiguous::Keep)),
         };
-        let n_before_t = self.preset == Some(Preset::Fmlrc2);
+        let file = self.preset.and_then(Preset::bwt_file);
         let settings = Settings {
             strands: self.settle("--strands", self.strands, strands)?,
             order: self.settle("--order", self.order, order)?,
             ambiguous: self.settle("--ambiguous", self.ambiguous, ambiguous)?,
-            preset: self.preset,
-            collation: if n_before_t { Collation::NBeforeT } else { Collation::NLast },
-            has_names: self.names || self.preset == Some(Preset::Ropebwt3),
+            preset: self.preset.map(|preset| preset.code),
+            collation: file.map_or(Collation::NLast, |file| file.collation),
+            has_names: self.names || self.preset.and_then(Preset::companions).is_some(),
         };
         if settings.has_names && settings.order != Order::Input {
             return Err(usage!(
@@ -117,7 +120,7 @@ impl Arguments {
         match (self.preset, given, needed) {
             (Some(preset), Some(given), Some(needed)) if given != needed => Err(usage!(
                 "--for {} needs {flag} {}; leave out {flag} {}",
-                spelling(&preset),
+                preset.name,
                 spelling(&needed),
                 spelling(&given)
             )),

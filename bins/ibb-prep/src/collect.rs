@@ -1,93 +1,79 @@
-//! Gathers what the sequence reader delivers.
-
-mod bwa;
+//! Reads the input files, and attaches to the store what the output must know about them.
 
 use std::io::Write;
 use std::path::PathBuf;
 
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
+use ibb_shared::presets::reference::ReferenceReader;
+use ibb_shared::presets::{self, Preset, RecordTracker};
 use ibb_shared::process::resources::Resources;
-use ibb_shared::sequences::{self, Batch, ReadCounts, ReadOptions};
-use ibb_shared::settings::{Preset, Settings};
+use ibb_shared::process::size::grouped;
+use ibb_shared::process::{escape, report};
+use ibb_shared::sequences::{self, ReadCounts, ReadOptions};
+use ibb_shared::settings::Settings;
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection};
 use crate::reduce::{Gathered, Gatherer};
 
-pub enum Input {
-    Sequences(Gathered),
-    Joined(Collection),
+pub struct Input<'a> {
+    pub files: &'a [PathBuf],
+    pub resources: &'a Resources,
+    pub budget: &'a Budget,
 }
 
-/// Reads the files, and attaches what the settings ask for.
-pub fn read(
-    files: &[PathBuf],
-    settings: &Settings,
-    resources: &Resources,
-    budget: &Budget,
-    attachments: &mut Attachments,
-) -> Result<(Input, ReadCounts)> {
-    let for_bwa = settings.preset == Some(Preset::Bwa);
-    let options = ReadOptions {
-        ambiguous: settings.ambiguous,
-        rules: ibb_shared::presets::letter_rules(settings.preset),
-        keep_headers: settings.has_names || for_bwa,
-    };
-    // Until the bases are counted, the size of the files is the best guess.
-    let sizes = files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len());
-    budget.scratch.expect(sizes.sum());
-
-    let mut builder = Builder::new(budget.share, &budget.scratch);
-    let mut gatherer = Gatherer::new(settings, budget);
-    let mut reference = for_bwa.then(|| bwa::Reference::new(&budget.scratch));
-    let mut records = Records::default();
-    let tally = sequences::read(files, &options, resources, |batch| {
-        if let Some(reference) = &mut reference {
-            return reference.take_in(batch, records.ending_in(batch), &mut builder);
-        }
-        if settings.has_names {
-            let names = attachments.entry(Attachment::Names);
-            for record in records.ending_in(batch) {
-                names.write_all(record.name)?;
-                writeln!(names, "\t{}", record.length)?;
+impl Input<'_> {
+    /// Each record as a sequence of its own.
+    pub fn sequences(
+        &self,
+        settings: &Settings,
+        attachments: &mut Attachments,
+    ) -> Result<(Gathered, ReadCounts)> {
+        let preset = presets::of(settings);
+        let options = ReadOptions {
+            ambiguous: settings.ambiguous,
+            rules: presets::letter_rules(preset),
+            keep_headers: settings.has_names,
+        };
+        let (mut gatherer, mut tracker) =
+            (Gatherer::new(settings, self.budget), RecordTracker::default());
+        // One warning is enough, however many records the tool objects to.
+        let (mut objector, mut number) = (preset.and_then(Preset::companions), 0);
+        let counts = sequences::read(self.files, &options, self.resources, |batch| {
+            if settings.has_names {
+                let names = attachments.entry(Attachment::Names);
+                for record in tracker.ending_in(batch) {
+                    let [name, _] = record.name_and_comment();
+                    names.write_all(name)?;
+                    writeln!(names, "\t{}", record.length)?;
+                    number += 1;
+                    if let Some(objection) = objector.and_then(|tool| tool.objection_to(&record)) {
+                        report::warning(&format!(
+                            "sequence {} ('{}') {objection}",
+                            grouped(number),
+                            escape::bytes(name)
+                        ));
+                        objector = None;
+                    }
+                }
             }
-        }
-        gatherer.push_batch(&batch.letters, &batch.ends)
-    })?;
-    let collection = match reference {
-        Some(reference) => Input::Joined(reference.finish(builder, attachments)?),
-        None => Input::Sequences(gatherer.finish()?),
-    };
-    Ok((collection, tally))
-}
+            gatherer.push_batch(&batch.letters, &batch.ends)
+        })?;
+        Ok((gatherer.finish()?, counts))
+    }
 
-struct Record<'a> {
-    /// The header up to its first white space, and what follows that one character.
-    name: &'a [u8],
-    comment: &'a [u8],
-    start: u64,
-    length: u64,
-}
-
-/// Follows the records from batch to batch.
-#[derive(Default)]
-struct Records {
-    letters_seen: u64,
-    next_start: u64,
-}
-
-impl Records {
-    fn ending_in<'a>(&'a mut self, batch: &'a Batch) -> impl Iterator<Item = Record<'a>> {
-        let origin = self.letters_seen;
-        self.letters_seen += batch.letters.len() as u64;
-        let headers = batch.headers.split(|&byte| byte == b'\n');
-        batch.ends.iter().zip(headers).map(move |(&end, header)| {
-            let end = origin + u64::from(end);
-            let start = std::mem::replace(&mut self.next_start, end);
-            let mut parts = header.splitn(2, |byte| matches!(byte, b' ' | b'\t'..=b'\r'));
-            let [name, comment] = [(); 2].map(|()| parts.next().unwrap_or_default());
-            Record { name, comment, start, length: end - start }
-        })
+    /// All records as one sequence of the bases that an aligner indexes.
+    pub fn joined(
+        &self,
+        reader: &ReferenceReader<'_>,
+        attachments: &mut Attachments,
+    ) -> Result<(Collection, ReadCounts)> {
+        let mut builder = Builder::new(self.budget.share, &self.budget.scratch);
+        let (counts, _) = reader.read(self.files, self.resources, attachments, |bases| {
+            builder.push_batch(bases, &[])
+        })?;
+        builder.end_word(true)?;
+        Ok((builder.finish()?, counts))
     }
 }

@@ -1,7 +1,9 @@
 //! `ibb-prep`: sequence files in, word store out.
 //!
-//! The stages run in the order of [`run`]. Each works in memory if its data fits the [`Budget`],
-//! and through temporary files if not; the store has the same bytes either way.
+//! The input is read ([`collect`]), given its strands and order, reduced to short words
+//! ([`reduce`]), and written in the order in which `ibb-build` inserts their letters
+//! ([`transpose`]). Each stage works in memory if its data fits the [`Budget`], and through
+//! temporary files if not; the BWT is the same either way.
 
 #[cfg(target_os = "linux")]
 mod allocator;
@@ -18,18 +20,23 @@ mod strands;
 mod string_sort;
 mod transpose;
 
+use std::iter::repeat_n;
 use std::process::ExitCode;
+use std::rc::Rc;
 
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::StoreWriter;
+use ibb_shared::formats::store::{StoreHeader, StoreWriter};
+use ibb_shared::presets::reference::ReferenceReader;
 use ibb_shared::process::output::{Content, Output, refuse_overwrite};
 use ibb_shared::process::{self, report};
+use ibb_shared::sequences::ReadCounts;
+use ibb_shared::settings::Settings;
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
 use crate::collect::Input;
-use ibb_shared::presets::Strand;
+use crate::cut::CutOptions;
 
 fn main() -> ExitCode {
     process::main(run)
@@ -42,26 +49,98 @@ fn run(arguments: Arguments) -> Result<()> {
     let files = arguments.files()?;
     refuse_overwrite(arguments.output.as_deref(), &files)?;
     refuse_overwrite(arguments.output.as_deref(), arguments.file_list.as_slice())?;
-    let output = Output::create(arguments.output.as_deref(), Content::Binary)?;
+    let mut output = Output::create(arguments.output.as_deref(), Content::Binary)?;
+    // Until the bases are counted, the size of the files is the best guess.
+    let sizes = files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len());
+    resources.scratch.expect(sizes.sum());
 
-    let mut attachments = Attachments::new(&resources.scratch);
-    let (records, tally) = collect::read(&files, &settings, &resources, &budget, &mut attachments)?;
-    let cutting = &arguments.cutting;
-    let (header, runs) = match records {
-        Input::Sequences(gathered) => {
-            gathered.into_words(&settings, cutting, &budget, &mut attachments)?
-        }
-        Input::Joined(forward) => {
-            let text =
-                strands::join(&forward, &[Strand::FORWARD, Strand::REVERSE_COMPLEMENT], &budget)?;
-            drop(forward);
-            reduce::words_of(text, &settings, cutting, &budget, &mut attachments)?
-        }
+    let job = Job {
+        input: Input { files: &files, resources: &resources, budget: &budget },
+        settings,
+        cutting: &arguments.cutting,
     };
-    let is_stored = output.is_stored();
-    let mut store = StoreWriter::new(output, &header)?.compressing(is_stored);
-    runs.write_to(&mut store)?;
-    store.finish(&attachments)?.commit()?;
-    report::summary(header.manifest.sequences(), header.manifest.bases(), &tally.remarks());
+    let reference = arguments.preset.and_then(|preset| {
+        Some(ReferenceReader { reference: preset.reference()?, rules: preset.letters })
+    });
+    let ([sequences, bases], counts) = match reference {
+        Some(reader) => job.store_reference(&reader, &mut output)?,
+        None => job.store_sequences(&mut output)?,
+    };
+    output.commit()?;
+    report::summary(sequences, bases, &counts.remarks());
     Ok(())
+}
+
+/// Its methods return the sequences and bases for the summary line, and what the reader counted.
+struct Job<'a> {
+    input: Input<'a>,
+    settings: Settings,
+    cutting: &'a CutOptions,
+}
+
+impl Job<'_> {
+    fn store_sequences(&self, output: &mut Output) -> Result<([u64; 2], ReadCounts)> {
+        let Self { input, settings, cutting } = self;
+        let mut attachments = Attachments::new(&input.resources.scratch);
+        let (gathered, counts) = input.sequences(settings, &mut attachments)?;
+        let (mut header, words) =
+            gathered.into_words(settings, cutting, input.budget, &mut attachments)?;
+        // A second strand that the user did not ask for is not theirs to be counted.
+        if settings.preset.is_some() {
+            header.input = [counts.sequences, counts.bases];
+        }
+        let mut store = begin_store(output, &header)?;
+        words.write_to(&mut store)?;
+        store.finish(&attachments).map(|_| (header.input, counts))
+    }
+
+    fn store_reference(
+        &self,
+        reader: &ReferenceReader<'_>,
+        output: &mut Output,
+    ) -> Result<([u64; 2], ReadCounts)> {
+        let Self { input, settings, cutting } = self;
+        let mut attachments = Attachments::new(&input.resources.scratch);
+        let (records, counts) = input.joined(reader, &mut attachments)?;
+        let (texts, totals) = (reader.reference.texts, [counts.sequences, counts.bases]);
+        // The last text takes the records with it, so that their memory is free for cutting.
+        let mut records = repeat_n(Rc::new(records), texts.len());
+        let mut prepare = |text: usize, attachments: &mut Attachments| -> Result<_> {
+            let joined = strands::join(
+                &records.next().expect("one for each text"),
+                texts[text],
+                input.budget,
+            )?;
+            let (header, words) =
+                reduce::words_of(joined, settings, cutting, input.budget, attachments)?;
+            Ok((
+                StoreHeader {
+                    text: text as u64,
+                    texts: texts.len() as u64,
+                    input: totals,
+                    ..header
+                },
+                words,
+            ))
+        };
+        let (header, words) = prepare(0, &mut attachments)?;
+        let mut store = begin_store(output, &header)?;
+        words.write_to(&mut store)?;
+        for text in 1..texts.len() {
+            let earlier =
+                std::mem::replace(&mut attachments, Attachments::new(&input.resources.scratch));
+            let (header, words) = prepare(text, &mut attachments)?;
+            store.next_text(&earlier, &header)?;
+            words.write_to(&mut store)?;
+        }
+        store.finish(&attachments).map(|_| (totals, counts))
+    }
+}
+
+fn begin_store<'a>(
+    output: &'a mut Output,
+    header: &StoreHeader,
+) -> Result<StoreWriter<&'a mut Output>> {
+    let is_stored = output.is_stored();
+    Ok(StoreWriter::new(output, header)?.compressing(is_stored))
 }

@@ -1,4 +1,5 @@
-//! Byte strings that ride behind the data of a store or a `.ibb` file.
+//! What a store or a `.ibb` file holds after its letters: names, and whatever else the output needs
+//! to know about the input.
 
 use std::collections::BTreeMap;
 use std::io::{Read, Write};
@@ -16,14 +17,17 @@ const SPOOL_MEMORY: usize = 1 << 19;
 pub enum Attachment {
     /// A line `name TAB length` for each sequence before strands are chosen.
     Names = 16,
-    /// The whole `.pac`, `.ann` and `.amb` files of bwa.
-    BwaPac = 17,
-    BwaAnn = 18,
-    BwaAmb = 19,
+    /// An aligner's reference: the joined records at four bases a byte, and two lists that describe
+    /// them. Each preset has its own layout for the three.
+    Bases = 17,
+    Records = 18,
+    Annotations = 19,
     /// The true lengths of the runs of `N` that were shortened.
     Gaps = 20,
     /// How many equal words each word stands for.
     Weights = 21,
+    /// The bytes in the input files, by which some aligners choose the form of their index.
+    InputSize = 22,
 }
 
 /// The attachments of one file, kept in temporary files when they are large.
@@ -65,8 +69,8 @@ impl Attachments {
 
     /// Takes in a frame that follows the data; returns `false` for the end mark.
     pub fn absorb(&mut self, kind: u8, payload: &[u8], context: &FileContext) -> Result<bool> {
-        use Attachment::{BwaAmb, BwaAnn, BwaPac, Gaps, Names, Weights};
-        match [Names, BwaPac, BwaAnn, BwaAmb, Gaps, Weights]
+        use Attachment::{Annotations, Bases, Gaps, InputSize, Names, Records, Weights};
+        match [Names, Bases, Records, Annotations, Gaps, Weights, InputSize]
             .into_iter()
             .find(|&known| known as u8 == kind)
         {

@@ -4,7 +4,7 @@ use clap::ValueEnum;
 
 use super::fields::{Fields, put_u64s};
 use crate::dna::alphabet::{Collation, Symbol};
-use crate::settings::{Preset, Settings};
+use crate::settings::Settings;
 
 /// The most rows in a BWT; word numbers and positions get 47 bits in the engine.
 pub const MAX_ROWS: u64 = 1 << 47;
@@ -42,7 +42,7 @@ impl Manifest {
             settings.strands as u8,
             settings.order as u8,
             settings.ambiguous as u8,
-            settings.preset.map_or(0, |preset| preset as u8),
+            settings.preset.unwrap_or(0),
             u8::from(settings.collation == Collation::NBeforeT),
             u8::from(settings.has_names),
             u8::from(self.digest.is_some()),
@@ -62,7 +62,7 @@ impl Manifest {
             strands: variant(strands)?,
             order: variant(order)?,
             ambiguous: variant(ambiguous)?,
-            preset: if preset == 0 { None } else { Some(variant::<Preset>(preset - 1)?) },
+            preset: Some(preset).filter(|&code| code != 0),
             collation: *[Collation::NLast, Collation::NBeforeT].get(usize::from(collation))?,
             has_names: names == 1,
         };

@@ -1,87 +1,95 @@
-//! The one file or the set of files that the flags and the store's preset ask for.
+//! Decides from the flags and the store's preset which files to write, and opens them.
 
 use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::SymbolSource;
 use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::bwt::{self, Format};
-use ibb_shared::formats::companions;
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::RankIndex;
+use ibb_shared::formats::bwt::Format;
+use ibb_shared::formats::store::StoreHeader;
+use ibb_shared::presets::{self, Preset};
 use ibb_shared::process::output::Output;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{escape, report};
-use ibb_shared::settings::Preset;
+use ibb_shared::process::report;
+use ibb_shared::{failure, usage};
 
-use super::memory::beside_writer;
-use super::{OutputOptions, bwa, paths, ropebwt3};
+use super::aligner::AlignerFiles;
+use super::companions::{self, FilesWithCompanions};
+use super::options::OutputOptions;
+use super::paths;
 
 pub enum Files {
     One(Format, Output),
-    Ropebwt3(ropebwt3::Files),
-    Bwa(bwa::Files),
+    WithCompanions(Box<FilesWithCompanions>),
+    Aligner(AlignerFiles),
 }
 
 impl Files {
-    pub fn create(options: &OutputOptions, manifest: &Manifest) -> Result<Self> {
-        let (path, settings) = (options.path(), manifest.settings);
-        if settings.preset == Some(Preset::Bwa) && options.format.is_none() {
-            return bwa::Files::create(path, manifest).map(Self::Bwa);
+    pub fn create(options: &OutputOptions, header: &StoreHeader) -> Result<Self> {
+        let (path, manifest) = (options.file_path(), &header.manifest);
+        let preset = presets::of(&manifest.settings);
+        if preset.is_none() && manifest.settings.preset.is_some() {
+            return Err(failure!(
+                "the word store is for a tool that this release does not know; use a newer IBB"
+            ));
         }
-        let format = options.format_for(settings.preset);
+        if let Some((preset, reference)) =
+            preset.zip(preset.and_then(Preset::reference)).filter(|_| options.format.is_none())
+        {
+            return AlignerFiles::create(preset, reference, options, header).map(Self::Aligner);
+        }
+        if header.texts > 1 {
+            return Err(usage!(
+                "this index has {} BWTs, which no single file holds; leave out --format",
+                header.texts
+            ));
+        }
+        options.refuse_large_index()?;
+        let file = preset.and_then(Preset::bwt_file);
+        let format = options.format_for(file.map(|file| file.format));
         if manifest.count(Symbol::N) > 0 {
-            format.admit_unknowns(settings.collation)?;
+            format.admit_unknowns(manifest.settings.collation)?;
         }
         path.map(paths::protect_sequences).transpose()?;
-        let output = Output::create(path, format.content())?;
-        let wants_set = format == Format::Fmd && settings.preset == Some(Preset::Ropebwt3);
-        match path.filter(|_| output.seekable().is_some()) {
-            Some(path) if wants_set => {
-                return ropebwt3::Files::create(
-                    output,
-                    path,
-                    settings.has_names,
-                    options.ssa_shift.unwrap_or(ropebwt3::DEFAULT_SHIFT),
-                )
-                .map(Self::Ropebwt3);
+        path.inspect(|path| format.warn_of_misleading_name(path));
+        let output = Output::create(options.path(), format.content())?;
+        let wanted = file.filter(|file| file.format == format).and_then(|file| file.companions);
+        if let Some((path, wanted)) = path.zip(wanted) {
+            let files = FilesWithCompanions::create(
+                wanted,
+                (format, output),
+                path,
+                manifest.settings.has_names,
+                options.sa_shift,
+            )?;
+            return Ok(Self::WithCompanions(Box::new(files)));
+        }
+        if options.sa_shift.is_some() {
+            let with_samples = presets::ALL.iter().filter(|preset| preset.can_choose_shift());
+            let choices: Vec<_> =
+                with_samples.map(|preset| format!("--for {}", preset.name)).collect();
+            return Err(usage!(
+                "--sa-shift needs an index with samples: give ibb-prep {}, and ibb-build -o but no \
+                 --format",
+                choices.join(" or ")
+            ));
+        }
+        match (path, wanted) {
+            (Some(path), _) => companions::warn_of_leftovers(path, &[]),
+            (None, Some(wanted)) => {
+                report::note(&format!("the {} files need -o FILE", wanted.suffixes().join(" and ")))
             }
-            Some(path) => {
-                let samples = companions::suffixed(path, companions::SAMPLES);
-                if samples.exists() {
-                    let name = escape::path(&samples);
-                    report::warning(&format!("{name} may not fit the new BWT; make it again"));
-                }
-            }
-            None if wants_set => report::note("ropebwt3's .ssa and .len.gz files need -o FILE"),
-            None => {}
+            (None, None) => {}
         }
         Ok(Self::One(format, output))
     }
 
-    pub fn need_index(&self) -> bool {
+    pub fn have_samples(&self) -> bool {
         !matches!(self, Self::One(..))
     }
 
-    pub fn fill(
-        self,
-        source: &mut dyn SymbolSource,
-        manifest: &Manifest,
-        attachments: &Attachments,
-        resources: &Resources,
-    ) -> Result<Vec<Output>> {
-        let mut index = || {
-            let collation = manifest.settings.collation;
-            let index =
-                RankIndex::build(source, collation, "the result", &beside_writer(resources))?;
-            bwt::check_counts(index.counts(), manifest).map(|()| index)
-        };
+    /// The BWT comes last, so that whoever waits for it finds the others in place.
+    pub fn into_outputs(self) -> Vec<Output> {
         match self {
-            Self::Ropebwt3(files) => files.fill(&index()?, manifest, attachments, resources),
-            Self::Bwa(files) => files.fill(&index()?, attachments, resources),
-            Self::One(format, mut output) => {
-                bwt::write(source, manifest, attachments, format, &mut output, resources)?;
-                Ok(vec![output])
-            }
+            Self::One(_, output) => vec![output],
+            Self::WithCompanions(files) => files.into_outputs(),
+            Self::Aligner(files) => files.into_outputs(),
         }
     }
 }

@@ -2,14 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
+use ibb_shared::error::Result;
 use ibb_shared::formats::bwt::Format;
 use ibb_shared::process::input::named;
+use ibb_shared::process::output::is_stream;
 use ibb_shared::process::report;
-use ibb_shared::settings::{Preset, spelling};
+use ibb_shared::settings::spelling;
+use ibb_shared::usage;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct OutputOptions {
-    /// The file to write, or bwa's prefix [default: standard output]
+    /// The file to write, or the prefix of an aligner's files [default: standard output]
     #[arg(short, long, value_name = "BWT")]
     output: Option<PathBuf>,
 
@@ -21,9 +24,13 @@ pub struct OutputOptions {
     #[arg(long, value_name = "OLD_BWT")]
     pub(super) append: Option<PathBuf>,
 
-    /// For ropebwt3, sample one row in 2^S, like its ssa -s [default: 8]
-    #[arg(long, value_name = "S", value_parser = clap::value_parser!(u32).range(0..=30))]
-    pub(super) ssa_shift: Option<u32>,
+    /// Sample one suffix-array row in 2^S [default: as the tool of --for does]
+    #[arg(long, visible_alias = "ssa-shift", value_name = "S", value_parser = clap::value_parser!(u32).range(0..=30))]
+    pub(super) sa_shift: Option<u32>,
+
+    /// Write the large form of an index that has two [default: by the size of the input]
+    #[arg(long)]
+    pub(super) large_index: bool,
 }
 
 impl OutputOptions {
@@ -32,13 +39,22 @@ impl OutputOptions {
         named(self.output.as_deref())
     }
 
-    pub(super) fn format_for(&self, preset: Option<Preset>) -> Format {
+    /// `None` also for a pipe, a device or a descriptor, beside which no other files belong.
+    pub(super) fn file_path(&self) -> Option<&Path> {
+        self.path().filter(|path| !is_stream(path))
+    }
+
+    pub(super) fn refuse_large_index(&self) -> Result<()> {
+        if self.large_index {
+            Err(usage!("this index has only one form; leave out --large-index"))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn format_for(&self, by_preset: Option<Format>) -> Format {
         let by_extension = self.path().and_then(Format::of_extension);
-        let by_preset = match preset {
-            Some(Preset::Ropebwt3) => Some(Format::Fmd),
-            Some(Preset::Fmlrc2) => Some(Format::Npy),
-            Some(Preset::Bwa) | None => None,
-        };
+
         if let (None, Some(chosen), Some(named)) = (self.format, by_preset, by_extension)
             && chosen != named
         {

@@ -5,15 +5,17 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use ibb_shared::error::Result;
+use ibb_shared::presets::reference::Reference;
+use ibb_shared::presets::{self, Preset};
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size::{MIB, counted};
 use ibb_shared::sequences::ReadOptions;
-use ibb_shared::settings::{Order, Preset, Settings, Strands, spelling};
+use ibb_shared::settings::{Order, Settings, Strands, spelling};
 use ibb_shared::spill::List;
 use ibb_shared::{failure, usage};
 
 use super::Claims;
-use super::files::{Files, bwa_text};
+use super::files::{Files, joined_text};
 use super::fingerprint::Fingerprint;
 use super::order::first_descent;
 use crate::indexed::IndexedBwt;
@@ -23,7 +25,7 @@ pub struct Expectation {
     strands: Vec<Strands>,
     orders: Vec<Order>,
     letters: ReadOptions,
-    preset: Option<Preset>,
+    reference: Option<&'static Reference>,
     is_recorded: bool,
 }
 
@@ -57,8 +59,11 @@ impl Expectation {
         let order = settle("order", recorded.map(|settings| settings.order), claims.order)?;
         let ambiguous = recorded.map(|settings| settings.ambiguous);
         let ambiguous = settle("ambiguous", ambiguous, claims.ambiguous)?.unwrap_or_default();
-        let preset = recorded.map_or(claims.preset, |settings| settings.preset);
-        if claims.preset.is_some_and(|claimed| Some(claimed) != preset) {
+        let preset = recorded.map_or(claims.preset, |settings| presets::of(&settings));
+        if claims
+            .preset
+            .is_some_and(|claimed| preset.is_none_or(|preset| preset.code != claimed.code))
+        {
             return Err(usage!(
                 "the BWT records that it was not built with that --for; leave it out"
             ));
@@ -68,10 +73,10 @@ impl Expectation {
             orders: order.map_or(Order::value_variants().to_vec(), |order| vec![order]),
             letters: ReadOptions {
                 ambiguous,
-                rules: ibb_shared::presets::letter_rules(preset),
+                rules: presets::letter_rules(preset),
                 keep_headers: true,
             },
-            preset,
+            reference: preset.and_then(Preset::reference),
             is_recorded: recorded.is_some(),
         })
     }
@@ -110,8 +115,8 @@ impl Expectation {
         paths: &[PathBuf],
         resources: &Resources,
     ) -> Result<String> {
-        if self.preset == Some(Preset::Bwa) {
-            return self.compare_joined(survey, paths, resources);
+        if let Some(reference) = self.reference {
+            return self.compare_joined(reference, survey, paths, resources);
         }
         let files =
             Files::read(paths, &self.letters, self.strands != [Strands::Forward], resources)?;
@@ -161,16 +166,18 @@ impl Expectation {
 
     fn compare_joined(
         &self,
+        reference: &Reference,
         survey: &Survey<'_>,
         paths: &[PathBuf],
         resources: &Resources,
     ) -> Result<String> {
-        let expected = bwa_text(paths, &self.letters, resources)?;
+        let (rules, tool) = (self.letters.rules, self.letters.rules.tool);
+        let expected = joined_text(reference, rules, paths, resources)?;
         if survey.prints.len() == 1 && survey.prints.iter().next().transpose()? == Some(expected) {
-            return Ok("joined into one text, as bwa does".to_owned());
+            return Ok(format!("joined into one text, as {tool} does"));
         }
         Err(failure!(
-            "{}: not the BWT of the one text that bwa makes of these files; check the files and \
+            "{}: not the BWT of the one text that {tool} makes of these files; check the files and \
              their order",
             survey.name
         ))

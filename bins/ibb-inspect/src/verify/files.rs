@@ -1,4 +1,4 @@
-//! The sequence files of `--against`, boiled down to a print of each strand.
+//! Reads the sequence files of `--against`, and keeps only a fingerprint of each strand.
 
 use std::io::{BufRead, Write};
 use std::ops::Range;
@@ -8,11 +8,12 @@ use bytemuck::Zeroable;
 use ibb_shared::dna::digest::SequenceHash;
 use ibb_shared::dna::symbols::Symbols;
 use ibb_shared::error::{Error, Result};
-use ibb_shared::lrand48::Lrand48;
+use ibb_shared::formats::attachment::{Attachment, Attachments};
+use ibb_shared::presets::reference::{PackedBases, Reference, ReferenceReader, attached};
 use ibb_shared::process::escape;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size::grouped;
-use ibb_shared::sequences::{self, ReadOptions};
+use ibb_shared::sequences::{self, LetterRules, ReadOptions};
 use ibb_shared::settings::{Ambiguous, Strands};
 use ibb_shared::spill::List;
 use ibb_shared::spill::Spool;
@@ -91,24 +92,26 @@ impl Files {
     }
 }
 
-/// bwa's one sequence: all records, with each `N` replaced, and then their reverse complement.
-pub fn bwa_text(
+/// The first text that an aligner makes of the files.
+pub fn joined_text(
+    reference: &Reference,
+    rules: LetterRules,
     paths: &[PathBuf],
-    options: &ReadOptions,
     resources: &Resources,
 ) -> Result<Fingerprint> {
-    let (mut hashes, mut letters) = ([SequenceHash::default(); 2], Symbols::default());
-    let mut random = Lrand48::default();
-    sequences::read(paths, options, resources, |batch| {
-        letters.clear();
-        for start in (0..batch.letters.len()).step_by(64) {
-            let planes = random.replace_unknowns(batch.letters.word(start / 64));
-            letters.push_planes(planes, (batch.letters.len() - start).min(64));
-        }
-        extend(&mut hashes, &letters, 0..letters.len(), true);
-        Ok(())
-    })?;
-    Ok(Fingerprint::of(hashes[0].followed_by(hashes[1])))
+    let mut attachments = Attachments::new(&resources.scratch);
+    let (_, length) = ReferenceReader { reference, rules }.read(
+        paths,
+        resources,
+        &mut attachments,
+        |_| Ok(()),
+    )?;
+    let bases = PackedBases {
+        bytes: attached(&attachments, Attachment::Bases)?,
+        packing: reference.packing,
+        length,
+    };
+    bases.hash(reference.texts[0]).map(Fingerprint::of)
 }
 
 /// Appends letters to the hashes of a sequence and of its reverse complement.

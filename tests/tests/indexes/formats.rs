@@ -1,17 +1,10 @@
-//! Output formats and presets: the files of other tools, byte for byte, and those tools on them.
+//! The formats of one BWT, and the flags that choose between them.
 
 use std::fs;
 
 use ibb_tests::{Sandbox, cpu_paths, fasta, installed, random_word};
 
-const BWA_FILES: [&str; 5] = ["amb", "ann", "bwt", "pac", "sa"];
-
-/// A sandbox in which `g` is the folder of golden files.
-fn golden() -> Sandbox {
-    let sandbox = Sandbox::default();
-    sandbox.ok("ln -s $DATA/golden g");
-    sandbox
-}
+use super::golden;
 
 #[test]
 fn strands_and_orders_give_the_text_of_ropebwt() {
@@ -85,7 +78,7 @@ fn the_bwa_preset_writes_five_files_beside_the_reference() {
     sandbox.ok(
         "cp g/ref.fa . && ibb-prep --for bwa ref.fa | ibb-build -o ref.fa && cmp ref.fa g/ref.fa",
     );
-    for extension in BWA_FILES {
+    for extension in ["amb", "ann", "bwt", "pac", "sa"] {
         sandbox.ok(&format!("cmp ref.fa.{extension} g/ref.{extension}"));
     }
     assert_eq!(sandbox.list(".").len(), 7);
@@ -121,7 +114,7 @@ fn wrong_combinations_are_refused_with_the_right_command() {
         sandbox.refused(&format!("ibb-build {command}"), 2, &["both input and output"]);
     }
     sandbox.ok("cp g/ref.fa .");
-    sandbox.refused("ibb-build plain.words -o ref.fa", 2, &["ibb-prep --for bwa ref.fa"]);
+    sandbox.refused("ibb-build plain.words -o ref.fa", 2, &["ibb-prep --for TOOL ref.fa"]);
     sandbox.ok("cmp ref.fa g/ref.fa && rm ref.fa");
     sandbox.refused("ibb-build -o nowhere/x.ibb", 1, &["nowhere/x.ibb"]);
     assert_eq!(sandbox.list("."), ["bwa.words", "fmlrc2.words", "g", "plain.words", "x.sa"]);
@@ -135,31 +128,6 @@ fn files_of_version_1_still_open() {
     assert_eq!(sandbox.ok("ibb-inspect convert $DATA/version1.ibb --format text"), text);
     sandbox.ok("ibb-inspect verify $DATA/version1.ibb --against $DATA/version1.fa");
     sandbox.ok("ibb-build $DATA/version1.words | cmp - $DATA/version1.ibb");
-}
-
-#[test]
-fn bwa_finds_the_same_index_and_alignments_as_with_its_own() {
-    if !installed("bwa") {
-        return;
-    }
-    let (sandbox, mut random) = (golden(), fastrand::Rng::with_seed(7));
-    let compare = |reference: &str| {
-        sandbox.ok(&format!(
-            "bwa index -p theirs {reference} && ibb-prep --for bwa {reference} | ibb-build -o ours"
-        ));
-        for extension in BWA_FILES {
-            sandbox.ok(&format!("cmp ours.{extension} theirs.{extension}"));
-        }
-    };
-    for length in [1, 7, 8, 15, 16, 17, 63, 64, 65, 128, 600_001] {
-        sandbox.write("random.fa", fasta(&[random_word(&mut random, "ACGTACGTacgtNR", length)]));
-        compare("random.fa");
-    }
-    compare("g/ref.fa");
-    let align = |prefix| sandbox.ok(&format!("bwa mem {prefix} g/acgt.fa | grep -v '^@PG'"));
-    let alignments = align("ours");
-    assert_eq!(alignments, align("theirs"));
-    assert!(alignments.lines().filter(|line| line.contains("\tNM:i:")).count() > 100);
 }
 
 #[test]

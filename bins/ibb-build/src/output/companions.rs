@@ -1,0 +1,89 @@
+//! A BWT file with the samples and names that its tool looks for beside it.
+
+use std::path::Path;
+
+use ibb_shared::error::Result;
+use ibb_shared::formats::attachment::Attachments;
+use ibb_shared::formats::bwt::{self, Format};
+use ibb_shared::formats::companions::suffixed;
+use ibb_shared::formats::manifest::Manifest;
+use ibb_shared::index::{RankIndex, Samples};
+use ibb_shared::presets::{self, Companions};
+use ibb_shared::process::output::{Content, Output};
+use ibb_shared::process::resources::Resources;
+use ibb_shared::process::{escape, report};
+
+pub struct FilesWithCompanions {
+    companions: &'static dyn Companions,
+    format: Format,
+    shift: u32,
+    bwt: Output,
+    samples: Output,
+    names: Option<Output>,
+}
+
+impl FilesWithCompanions {
+    pub fn create(
+        companions: &'static dyn Companions,
+        (format, bwt): (Format, Output),
+        path: &Path,
+        has_names: bool,
+        shift: Option<u32>,
+    ) -> Result<Self> {
+        let suffixes @ [samples, names] = companions.suffixes();
+        warn_of_leftovers(path, &suffixes[..1 + usize::from(has_names)]);
+        let create = |suffix| Output::create(Some(&suffixed(path, suffix)), Content::Binary);
+        let (samples, names) = (create(samples)?, has_names.then(|| create(names)).transpose()?);
+        Ok(Self {
+            companions,
+            format,
+            shift: shift.unwrap_or(companions.default_shift()),
+            bwt,
+            samples,
+            names,
+        })
+    }
+
+    /// `resources` is what the index leaves.
+    pub fn write(
+        &mut self,
+        index: &RankIndex,
+        manifest: &Manifest,
+        attachments: &Attachments,
+        resources: &Resources,
+    ) -> Result<()> {
+        bwt::write(
+            &mut index.symbols()?,
+            manifest,
+            attachments,
+            self.format,
+            &mut self.bwt,
+            resources,
+        )?;
+        let samples = Samples::regular(index, index.sequences(), 1 << self.shift, resources)?;
+        self.companions.write_samples(index, &samples, self.shift, &mut self.samples)?;
+        self.names.iter_mut().try_for_each(|names| self.companions.write_names(attachments, names))
+    }
+
+    pub fn into_outputs(self) -> Vec<Output> {
+        self.names.into_iter().chain([self.samples, self.bwt]).collect()
+    }
+}
+
+/// A tool takes the files beside a BWT on trust, so those that are not `rewritten` would mislead it.
+pub fn warn_of_leftovers(bwt: &Path, rewritten: &[&str]) {
+    let suffixes = presets::ALL
+        .iter()
+        .filter_map(|preset| preset.companions())
+        .flat_map(|files| files.suffixes());
+    for path in
+        suffixes.filter(|suffix| !rewritten.contains(suffix)).map(|suffix| suffixed(bwt, suffix))
+    {
+        if path.exists() {
+            report::warning(&format!(
+                "{} may not fit the new BWT; remove it or make it again",
+                escape::path(&path)
+            ));
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! What a preset declares about its tool.
+
+use super::records::Record;
+use super::reference::Reference;
+use super::stored_file::{Sink, StoredFile};
+use crate::dna::alphabet::Collation;
+use crate::error::Result;
+use crate::formats::attachment::Attachments;
+use crate::formats::bwt::Format;
+use crate::formats::manifest::Manifest;
+use crate::index::{RankIndex, Samples};
+
+use crate::process::size::MIB;
+use crate::sequences::LetterRules;
+use crate::settings::{Order, Strands};
+
+pub struct Preset {
+    /// As `--for` spells it.
+    pub name: &'static str,
+    /// Stands for the preset in stores and `.ibb` files, so it never changes. 0 is no preset.
+    pub code: u8,
+    pub letters: LetterRules,
+    pub product: Product,
+}
+
+pub enum Product {
+    /// The BWT of the sequences, as one file.
+    Bwt(BwtFile),
+    /// An aligner's index: the records are joined into one text, and a set of files is written.
+    Reference(Reference),
+}
+
+pub struct BwtFile {
+    pub strands: Strands,
+    pub order: Order,
+    pub collation: Collation,
+    pub format: Format,
+    pub companions: Option<&'static dyn Companions>,
+}
+
+/// Files with suffix-array samples and names, which a tool looks for beside its BWT.
+pub trait Companions: Sync {
+    /// What follows the BWT's file name: that of the samples, then that of the names.
+    fn suffixes(&self) -> [&'static str; 2];
+
+    /// The tool samples one row in `2^shift`.
+    fn default_shift(&self) -> u32;
+
+    /// Why the tool will not load the names if they include this record.
+    fn objection_to(&self, record: &Record<'_>) -> Option<&'static str>;
+
+    /// `samples` are of every `2^shift`th row after the markers'.
+    fn write_samples(
+        &self,
+        index: &RankIndex,
+        samples: &Samples,
+        shift: u32,
+        out: Sink<'_>,
+    ) -> Result<()>;
+
+    fn write_names(&self, attachments: &Attachments, out: Sink<'_>) -> Result<()>;
+
+    /// The shift with which a file of samples was written.
+    fn stored_shift(&self, samples: &StoredFile) -> Result<u32>;
+}
+
+impl Preset {
+    pub fn bwt_file(&self) -> Option<&BwtFile> {
+        match &self.product {
+            Product::Bwt(file) => Some(file),
+            Product::Reference(_) => None,
+        }
+    }
+
+    pub fn reference(&self) -> Option<&Reference> {
+        match &self.product {
+            Product::Bwt(_) => None,
+            Product::Reference(reference) => Some(reference),
+        }
+    }
+
+    pub fn companions(&self) -> Option<&'static dyn Companions> {
+        self.bwt_file()?.companions
+    }
+
+    /// Whether `--sa-shift` has a say.
+    pub fn can_choose_shift(&self) -> bool {
+        self.companions().is_some()
+            || self.reference().is_some_and(|reference| reference.can_choose_shift)
+    }
+
+    /// Every suffix that the preset may add to `-o`.
+    pub fn suffixes(&self) -> Vec<&'static str> {
+        match &self.product {
+            Product::Bwt(file) => {
+                file.companions.iter().flat_map(|files| files.suffixes()).collect()
+            }
+            Product::Reference(reference) => reference.forms.concat(),
+        }
+    }
+
+    pub(super) fn sampling_memory(&self, manifest: &Manifest) -> u64 {
+        let shift = match &self.product {
+            Product::Bwt(file) => file.companions.map(Companions::default_shift),
+            Product::Reference(reference) => Some(reference.default_shift),
+        };
+        // An index takes up to half a byte a row, and is kept in memory with a third to spare.
+        let (index, starts) = (manifest.rows() / 3 * 2, 64 * manifest.sequences());
+        shift.map_or(0, |shift| index + starts + 12 * (manifest.rows() >> shift) + 32 * MIB)
+    }
+}
