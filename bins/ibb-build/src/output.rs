@@ -18,6 +18,7 @@ use ibb_shared::formats::bwt::{self, Format};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::index::RankIndex;
+use ibb_shared::presets;
 use ibb_shared::process::input::Input;
 use ibb_shared::process::output::Output;
 use ibb_shared::process::resources::Resources;
@@ -91,7 +92,10 @@ impl Destination {
             None if samples => memory::for_index(rows, budget),
             None => memory::for_writer(self.threads, budget),
         };
-        own + restore::memory_wanted(header, budget)
+        let has_reference = presets::joins_records(&header.manifest.settings);
+        let reference =
+            if has_reference { Attachments::share_of(budget).min(header.input[1] / 4) } else { 0 };
+        own + reference + restore::memory_wanted(header, budget)
     }
 
     /// Takes in one text's BWT while the engine delivers it, within [`Self::memory_wanted`].
@@ -102,6 +106,8 @@ impl Destination {
         attachments: Attachments,
         resources: &Resources,
     ) -> Result<()> {
+        let held = self.files.memory() + attachments.memory();
+        let resources = &resources.with_memory(resources.memory.saturating_sub(held));
         restore::with_whole_bwt(source, header, attachments, resources, |source, attachments| {
             let Some(old) = self.old.take() else {
                 let index =
@@ -147,7 +153,7 @@ impl Destination {
         let Some(Received { mut index, manifest, attachments }) = self.received.take() else {
             return Ok(());
         };
-        let resources = memory::beside_program(whole);
+        let resources = memory::beside_program(whole, self.files.memory() + attachments.memory());
         index.load(&resources)?;
         let resources = index.spare(&resources);
         match &mut self.files {

@@ -69,7 +69,8 @@ impl Input<'_> {
         reader: &ReferenceReader<'_>,
         attachments: &mut Attachments,
     ) -> Result<(Collection, ReadCounts)> {
-        let mut builder = Builder::new(self.budget.share, &self.budget.scratch);
+        let reserved = Attachments::share_of(self.resources.memory) as usize;
+        let mut builder = Builder::for_input(&self.budget.without(reserved));
         let (counts, _) = reader.read(self.files, self.resources, attachments, |bases| {
             builder.push_batch(bases, &[])
         })?;

@@ -100,19 +100,24 @@ impl Job<'_> {
         output: &mut Output,
     ) -> Result<([u64; 2], ReadCounts)> {
         let Self { input, settings, cutting } = self;
-        let mut attachments = Attachments::new(&input.resources.scratch);
-        let (records, counts) = input.joined(reader, &mut attachments)?;
+        let mut attachments = Attachments::within(
+            &input.resources.scratch,
+            Attachments::share_of(input.resources.memory),
+        );
+        let (mut records, counts) = input.joined(reader, &mut attachments)?;
+        let budget = input.budget.without(attachments.memory() as usize);
         let (texts, totals) = (reader.reference.texts, [counts.sequences, counts.bases]);
+        if texts.len() > 1 {
+            records = records.within(budget.share, &budget.scratch)?;
+        }
+        let beside_records = budget.without(records.memory());
         // The last text takes the records with it, so that their memory is free for cutting.
         let mut records = repeat_n(Rc::new(records), texts.len());
         let mut prepare = |text: usize, attachments: &mut Attachments| -> Result<_> {
-            let joined = strands::join(
-                &records.next().expect("one for each text"),
-                texts[text],
-                input.budget,
-            )?;
-            let (header, words) =
-                reduce::words_of(joined, settings, cutting, input.budget, attachments)?;
+            let joined =
+                strands::join(&records.next().expect("one for each text"), texts[text], &budget)?;
+            let budget = if text + 1 < texts.len() { &beside_records } else { &budget };
+            let (header, words) = reduce::words_of(joined, settings, cutting, budget, attachments)?;
             Ok((
                 StoreHeader {
                     text: text as u64,

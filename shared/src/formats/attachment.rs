@@ -33,12 +33,36 @@ pub enum Attachment {
 /// The attachments of one file, kept in temporary files when they are large.
 pub struct Attachments {
     scratch: Scratch,
+    bases_memory: usize,
     spools: BTreeMap<Attachment, Spool>,
 }
 
 impl Attachments {
     pub fn new(scratch: &Scratch) -> Self {
-        Self { scratch: scratch.clone(), spools: BTreeMap::new() }
+        Self::within(scratch, 0)
+    }
+
+    /// [`Attachment::Bases`], the only large one, may take `memory` before it goes to a file.
+    pub fn within(scratch: &Scratch, memory: u64) -> Self {
+        Self {
+            scratch: scratch.clone(),
+            bases_memory: SPOOL_MEMORY.max(memory as usize),
+            spools: BTreeMap::new(),
+        }
+    }
+
+    /// What is worth giving to [`Self::within`]. A larger reference is read only once more, and its
+    /// memory serves the BWT better.
+    pub fn share_of(budget: u64) -> u64 {
+        (budget / 8).min(256 << 20)
+    }
+
+    /// The bytes of that share which are in use.
+    pub fn memory(&self) -> u64 {
+        self.get(Attachment::Bases)
+            .map(Spool::len)
+            .filter(|&bytes| bytes <= self.bases_memory as u64)
+            .unwrap_or(0)
     }
 
     pub fn get(&self, attachment: Attachment) -> Option<&Spool> {
@@ -47,7 +71,8 @@ impl Attachments {
 
     /// The spool to append to, which starts empty.
     pub fn entry(&mut self, attachment: Attachment) -> &mut Spool {
-        self.spools.entry(attachment).or_insert_with(|| Spool::new(&self.scratch, SPOOL_MEMORY))
+        let memory = if attachment == Attachment::Bases { self.bases_memory } else { SPOOL_MEMORY };
+        self.spools.entry(attachment).or_insert_with(|| Spool::new(&self.scratch, memory))
     }
 
     pub fn remove(&mut self, attachment: Attachment) -> Option<Spool> {

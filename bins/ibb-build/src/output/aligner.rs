@@ -100,6 +100,10 @@ impl AlignerFiles {
         format.write_bwt(text, &bwt, attachments, &mut files)
     }
 
+    pub fn memory(&self) -> u64 {
+        self.attachments.as_ref().map_or(0, Attachments::memory)
+    }
+
     /// The size of the input is known only once the store has been read to its attachments.
     fn choose_form(&mut self, attachments: &Attachments) -> Result<()> {
         let size = attachments

@@ -84,6 +84,11 @@ impl Files {
         !matches!(self, Self::One(..))
     }
 
+    /// What is kept from one text for the next.
+    pub fn memory(&self) -> u64 {
+        if let Self::Aligner(files) = self { files.memory() } else { 0 }
+    }
+
     /// The BWT comes last, so that whoever waits for it finds the others in place.
     pub fn into_outputs(self) -> Vec<Output> {
         match self {

@@ -36,8 +36,8 @@ pub fn beside_writer(resources: &Resources) -> Resources {
     resources.with_memory(resources.memory.saturating_sub(writer))
 }
 
-/// What is left for data of the whole budget.
-pub fn beside_program(whole: &Resources) -> Resources {
-    let fixed = PROGRAM_MEMORY + whole.threads as u64 * MIB;
+/// What is left for data of the whole budget, while `held` bytes are in use.
+pub fn beside_program(whole: &Resources, held: u64) -> Resources {
+    let fixed = held + PROGRAM_MEMORY + whole.threads as u64 * MIB;
     whole.with_memory(whole.memory.saturating_sub(fixed).max(LEAST_INDEX_MEMORY))
 }

@@ -34,8 +34,10 @@ pub fn verify(found: &FoundIndex, against: &[PathBuf], resources: &Resources) ->
     let format = (reference.stored_format)(&files, found.is_large)?;
     let first = format.find_bwt(0, &files)?;
     let (name, length) = (first.name(), first.bases / reference.texts[0].len() as u64);
-    let mut attachments = Attachments::new(&resources.scratch);
+    let mut attachments =
+        Attachments::within(&resources.scratch, Attachments::share_of(resources.memory));
     format.read_reference(length, &files, &mut attachments)?;
+    let resources = &resources.with_memory(resources.memory.saturating_sub(attachments.memory()));
     let bases = PackedBases {
         bytes: attached(&attachments, Attachment::Bases)?,
         packing: reference.packing,
@@ -91,7 +93,8 @@ fn compare_reference(
     against: &[PathBuf],
     resources: &Resources,
 ) -> Result<()> {
-    let mut expected = Attachments::new(&resources.scratch);
+    let mut expected =
+        Attachments::within(&resources.scratch, Attachments::share_of(resources.memory));
     let reader = ReferenceReader { reference: found.reference, rules: found.preset.letters };
     let (_, expected_length) = reader.read(against, resources, &mut expected, |_| Ok(()))?;
     let difference = |part| first_difference(attached(stored, part)?, attached(&expected, part)?);
