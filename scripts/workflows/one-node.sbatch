@@ -23,10 +23,15 @@ work=$output.work
 store=$work/store.words
 bwt=$work/unverified.ibb
 
-# The programs run one at a time, so each may have nearly all of the job's memory.
+# In MiB, from --mem or --mem-per-cpu. With --mem=0 it is 0, and the programs go by what is free.
+granted=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * ${SLURM_CPUS_ON_NODE:-0}))}
+memory=
+# The programs run one at a time, so each may have nearly all of it.
+((granted == 0)) || memory=--memory=$((granted * 9 / 10))M
+
 # In the background, because bash puts off its traps while a command runs in the foreground.
 step() {
-    "$@" --memory "$((SLURM_MEM_PER_NODE * 9 / 10))M" &
+    "$@" ${memory:+"$memory"} &
     wait $!
 }
 

@@ -19,9 +19,13 @@ set -euo pipefail
 usage='usage: sbatch several-nodes.sbatch OUTPUT.ibb STORE.words'
 output=${1:?$usage}
 store=${2:?$usage}
-rank_memory=$((SLURM_MEM_PER_NODE * 9 / 10 / SLURM_NTASKS_PER_NODE))M
 
-# Where Slurm lacks PMIx (see `srun --mpi=list`), use `mpirun --bind-to none` in place of srun.
+# In MiB, from --mem or --mem-per-cpu. With --mem=0 it is 0, and the ranks divide what is free.
+granted=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * ${SLURM_CPUS_ON_NODE:-0}))}
+memory=
+((granted == 0)) || memory=--memory=$((granted * 9 / 10 / SLURM_NTASKS_PER_NODE))M
+
+# Where Slurm lacks PMIx (see `srun --mpi=list`), use the mpirun line of docs/scale.md.
 srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    ibb-build "$store" -o "$output" --memory "$rank_memory" --checkpoint "$output.checkpoint"
+    ibb-build "$store" -o "$output" ${memory:+"$memory"} --checkpoint "$output.checkpoint"
 rm -rf "$output.checkpoint"

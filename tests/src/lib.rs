@@ -4,6 +4,6 @@ mod optional;
 mod reference;
 mod sandbox;
 
-pub use optional::{installed, skip};
+pub use optional::{cpu_paths, installed, skip};
 pub use reference::{fasta, plain_bwt, random_word};
-pub use sandbox::{Outcome, Sandbox, cpu_paths, fixture, programs, with_mpi};
+pub use sandbox::{Outcome, Sandbox, fixture, presets, programs, with_mpi};

@@ -2,6 +2,9 @@
 
 use std::env;
 use std::io::{self, Write};
+use std::sync::Once;
+
+use ibb_shared::cpu::Cpu;
 
 /// Says what was left out, in a line that `make test` repeats at its end.
 pub fn skip(what: &str) {
@@ -17,4 +20,15 @@ pub fn installed(program: &str) -> bool {
         skip(&format!("the tests that need {program}, which is not on PATH"));
     }
     found
+}
+
+/// The values of `IBB_CPU` that this machine runs, slowest first. The rest are reported as skipped.
+pub fn cpu_paths() -> Vec<&'static str> {
+    static REPORT: Once = Once::new();
+    let paths: Vec<_> = Cpu::available().map(|cpu| cpu.level().name()).collect();
+    if let Some(best) = paths.last().filter(|&&best| best != "avx512") {
+        REPORT
+            .call_once(|| skip(&format!("the kernels beyond {best}, which this processor lacks")));
+    }
+    paths
 }

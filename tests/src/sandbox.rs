@@ -5,8 +5,6 @@ use std::process::{Command, Stdio};
 use std::sync::OnceLock;
 use std::{env, fs};
 
-use ibb_shared::cpu::Cpu;
-
 /// The folder with the three programs: `IBB_PROGRAMS`, or where Cargo builds them for this run.
 pub fn programs() -> &'static Path {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
@@ -38,9 +36,11 @@ pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("data").join(name)
 }
 
-/// The values of `IBB_CPU` that this machine runs.
-pub fn cpu_paths() -> Vec<&'static str> {
-    Cpu::available().map(|cpu| cpu.level().name()).collect()
+/// Every value of `--for`, as `ibb-prep` lists them, so that a new preset is tested at once.
+pub fn presets() -> Vec<String> {
+    let refusal = Sandbox::default().run("ibb-prep --for none").stderr;
+    let (_, list) = refusal.split_once("[possible values: ").expect("a list of the presets");
+    list.split_once(']').unwrap().0.split(',').map(|name| name.trim().to_owned()).collect()
 }
 
 pub struct Outcome {

@@ -6,8 +6,8 @@ use std::os::unix::process::CommandExt;
 use ibb_tests::{Sandbox, installed, plain_bwt, programs, random_word};
 
 const WORKFLOWS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/workflows");
-const SLURM_JOB: &str = "PATH=$PWD/stand-ins:$PATH SLURM_JOB_ID=7 SLURM_MEM_PER_NODE=1000 \
-                         SLURM_CPUS_PER_TASK=1 SLURM_NTASKS_PER_NODE=2";
+const SLURM_JOB: &str = "PATH=$PWD/stand-ins:$PATH SLURM_JOB_ID=7 SLURM_CPUS_ON_NODE=4 \
+                         SLURM_CPUS_PER_TASK=2 SLURM_NTASKS_PER_NODE=2";
 
 /// Writes `NAME.fq.gz`, and gives its BWT.
 fn write_reads(sandbox: &Sandbox, name: &str, seed: u64) -> String {
@@ -33,11 +33,27 @@ fn stand_in(sandbox: &Sandbox, program: &str, script: &str) {
 }
 
 /// Runs the example Makefile, and signals all of its processes while `program` is at work.
+///
+/// The program's input is swapped for a pipe that brings only the first half of it and stays open.
+/// So the program has opened its input, and cannot have ended, when the signal comes.
 fn interrupt_make(sandbox: &Sandbox, program: &str, signal: &str) {
-    stand_in(sandbox, program, &format!("\"$real\" \"$@\" & sleep 0.005; kill -{signal} 0"));
+    let script = format!(
+        r#"for word; do
+               shift
+               if [ -z "$input" ] && [ -f "$word" ]; then input=$word word=half; fi
+               set -- "$@" "$word"
+           done
+           mkfifo half
+           "$real" "$@" &
+           exec 3>half
+           head -c $(($(wc -c <"$input") / 2)) "$input" >&3
+           kill -0 $! && touch was-running
+           kill -{signal} 0"#
+    );
+    stand_in(sandbox, program, &format!("input=\n{script}"));
     let mut make = sandbox.command("PATH=$PWD/stand-ins:$PATH MAKEFLAGS= make");
     assert!(!make.process_group(0).output().unwrap().status.success());
-    assert!(!sandbox.path("a.verified").exists());
+    assert!(sandbox.path("was-running").exists() && !sandbox.path("a.verified").exists());
 }
 
 fn sandbox_with_makefile() -> Sandbox {
@@ -120,11 +136,27 @@ fn a_newly_submitted_one_node_job_reads_its_input_again() {
 }
 
 #[test]
-fn the_job_for_several_nodes_builds_the_bwt() {
+fn both_jobs_take_their_memory_from_any_kind_of_grant() {
     let sandbox = Sandbox::default();
     let expected = write_reads(&sandbox, "a", 1);
     stand_in(&sandbox, "srun", "while [ \"$1\" != ibb-build ]; do shift; done; exec \"$@\"");
+    stand_in(&sandbox, "ibb-build", "echo \"$@\" >flags; exec \"$real\" \"$@\"");
     sandbox.ok("ibb-prep a.fq.gz -o a.words");
-    sandbox.ok(&format!("{SLURM_JOB} bash '{WORKFLOWS}/several-nodes.sbatch' a.ibb a.words"));
-    assert_eq!(bwt_in(&sandbox, "a.ibb"), expected);
+    let grants = [
+        ("SLURM_MEM_PER_NODE=1000", Some(900)),
+        ("SLURM_MEM_PER_CPU=500", Some(1800)),
+        ("SLURM_MEM_PER_NODE=0", None),
+        ("", None),
+    ];
+    for (grant, usable) in grants {
+        for (job, input, tasks) in [("one-node", "a.fq.gz", 1), ("several-nodes", "a.words", 2)] {
+            sandbox.ok(&format!(
+                "rm -f a.ibb; {grant} {SLURM_JOB} bash '{WORKFLOWS}/{job}.sbatch' a.ibb {input}"
+            ));
+            assert_eq!(bwt_in(&sandbox, "a.ibb"), expected);
+            let flags = sandbox.ok("cat flags");
+            let given = flags.split_whitespace().find_map(|flag| flag.strip_prefix("--memory="));
+            assert_eq!(given, usable.map(|all| format!("{}M", all / tasks)).as_deref(), "{job}");
+        }
+    }
 }
