@@ -1,18 +1,19 @@
 """The benchmark: `make bench BENCH=--help`. docs/benchmarks.md describes its method."""
 
 import os
+import signal
 import sys
 from argparse import Namespace
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from inputs import SequenceFiles
+from inputs import SCRIPTS, SequenceFiles
 from meter import Meter
 from options import parse, selected_trials, tables_of
 from results import Results, describe_machine
 from runner import Runner, sequence_files
-from trial import PROGRAMS, Trial
+from trial import PROGRAMS, RELEASED, Trial
 
 
 def open_results(options: Namespace) -> Results:
@@ -47,8 +48,13 @@ def benchmark(options: Namespace, folder: Path) -> bool:
     results = open_results(options)
     if options.resume:
         trials = {t: runs for t, runs in trials.items() if not is_measured(t, runs, results)}
-    programs = [*PROGRAMS, *{trial.peer for trial in trials if trial.peer}]
-    meter = Meter(folder / "meter", programs, options.limit)
+    meter = Meter(folder / "meter", options.limit)
+    for program in {*PROGRAMS, *(trial.peer for trial in trials if trial.peer)} - {RELEASED}:
+        meter.wrap(program)
+    for program in PROGRAMS if options.released else ():
+        os.environ["RELEASED"] = str(
+            meter.wrap(str(options.released.resolve() / program), RELEASED)
+        )
     started = datetime.now(UTC).isoformat(timespec="seconds")
     runner = Runner(meter, files, results, folder / "work", started)
     for data_set in dict.fromkeys(trial.data_set for trial in trials):
@@ -67,6 +73,9 @@ def main() -> None:
     os.environ["PATH"] = f"{options.programs.resolve()}:{os.environ['PATH']}"
     os.environ["THREADS"] = str(options.threads)
     os.environ["BENCHMARK"] = str(Path(__file__).resolve().parent)
+    os.environ["SIMULATE"] = str(SCRIPTS / "simulate")
+    # The simulator's millions of bases and count of haplotypes, for the largest collection.
+    os.environ["MANY"] = "1 2" if options.smoke else "10 1000"
     options.data.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix="run-", dir=options.data.resolve()) as folder:
         if not benchmark(options, Path(folder)):
@@ -74,6 +83,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    # So that what was measured is saved, and the running command is ended.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         main()
     except OSError as error:

@@ -1,4 +1,4 @@
-"""chart.py RESULTS >CHART.svg: time and peak memory beside the peers, from the main suite."""
+"""chart.py RESULTS >CHART.svg: time and peak memory beside the peers, from the results file."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,16 +6,18 @@ from html import escape
 from pathlib import Path
 
 from contenders import peers, pipeline
+from index_suites import aligner_jobs
 from inputs import SETS
 from results import Results
 from tables import MIB, rounded
-from trial import Measurement
+from trial import Measurement, Trial
 
 # Mid tones on no background: the page may be white or black, and an image is not told which.
 TEXT, OURS, THEIRS = "#737d88", "#1f9d6b", "#8c959f"
-WIDTH, ROW, GAP = 860, 19, 14
-NAMES_END, TIME_START, MEMORY_START = 150, 160, 600
-TIME_WIDTH, MEMORY_WIDTH = 350, 180
+BOLD = ' font-weight="bold"'
+WIDTH, ROW, GAP = 960, 19, 14
+NAMES_END, TIME_START, MEMORY_START = 220, 230, 680
+TIME_WIDTH, MEMORY_WIDTH = 350, 190
 
 
 def text(x: float, y: float, words: str, style: str = "") -> str:
@@ -23,7 +25,7 @@ def text(x: float, y: float, words: str, style: str = "") -> str:
 
 
 def mebibytes(measurement: Measurement) -> float:
-    return sum(measurement.peaks().values()) / MIB
+    return measurement.peak() / MIB
 
 
 def bars(
@@ -47,11 +49,12 @@ def emphasis(row: int) -> str:
     return "" if row else f' fill="{OURS}" font-weight="bold"'
 
 
-def draw_group(group: list[Measurement], y: int) -> Iterator[str]:
+def draw_group(label: str, group: list[Measurement], y: int) -> Iterator[str]:
     yield f'<path d="M0 {y - GAP // 2}H{WIDTH}" stroke="{THEIRS}" opacity=".35"/>'
-    yield text(0, y, group[0].data_set, ' font-weight="bold"')
-    for row, measurement in enumerate(group):
-        yield text(NAMES_END, y + row * ROW, measurement.name, f' text-anchor="end"{emphasis(row)}')
+    for row, line in enumerate(label.split(", ")):
+        yield text(0, y + row * ROW, line, "" if row else BOLD)
+    for row, name in enumerate(["IBB", *(measurement.name for measurement in group[1:])]):
+        yield text(NAMES_END, y + row * ROW, name, f' text-anchor="end"{emphasis(row)}')
     times = [f"{rounded(measurement.seconds())} s" for measurement in group]
     times[0] += f", {group[1].seconds() / group[0].seconds():.1f} times as fast as {group[1].name}"
     yield from bars(group, Measurement.seconds, times, TIME_START, y, TIME_WIDTH)
@@ -59,25 +62,35 @@ def draw_group(group: list[Measurement], y: int) -> Iterator[str]:
     yield from bars(group, mebibytes, sizes, MEMORY_START, y, MEMORY_WIDTH)
 
 
-def groups(results: Results) -> Iterator[list[Measurement]]:
-    """For each data set, our measurement and then the peers' from the fastest on."""
-    valid = {key: each for key, each in results.measurements.items() if not each.problem}
-    for data_set in SETS:
-        others = [valid[trial.key] for trial in peers(data_set).values() if trial.key in valid]
-        if others and (ours := valid.get(pipeline(data_set).key)):
-            yield [ours, *sorted(others, key=Measurement.seconds)]
+def sections() -> dict[str, dict[str, list[Trial]]]:
+    """Under each heading, the jobs: our trial first, then its peers'."""
+    return {
+        "Time from FASTA to an aligner's index": {
+            label: list(trials) for label, trials in aligner_jobs().items()
+        },
+        "Time from FASTA to the bare BWT": {
+            name: [pipeline(name), *peers(name).values()] for name in SETS
+        },
+    }
 
 
 def draw(results: Results) -> str:
-    shapes = [
-        text(TIME_START, 0, "Time from FASTA to BWT", ' font-weight="bold"'),
-        text(MEMORY_START, 0, "Peak memory (IBB: both programs)", ' font-weight="bold"'),
-    ]
-    y = ROW + GAP
-    for group in groups(results):
-        shapes += draw_group(group, y)
-        y += len(group) * ROW + GAP
-    note = f"{results.machine}. Shorter is better; each data set has its own scale."
+    valid = {key: each for key, each in results.measurements.items() if not each.problem}
+    shapes, y = [], 0
+    for heading, jobs in sections().items():
+        groups = {
+            label: [valid[ours.key], *sorted(others, key=Measurement.seconds)]
+            for label, (ours, *theirs) in jobs.items()
+            if ours.key in valid and (others := [valid[t.key] for t in theirs if t.key in valid])
+        }
+        if groups:
+            shapes.append(text(TIME_START, y, heading, BOLD))
+            shapes.append(text(MEMORY_START, y, "Peak memory (IBB: both programs at once)", BOLD))
+            y += ROW + GAP
+        for label, group in groups.items():
+            shapes += draw_group(label, group, y)
+            y += len(group) * ROW + GAP
+    note = f"{results.machine}. Shorter is better; each job has its own scale."
     shapes.append(text(0, y, note, ' font-size="12"'))
     size = f'width="{WIDTH}" height="{y + ROW}" viewBox="0 0 {WIDTH} {y + ROW}"'
     font = f'font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{TEXT}"'

@@ -1,12 +1,14 @@
 """How our programs and the peers build the BWT of a data set."""
 
-from trial import Trial
+from dataclasses import replace
 
-PEERS = ("libsais-bwt", "ropebwt3", "ropebwt2", "IBB-cli", "bwa", "msbwt2-build", "gzip")
+from trial import RELEASED, Trial
 
 PREP = "ibb-prep -t $THREADS"
 BUILD = "ibb-build -t $THREADS"
-VERIFY = "ibb-inspect verify -t $THREADS"
+INSPECT = "ibb-inspect -t $THREADS"
+
+LARGEST_SETS = ("reads10x", "haplotypes", "human")
 
 
 def building(
@@ -14,8 +16,8 @@ def building(
 ) -> Trial:
     """For a command of ours that lacks only its `-o`."""
     check = f"ibb-inspect convert {output} --format text"
-    slow = data_set == "reads10x"
-    return Trial(data_set, name, f"{command} -o {output}", needs, check, "bwt", slow=slow)
+    slow = data_set in LARGEST_SETS
+    return Trial(data_set, name, f"{command} -o {output}", needs, check, prints_bwt=True, slow=slow)
 
 
 def pipeline(data_set: str, name: str = "IBB", flags: str = "") -> Trial:
@@ -23,15 +25,26 @@ def pipeline(data_set: str, name: str = "IBB", flags: str = "") -> Trial:
     return building(data_set, name, f"{PREP} {data_set}.fa{flags} | {BUILD}{flags}")
 
 
+def limited(data_set: str, memory: str) -> Trial:
+    return pipeline(data_set, f"IBB in {memory}", f" --memory {memory}")
+
+
 def from_store(data_set: str, name: str, build: str) -> Trial:
     return building(data_set, name, f"{build} {data_set}.words", f"{data_set}.words")
 
 
+def released(ours: Trial) -> Trial:
+    """The same command with the programs of `--released`."""
+    command = f"PATH=$RELEASED:$PATH; {ours.command}"
+    return replace(ours, name=ours.name.replace("IBB", RELEASED), command=command, peer=RELEASED)
+
+
 def peers(data_set: str) -> dict[str, Trial]:
-    commands = {
-        "libsais": f"libsais-bwt {data_set}.fa $THREADS >out/x",
-        "ropebwt3": f"ropebwt3 build -R -t $THREADS {data_set}.fa >out/x",
-    }
+    commands = {}
+    # The baseline has 32-bit positions.
+    if data_set != "human":
+        commands["libsais"] = f"libsais-bwt {data_set}.fa $THREADS >out/x"
+        commands["ropebwt3"] = f"ropebwt3 build -R -t $THREADS {data_set}.fa >out/x"
     # These two are meant for short words, and the paper's program for words without N.
     if data_set in ("words", "reads"):
         commands["ropebwt2"] = f"ropebwt2 -R {data_set}.fa >out/x"
@@ -39,8 +52,6 @@ def peers(data_set: str) -> dict[str, Trial]:
     # The paper's program prints no line feed.
     check = r"tr -d '\n' <out/x && echo"
     return {
-        name: Trial(
-            data_set, name, command, (), check, "bwt", command.split()[0], name != "libsais"
-        )
+        name: Trial(data_set, name, command, (), check, True, peer=command.split()[0], slow=True)
         for name, command in commands.items()
     }

@@ -1,6 +1,7 @@
 """Synthetic inputs, and other forms of the data sets. Each is the same on every run."""
 
 import gzip
+import subprocess
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -8,7 +9,6 @@ from random import Random
 
 # Each table turns another two bits of a random byte into a base.
 BASE_TABLES = [bytes(b"ACGT"[byte >> shift & 3] for byte in range(256)) for shift in (0, 2, 4, 6)]
-LINE = 1 << 22
 
 
 def random_bases(random: Random, length: int) -> bytes:
@@ -55,13 +55,19 @@ WORST_CASES: dict[str, Callable[[Random, int], Iterator[bytes]]] = {
 }
 
 
-def random_records(lengths: Iterable[int]) -> Iterator[bytes]:
-    """Streams records of any length."""
-    random = Random(1)
-    for number, length in enumerate(lengths):
-        yield b">%d\n" % number
-        for start in range(0, length, LINE):
-            yield random_bases(random, min(LINE, length - start)) + b"\n"
+def printed_by(*command: str) -> Iterator[bytes]:
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        assert process.stdout
+        while block := process.stdout.read(1 << 20):
+            yield block
+    if process.returncode != 0:
+        raise ChildProcessError(f"{command[0]} failed")
+
+
+def bases_alone(source: Path) -> Iterator[bytes]:
+    with source.open("rb") as file:
+        while lines := file.readlines(1 << 22):
+            yield b"".join(line[:-1] for line in lines if not line.startswith(b">"))
 
 
 def fastq(source: Path) -> Iterator[bytes]:
@@ -79,10 +85,10 @@ def fastq(source: Path) -> Iterator[bytes]:
             yield b"".join(records)
 
 
-def split_off_last_tenth(source: Path) -> tuple[bytes, bytes]:
-    """Splits at the last start of a record that leaves a tenth of the bytes or more."""
+def split_off_tail(source: Path, share: float) -> tuple[bytes, bytes]:
+    """Splits at the last start of a record that leaves that share of the bytes or more."""
     text = source.read_bytes()
-    start = text.rindex(b"\n>", 0, len(text) * 9 // 10) + 1
+    start = text.rindex(b"\n>", 0, int(len(text) * (1 - share))) + 1
     return text[:start], text[start:]
 
 

@@ -1,64 +1,113 @@
-"""Suites that write or extend other tools' indexes, beside those tools' own builders."""
+"""Suites that write other tools' indexes, beside those tools' own builders."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from contenders import BUILD, PREP, building
-from tables import Cell, Table, peak, seconds, speed_up
-from trial import Trial
+from contenders import BUILD, INSPECT, PREP, released
+from tables import Cell, Table, peak, ratio, scratch, seconds, speed_up
+from trial import Measurement, Trial
+
+# For each aligner's preset: the files of its index, and its own builder for the FASTA file {}.
+ALIGNERS = {
+    "bwa": (".amb .ann .bwt .pac .sa", "bwa index -p out/x {}"),
+    "bwa-mem2": (".0123 .amb .ann .bwt.2bit.64 .pac", "bwa-mem2 index -p out/x {}"),
+    "minibwa": (".l2b .mbw", "minibwa index -t$THREADS {} out/x"),
+    "minibwa-meth": (".l2b .mbw .meth.mbw", "minibwa index --meth -t$THREADS {} out/x"),
+    "bowtie2": (
+        ".1.bt2 .2.bt2 .3.bt2 .4.bt2 .rev.1.bt2 .rev.2.bt2",
+        "bowtie2-build -q --threads $THREADS {} out/x",
+    ),
+    "hisat2": (" ".join(f".{n}.ht2" for n in range(1, 9)), "hisat2-build -q -p $THREADS {} out/x"),
+}
+OTHER_TOOLS = {
+    "ropebwt3": (
+        ".fmd .fmd.ssa",
+        "ropebwt3 build -d -t $THREADS {} >out/x.fmd"
+        " && ropebwt3 ssa -t $THREADS out/x.fmd >out/x.fmd.ssa",
+    ),
+    "fmlrc2": (".npy", "msbwt2-build -o out/x.npy {}"),
+}
 
 
-def index_row(preset: str, source: str, output: str, files: str, builder: str) -> dict[str, Cell]:
-    """Both commands must write the same `files`."""
-    data_set, peer = source.split(".")[0], builder.split()[0]
-    command = f"{PREP} --for {preset} {source} | {BUILD} -o {output}"
-    ours = Trial(data_set, f"IBB for {preset}", command, (source,), f"cat {files}", preset)
-    theirs = replace(ours, name=f"{peer} index", command=builder, peer=peer, slow=True)
+def indexing(preset: str, source: str, flags: str = "") -> Trial:
+    data_set = source.split(".")[0]
+    files = tuple((ALIGNERS | OTHER_TOOLS)[preset][0].split())
+    output = "out/x" if preset in ALIGNERS else f"out/x{files[0]}"
+    command = f"{PREP} --for {preset} {source}{flags} | {BUILD}{flags} -o {output}"
+    name = f"IBB --for {preset}{flags}"
+    return Trial(data_set, name, command, (source,), files=files, slow=data_set == "human")
+
+
+def own_builder(preset: str, source: str) -> Trial:
+    """It must write the same files as we do."""
+    command = (ALIGNERS | OTHER_TOOLS)[preset][1].format(source)
+    peer = command.split()[0]
+    name = peer + " --meth" * ("--meth" in command)
+    return replace(indexing(preset, source), name=name, command=command, peer=peer, slow=True)
+
+
+def aligner_jobs() -> dict[str, tuple[Trial, Trial]]:
+    """Our trial and the one to beat. minibwa's is the fastest builder of an index like bwa's."""
+    jobs = [("mammal", "minibwa", "minibwa"), ("mammal", "bwa", "minibwa")]
+    jobs += [("genomes", preset, preset) for preset in ALIGNERS]
+    return {
+        f"{data_set}, --for {preset}": (
+            indexing(preset, f"{data_set}.fa"),
+            own_builder(rival, f"{data_set}.fa"),
+        )
+        for data_set, preset, rival in jobs
+    }
+
+
+def beside(ours: Trial, theirs: Trial) -> dict[str, Cell]:
     return {
         "IBB": seconds(ours),
-        "its own builder": seconds(theirs),
+        "memory": peak(ours),
+        "peer": Cell(theirs, lambda own: own.name),
+        "its time": seconds(theirs),
+        "its memory": peak(theirs),
         "speed-up": speed_up(ours, theirs),
-        "IBB, both peaks": peak(ours),
-        "its peak": peak(theirs),
+        "share of its memory": ratio(ours, theirs, Measurement.peak),
     }
+
+
+def beside_release(ours: Trial, earlier: Trial) -> dict[str, Cell]:
+    earlier = replace(released(earlier), slow=True)
+    return {"released": seconds(earlier), "speed-up over released": speed_up(ours, earlier)}
+
+
+def aligners() -> Iterator[Table]:
+    """the aligners' indexes, beside their own builders"""
+    rows = {label: beside(*trials) for label, trials in aligner_jobs().items()}
+    yield Table("From FASTA to an aligner's index", rows)
+
+
+def human() -> Iterator[Table]:
+    """every aligner's index of a simulated human genome"""
+    bwa = indexing("bwa", "human.fa")
+    trials = [bwa, indexing("bwa", "human.fa", " --memory 2G")]
+    # These have no known digests. Whether a set takes its large form is left to the preset.
+    check = f"{INSPECT} verify out/x --against human.fa"
+    others = (indexing(preset, "human.fa") for preset in ALIGNERS if preset != "bwa")
+    trials += [replace(trial, check=check, files=()) for trial in others]
+    rows = {
+        trial.name.removeprefix("IBB "): {
+            "time": seconds(trial),
+            "memory": peak(trial),
+            "scratch": scratch(trial),
+            **(beside_release(trial, bwa) if trial.files else {}),
+        }
+        for trial in trials
+    }
+    yield Table("Indexes of `human`", rows)
 
 
 def indexes() -> Iterator[Table]:
-    """--for bwa, ropebwt3 and fmlrc2"""
-    bwa = "bwa index -p out/x genomes.fa"
-    ropebwt3 = (
-        "ropebwt3 build -d -t $THREADS strains.fa >out/x.fmd"
-        " && ropebwt3 ssa -t $THREADS out/x.fmd >out/x.fmd.ssa"
-    )
-    msbwt2 = "msbwt2-build -o out/x.npy reads.tail.fa"
-    rows = {
-        "bwa, genomes": ("bwa", "genomes.fa", "out/x", "out/x.{amb,ann,bwt,pac,sa}", bwa),
-        "ropebwt3, strains": ("ropebwt3", "strains.fa", "out/x.fmd", "out/x.fmd{,.ssa}", ropebwt3),
-        "fmlrc2, a tenth of reads": ("fmlrc2", "reads.tail.fa", "out/x.npy", "out/x.npy", msbwt2),
-    }
-    yield Table("Drop-in indexes", {label: index_row(*row) for label, row in rows.items()})
-
-
-def appending(data_set: str, extension: str) -> Trial:
-    old, new = f"{data_set}.head.{extension}", f"{data_set}.tail.fa"
-    command = f"{PREP} {new} | {BUILD} --append {old}"
-    needs = (f"{data_set}.head.fa", old, new)
-    return building(data_set, f"append {extension}", command, *needs, output=f"out/x.{extension}")
-
-
-def append() -> Iterator[Table]:
-    """--append beside ropebwt3 build -i"""
+    """--for ropebwt3 and fmlrc2"""
     rows = {}
-    for data_set in ("reads", "genomes"):
-        ibb, fmd = appending(data_set, "ibb"), appending(data_set, "fmd")
-        inputs = f"{data_set}.head.fmd {data_set}.tail.fa"
-        command = f"ropebwt3 build -R -d -t $THREADS -i {inputs} >out/x.fmd"
-        theirs = replace(fmd, name="ropebwt3 append", command=command, peer="ropebwt3", slow=True)
-        rows[data_set] = {
-            "to `.ibb`": seconds(ibb),
-            "to `.fmd`": seconds(fmd),
-            "`ropebwt3 build -i`": seconds(theirs),
-            "speed-up, `.ibb`": speed_up(ibb, theirs),
-            "speed-up, `.fmd`": speed_up(fmd, theirs),
-        }
-    yield Table("Appending the last tenth", rows)
+    for preset, source in (("ropebwt3", "mammal.fa"), ("fmlrc2", "reads.tail.fa")):
+        ours = indexing(preset, source)
+        rows[f"{source}, --for {preset}"] = beside(
+            ours, own_builder(preset, source)
+        ) | beside_release(ours, ours)
+    yield Table("Indexes for ropebwt3 and fmlrc2", rows)

@@ -9,25 +9,28 @@ from random import Random
 
 import generate
 
-# The SHA-256 of each data set's BWT as text, on which libsais and ropebwt3 agree.
-DIGESTS = {
-    "words": "6e254707a1610f6248a2bafd043344bc54225e1f186a6502a31f1ed5c237b425",
-    "reads": "b2bcc952232e2565fa1834a4c60b5433f4d459a2fa0b548c03ff332c7b56eccf",
-    "pacbio": "1f901625b72abc54546491ccb6b240bf325aa2b7636bb50cfff2d08d16fb7bf3",
-    "genomes": "29ac7edacf6e302292fc2bdddc6f8058e44d8199b13f4c8f77c70483528a56fa",
-    "strains": "171da2a9d064ab96eb4bfac54ecb9d808fc06888277fc432f1bbcf51b6f3aaf4",
-}
-SETS = list(DIGESTS)
+SCRIPTS = Path(__file__).resolve().parents[1]
 
-# One record is longer than 2^31 bases, and all together are longer than 2^32.
-HUGE_RECORDS = [2_200_000_000] + [105_000_000] * 20
+# scripts/make-datasets makes these from real sequences, and scripts/simulate the others.
+DEBIAN_SETS = ["words", "reads", "pacbio", "genomes", "strains"]
+SIMULATED = {"mammal": "genome 300", "haplotypes": "haplotypes 10 200", "human": "genome 3100"}
+SETS = [*DEBIAN_SETS, *SIMULATED]
+# Those that take seconds, not minutes.
+USUAL_SETS = [*DEBIAN_SETS, "mammal"]
+
+# Its file lies outside `out/`, so that it stays for the trials that read it.
+MANY_HAPLOTYPES = (
+    '"$SIMULATE" haplotypes $MANY | ibb-prep -t $THREADS --strands both --memory 2G'
+    " | ibb-build -t $THREADS --memory 2G -o haplotypes.many.fmd"
+)
 
 # What the programs under test make from data set {0}; these files are never kept.
 RECIPES = {
     ".words": "ibb-prep {0}.fa -o {0}.words",
     ".ibb": "ibb-prep {0}.fa | ibb-build -o {0}.ibb",
-    ".head.ibb": "ibb-prep {0}.head.fa | ibb-build -o {0}.head.ibb",
     ".head.fmd": "ibb-prep {0}.head.fa | ibb-build -o {0}.head.fmd",
+    ".many.fmd": MANY_HAPLOTYPES,
+    ".queries.fa": '"$SIMULATE" haplotypes ${{MANY% *}} 1 | sed -n 1,99p >{0}.queries.fa',
 }
 
 
@@ -45,17 +48,20 @@ class SequenceFiles:
     # Tiny stand-ins take the place of all inputs.
     smoke: bool
 
-    def known_digest(self, data_set: str) -> str | None:
-        return None if self.smoke else DIGESTS.get(data_set)
+    def known_digests(self, data_set: str) -> dict[str, str]:
+        """Of "bwt", and of index files by their suffix."""
+        lines = Path(__file__).with_name("digests.txt").read_text().splitlines()
+        rows = [line.split() for line in lines if line.startswith(f"{data_set} ")]
+        return {} if self.smoke else {what: digest for _, what, digest in rows}
 
     def get(self, name: str) -> Path:
         path = self.folder / name
         if not path.exists():
             print(f"making {path}", file=sys.stderr)
             self.folder.mkdir(parents=True, exist_ok=True)
-            if path.stem in [*SETS, "reads10x"] and not self.smoke:
-                make_datasets = Path(__file__).parents[1] / "make-datasets"
-                subprocess.run([make_datasets, self.folder, path.stem], stdout=2, check=True)
+            if path.stem in [*DEBIAN_SETS, "reads10x"] and path.suffix == ".fa" and not self.smoke:
+                command = [str(SCRIPTS / "make-datasets"), str(self.folder), path.stem]
+                subprocess.run(command, stdout=2, check=True)
             else:
                 generate.write(path, self.contents(name))
         return path
@@ -65,13 +71,20 @@ class SequenceFiles:
         kind, _, millions = data_set.rpartition("-")
         if form == "fq.gz":
             return generate.fastq(self.get(f"{data_set}.fa"))
+        if form == "bam":
+            fastq = str(self.get(f"{data_set}.fq.gz"))
+            return generate.printed_by("samtools", "import", "-O", "bam", "-0", fastq)
+        if form == "bases":
+            return generate.bases_alone(self.get(f"{data_set}.fa"))
         if form in ("head.fa", "tail.fa"):
-            head, tail = generate.split_off_last_tenth(self.get(f"{data_set}.fa"))
+            # The tail of `haplotypes` is the last 10 of its 200.
+            share = 0.049 if data_set == "haplotypes" else 0.1
+            head, tail = generate.split_off_tail(self.get(f"{data_set}.fa"), share)
             return [head if form == "head.fa" else tail]
         if kind in generate.WORST_CASES:
             length = int(millions.removesuffix("M")) * (100 if self.smoke else 1_000_000)
             return generate.WORST_CASES[kind](Random(1), length)
         if self.smoke:
-            return generate.random_records(range(20, 60))
-        assert name == "huge.fa", name
-        return generate.random_records(HUGE_RECORDS)
+            random = Random(1)
+            return generate.fasta(generate.random_bases(random, n) for n in range(120, 160))
+        return generate.printed_by(str(SCRIPTS / "simulate"), *SIMULATED[data_set].split())

@@ -1,4 +1,4 @@
-"""Runs one shell command, and measures its time, memory and file traffic."""
+"""Runs one shell command, and measures its time, memory, scratch space and file traffic."""
 
 import contextlib
 import hashlib
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from trial import Run
+from watcher import Watcher
 
 
 class CommandError(Exception):
@@ -45,37 +46,57 @@ def stop(process: subprocess.Popen[bytes]) -> None:
 
 
 class Meter:
-    def __init__(self, folder: Path, programs: list[str], limit: float) -> None:
-        """Puts a wrapper for each program into `folder`, which also takes the logs."""
+    def __init__(self, folder: Path, limit: float) -> None:
+        """`folder` takes the logs and the programs' wrappers."""
         self.limit = limit
         self.wrappers = folder
         self.log = folder / "log"
         self.usage = folder / "usage"
+        folder.mkdir()
+
+    def wrap(self, program: str, subfolder: str = "") -> Path:
+        """Makes a program record its time and memory, and gives the folder of its wrapper."""
         # A process starts out with its parent's peak memory, so Python must not be the parent.
         gnu_time = shutil.which("time") or sys.exit("the benchmark needs GNU time (Debian: time)")
-        folder.mkdir()
-        for name in programs:
-            program = Path(shutil.which(name) or sys.exit(f"{name} is not on PATH")).absolute()
-            words = [gnu_time, "-qao", str(self.usage), "-f", f"{name} %e %M", str(program)]
-            (folder / name).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
-            (folder / name).chmod(0o755)
+        path = Path(shutil.which(program) or sys.exit(f"cannot find {program}")).absolute()
+        words = [gnu_time, "-qao", str(self.usage), "-f", f"{path.name} %U %S %M", str(path)]
+        wrapper = self.wrappers / subfolder / path.name
+        wrapper.parent.mkdir(exist_ok=True)
+        wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
+        wrapper.chmod(0o755)
+        return wrapper.parent
 
-    def measure(self, command: str, folder: Path) -> Run:
+    def measure(self, command: str, folder: Path, watch_threads: bool = False) -> Run:
         self.usage.write_text("")
         traffic, start = own_traffic(), time.perf_counter()
-        with self.running(command, folder) as output:
+        with self.running(command, folder) as (session, output):
+            watcher = Watcher(session, Path(os.environ["TMPDIR"]), watch_threads)
+            watcher.start()
             printed = output.read()
-        run = Run(round(time.perf_counter() - start, 4), own_traffic() - traffic, {}, {})
+            seconds = time.perf_counter() - start
+            watcher.finish()
+        traffic = own_traffic() - traffic
         self.log.write_bytes(self.log.read_bytes() + printed)
-        for name, seconds, kibibytes in map(str.split, self.usage.read_text().splitlines()):
-            run.program_seconds[name] = max(run.program_seconds.get(name, 0), float(seconds))
-            run.peak_bytes[name] = max(run.peak_bytes.get(name, 0), int(kibibytes) * 1024)
-        return run
+        usage = [line.split() for line in self.usage.read_text().splitlines()]
+        peaks = {
+            name: int(peak) * 1024 for name, *_, peak in sorted(usage, key=lambda u: int(u[3]))
+        }
+        return Run(
+            seconds=round(seconds, 4),
+            processor_seconds=sum(float(user) + float(system) for _, user, system, _ in usage),
+            critical_path_seconds=watcher.critical_nanoseconds / 1e9,
+            traffic=traffic,
+            scratch_bytes=watcher.scratch,
+            # Samples can miss a short peak, which a program's own figure does not.
+            joint_peak_bytes=max([watcher.memory, *peaks.values()]),
+            peak_bytes=peaks,
+            figures=self.figures(),
+        )
 
     def digest(self, command: str, folder: Path) -> str:
         """The SHA-256 of what the command prints."""
         digest = hashlib.sha256()
-        with self.running(command, folder) as output:
+        with self.running(command, folder) as (_, output):
             while block := output.read(1 << 20):
                 digest.update(block)
         return digest.hexdigest()
@@ -89,8 +110,8 @@ class Meter:
         return figures
 
     @contextlib.contextmanager
-    def running(self, command: str, folder: Path) -> Iterator[IO[bytes]]:
-        """Gives the command's output, and raises an error unless it then ends well and in time."""
+    def running(self, command: str, folder: Path) -> Iterator[tuple[int, IO[bytes]]]:
+        """Gives the command's session and output, and raises unless it ends well and in time."""
         start = time.perf_counter()
         with self.log.open("wb") as log:
             process = subprocess.Popen(
@@ -108,7 +129,7 @@ class Meter:
         try:
             assert process.stdout
             with process.stdout:
-                yield process.stdout
+                yield process.pid, process.stdout
             process.wait()
         finally:
             watchdog.cancel()

@@ -2,34 +2,42 @@
 
 import argparse
 import os
+import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
+import bwt_suites
 import index_suites
 import scale_suites
 import speed_suites
-from contenders import PEERS
+from contenders import LARGEST_SETS
 from tables import Table
-from trial import Trial
+from trial import RELEASED, Trial
 
 SUITES = {
     suite.__name__: suite
     for suite in (
+        index_suites.aligners,
         speed_suites.main,
-        speed_suites.portable,
-        speed_suites.threads,
-        speed_suites.verify,
+        index_suites.human,
+        index_suites.indexes,
+        speed_suites.inputs,
+        speed_suites.paths,
+        speed_suites.gaps,
         speed_suites.worst,
         speed_suites.cutting,
-        speed_suites.fastq,
         speed_suites.levels,
         speed_suites.alignment,
-        index_suites.indexes,
-        index_suites.append,
+        bwt_suites.verify,
+        bwt_suites.append,
+        bwt_suites.arrays,
         scale_suites.memory,
+        scale_suites.growth,
+        scale_suites.pangenome,
+        scale_suites.cores,
         scale_suites.checkpoint,
-        scale_suites.huge,
         scale_suites.mpi,
     )
 }
@@ -54,14 +62,16 @@ def parse() -> argparse.Namespace:
         epilog=f"suites:{suites}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    sets = {trial.data_set for table in tables_of(["all"]) for trial in table.trials()}
+    trials = [trial for table in tables_of(["all"]) for trial in table.trials()]
+    sets = sorted({trial.data_set for trial in trials})
+    peers = sorted({trial.peer for trial in trials if trial.peer})
 
     def names(flag: str, choices: list[str], default: list[str], meaning: str) -> None:
         parser.add_argument(
             flag, nargs="*", choices=choices, default=default, metavar="NAME", help=meaning
         )
 
-    def number(flag: str, default: int | None, meaning: str) -> None:
+    def number(flag: str, default: int, meaning: str) -> None:
         parser.add_argument(flag, type=positive, default=default, metavar="N", help=meaning)
 
     def path(flag: str, default: str, meaning: str) -> None:
@@ -71,33 +81,56 @@ def parse() -> argparse.Namespace:
     def switch(flag: str, meaning: str) -> None:
         parser.add_argument(flag, action="store_true", help=meaning)
 
-    names("--suites", [*SUITES, "all"], ["main"], "some of those below, or all [main]")
-    names("--sets", sorted(sets), sorted(sets), "only these data sets")
-    names("--peers", list(PEERS), list(PEERS), f"only these, or none, of: {' '.join(PEERS)}")
+    names("--suites", [*SUITES, "all"], [], "see below, or all [aligners main, on the small sets]")
+    names("--sets", sets, [], "only these data sets")
+    names("--peers", peers, peers, f"only these, or none, of: {' '.join(peers)}")
+    meaning = "only the trials whose 'SET: NAME' holds this regular expression"
+    parser.add_argument("--match", type=re.compile, default="", metavar="PATTERN", help=meaning)
     number("--runs", 3, "runs of each command [3]")
-    number("--slow-runs", None, "runs of slow peers and of the largest inputs [as --runs]")
+    number("--slow-runs", 1, "runs of the peers and on the largest inputs [1]")
     number("--threads", len(os.sched_getaffinity(0)), "threads for each program [%(default)s]")
     number("--limit", 600, "seconds after which a command is ended [600]")
     path("--programs", "target/release", "folder with the programs")
+    meaning = "folder with an earlier release of the programs, to compare with"
+    parser.add_argument("--released", type=Path, metavar="PATH", help=meaning)
     path("--data", "target/bench", "folder for data sets and temporary files")
     path("--results", "target/bench/results.json", "file that measurements are added to")
     switch("--resume", "skip what the results file already has")
     switch("--prepare", "only make the input files")
     switch("--report", "only print the tables from the results file")
     switch("--smoke", "try the benchmark itself on tiny inputs, and keep nothing")
-    return parser.parse_args()
+    options = parser.parse_args()
+    left_out = () if options.suites else LARGEST_SETS
+    options.sets = options.sets or [name for name in sets if name not in left_out]
+    options.suites = options.suites or ["aligners", "main"]
+    return options
+
+
+def can_run(peer: str | None, requires: str, options: argparse.Namespace) -> bool:
+    if peer == RELEASED:
+        return options.released is not None
+    if peer and not shutil.which(peer):
+        print(f"left out, not on PATH: {peer}", file=sys.stderr)
+        return False
+    if subprocess.run(["bash", "-c", requires], capture_output=True).returncode != 0:
+        print(f"left out, what needs: {requires}", file=sys.stderr)
+        return False
+    return True
 
 
 def selected_trials(options: argparse.Namespace) -> dict[Trial, int]:
     """With the number of runs of each. A trial that several tables use is there once."""
-    trials = [trial for table in tables_of(options.suites) for trial in table.trials()]
-    trials = [t for t in trials if t.data_set in options.sets and t.peer in (None, *options.peers)]
-    missing = {trial.peer for trial in trials if trial.peer and not shutil.which(trial.peer)}
-    if missing:
-        print(f"left out, not on PATH: {' '.join(sorted(missing))}", file=sys.stderr)
-    slow_runs = options.slow_runs or options.runs
-    return {
-        trial: 1 if trial.once else slow_runs if trial.slow else options.runs
+    trials = {t.key: t for table in tables_of(options.suites) for t in table.trials()}.values()
+    wanted = [
+        trial
         for trial in trials
-        if trial.peer not in missing
+        if trial.data_set in options.sets
+        and trial.peer in (None, *options.peers)
+        and re.search(options.match, f"{trial.data_set}: {trial.name}")
+    ]
+    possible = {need for need in {(t.peer, t.requires) for t in wanted} if can_run(*need, options)}
+    return {
+        trial: 1 if trial.once else options.slow_runs if trial.slow else options.runs
+        for trial in wanted
+        if (trial.peer, trial.requires) in possible
     }

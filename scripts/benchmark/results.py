@@ -43,12 +43,12 @@ class Results:
         self.save_tsv(path.with_suffix(".tsv"))
 
     def save_tsv(self, path: Path) -> None:
-        """One line for each program of each valid trial."""
+        """One line for each valid trial."""
         with path.open("w") as file:
             table = csv.writer(file, delimiter="\t", lineterminator="\n")
-            table.writerow(["set", "trial", "runs", "seconds", "traffic", "program", "peak_bytes"])
+            table.writerow(["set", "trial", "runs", "seconds", "traffic", "peak_bytes"])
             for each in self.measurements.values():
                 if not each.problem:
                     whole = [each.data_set, each.name, len(each.runs)]
-                    totals = [f"{each.seconds():.3f}", round(each.traffic())]
-                    table.writerows([*whole, *totals, *peak] for peak in each.peaks().items())
+                    totals = [f"{each.seconds():.3f}", round(each.traffic()), each.peak()]
+                    table.writerow([*whole, *totals])

@@ -76,8 +76,8 @@ class Runner:
             for name in trial.needs:
                 if (command := recipe(name)) and not (self.folder / name).exists():
                     self.meter.measure(command, self.folder)
-            measurement.runs.append(self.meter.measure(trial.command, self.folder))
-            measurement.runs[-1].figures = self.meter.figures()
+            run = self.meter.measure(trial.command, self.folder, trial.watch_threads)
+            measurement.runs.append(run)
             if len(measurement.runs) == 1:
                 self.check(trial, measurement)
         except TimeLimitError as error:
@@ -89,20 +89,15 @@ class Runner:
             self.failed = True
 
     def check(self, trial: Trial, measurement: Measurement) -> None:
-        digest = self.meter.digest(trial.check, self.folder)
-        if not trial.answer:
-            return
-        expected = self.files.known_digest(trial.data_set) if trial.answer == "bwt" else None
-        rivals = (
-            {"the known one": expected}
-            if expected
-            else {
-                other.name: other.digest
-                for other in self.results.measurements.values()
-                if (other.data_set, other.answer) == (trial.data_set, trial.answer)
-            }
-        )
-        for name, other_digest in rivals.items():
-            if other_digest != digest:
-                raise CommandError(f"the digest {digest} is not {other_digest} ({name})")
-        measurement.answer, measurement.digest = trial.answer, digest
+        """Compares with the known digests, or else with those of the data set's other trials."""
+        printed = self.meter.digest(trial.check, self.folder)
+        digests = {"bwt": printed} if trial.prints_bwt else {}
+        digests |= {end: self.meter.digest(f"cat out/x{end}", self.folder) for end in trial.files}
+        known = self.files.known_digests(trial.data_set)
+        rivals = [m for m in self.results.measurements.values() if m.data_set == trial.data_set]
+        for what, digest in digests.items():
+            others = {rival.name: rival.digests[what] for rival in rivals if what in rival.digests}
+            for name, other in ({"known": known[what]} if what in known else others).items():
+                if other != digest:
+                    raise CommandError(f"{what} has the digest {digest}, not {other} ({name})")
+        measurement.digests = digests

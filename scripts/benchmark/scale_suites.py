@@ -1,51 +1,132 @@
-"""Suites for large inputs: memory budgets, checkpoints and MPI."""
+"""Suites for large inputs and machines: budgets, pangenomes, many cores, checkpoints and MPI."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from contenders import BUILD, PREP, VERIFY, building, from_store, peers, pipeline
-from inputs import SETS
-from tables import Cell, Table, nanoseconds_a_base, peak, ratio, seconds, speed_up, traffic
-from trial import PROGRAMS, Measurement, Trial
-
-
-def time_a_base(measurement: Measurement) -> float:
-    return measurement.seconds() / measurement.bases()
-
-
-def limited(data_set: str) -> Trial:
-    return pipeline(data_set, "64M", " --memory 64M")
+from contenders import (
+    BUILD,
+    INSPECT,
+    PREP,
+    building,
+    from_store,
+    limited,
+    peers,
+    pipeline,
+    released,
+)
+from index_suites import indexing
+from inputs import MANY_HAPLOTYPES, USUAL_SETS
+from tables import Cell, Table, peak, ratio, rounded, scratch, seconds, speed_up, traffic
+from trial import Measurement, Trial
 
 
 def memory() -> Iterator[Table]:
-    """--memory 64M, and ten times the reads"""
+    """--memory 64M"""
     rows = {}
-    for data_set in [*SETS, "reads10x"]:
-        ours = limited(data_set)
+    for data_set in USUAL_SETS:
+        ours = limited(data_set, "64M")
         rows[data_set] = {
             "time": seconds(ours),
             "ibb-prep": peak(ours, "ibb-prep"),
             "ibb-build": peak(ours, "ibb-build"),
+            "scratch": scratch(ours),
             "file traffic": traffic(ours),
+            "speed-up over libsais, unlimited": speed_up(ours, peers(data_set)["libsais"]),
         }
-        others = peers(data_set)
-        if paper := others.get("IBB paper"):
-            rows[data_set]["traffic of the IBB paper"] = traffic(paper)
-        if data_set in SETS:
-            rows[data_set]["speed-up over libsais, unlimited"] = speed_up(ours, others["libsais"])
     yield Table("With `--memory 64M`", rows)
 
+
+def growth() -> Iterator[Table]:
+    """ten times the reads"""
+
+    def time_a_base(measurement: Measurement) -> float:
+        return measurement.seconds() / measurement.bases()
+
     rows = {}
-    for label, trial in (("in memory", pipeline), ("`--memory 64M`", limited)):
-        small, large = trial("reads"), trial("reads10x")
+    for label, small, large in (
+        ("in memory", pipeline("reads"), pipeline("reads10x")),
+        ("`--memory 64M`", limited("reads", "64M"), limited("reads10x", "64M")),
+    ):
         rows[label] = {
-            "reads, ns a base": nanoseconds_a_base(small),
-            "reads10x, ns a base": nanoseconds_a_base(large),
-            "ratio": ratio(large, small, time_a_base),
-            "reads10x, ibb-prep": peak(large, "ibb-prep"),
-            "reads10x, ibb-build": peak(large, "ibb-build"),
+            "time": seconds(large),
+            "time a base, over that of `reads`": ratio(large, small, time_a_base),
+            "ibb-prep": peak(large, "ibb-prep"),
+            "ibb-build": peak(large, "ibb-build"),
+            "scratch": scratch(large),
         }
-    yield Table("Ten times the input", rows)
+    yield Table("`reads10x`", rows)
+
+
+def pangenome() -> Iterator[Table]:
+    """200 haplotypes in 128M beside Big-BWT, and 1,000 from a pipe"""
+    ours = limited("haplotypes", "128M")
+    # Big-BWT takes one string, writes beside it, and has status 0 even when it fails.
+    bases = "haplotypes.bases"
+    command = f"ln -s ../{bases} out/x && bigbwt out/x"
+    check = f"(($(wc -c <out/x.bwt) > $(wc -c <{bases})))"
+    theirs = Trial("haplotypes", "Big-BWT", command, (bases,), check, peer="bigbwt", slow=True)
+    row = {
+        "IBB": seconds(ours),
+        "ibb-prep": peak(ours, "ibb-prep"),
+        "ibb-build": peak(ours, "ibb-build"),
+        "scratch": scratch(ours),
+        "Big-BWT, one thread": seconds(theirs),
+        "its memory": peak(theirs),
+        "speed-up": speed_up(ours, theirs),
+    }
+    yield Table("With `--memory 128M`", {"haplotypes": row})
+
+    fmd, queries = "haplotypes.many.fmd", "haplotypes.queries.fa"
+    build = Trial("haplotypes", "IBB 1000 piped", MANY_HAPLOTYPES, slow=True)
+    command = f"{INSPECT} verify {fmd} --memory 512M"
+    verify = replace(build, name="IBB 1000 verify", command=command, needs=(fmd,))
+    command, check = f"ropebwt3 mem {fmd} {queries} >out/x", "test -s out/x"
+    search = Trial(
+        "haplotypes", "ropebwt3 mem", command, (fmd, queries), check, peer="ropebwt3", slow=True
+    )
+    steps = {"build, `--memory 2G`": build, "`verify --memory 512M`": verify, search.name: search}
+    rows = {
+        label: {
+            "time": seconds(trial),
+            "processor time": seconds(trial, Measurement.processor_seconds),
+            "memory": peak(trial),
+            "scratch": scratch(trial),
+        }
+        for label, trial in steps.items()
+    }
+    # This BWT has ten times the rows of that of `haplotypes`.
+    rows["build, `--memory 2G`"]["processor time a row, over released on `haplotypes`"] = Cell(
+        build,
+        lambda own, other: rounded(own.processor_seconds() / 10 / other.processor_seconds()),
+        (released(pipeline("haplotypes")),),
+    )
+    yield Table("1,000 haplotypes on both strands, piped from the simulator to FMD", rows)
+
+
+def cores() -> Iterator[Table]:
+    """an estimate of what 32 cores could give"""
+    gzipped = building("reads", "IBB gzip", f"{PREP} reads.fq.gz | {BUILD}", "reads.fq.gz")
+    jobs = {
+        "reads": pipeline("reads"),
+        "reads as gzipped FASTQ": gzipped,
+        "mammal": pipeline("mammal"),
+        "mammal, --for bwa": indexing("bwa", "mammal.fa"),
+    }
+    rows = {}
+    for label, few in jobs.items():
+        command = f"THREADS=32; {few.command}"
+        many = replace(few, name=f"{few.name} -t 32", command=command, watch_threads=True)
+        rows[label] = {
+            "processor time": seconds(few, Measurement.processor_seconds),
+            "at `-t 32`, over that": ratio(many, few, Measurement.processor_seconds),
+            "critical path at `-t 32`": seconds(many, Measurement.critical_path),
+            "processor time over critical path": Cell(
+                many,
+                lambda own, other: rounded(other.processor_seconds() / own.critical_path()),
+                (few,),
+            ),
+        }
+    yield Table("What 32 cores could give: an estimate from each thread's processor time", rows)
 
 
 def checkpoint() -> Iterator[Table]:
@@ -62,46 +143,21 @@ def checkpoint() -> Iterator[Table]:
     yield Table("Checkpoints", rows)
 
 
-def huge() -> Iterator[Table]:
-    """4.3 billion bases, 2.2 billion of them in one record"""
-    command = f"{pipeline('huge').command} && {VERIFY} out/x.ibb --against huge.fa"
-    trial = Trial("huge", "build and verify", command, slow=True)
-    row = {
-        "build": seconds(trial, "ibb-build"),
-        "`verify --against`": seconds(trial, "ibb-inspect"),
-        **{program: peak(trial, program) for program in PROGRAMS},
-    }
-    yield Table("More than 2^32 bases", {"huge": row})
-
-
 def mpi() -> Iterator[Table]:
-    """1 to 4 ranks of one thread; needs MPI=1"""
+    """1 to 32 ranks of one thread; needs MPI=1"""
 
-    def ranks(data_set: str, count: int) -> Trial:
-        trial = from_store(data_set, f"mpirun -n {count}", f"mpirun -n {count} ibb-build -t 1")
-        # Only the comparison of one rank with two, on reads, is worth repeating at any price.
-        return replace(trial, slow=data_set != "reads" or count > 2)
+    def ranks(count: int) -> Trial:
+        # Bound to a core, one rank cannot use the other for its reader and writer.
+        binding, budget = ("core", "") if count <= 2 else ("none", " --memory 96M")
+        command = f"mpirun -n {count} --bind-to {binding} ibb-build -t 1{budget}"
+        return replace(from_store("reads", f"-n {count}{budget}", command), slow=count > 2)
 
-    def largest_peak(measurement: Measurement) -> float:
-        return measurement.peaks()["ibb-build"]
-
-    rows = {}
-    for data_set in SETS:
-        rows[data_set] = {f"-n {count}": seconds(ranks(data_set, count)) for count in (1, 2, 3, 4)}
-        rows[data_set]["speed-up of 2 over 1"] = speed_up(ranks(data_set, 2), ranks(data_set, 1))
-    yield Table("`mpirun ibb-build -t 1` on one machine", rows)
-
-    # Unless told otherwise, mpirun gives each rank one core, which its helper threads share.
-    unbound = from_store("reads", "one rank, unbound", "mpirun -n 1 --bind-to none ibb-build -t 1")
-    row = {"-n 1": seconds(unbound), "speed-up of 2 over it": speed_up(ranks("reads", 2), unbound)}
-    yield Table("One rank with `--bind-to none`", {"reads": row})
-
-    rows = {}
-    for data_set in ("reads", "reads10x"):
-        single, four = pipeline(data_set), ranks(data_set, 4)
-        rows[data_set] = {
-            "one process": peak(single, "ibb-build"),
-            "largest of 4 ranks": peak(four),
-            "ratio": ratio(four, single, largest_peak),
+    rows = {
+        trial.name: {
+            "time": seconds(trial),
+            "speed-up over one": speed_up(trial, ranks(1)),
+            "largest rank": peak(trial, "ibb-build"),
         }
-    yield Table("Peak memory of `ibb-build`", rows)
+        for trial in map(ranks, (1, 2, 4, 32))
+    }
+    yield Table("`mpirun ibb-build -t 1` on the store of `reads`, on one machine", rows)

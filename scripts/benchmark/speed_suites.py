@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from contenders import BUILD, PREP, VERIFY, building, from_store, peers, pipeline
+from contenders import BUILD, INSPECT, PREP, building, from_store, peers, pipeline, released
 from generate import WORST_CASES
-from inputs import SETS
-from tables import Cell, Table, bytes_a_base, figure, peak, ratio, seconds, speed_up
+from inputs import SETS, USUAL_SETS
+from tables import Cell, Table, figure, peak, ratio, seconds, speed_up
 from trial import Measurement, Trial
+
+CPU_PATHS = ("avx512", "avx2", "avx2-nopdep", "portable")
 
 
 def main() -> Iterator[Table]:
@@ -15,78 +17,71 @@ def main() -> Iterator[Table]:
     times, memory = {}, {}
     for data_set in SETS:
         ours, others = pipeline(data_set), peers(data_set)
+        earlier = released(ours)
         times[data_set] = {
             "IBB": seconds(ours),
-            "speed-up over the fastest": speed_up(ours, *others.values()),
             **{name: seconds(trial) for name, trial in others.items()},
+            **({"speed-up over the fastest": speed_up(ours, *others.values())} if others else {}),
+            "released": seconds(earlier),
+            "speed-up over released": speed_up(ours, earlier),
         }
         memory[data_set] = {
             "ibb-prep": peak(ours, "ibb-prep"),
             "ibb-build": peak(ours, "ibb-build"),
-            "the larger, bytes a base": bytes_a_base(ours),
-            "both": peak(ours),
+            "both at once": peak(ours),
             **{name: peak(trial) for name, trial in others.items()},
+            "released": peak(earlier),
         }
     yield Table("Time from FASTA to the finished BWT", times)
     yield Table("Peak memory", memory)
 
 
-def portable() -> Iterator[Table]:
-    """the path without vector or BMI2 instructions"""
-    rows = {}
-    for data_set in SETS:
-        best = pipeline(data_set)
-        plain = replace(best, name="portable", command=f"export IBB_CPU=portable; {best.command}")
-        rows[data_set] = {
-            "default": seconds(best),
-            "portable": seconds(plain),
-            "portable, speed-up over libsais": speed_up(plain, peers(data_set)["libsais"]),
+def paths() -> Iterator[Table]:
+    """each choice of instructions that this processor has"""
+    default, rows = pipeline("reads"), {}
+    for path in CPU_PATHS:
+        forced = replace(
+            default,
+            name=f"IBB {path}",
+            command=f"export IBB_CPU={path}; {default.command}",
+            requires=f"echo ACGT | IBB_CPU={path} ibb-prep -q",
+        )
+        rows[path] = {
+            "time": seconds(forced),
+            "over the default": ratio(forced, default, Measurement.seconds),
+            "speed-up over libsais": speed_up(forced, peers("reads")["libsais"]),
         }
-    yield Table("Instruction paths", rows)
+    yield Table("`reads` with each value of `IBB_CPU`", rows)
 
 
-def threads() -> Iterator[Table]:
-    """ibb-build on one thread and on all; its serial share"""
+def inputs() -> Iterator[Table]:
+    """ibb-prep on FASTA, gzipped FASTQ and BAM"""
+
+    def preparing(name: str, command: str, source: str, peer: str | None = None) -> Trial:
+        check = f"{BUILD} out/x.words --format text"
+        command += " -o out/x.words"
+        return Trial("reads", name, command, (source,), check, prints_bwt=True, peer=peer)
+
+    forms = {"FASTA": "reads.fa", "gzipped FASTQ": "reads.fq.gz", "BAM": "reads.bam"}
     rows = {}
-    for data_set in ("words", "reads"):
-        one = from_store(data_set, "one thread", "ibb-build -t 1")
-        many = from_store(data_set, "all threads", BUILD)
-        profiled = from_store(data_set, "profile", f"{BUILD} --profile")
-        rows[data_set] = {
-            "one thread": seconds(one),
-            "all threads": seconds(many),
-            "speed-up": speed_up(many, one),
-            "serial share": figure(profiled, "serial_share"),
-            "task balance": figure(profiled, "task_balance"),
-        }
-    yield Table("`ibb-build` from a stored `.words` file", rows)
-
-
-def verify() -> Iterator[Table]:
-    """ibb-inspect verify beside a build by libsais"""
-    rows = {}
-    for data_set in SETS:
-        bwt = f"{data_set}.ibb"
-        alone = Trial(data_set, "verify", f"{VERIFY} {bwt}", (bwt,))
-        command = f"{alone.command} --against {data_set}.fa"
-        against = Trial(data_set, "verify against", command, (bwt,), slow=True)
-        rows[data_set] = {
-            "`verify`": seconds(alone),
-            "peak": peak(alone),
-            "share of libsais's build time": ratio(
-                alone, peers(data_set)["libsais"], Measurement.seconds
-            ),
-            "with `--against`": seconds(against),
-        }
-    yield Table("Verification", rows)
+    for label, source in forms.items():
+        ours = preparing(f"IBB reading {label}", f"{PREP} {source}", source)
+        column, theirs = "released", released(ours)
+        if label == "BAM":
+            ours = replace(ours, requires="command -v samtools")
+            column, command = "through samtools", f"samtools fastq -@ $THREADS {source} | {PREP}"
+            theirs = preparing("samtools fastq", command, source, "samtools")
+        rows[label] = {"IBB": seconds(ours), column: seconds(theirs)}
+        rows[label]["speed-up"] = speed_up(ours, theirs)
+    yield Table("`ibb-prep` on `reads`, to a stored file", rows)
 
 
 def worst() -> Iterator[Table]:
     """repeats and other extremes, of 30 and 3 million bases"""
 
     def verified(data_set: str) -> Trial:
-        check = f"{VERIFY} out/x.ibb --against {data_set}.fa"
-        return replace(pipeline(data_set), check=check, answer=None)
+        check = f"{INSPECT} verify out/x.ibb --against {data_set}.fa"
+        return replace(pipeline(data_set), check=check, prints_bwt=False)
 
     rows = {}
     for kind in WORST_CASES:
@@ -96,7 +91,7 @@ def worst() -> Iterator[Table]:
             "3M bases": seconds(small),
             "30M over random": ratio(large, verified("random-30M"), Measurement.seconds),
             "30M over 3M": ratio(large, small, Measurement.seconds),
-            "30M, both peaks": peak(large),
+            "30M, memory": peak(large),
         }
     yield Table("Worst cases", rows)
 
@@ -109,21 +104,18 @@ def cutting() -> Iterator[Table]:
     yield Table("Cutting", {"pacbio": row})
 
 
-def fastq() -> Iterator[Table]:
-    """gzipped FASTQ beside gzip -dc"""
-    source = "reads.fq.gz"
-    command = f"{PREP} {source} -o out/x.words"
-    check = f"{BUILD} out/x.words --format text"
-    prep = Trial("reads", "prep gzip", command, (source,), check, "bwt")
-    gzip = Trial("reads", "gzip -dc", f"gzip -dc {source} >/dev/null", (source,), peer="gzip")
-    whole = building("reads", "IBB gzip", f"{PREP} {source} | {BUILD}", source)
+def gaps() -> Iterator[Table]:
+    """what the runs of N in a genome cost"""
+    kept = pipeline("mammal")
+    command = f"{PREP} mammal.fa --ambiguous drop | {BUILD} -o out/x.ibb"
+    check = f"{INSPECT} verify out/x.ibb --against mammal.fa"
+    dropped = Trial("mammal", "IBB without N", command, check=check)
     row = {
-        "`ibb-prep`": seconds(prep),
-        "`gzip -dc`": seconds(gzip),
-        "speed-up": speed_up(prep, gzip),
-        "whole pipeline": seconds(whole),
+        "default": seconds(kept),
+        "`--ambiguous drop`": seconds(dropped),
+        "ratio": ratio(kept, dropped, Measurement.seconds),
     }
-    yield Table("Gzipped FASTQ", {"reads": row})
+    yield Table("Runs of `N`", {"mammal": row})
 
 
 def levels() -> Iterator[Table]:
@@ -140,7 +132,7 @@ def levels() -> Iterator[Table]:
 def alignment() -> Iterator[Table]:
     """the merge work that right alignment saves, from the word lengths"""
     rows: dict[str, dict[str, Cell]] = {}
-    for data_set in SETS:
+    for data_set in USUAL_SETS:
         command = f'python3 "$BENCHMARK/merge_work.py" {data_set}.fa'
         trial = Trial(data_set, "alignment", command, once=True)
         rows[data_set] = {name: figure(trial, name) for name in ("left", "right", "saved")}

@@ -24,7 +24,10 @@ class Cell:
             return self.show(own)
         others = (results.measurements.get(trial.key) for trial in self.baselines)
         valid = [other for other in others if other and not other.problem]
-        return self.show(own, min(valid, key=Measurement.seconds)) if valid else ""
+        try:
+            return self.show(own, min(valid, key=Measurement.seconds)) if valid else ""
+        except ZeroDivisionError:
+            return "too short to tell"
 
 
 @dataclass(frozen=True)
@@ -64,27 +67,17 @@ def rounded(value: float) -> str:
     return f"{value:,.{decimals}f}"
 
 
-def seconds(trial: Trial, program: str | None = None) -> Cell:
-    return Cell(trial, lambda own: f"{rounded(own.seconds(program))} s")
-
-
-def nanoseconds_a_base(trial: Trial) -> Cell:
-    return Cell(trial, lambda own: rounded(own.seconds() * 1e9 / own.bases()))
+def seconds(trial: Trial, clock: Callable[[Measurement], float] = Measurement.seconds) -> Cell:
+    return Cell(trial, lambda own: f"{rounded(clock(own))} s")
 
 
 def peak(trial: Trial, program: str | None = None) -> Cell:
-    """Of one program, or else of all added up."""
-
-    def show(own: Measurement) -> str:
-        total = own.peaks()[program] if program else sum(own.peaks().values())
-        return f"{total / MIB:,.0f} MiB"
-
-    return Cell(trial, show)
+    """Of one program, or else of all at the same moment."""
+    return Cell(trial, lambda own: f"{own.peak(program) / MIB:,.0f} MiB")
 
 
-def bytes_a_base(trial: Trial) -> Cell:
-    """Of the program that needs most."""
-    return Cell(trial, lambda own: rounded(max(own.peaks().values()) / own.bases()))
+def scratch(trial: Trial) -> Cell:
+    return Cell(trial, lambda own: f"{own.scratch() / 1e6:,.0f} MB")
 
 
 def traffic(trial: Trial) -> Cell:

@@ -4,27 +4,35 @@ from dataclasses import dataclass, field
 from statistics import median, median_low
 
 PROGRAMS = ("ibb-prep", "ibb-build", "ibb-inspect")
+# The peer that is an earlier release of these programs.
+RELEASED = "released"
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Commands are run by bash, beside the inputs. They write only to `out/` and `$TMPDIR`."""
+    """Commands are run by bash, beside the inputs. They write to `out/` and `$TMPDIR`."""
 
     data_set: str
     name: str
     command: str
     # Files that the command reads besides the data set; see inputs.py.
     needs: tuple[str, ...] = ()
-    # Prints the result in a comparable form, or just checks it. Not timed.
+    # Must succeed afterwards, and is not timed.
     check: str = "true"
-    # Trials of one data set with the same kind of answer must print the same bytes.
-    answer: str | None = None
+    # Whether `check` prints the data set's BWT as text.
+    prints_bwt: bool = False
+    # Suffixes of `out/x`. The trials of one data set must agree on each such file.
+    files: tuple[str, ...] = ()
     # The other tool that the command runs, if it is not ours.
     peer: str | None = None
+    # Where this command fails, the trial is left out.
+    requires: str = "true"
     # Takes long enough that `--slow-runs` applies.
     slow: bool = False
     # Is run for what it prints, not for its time.
     once: bool = False
+    # Watching every thread takes time, so only these trials have a critical path.
+    watch_threads: bool = False
 
     @property
     def key(self) -> tuple[str, str]:
@@ -34,13 +42,18 @@ class Trial:
 @dataclass
 class Run:
     seconds: float
+    # Of the measured programs, user and system time together.
+    processor_seconds: float
+    critical_path_seconds: float
     # Bytes passed to read and write calls, by all processes.
     traffic: int
+    scratch_bytes: int
+    # The most that the processes held at one moment.
+    joint_peak_bytes: int
     # By program; for several processes of one program, the largest.
-    program_seconds: dict[str, float]
     peak_bytes: dict[str, int]
     # What the command printed about itself: the number of bases, and profile lines.
-    figures: dict[str, str] = field(default_factory=dict)
+    figures: dict[str, str]
 
 
 @dataclass
@@ -51,21 +64,29 @@ class Measurement:
     # Equal for everything that one call of the benchmark measured.
     started: str
     runs: list[Run] = field(default_factory=list)
-    answer: str | None = None
-    digest: str | None = None
+    # The SHA-256 of "bwt", and of each file by its suffix.
+    digests: dict[str, str] = field(default_factory=dict)
     # Why there is no valid time.
     problem: str | None = None
 
-    def seconds(self, program: str | None = None) -> float:
-        return median(run.program_seconds[program] if program else run.seconds for run in self.runs)
+    def seconds(self) -> float:
+        return median(run.seconds for run in self.runs)
+
+    def processor_seconds(self) -> float:
+        return median(run.processor_seconds for run in self.runs)
+
+    def critical_path(self) -> float:
+        return median(run.critical_path_seconds for run in self.runs)
 
     def traffic(self) -> float:
         return median(run.traffic for run in self.runs)
 
-    def peaks(self) -> dict[str, int]:
-        """The highest of all runs, since a job is killed for its worst one."""
-        programs = self.runs[0].peak_bytes
-        return {name: max(run.peak_bytes[name] for run in self.runs) for name in programs}
+    def scratch(self) -> int:
+        return max(run.scratch_bytes for run in self.runs)
+
+    def peak(self, program: str | None = None) -> int:
+        """Of one program, or of all at one moment. A job is killed for its worst run."""
+        return max(r.peak_bytes[program] if program else r.joint_peak_bytes for r in self.runs)
 
     def figure(self, name: str) -> str:
         """The median of figures that are printed with a fixed number of digits."""

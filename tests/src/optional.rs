@@ -25,7 +25,7 @@ pub fn installed(program: &str) -> bool {
 /// The values of `IBB_CPU` that this machine runs, slowest first. The rest are reported as skipped.
 pub fn cpu_paths() -> Vec<&'static str> {
     static REPORT: Once = Once::new();
-    let paths: Vec<_> = Cpu::available().map(|cpu| cpu.level().name()).collect();
+    let paths: Vec<_> = Cpu::available().map(|cpu| cpu.name()).collect();
     if let Some(best) = paths.last().filter(|&&best| best != "avx512") {
         REPORT
             .call_once(|| skip(&format!("the kernels beyond {best}, which this processor lacks")));

@@ -75,15 +75,19 @@ fn smoke_benchmark(sandbox: &Sandbox) -> Option<String> {
 fn the_benchmark_runs_its_suites() {
     let sandbox = Sandbox::default();
     let Some(benchmark) = smoke_benchmark(&sandbox) else { return };
-    let mut suites = "main portable threads verify worst cutting fastq levels alignment \
-                      indexes append memory checkpoint huge"
+    let mut suites = "main paths gaps verify worst cutting inputs levels alignment indexes append \
+                      memory cores checkpoint"
         .to_owned();
     if with_mpi() {
         suites += " mpi";
     }
-    let sets = "reads pacbio genomes huge satellite-30M satellite-3M";
-    let tables = sandbox.ok(&format!("{benchmark} --peers gzip --suites {suites} --sets {sets}"));
+    let sets = "reads pacbio mammal satellite-30M satellite-3M";
+    let earlier = format!("--peers released --released {}", quoted_programs());
+    let tables = sandbox.ok(&format!(
+        "{benchmark} {earlier} --suites {suites} --sets {sets} --match '^(?!.*(-n 32|BAM))'"
+    ));
     assert!(tables.matches("\n| --- |").count() > suites.split(' ').count(), "{tables}");
+    assert!(tables.contains("speed-up over released"), "{tables}");
     assert!(sandbox.list("data").is_empty());
 }
 
@@ -95,12 +99,53 @@ fn the_benchmark_gives_no_time_to_a_wrong_or_endless_peer() {
         sandbox.write("peer", format!("#!/bin/sh\n{peer}\n"));
         let outcome = sandbox.run(&format!(
             "install peer ropebwt3 && PATH=$PWD:$PATH {benchmark} \
-             --sets pacbio --peers ropebwt3 --limit 3"
+             --suites main --sets pacbio --peers ropebwt3 --limit 2"
         ));
         (outcome.status, String::from_utf8(outcome.stdout).unwrap())
     };
     let (status, tables) = run_with("echo ACGT");
     assert!(status == 1 && tables.contains("| failed |"), "{tables}");
     let (status, tables) = run_with("sleep 60");
-    assert!(status == 0 && tables.contains("| over 3 s |"), "{tables}");
+    assert!(status == 0 && tables.contains("| over 2 s |"), "{tables}");
+}
+
+#[test]
+fn the_benchmark_adds_up_only_memory_that_is_held_at_once() {
+    let sandbox = Sandbox::default();
+    let Some(benchmark) = smoke_benchmark(&sandbox) else { return };
+    let peak_with = |separator: &str| {
+        // `dd` holds its block until `sleep`, which reads nothing, has ended.
+        let hold = "dd if=/dev/zero bs=100M count=1 2>/dev/null | sleep 1";
+        let answer = "ibb-prep pacbio.fa | ibb-build --format text";
+        sandbox.write("peer", format!("#!/bin/sh\n{hold} {separator} {hold}\nwait\n{answer}\n"));
+        let tables = sandbox.ok(&format!(
+            "install peer ropebwt3 && PATH=$PWD:$PATH {benchmark} \
+             --suites main --sets pacbio --peers ropebwt3"
+        ));
+        let (before, _) = tables.rsplit_once(" MiB").unwrap();
+        before.rsplit(' ').next().unwrap().parse::<u32>().unwrap() / 100
+    };
+    assert_eq!([peak_with(";"), peak_with("&")], [1, 2]);
+}
+
+#[test]
+fn the_layout_check_finds_circles_through_re_exports_and_crowded_folders() {
+    if !installed("python3") {
+        return;
+    }
+    let sandbox = Sandbox::default();
+    sandbox.ok("mkdir -p shared/src/a");
+    sandbox.write("shared/src/lib.rs", "mod a; mod c;");
+    sandbox.write("shared/src/a.rs", "mod b; pub use self::b::{B as Renamed}; pub struct A;");
+    sandbox.write("shared/src/c.rs", "use crate::a; pub fn c(_: a::Renamed) {}");
+    let check = format!("python3 {}", script("check-layout"));
+    let harmless = "pub struct B; // super::A\n#[cfg(test)] mod tests { use crate::c::c; }";
+    sandbox.write("shared/src/a/b.rs", harmless);
+    sandbox.ok(&check);
+    for (code, user) in [("use super::A;", "a.rs uses"), ("fn b() { crate::c::c(B) }", "c.rs uses")]
+    {
+        sandbox.write("shared/src/a/b.rs", format!("{code} {harmless}"));
+        sandbox.refused(&check, 1, &["circle", "b.rs uses", user]);
+    }
+    sandbox.refused(&format!("touch shared/src/{{1..14}}.rs; {check}"), 1, &["has 17 files"]);
 }
