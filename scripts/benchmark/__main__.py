@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 
 from inputs import SCRIPTS, SequenceFiles
 from meter import Meter
-from options import parse, selected_trials, tables_of
+from options import parse, selected_trials
 from results import Results, describe_machine
 from runner import Runner, sequence_files
+from suites import tables_of
 from trial import PROGRAMS, RELEASED, Trial
 
 

@@ -6,9 +6,9 @@ from html import escape
 from pathlib import Path
 
 from contenders import peers, pipeline
-from index_suites import aligner_jobs
 from inputs import SETS
 from results import Results
+from suites.index import aligner_jobs
 from tables import MIB, rounded
 from trial import Measurement, Trial
 

@@ -8,43 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import bwt_suites
-import index_suites
-import scale_suites
-import speed_suites
 from contenders import LARGEST_SETS
-from tables import Table
+from suites import SUITES, tables_of
 from trial import RELEASED, Trial
-
-SUITES = {
-    suite.__name__: suite
-    for suite in (
-        index_suites.aligners,
-        speed_suites.main,
-        index_suites.human,
-        index_suites.indexes,
-        speed_suites.inputs,
-        speed_suites.paths,
-        speed_suites.gaps,
-        speed_suites.worst,
-        speed_suites.cutting,
-        speed_suites.levels,
-        speed_suites.alignment,
-        bwt_suites.verify,
-        bwt_suites.append,
-        bwt_suites.arrays,
-        scale_suites.memory,
-        scale_suites.growth,
-        scale_suites.pangenome,
-        scale_suites.cores,
-        scale_suites.checkpoint,
-        scale_suites.mpi,
-    )
-}
-
-
-def tables_of(suites: list[str]) -> list[Table]:
-    return [table for name in (SUITES if "all" in suites else suites) for table in SUITES[name]()]
 
 
 def positive(text: str) -> int:

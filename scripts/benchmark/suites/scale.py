@@ -14,8 +14,8 @@ from contenders import (
     pipeline,
     released,
 )
-from index_suites import indexing
 from inputs import MANY_HAPLOTYPES, USUAL_SETS
+from suites.index import indexing
 from tables import Cell, Table, peak, ratio, rounded, scratch, seconds, speed_up, traffic
 from trial import Measurement, Trial
 
