@@ -1,4 +1,4 @@
-//! `convert`: the same BWT in another format.
+//! `convert`: writes the same BWT in another format, as a stream and without an index.
 
 use std::path::PathBuf;
 

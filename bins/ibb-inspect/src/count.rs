@@ -1,18 +1,19 @@
-//! `count`: how often each pattern occurs.
+//! `count`: how often each pattern occurs, which is the number of rows that begin with it.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
 
 use ibb_shared::error::Result;
-use ibb_shared::process::output::{Content, Output};
+
 use ibb_shared::process::resources::Resources;
 
 use crate::indexed::IndexedBwt;
 use crate::patterns::{Patterns, Query};
+use crate::text_output::TextOutput;
 
 #[derive(clap::Args)]
 #[command(
     before_help = "Example: ibb-inspect count reads.ibb GATTACA ACGT",
-    after_help = "Prints each pattern, a TAB, and its count in the strands that were indexed."
+    after_help = "Prints each pattern or its name, a TAB, and its count in the strands that were indexed."
 )]
 pub struct Options {
     #[command(flatten)]
@@ -20,15 +21,16 @@ pub struct Options {
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
+    let mut out = TextOutput::create(None, &options.query.inputs())?;
     let patterns = Patterns::gather(&options.query, resources)?;
     let bwt = IndexedBwt::load(Some(&options.query.bwt), resources)?;
-    let mut out = BufWriter::with_capacity(1 << 16, Output::create(None, Content::Text)?);
+
     patterns.search(&bwt.index, &bwt.spare, |matches| {
         for found in matches {
-            out.write_all(found.pattern)?;
+            out.write_all(found.label)?;
             writeln!(out, "\t{}", found.count())?;
         }
         Ok(())
     })?;
-    Ok(out.flush()?)
+    out.commit()
 }

@@ -1,9 +1,9 @@
-//! A BWT of any format, read into a rank index.
+//! A BWT of any format, read into a rank index, with what its file says about it.
 
 use std::path::{Path, PathBuf};
 
 use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::{SymbolSource, Symbols};
+use ibb_shared::dna::symbols::{Run, SymbolSource, Symbols};
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::Attachment;
 use ibb_shared::formats::bwt::{BwtReader, Format};
@@ -11,6 +11,7 @@ use ibb_shared::formats::companions::suffixed;
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::RankIndex;
 use ibb_shared::process::input::{Input, named};
+use ibb_shared::process::output::is_stream;
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::settings::Settings;
@@ -27,7 +28,7 @@ pub struct IndexedBwt {
     /// The lines of [`Attachment::Names`].
     pub names: Option<Spool>,
     /// The path, if the format is one that ropebwt3 keeps more files beside.
-    ropebwt_path: Option<PathBuf>,
+    companions_beside: Option<PathBuf>,
 }
 
 impl IndexedBwt {
@@ -45,8 +46,8 @@ impl IndexedBwt {
         Ok(Self {
             spare: index.spare(resources),
             names: source.reader.into_attachments().remove(Attachment::Names),
-            ropebwt_path: path
-                .filter(|_| matches!(format, Format::Fmd | Format::Bre))
+            companions_beside: path
+                .filter(|path| matches!(format, Format::Fmd | Format::Bre) && !is_stream(path))
                 .map(Path::to_owned),
             index,
             name,
@@ -62,7 +63,7 @@ impl IndexedBwt {
 
     /// ropebwt3's file with this suffix, if there is one.
     pub fn companion(&self, suffix: &str) -> Option<PathBuf> {
-        Some(suffixed(self.ropebwt_path.as_ref()?, suffix)).filter(|path| path.is_file())
+        Some(suffixed(self.companions_beside.as_ref()?, suffix)).filter(|path| path.is_file())
     }
 
     pub fn mean_length(&self) -> u64 {
@@ -78,6 +79,7 @@ pub fn is_standard_input(path: Option<&Path>) -> bool {
     named(path).is_none()
 }
 
+/// Shows the progress of reading.
 struct Watched {
     reader: BwtReader,
     progress: Progress,
@@ -86,5 +88,15 @@ struct Watched {
 impl SymbolSource for Watched {
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
         self.reader.next_chunk(chunk).inspect(|_| self.progress.advance(chunk.len() as u64))
+    }
+
+    fn holds_runs(&self) -> bool {
+        self.reader.holds_runs()
+    }
+
+    fn next_runs(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
+        let has_more = self.reader.next_runs(runs)?;
+        self.progress.advance(runs.iter().map(|run| run.length()).sum());
+        Ok(has_more)
     }
 }

@@ -1,21 +1,36 @@
-//! `ibb-inspect`: a BWT in, answers out.
+//! `ibb-inspect` reads a finished BWT, and verifies, describes, searches or converts it.
+//!
+//! Each subcommand is a module with its `Options` and a `run`. The other modules serve several of
+//! them: `indexed` loads a BWT into a rank index, `names` and `ssa` read the files beside it,
+//! `landmarks` finds the text position of some rows, and `layout` and `spelling` that of all.
 
+mod arrays;
 mod convert;
 mod count;
 mod extract;
 mod indexed;
+mod landmarks;
+mod layout;
 mod locate;
 mod names;
 mod patterns;
+mod spelling;
+mod ssa;
 mod stats;
+mod text_output;
 mod verify;
 
+use std::alloc::System;
 use std::process::ExitCode;
 
 use ibb_shared::error::Result;
 use ibb_shared::process;
+use ibb_shared::process::allocator::Checked;
 use ibb_shared::process::options::CommonOptions;
 use ibb_shared::process::size::MIB;
+
+#[global_allocator]
+static ALLOCATOR: Checked<System> = Checked(System);
 
 const LEAST_MEMORY: u64 = 24 * MIB;
 /// Code, the reader of the BWT, and what the allocator keeps.
@@ -47,7 +62,7 @@ enum Command {
     Verify(verify::Options),
     /// Describe a BWT or a word store
     Stats(stats::Options),
-    /// Print sequences as FASTA
+    /// Print sequences or regions as FASTA
     Extract(extract::Options),
     /// Count the occurrences of patterns
     Count(count::Options),
@@ -55,6 +70,8 @@ enum Command {
     Locate(locate::Options),
     /// Write a BWT in another format
     Convert(convert::Options),
+    /// Write the LCP array, the suffix array or the document array
+    Arrays(arrays::Options),
 }
 
 fn main() -> ExitCode {
@@ -74,5 +91,6 @@ fn run(arguments: Arguments) -> Result<()> {
         Command::Count(options) => count::run(&options, &tables),
         Command::Locate(options) => locate::run(&options, &tables),
         Command::Convert(options) => convert::run(&options, &work),
+        Command::Arrays(options) => arrays::run(&options, &tables),
     }
 }

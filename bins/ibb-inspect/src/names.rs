@@ -1,78 +1,70 @@
-//! What the sequences of a BWT are called, and which strand of the input each one is.
+//! What the sequences of a BWT are called, and which record and strand of the input each one is.
+//!
+//! A `.ibb` file may keep its names. For FMD and BRE they come from the `.len.gz` file beside the
+//! index, if that proves to belong to it.
 
-use std::fs::File;
-use std::io::{self, BufRead, Read, Write};
-use std::path::Path;
+use std::io::{self, Write};
 
 use ibb_shared::error::Result;
 use ibb_shared::failure;
-use ibb_shared::formats::companions;
+use ibb_shared::formats::companions::{self, Mismatch, NameList, Records};
+use ibb_shared::presets;
 use ibb_shared::process::{escape, report};
 use ibb_shared::settings::{Order, Strands};
-use ibb_shared::spill::{Spool, SpoolReader};
 
 use crate::indexed::IndexedBwt;
-
-/// Far above any real name; it bounds what a damaged file can make us hold.
-const LONGEST_LINE: u64 = 1 << 21;
+use crate::ssa::Ssa;
 
 pub struct Names {
-    /// A line `name TAB length` for each input sequence.
-    lines: Option<Spool>,
+    list: Option<NameList>,
     /// `Forward` also where the sequences of the BWT cannot be traced to the input.
     strands: Strands,
 }
 
 impl Names {
-    /// From the BWT's own file, or from a `.len.gz` beside it.
+    const NONE: Self = Self { list: None, strands: Strands::Forward };
+
     pub fn of(bwt: &mut IndexedBwt) -> Result<Self> {
-        if let Some(settings) = bwt.settings() {
-            if settings.order != Order::Input || ibb_shared::presets::joins_records(&settings) {
-                return Ok(Self { lines: None, strands: Strands::Forward });
-            }
-            let names = Self { lines: bwt.names.take(), strands: settings.strands };
-            return match names.lines.is_none() || names.fit(bwt)? {
-                true => Ok(names),
-                false => {
-                    Err(failure!("{}: the names do not fit the BWT; build it again", bwt.name))
-                }
-            };
+        let Some(settings) = bwt.settings() else { return Self::beside(bwt) };
+        if settings.order != Order::Input || presets::joins_records(&settings) {
+            return Ok(Self::NONE);
         }
-        if let Some(path) = bwt.companion(companions::NAMES) {
-            let lines = gunzip(&path, Spool::new(&bwt.spare.scratch, 1 << 19));
-            let fault = match lines.map(|lines| Self { lines: Some(lines), strands: Strands::Both })
-            {
-                Ok(names) if names.fit(bwt)? => return Ok(names),
-                Ok(_) => "its lengths are not those of both strands of this BWT".to_owned(),
-                Err(error) => error.to_string(),
-            };
-            report::warning(&format!("{}: not used: {fault}", escape::path(&path)));
+        let (list, strands) = (bwt.names.take().map(NameList::from_lines), settings.strands);
+        // These names were written together with the BWT and share its checksums.
+        if let Some(list) = &list
+            && list.compare_totals(&bwt.index, strands)?.is_some()
+        {
+            return Err(failure!("{}: the names do not fit the BWT; build it again", bwt.name));
         }
-        Ok(Self { lines: None, strands: Strands::Forward })
+        Ok(Self { list, strands })
     }
 
-    fn fit(&self, bwt: &IndexedBwt) -> Result<bool> {
-        let Some(mut lines) = self.lines() else { return Ok(false) };
-        let (mut count, mut bases) = (0, 0u64);
-        while lines.advance()? {
-            let Some(length) = lines.length() else { return Ok(false) };
-            (count, bases) = (count + 1, bases.saturating_add(length));
-        }
-        let copies = if self.strands == Strands::Both { 2 } else { 1 };
-        Ok((count * copies, bases.saturating_mul(copies))
-            == (bwt.index.sequences(), bwt.index.bases()))
+    fn beside(bwt: &IndexedBwt) -> Result<Self> {
+        let Some(path) = bwt.companion(companions::NAMES) else { return Ok(Self::NONE) };
+        let mismatch = match NameList::read(&path, &bwt.spare.scratch) {
+            Ok(list) => match compare(&list, bwt)? {
+                None => return Ok(Self { list: Some(list), strands: Strands::Both }),
+                Some(mismatch) => mismatch,
+            },
+            Err(mismatch) => mismatch,
+        };
+        report::warning(&format!(
+            "{}: not used: {mismatch}; sequences go by their numbers until it is written again",
+            escape::path(&path)
+        ));
+        Ok(Self::NONE)
     }
 
     pub fn are_kept(&self) -> bool {
-        self.lines.is_some()
+        self.list.is_some()
     }
 
     /// `None` if no names are kept.
-    pub fn lines(&self) -> Option<Lines<'_>> {
-        Some(Lines { reader: self.lines.as_ref()?.reader(), line: Vec::new(), read: 0 })
+    pub fn records(&self) -> Option<Records<'_>> {
+        self.list.as_ref().map(NameList::records)
     }
 
-    /// The input sequence that a sequence of the BWT stems from, and whether it was reversed.
+    /// The record that a sequence of the BWT stems from, and whether it was reversed.
     pub fn origin(&self, sequence: u64) -> (u64, bool) {
         match self.strands {
             Strands::Both => (sequence / 2, sequence % 2 == 1),
@@ -80,59 +72,38 @@ impl Names {
         }
     }
 
-    /// The sequence of the BWT that stands for an input sequence.
-    pub fn first_strand(&self, input: u64) -> u64 {
-        if self.strands == Strands::Both { 2 * input } else { input }
+    /// The sequence of the BWT that stands for a record.
+    pub fn first_strand(&self, record: u64) -> u64 {
+        if self.strands == Strands::Both { 2 * record } else { record }
     }
 
-    /// The sequence of the BWT that is the reverse complement of an input sequence.
-    pub fn reverse_strand(&self, input: u64) -> Option<u64> {
+    /// The sequence of the BWT that is the reverse complement of a record.
+    pub fn reverse_strand(&self, record: u64) -> Option<u64> {
         match self.strands {
             Strands::Forward => None,
-            Strands::Both => Some(2 * input + 1),
-            Strands::Reverse => Some(input),
+            Strands::Both => Some(2 * record + 1),
+            Strands::Reverse => Some(record),
         }
     }
 }
 
-fn gunzip(path: &Path, mut spool: Spool) -> io::Result<Spool> {
-    io::copy(&mut flate2::read::MultiGzDecoder::new(File::open(path)?), &mut spool)?;
-    Ok(spool)
-}
-
-/// Goes through the names from the first on.
-pub struct Lines<'a> {
-    reader: SpoolReader<'a>,
-    line: Vec<u8>,
-    read: u64,
-}
-
-impl Lines<'_> {
-    pub fn advance(&mut self) -> Result<bool> {
-        self.line.clear();
-        self.read += 1;
-        Ok(self.reader.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut self.line)? > 0)
-    }
-
-    /// Moves on to an input sequence; never back.
-    pub fn advance_to(&mut self, input: u64) -> Result<()> {
-        while self.read <= input {
-            self.advance()?;
+/// Samples give all lengths without a walk through the whole BWT, which for a large pangenome
+/// would take far longer than any query. They can only accept a list, as they may be wrong too.
+fn compare(list: &NameList, bwt: &IndexedBwt) -> Result<Option<Mismatch>> {
+    if list.compare_totals(&bwt.index, Strands::Both)?.is_none()
+        && let Some(ssa) = Ssa::beside(bwt)?
+        && let Some(lengths) = ssa.lengths(&bwt.spare)?
+        && ssa.shows_both_strands()?
+    {
+        let (mut records, mut agree) = (list.records(), true);
+        for pair in lengths.chunks(2) {
+            agree &= records.advance()? && *pair == [records.length(); 2];
         }
-        Ok(())
+        if agree {
+            return Ok(None);
+        }
     }
-
-    fn fields(&self) -> impl Iterator<Item = &[u8]> {
-        self.line.split(|byte| matches!(byte, b'\t' | b' ' | b'\n'))
-    }
-
-    pub fn name(&self) -> &[u8] {
-        self.fields().next().unwrap_or_default()
-    }
-
-    pub fn length(&self) -> Option<u64> {
-        str::from_utf8(self.fields().nth(1)?).ok()?.parse().ok()
-    }
+    list.compare(&bwt.index, Strands::Both, &bwt.spare)
 }
 
 /// Writes a name so that it can neither drive a terminal nor break a line or field.

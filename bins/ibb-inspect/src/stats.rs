@@ -1,4 +1,5 @@
-//! `stats`: figures about a BWT or a word store, in one pass and little memory.
+//! `stats`: figures about a BWT or a word store. It reads the whole file once, in little memory,
+//! and so also shows whether the file is whole.
 
 mod runs;
 
@@ -14,11 +15,13 @@ use ibb_shared::formats::bwt::BwtReader;
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::{self, StoreHeader, StoreReader};
 use ibb_shared::process::input::Input;
-use ibb_shared::process::output::{Content, Output};
+
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size;
 use ibb_shared::settings::spelling;
 use serde_json::{Value, json};
+
+use crate::text_output::TextOutput;
 
 #[derive(clap::Args)]
 #[command(before_help = "Example: ibb-inspect stats reads.ibb --json")]
@@ -40,6 +43,7 @@ struct Report {
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
+    let mut out = TextOutput::create(None, options.input.as_slice())?;
     let Input { mut file, name } = Input::open(options.input.as_deref())?;
     let mut start = Vec::new();
     let read = Read::by_ref(&mut file).take(8).read_to_end(&mut start);
@@ -47,14 +51,18 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let is_store = start == store::KIND.signature;
     let (input, mut report) = (Cursor::new(start).chain(file), Report::default());
     if is_store {
-        let reader = StoreReader::new(input, &name)?;
-        report.store(reader.header());
-        reader.finish(&resources.scratch)?;
+        let (mut next, mut texts) = (Some(StoreReader::new(input, &name)?), Vec::new());
+        while let Some(reader) = next {
+            texts.push(reader.header().clone());
+            next = reader.finish(&resources.scratch)?.next;
+        }
+        report.store(&texts);
     } else {
         report.bwt(BwtReader::new(input, &name, resources)?)?;
     }
     let text = if options.json { format!("{}\n", Value::Object(report.json)) } else { report.text };
-    Ok(Output::create(None, Content::Text)?.write_all(text.as_bytes())?)
+    out.write_all(text.as_bytes())?;
+    out.commit()
 }
 
 impl Report {
@@ -91,22 +99,48 @@ impl Report {
         Ok(())
     }
 
-    fn store(&mut self, header: &StoreHeader) {
+    /// Some indexes need several BWTs, and their store has a text for each.
+    fn store(&mut self, texts: &[StoreHeader]) {
+        let header = &texts[0];
         self.add("format", "words");
         self.sizes(&header.manifest);
         self.add("longest_sequence", header.longest_sequence);
         self.add("words", header.words);
         self.add("longest_word", header.longest_word);
+        self.add("reduced_symbols", header.reduced().rows());
+        self.add("input_sequences", header.input[0]);
+        self.add("input_bases", header.input[1]);
+        self.texts(texts);
         self.settings(&header.manifest);
-        let BuildEstimate { memory, least_memory, scratch, .. } = BuildEstimate::of(header);
+        // The texts are built one after another.
+        let estimates: Vec<_> = texts.iter().map(BuildEstimate::of).collect();
+        let most =
+            |figure: fn(&BuildEstimate) -> u64| estimates.iter().map(figure).max().unwrap_or(0);
         for (key, bytes, meaning) in [
-            ("build_memory", memory, "keeps everything in memory"),
-            ("build_least_memory", least_memory, "is the smallest --memory"),
-            ("build_scratch", scratch, "in --tmp-dir with that"),
+            ("build_memory", most(|text| text.memory), "keeps everything in memory"),
+            ("build_least_memory", most(|text| text.least_memory), "is the smallest --memory"),
+            ("build_scratch", most(|text| text.scratch), "in --tmp-dir with that"),
         ] {
             self.add_as(key, bytes, &format!("{} {meaning}", size::flag_value(bytes)));
         }
         self.histogram(&header.length_histogram);
+    }
+
+    fn texts(&mut self, texts: &[StoreHeader]) {
+        let mut list = Vec::new();
+        for (number, text) in (1..).zip(texts) {
+            let (symbols, reduced, words) =
+                (text.manifest.rows(), text.reduced().rows(), text.words);
+            if texts.len() > 1 {
+                let label = format!("text {number} of {}", texts.len());
+                self.line(
+                    &label,
+                    &format!("{symbols} symbols, reduced to {reduced} in {words} words"),
+                );
+            }
+            list.push(json!({ "symbols": symbols, "reduced_symbols": reduced, "words": words }));
+        }
+        self.json.insert("texts".to_owned(), list.into());
     }
 
     fn sizes(&mut self, manifest: &Manifest) {

@@ -1,6 +1,10 @@
 //! The files that other tools keep beside an index, under its name and a suffix.
 
+mod names;
+
 use std::path::{Path, PathBuf};
+
+pub use names::{Mismatch, NameList, Records};
 
 /// ropebwt3's suffix-array samples, and their first bytes.
 pub const SAMPLES: &str = ".ssa";

@@ -1,6 +1,7 @@
 use fastrand::Rng;
+use ibb_tests::random_word;
 
-use super::{PLACES, build, collections, sandbox_with};
+use super::{PLACES, build, collections, reverse_complement, sandbox_with};
 
 #[test]
 fn all_sequences_or_any_choice_of_them_come_back() {
@@ -20,6 +21,69 @@ fn all_sequences_or_any_choice_of_them_come_back() {
             }
         }
     }
+}
+
+#[test]
+fn regions_come_back_with_or_without_names_and_samples() {
+    let mut random = Rng::with_seed(17);
+    let words = [90_000, 0, 300, 20_000].map(|length| random_word(&mut random, "ACGTN", length));
+    let sandbox = sandbox_with(&words);
+    build(&sandbox, "--names");
+    sandbox.ok("ibb-prep --for ropebwt3 in.fa | ibb-build -o in.fmd --ssa-shift 4");
+    // A few short regions get a walk each, and others are spelled segment by segment.
+    for (count, longest) in [(1, 50), (3, 500), (3, 30_000), (200, 100)] {
+        for (file, prefix) in [("in.txt", ""), ("in.ibb", "s"), ("in.fmd", "s")] {
+            let (mut arguments, mut expected) = (String::new(), String::new());
+            for _ in 0..count {
+                let (number, is_reversed) = (random.usize(..4), file == "in.fmd" && random.bool());
+                let (word, strand) = match is_reversed {
+                    true => (reverse_complement(&words[number]), "/rc"),
+                    false => (words[number].clone(), ""),
+                };
+                let from = random.usize(..word.len() + 5);
+                let to = from + random.usize(1..longest);
+                let region = format!("{prefix}{number}{strand}:{}-{to}", from + 1);
+                arguments += &format!(" {region}");
+                expected +=
+                    &format!(">{region}\n{}\n", &word[from.min(word.len())..to.min(word.len())]);
+            }
+            for place in PLACES {
+                assert!(
+                    sandbox.ok(&format!("ibb-inspect extract {file}{arguments} {place}"))
+                        == expected,
+                    "{file}{arguments} {place}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn regions_are_written_as_for_samtools() {
+    let sandbox = sandbox_with(&[]);
+    sandbox.write("in.fa", ">a\nACGTACGTAC\n>HLA:01:02\nGGCC\n>a:1-2\nTTT\n");
+    build(&sandbox, "--names");
+    for (region, letters, is_cut) in [
+        ("a:3-5", "GTA", false),
+        ("a:3", "GTACGTAC", false),
+        ("a:9-", "AC", false),
+        ("a:-3", "ACG", false),
+        ("a:10-1,0", "C", false),
+        ("a:8-20", "TAC", true),
+        ("a:11", "", true),
+        ("HLA:01:02", "GGCC", false),
+        ("HLA:01:02:2-3", "GC", false),
+        ("a:1-2", "TTT", false),
+    ] {
+        let outcome = sandbox.run(&format!("ibb-inspect extract in.ibb {region}"));
+        assert_eq!(outcome.stdout, format!(">{region}\n{letters}\n").as_bytes());
+        assert_eq!(outcome.stderr.contains("only 10 bases"), is_cut, "{region}");
+    }
+    assert_eq!(sandbox.ok("ibb-inspect extract in.ibb {a}:1-2"), ">a:1-2\nAC\n");
+    for region in ["a:0-3", "a:5-3", "a:x", "a:1-2-3"] {
+        sandbox.refused(&format!("ibb-inspect extract in.ibb {region}"), 1, &["is not a region"]);
+    }
+    sandbox.refused("ibb-inspect extract in.ibb b:1-2", 1, &["no sequence 'b'"]);
 }
 
 #[test]

@@ -1,6 +1,9 @@
 //! `ibb-inspect` against plain answers, in memory and with its tables forced to disk.
 
+mod arrays;
+mod companions;
 mod extract;
+mod patterns;
 mod search;
 mod stats;
 mod verify;
@@ -110,13 +113,32 @@ fn conversions_that_would_mislead_are_refused_and_leave_no_file() {
 fn a_budget_or_scratch_folder_that_cannot_do_is_reported() {
     let sandbox = sandbox_with(&["GATTACA".to_owned()]);
     sandbox.refused("ibb-inspect verify in.txt --memory 2M", 1, &["at least --memory 24M"]);
-    let spill = "TMPDIR=missing ibb-inspect extract in.txt --table-memory 10000";
-    sandbox.refused(spill, 1, &["missing", "--tmp-dir"]);
+    // This also shows that the last of the places is on disk.
+    let sandbox = sandbox_with(&[random_word(&mut Rng::with_seed(1), "ACGT", 70_000)]);
+    for command in [
+        "verify in.txt",
+        "extract in.txt",
+        "count in.txt A",
+        "locate in.txt A",
+        "arrays in.txt --lcp x",
+    ] {
+        let spill = format!("TMPDIR=missing ibb-inspect {command} {}", PLACES[2]);
+        sandbox.refused(&spill, 1, &["missing", "--tmp-dir"]);
+    }
+}
+
+#[test]
+fn no_subcommand_adds_its_answer_to_its_input() {
+    let sandbox = sandbox_with(&["GATTACA".to_owned()]);
+    for command in ["stats in.txt", "extract in.txt", "count in.txt A", "locate in.txt A"] {
+        sandbox.refused(&format!("ibb-inspect {command} >> in.txt"), 2, &["input and output"]);
+    }
+    assert_eq!(sandbox.read("in.txt"), b"ACTGA$TA\n");
 }
 
 #[test]
 fn each_help_opens_with_an_example_and_fits_a_screen() {
-    for command in ["", "verify", "stats", "extract", "count", "locate", "convert"] {
+    for command in ["", "verify", "stats", "extract", "count", "locate", "convert", "arrays"] {
         let help = Sandbox::default().ok(&format!("ibb-inspect {command} --help"));
         assert!(help.starts_with("Example: ibb-inspect"), "{help}");
         assert!(help.lines().count() <= 40 && help.lines().all(|line| line.len() <= 100), "{help}");

@@ -1,5 +1,5 @@
 use fastrand::Rng;
-use ibb_tests::{Sandbox, cpu_paths, random_word};
+use ibb_tests::{cpu_paths, random_word};
 
 use super::{PLACES, both_strands, build, collections, reads, reverse_complement, sandbox_with};
 
@@ -54,7 +54,9 @@ fn count_agrees_with_a_plain_search() {
         };
         let expected: String =
             patterns.iter().map(|pattern| format!("{pattern}\t{}\n", count(pattern))).collect();
-        for (place, cpu) in PLACES.iter().zip(cpu_paths().into_iter().cycle()) {
+        for (place, cpu) in
+            PLACES.iter().flat_map(|place| cpu_paths().into_iter().map(move |cpu| (place, cpu)))
+        {
             let first = patterns[..2].join(" ");
             let command = format!(
                 "IBB_CPU={cpu} ibb-inspect count in.txt {first} --patterns patterns {place}"
@@ -135,29 +137,6 @@ fn bed_has_its_six_columns() {
 }
 
 #[test]
-fn ropebwt3s_samples_are_used_only_if_they_belong_to_the_bwt() {
-    let sandbox = Sandbox::default();
-    sandbox.ok("cat $DATA/golden/mixed.fmd > x.fmd");
-    let locate = || {
-        let outcome = sandbox.run("ibb-inspect locate x.fmd ACG TTN C");
-        assert_eq!(outcome.status, 0, "{}", outcome.stderr);
-        (outcome.stdout, outcome.stderr.contains("x.fmd.ssa: not used"))
-    };
-    let (expected, _) = locate();
-    for (samples, is_foreign) in
-        [("mixed.fmd.ssa", false), ("mixed.s3.ssa", false), ("runs.fmd.ssa", true)]
-    {
-        sandbox.ok(&format!("cat $DATA/golden/{samples} > x.fmd.ssa"));
-        assert!(locate() == (expected.clone(), is_foreign), "{samples}");
-    }
-    // The right header over samples of another text, as after a rebuild from an edited input.
-    let mut stale = std::fs::read(ibb_tests::fixture("golden/mixed.fmd.ssa")).unwrap();
-    stale[28..].rotate_left(8);
-    sandbox.write("x.fmd.ssa", stale);
-    assert!(locate() == (expected, true));
-}
-
-#[test]
 fn a_copy_that_regular_samples_miss_is_still_located() {
     let words = vec![random_word(&mut Rng::with_seed(10), "ACGT", 80_000); 2];
     let sandbox = sandbox_with(&words);
@@ -166,22 +145,4 @@ fn a_copy_that_regular_samples_miss_is_still_located() {
     let expected =
         plain_hits(&words, std::slice::from_ref(&pattern), "+-", |number| format!("s{number}"));
     assert_eq!(sandbox.ok(&format!("ibb-inspect locate in.fmd {pattern}")), expected);
-}
-
-#[test]
-fn patterns_are_checked_before_any_is_answered() {
-    let sandbox = sandbox_with(&["GATTACA".to_owned()]);
-    sandbox.write("good", "\u{feff}ta\r\n\r\nTT");
-    assert_eq!(sandbox.ok("ibb-inspect count in.txt --patterns - < good"), "ta\t1\nTT\t1\n");
-    sandbox.write("bad", "ACGT\n>read\n");
-    sandbox.refused("ibb-inspect count in.txt --patterns bad", 1, &["bad: line 2", "'>'"]);
-    sandbox.write("long", "A".repeat(3 << 20));
-    sandbox.refused(
-        "ibb-inspect count in.txt --patterns long",
-        1,
-        &["line 1", "1,048,576 letters"],
-    );
-    sandbox.refused("ibb-inspect count in.txt A 'AC$'", 2, &["'AC$' is not a pattern"]);
-    sandbox.refused("ibb-inspect locate in.txt ''", 2, &["is not a pattern"]);
-    sandbox.refused("ibb-inspect count - --patterns - < in.txt", 2, &["both"]);
 }

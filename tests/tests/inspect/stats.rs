@@ -37,6 +37,13 @@ fn a_store_and_its_bwt_agree_on_their_input() {
     for key in ["counts", "sequences", "digest", "strands", "order"] {
         assert_eq!(store[key], bwt[key]);
     }
+    assert_eq!((&store["input_sequences"], &store["input_bases"]), (&json!(4), &json!(13)));
+    assert_eq!(
+        store["texts"].as_array().unwrap()[..],
+        [
+            json!({ "symbols": 34, "reduced_symbols": store["reduced_symbols"], "words": store["words"] })
+        ]
+    );
     let bin = |from, to, sequences| json!({ "from": from, "to": to, "sequences": sequences });
     assert_eq!(store["lengths"], json!([bin(0, 0, 2), bin(1, 1, 2), bin(4, 7, 4)]));
     sandbox

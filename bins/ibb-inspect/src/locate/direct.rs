@@ -1,19 +1,19 @@
-//! Places without samples, for a few hits in short sequences: walk back to the sequence's start,
-//! which gives the offset, and forward to its end, whose row is its number.
+//! Positions without samples, for a few hits in short sequences. A walk back to the start of the
+//! sequence gives the offset, and a walk forward ends at the row that is the sequence's number.
 
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::index::{Page, RankIndex, TextPosition};
-use ibb_shared::spill::Reader;
+use ibb_shared::index::{PageReader, RankIndex, TextPosition};
+
 use rayon::prelude::*;
 
-use super::Hit;
+use super::hit::Hit;
 use crate::indexed::IndexedBwt;
 
-/// Steps are paid for this many at a time.
-const INSTALMENT: u64 = 64;
+/// Threads take steps from the shared allowance this many at a time.
+const STEPS_AT_ONCE: u64 = 64;
 
 pub struct Direct {
     /// By the time these are spent, sampling the whole BWT would have been as cheap.
@@ -22,31 +22,31 @@ pub struct Direct {
 
 impl Direct {
     pub fn new(bwt: &IndexedBwt) -> Self {
-        let slowdown = if bwt.index.pages().resident().is_some() { 64 } else { 512 };
+        let slowdown = if bwt.index.is_resident() { 64 } else { 512 };
         Self { steps_left: AtomicI64::new((bwt.index.rows() / slowdown).max(1 << 12) as i64) }
     }
 
     /// Returns `false` if it would take too long.
-    pub fn place(&self, bwt: &IndexedBwt, hits: &mut [Hit], to_come: u64) -> Result<bool> {
+    pub fn locate(&self, bwt: &IndexedBwt, hits: &mut [Hit], to_come: u64) -> Result<bool> {
         if to_come.saturating_mul(bwt.mean_length()) > self.steps_left.load(Relaxed).max(0) as u64 {
             return Ok(false);
         }
         hits.par_chunks_mut(16).try_for_each(|hits| {
             let mut pages = bwt.index.pages().reader()?;
-            hits.iter_mut().try_for_each(|hit| self.place_one(&bwt.index, &mut pages, hit))
+            hits.iter_mut().try_for_each(|hit| self.locate_one(&bwt.index, &mut pages, hit))
         })?;
         Ok(self.steps_left.load(Relaxed) > 0)
     }
 
     fn can_afford(&self, step: u64) -> bool {
-        !step.is_multiple_of(INSTALMENT)
-            || self.steps_left.fetch_sub(INSTALMENT as i64, Relaxed) > 0
+        !step.is_multiple_of(STEPS_AT_ONCE)
+            || self.steps_left.fetch_sub(STEPS_AT_ONCE as i64, Relaxed) > 0
     }
 
-    fn place_one(
+    fn locate_one(
         &self,
         index: &RankIndex,
-        pages: &mut Reader<'_, Page>,
+        pages: &mut PageReader<'_>,
         hit: &mut Hit,
     ) -> Result<()> {
         let (mut row, mut offset) = (hit.row, 0);
@@ -60,7 +60,7 @@ impl Direct {
         while row >= index.sequences() && self.can_afford(length) {
             (row, length) = (index.inverse_lf(pages, row)?, length + 1);
         }
-        (hit.place, hit.length) = (TextPosition { sequence: row, offset }, length);
+        (hit.position, hit.length) = (TextPosition { sequence: row, offset }, length);
         Ok(())
     }
 }

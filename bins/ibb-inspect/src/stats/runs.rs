@@ -1,4 +1,4 @@
-//! Counts the symbols and runs of a BWT in the form in which its format holds them.
+//! Counts the symbols and the runs of a BWT. A run-length format is never expanded for this.
 
 use ibb_shared::dna::symbols::{SymbolSource, Symbols, low_bits};
 use ibb_shared::error::Result;
@@ -30,7 +30,7 @@ pub fn count(reader: &mut BwtReader) -> Result<([u64; 6], u64)> {
     Ok((counts, run_count))
 }
 
-/// The symbols that differ from the next.
+/// How many symbols differ from the next.
 fn changes(chunk: &Symbols) -> u64 {
     let pairs = chunk.len() - 1;
     let in_word = |start: usize| {

@@ -1,0 +1,101 @@
+//! The suffix array and the document array. Each walk starts at a splitter whose text position is
+//! known, and each LF step lowers the position by one, so together they give that of every row.
+
+use std::ops::Range;
+
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::error::Result;
+use ibb_shared::index::walk::{self, Traversal, Walk};
+use ibb_shared::index::{Page, RankIndex, TextPosition};
+use ibb_shared::process::report::Progress;
+use ibb_shared::process::resources::Resources;
+
+use super::file::ArrayFile;
+use super::shuffle::{PartVisitor, Parts, Shuffle, with_shuffle};
+use crate::layout::Layout;
+
+/// Their widths have been chosen.
+pub struct SuffixFiles<'a> {
+    pub sa: Option<&'a mut ArrayFile>,
+    pub da: Option<&'a mut ArrayFile>,
+}
+
+/// Writes the arrays. `visit` sees all parts of the suffix array, even if that is not written.
+pub fn write(
+    index: &RankIndex,
+    layout: &Layout,
+    SuffixFiles { sa, da }: SuffixFiles<'_>,
+    visit: Option<&PartVisitor<'_>>,
+    resources: &Resources,
+) -> Result<()> {
+    // The walks and then the parts take one half, and the bins the other.
+    let half = resources.with_memory(resources.memory / 2);
+    let (parts, wants_sa) = (Parts::small(index.rows(), &half), sa.is_some() || visit.is_some());
+    let for_bins = half.with_memory(half.memory / if wants_sa && da.is_some() { 2 } else { 1 });
+    let with_shuffle_if = |is_wanted: bool, work: Work<'_>| match is_wanted {
+        true => with_shuffle(parts, &for_bins, |shuffle| work(Some(shuffle))),
+        false => work(None),
+    };
+    let wants_da = da.is_some();
+    let both = |offsets: Option<&Shuffle<'_, '_>>, sequences: Option<&Shuffle<'_, '_>>| {
+        let offset_inlet = offsets.map(|shuffle| shuffle.inlet(resources.threads));
+        let sequence_inlet = sequences.map(|shuffle| shuffle.inlet(resources.threads));
+        let progress = Progress::start("walking", Some(index.rows()));
+        walk::run(index.pages(), &EveryRow { index, layout }, &half, &progress, &|found| {
+            if let Some(inlet) = &offset_inlet {
+                inlet.put(found.iter().map(|&(row, position)| (row, position.offset)))?;
+            }
+            if let Some(inlet) = &sequence_inlet {
+                inlet.put(found.iter().map(|&(row, position)| (row, position.sequence)))?;
+            }
+            Ok(())
+        })?;
+        drop(progress);
+        offset_inlet.map_or(Ok(()), |inlet| inlet.close())?;
+        sequence_inlet.map_or(Ok(()), |inlet| inlet.close())?;
+        sequences.map_or(Ok(()), |shuffle| shuffle.write(da, None, None))?;
+        offsets.map_or(Ok(()), |shuffle| shuffle.write(sa, None, visit))
+    };
+    with_shuffle_if(
+        wants_sa,
+        Box::new(|offsets| {
+            with_shuffle_if(wants_da, Box::new(|sequences| both(offsets, sequences)))
+        }),
+    )
+}
+
+type Work<'a> = Box<dyn FnOnce(Option<&Shuffle<'_, '_>>) -> Result<()> + 'a>;
+
+struct EveryRow<'a> {
+    index: &'a RankIndex,
+    layout: &'a Layout,
+}
+
+impl Traversal<Page> for EveryRow<'_> {
+    type State = TextPosition;
+    /// A row and its position.
+    type Finding = (u64, TextPosition);
+
+    fn walks(&self) -> u64 {
+        self.layout.splitters.count()
+    }
+
+    fn start(&self, splitters: Range<u64>, walks: &mut Vec<Walk<TextPosition>>) -> Result<()> {
+        self.layout.visit(splitters, |row, state| walks.push(Walk { position: row, state }))
+    }
+
+    #[inline(always)]
+    fn step(
+        &self,
+        page: &Page,
+        walk: &mut Walk<TextPosition>,
+        found: &mut Vec<Self::Finding>,
+    ) -> bool {
+        let Walk { position: row, state } = *walk;
+        found.push((row, state));
+        let (symbol, next) = self.index.lf(page, row);
+        let state = TextPosition { offset: state.offset.wrapping_sub(1), ..state };
+        *walk = Walk { position: next, state };
+        symbol != Symbol::Marker && self.layout.splitters.past_heads(next).is_none()
+    }
+}

@@ -1,0 +1,176 @@
+//! What the arguments of `extract` ask for: sequences by name or number, and regions of them.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::io::Write;
+use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+
+use ibb_shared::error::Result;
+use ibb_shared::failure;
+use ibb_shared::formats::companions::Records;
+use ibb_shared::process::size::counted;
+use ibb_shared::process::{escape, report};
+
+use crate::indexed::IndexedBwt;
+use crate::names::{Names, write_name};
+
+/// Follows the name of a sequence that is the reverse complement of the input.
+const REVERSED: &[u8] = b"/rc";
+const WHOLE: Range<u64> = 0..u64::MAX;
+
+/// One record of the output.
+pub struct Request {
+    pub sequence: u64,
+    /// Counted from 0. It may reach past the end.
+    letters: Range<u64>,
+    /// What follows the `>`.
+    pub label: Vec<u8>,
+    /// The length of the sequence, if names are kept.
+    pub length: Option<u64>,
+}
+
+impl Request {
+    /// The letters that a sequence of this length has of those asked for.
+    pub fn letters_within(&self, length: u64) -> Range<u64> {
+        self.letters.start.min(length)..self.letters.end.min(length)
+    }
+
+    pub fn warn_if_past(&self, length: u64) {
+        let is_past = match self.letters.end {
+            u64::MAX => self.letters.start >= length.max(1),
+            end => end > length,
+        };
+        if is_past {
+            let (label, length) = (String::from_utf8_lossy(&self.label), counted(length, "base"));
+            report::warning(&format!("{label}: cut short, as the sequence has only {length}"));
+        }
+    }
+}
+
+/// Writes the name of a sequence, or else its number. The sequences must come in order.
+pub fn write_label(
+    out: &mut impl Write,
+    names: &Names,
+    records: &mut Option<Records<'_>>,
+    sequence: u64,
+) -> Result<()> {
+    let Some(records) = records else { return Ok(write!(out, "{sequence}")?) };
+    let (record, is_reversed) = names.origin(sequence);
+    records.advance_to(record)?;
+    write_name(out, records.name())?;
+    Ok(out.write_all(if is_reversed { REVERSED } else { b"" })?)
+}
+
+/// An argument is first tried as a name, as chromosomes are often called 1, 2 and so on, and names
+/// may have a colon.
+pub fn parse(arguments: &[OsString], bwt: &IndexedBwt, names: &Names) -> Result<Vec<Request>> {
+    let arguments = arguments.iter().map(|argument| argument.as_bytes());
+    let words =
+        arguments.clone().flat_map(|word| [Some(word), split_region(word).map(|(name, _)| name)]);
+    let directory = Directory::new(words.flatten(), names, bwt.index.sequences())?;
+    let mut requests = Vec::new();
+    for argument in arguments {
+        let (mut sequences, mut letters, mut suffix) = (directory.find(argument), WHOLE, &[][..]);
+        let mut name = argument;
+        if let Some(parts) = split_region(argument).filter(|_| sequences.is_empty()) {
+            (name, suffix) = parts;
+            sequences = directory.find(name);
+            match parse_range(&suffix[1..]) {
+                Some(range) => letters = range,
+                None if sequences.is_empty() => name = argument,
+                None => {
+                    return Err(failure!(
+                        "'{}' is not a region: give NAME:FROM-TO, where the first base is 1 and \
+                         TO is not below FROM",
+                        escape::bytes(argument)
+                    ));
+                }
+            }
+        }
+        if sequences.is_empty() {
+            let (name, count) = (escape::bytes(name), counted(directory.sequences, "sequence"));
+            let or_names = if names.are_kept() { "or give a name" } else { "and keeps no names" };
+            return Err(failure!(
+                "{}: no sequence '{name}'; it has {count}, numbered from 0, {or_names}",
+                bwt.name
+            ));
+        }
+        let request = |sequence| Request {
+            sequence,
+            letters: letters.clone(),
+            label: suffix.to_vec(),
+            length: None,
+        };
+        requests.extend(sequences.into_iter().map(request));
+    }
+    let (mut in_order, mut records) = (Vec::from_iter(&mut requests), names.records());
+    in_order.sort_unstable_by_key(|request| request.sequence);
+    for request in in_order {
+        let suffix = std::mem::take(&mut request.label);
+        write_label(&mut request.label, names, &mut records, request.sequence)?;
+        request.label.extend(suffix);
+        request.length = records.as_ref().map(Records::length);
+    }
+    Ok(requests)
+}
+
+/// The name, and the last colon with what follows it. As for samtools, a name may be in braces.
+fn split_region(argument: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (name, suffix) = argument.split_at(memchr::memrchr(b':', argument)?);
+    Some((name.strip_prefix(b"{").and_then(|name| name.strip_suffix(b"}")).unwrap_or(name), suffix))
+}
+
+/// `FROM-TO` counts from 1 and includes both ends. Either may be left out, and may have commas.
+fn parse_range(text: &[u8]) -> Option<Range<u64>> {
+    let text = str::from_utf8(text).ok()?.replace(',', "");
+    let (from, to) = text.split_once('-').unwrap_or((&text, ""));
+    let number = |text: &str, default: u64| match text {
+        "" => Some(default),
+        _ => text.parse().ok().filter(|_| text.bytes().all(|byte| byte.is_ascii_digit())),
+    };
+    let (from, to) = (number(from, 1)?, number(to, WHOLE.end)?);
+    (1..=to).contains(&from).then(|| from - 1..to)
+}
+
+/// The records that bear the names asked for.
+struct Directory<'a> {
+    records: HashMap<&'a [u8], Vec<u64>>,
+    names: &'a Names,
+    sequences: u64,
+}
+
+impl<'a> Directory<'a> {
+    fn new(
+        words: impl Iterator<Item = &'a [u8]>,
+        names: &'a Names,
+        sequences: u64,
+    ) -> Result<Self> {
+        let keys = words.flat_map(|word| [Some(word), word.strip_suffix(REVERSED)]).flatten();
+        let mut bearers: HashMap<_, _> = keys.map(|key| (key, Vec::new())).collect();
+        if let Some(mut records) = names.records() {
+            let mut number = 0;
+            while records.advance()? {
+                if let Some(numbers) = bearers.get_mut(records.name()) {
+                    numbers.push(number);
+                }
+                number += 1;
+            }
+        }
+        Ok(Self { records: bearers, names, sequences })
+    }
+
+    /// The sequences of this name, or else the one of this number.
+    fn find(&self, word: &[u8]) -> Vec<u64> {
+        let mut found: Vec<_> =
+            self.records[word].iter().map(|&n| self.names.first_strand(n)).collect();
+        if let Some(name) = word.strip_suffix(REVERSED) {
+            found.extend(self.records[name].iter().filter_map(|&n| self.names.reverse_strand(n)));
+        }
+        if found.is_empty() {
+            let number = str::from_utf8(word).ok().and_then(|word| word.parse::<u64>().ok());
+            found.extend(number.filter(|&number| number < self.sequences));
+        }
+        found
+    }
+}

@@ -1,0 +1,26 @@
+//! One occurrence of a pattern, on its way from a row of the BWT to a position in the text.
+
+use ibb_shared::index::TextPosition;
+
+#[derive(Clone, Copy)]
+pub struct Hit {
+    pub row: u64,
+    pub position: TextPosition,
+    /// The length of the sequence, unless a `.ssa` file gave the position.
+    pub length: u64,
+    /// Hits of one group are of one pattern, and are sorted together.
+    pub group: u32,
+    /// The pattern's number in its batch.
+    pub pattern: u32,
+}
+
+impl Hit {
+    pub fn new(row: u64, group: usize, pattern: usize) -> Self {
+        let position = TextPosition { sequence: 0, offset: 0 };
+        Self { row, position, length: 0, group: group as u32, pattern: pattern as u32 }
+    }
+}
+
+pub fn rows_of(hits: &[Hit]) -> Vec<u64> {
+    hits.iter().map(|hit| hit.row).collect()
+}
