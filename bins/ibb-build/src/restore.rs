@@ -1,23 +1,120 @@
-//! Undoes what `ibb-prep` did to spare the engine work.
+//! From the BWT of the store's words to that of the input.
+//!
+//! `ibb-prep` spares the engine two kinds of work: it merges equal words and it shortens gaps.
+//! Both are undone here, as the store's attachments say, so that neither the engine nor the output
+//! knows of them. `docs/pangenomes.md` explains why the result is exact.
 
-use ibb_shared::dna::symbols::SymbolSource;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
+mod gaps;
+mod run_totals;
+mod weights;
+
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::dna::symbols::{Run, RunReader, RunSource, SymbolSource, push_run};
+use ibb_shared::error::{Error, Result};
+use ibb_shared::failure;
+use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::store::StoreHeader;
+use ibb_shared::index::RankIndex;
 use ibb_shared::process::resources::Resources;
+use ibb_shared::process::size::MIB;
+use ibb_shared::spill::{List, Spool};
+
+use self::gaps::{MissingBlocks, WithGaps};
 
 /// The share of `budget` that [`with_whole_bwt`] takes.
-pub fn memory_wanted(_: &StoreHeader, _budget: u64) -> u64 {
-    0
+pub fn memory_wanted(header: &StoreHeader, budget: u64) -> u64 {
+    let plain = ..Symbol::N as usize;
+    if header.reduced_counts[plain] == header.manifest.counts[plain] {
+        return 0;
+    }
+    (header.reduced().rows() * 5 + 8 * MIB).min(budget / 2)
 }
 
-/// Lends `work` the BWT of the input, given that of the store's words.
+/// What the finished runs may keep of `resources`. Those that go to a file cost little, since they
+/// are written and read once.
+pub fn memory_kept(header: &StoreHeader, resources: &Resources) -> u64 {
+    (memory_wanted(header, u64::MAX) / 2).min(resources.memory / 3)
+}
+
+/// Lends `work` the BWT of the input, given that of the store's words. All of `resources` may be
+/// used before `work` begins, and at most [`memory_kept`] after that.
 pub fn with_whole_bwt<T>(
     reduced: &mut dyn SymbolSource,
-    _: &StoreHeader,
-    attachments: Attachments,
-    _: &Resources,
+    header: &StoreHeader,
+    mut attachments: Attachments,
+    resources: &Resources,
     work: impl FnOnce(&mut dyn SymbolSource, Attachments) -> Result<T>,
 ) -> Result<T> {
-    work(reduced, attachments)
+    let read =
+        |gaps: Spool| MissingBlocks::read(&gaps, header.manifest.rows())?.ok_or_else(mismatch);
+    let blocks = attachments.remove(Attachment::Gaps).map(read).transpose()?;
+    let mut expected = header.manifest.counts;
+    let unknown = &mut expected[Symbol::N as usize];
+    let missing = blocks.as_ref().map_or(0, MissingBlocks::rows);
+    *unknown = unknown.checked_sub(missing).ok_or_else(mismatch)?;
+
+    let mut weighed;
+    let (source, counts): (&mut dyn SymbolSource, _) = match attachments.remove(Attachment::Weights)
+    {
+        None => (reduced, header.reduced_counts),
+        Some(weights) => {
+            let (runs, counts) = weighed_runs(reduced, header, &weights, resources)?;
+            weighed = RunReader::new(ListedRuns { runs, delivered: 0 });
+            (&mut weighed, counts)
+        }
+    };
+    if counts != expected {
+        return Err(mismatch());
+    }
+    match blocks {
+        None => work(source, attachments),
+        Some(blocks) => work(&mut WithGaps::new(source, blocks), attachments),
+    }
+}
+
+fn mismatch() -> Error {
+    failure!("the store's gaps and weights do not fit its words; write it again with ibb-prep")
+}
+
+/// The runs of the BWT with every merged word counted in full, and the counts of their symbols.
+fn weighed_runs(
+    reduced: &mut dyn SymbolSource,
+    header: &StoreHeader,
+    weights: &Spool,
+    resources: &Resources,
+) -> Result<(List<Run>, [u64; 6])> {
+    if weights.len() != 4 * header.words {
+        return Err(mismatch());
+    }
+    let for_runs = memory_kept(header, resources);
+    let resources = resources.with_memory(resources.memory - for_runs);
+    let collation = header.manifest.settings.collation;
+    let index = RankIndex::build(reduced, collation, "the BWT of the merged words", &resources)?;
+    let (mut runs, mut counts) = (List::new(&resources.scratch, for_runs as usize), [0; 6]);
+    let mut open = Run::new(Symbol::Marker, 0);
+    weights::weigh(&index, weights, &index.spare(&resources), &mut |run| {
+        counts[run.code()] += run.length();
+        if run.code() == open.code() {
+            open.lengthen(run.length());
+            return Ok(());
+        }
+        runs.push(std::mem::replace(&mut open, run))
+    })?;
+    runs.push(open)?;
+    Ok((runs, counts))
+}
+
+struct ListedRuns {
+    runs: List<Run>,
+    delivered: u64,
+}
+
+impl RunSource for ListedRuns {
+    fn read(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
+        let next = self.delivered..self.runs.len().min(self.delivered + (1 << 13));
+        self.delivered = next.end;
+        let listed = self.runs.load(next)?.into_iter().filter(|run| run.length() > 0);
+        listed.for_each(|run| push_run(runs, run));
+        Ok(self.delivered < self.runs.len())
+    }
 }

@@ -1,0 +1,237 @@
+//! Judges from a small sample whether a text is repetitive enough for merging its words to pay.
+//!
+//! The sample is chosen by content, so that all copies of a locus are sampled or none: it is the
+//! windows that begin with a fixed 5-mer and whose hash is small. A window seen before stands for
+//! repeated text. The verdict depends on the sequences alone, and not on how they arrive.
+
+use std::collections::HashSet;
+
+use ibb_shared::cpu::Cpu;
+use ibb_shared::dna::alphabet::Symbol::{self, A, C, G, T};
+use ibb_shared::dna::symbols::{Planes, Symbols};
+use ibb_shared::error::Result;
+
+use super::dictionary::hash;
+use super::overrides;
+use crate::collection::{Collection, split};
+use crate::cut::Threshold;
+
+const ANCHOR: [Symbol; 5] = [G, A, C, T, C];
+/// Longer than most words, and about as long as a short read, whose words merge poorly.
+const WINDOW: usize = 128;
+const MOST_WINDOWS: usize = 1 << 13;
+
+/// Merging begins when at most this share of the text is new, and ends when more than that is.
+const BEGIN_AT: f64 = 0.22;
+const END_AT: f64 = 0.6;
+/// A shorter text is quick to build in any case.
+const LEAST_LETTERS: u64 = 1 << 22;
+/// Until a text is this long, the verdict waits for its end.
+const HELD_LETTERS: u64 = 1 << 26;
+
+/// The length of the threshold, and the mean length of the pieces that it is to give.
+const K: usize = 4;
+const PIECE_LETTERS: u64 = 64;
+
+pub struct Sketch {
+    /// The letters in which windows begin that are not yet complete.
+    recent: Symbols,
+    letters: u64,
+    last_end: u64,
+    /// Hashes with at least `level` leading zeros.
+    windows: HashSet<u64>,
+    level: u32,
+    last_sampled: u64,
+    repeated_letters: u64,
+    kmers: [u64; 1 << (2 * K)],
+    last_counted: u64,
+    judged_from: u64,
+    is_repetitive: bool,
+    /// Chosen once, when the text first counts as repetitive.
+    threshold: Option<Threshold>,
+}
+
+impl Sketch {
+    pub fn new() -> Self {
+        Self {
+            recent: Symbols::default(),
+            letters: 0,
+            last_end: 0,
+            windows: HashSet::new(),
+            level: 0,
+            last_sampled: 0,
+            repeated_letters: 0,
+            kmers: [0; 1 << (2 * K)],
+            last_counted: 0,
+            judged_from: overrides::judged_letters().unwrap_or(HELD_LETTERS),
+            is_repetitive: false,
+            threshold: None,
+        }
+    }
+
+    pub fn of(sequences: &Collection) -> Result<Self> {
+        let (mut sketch, mut cursor) = (Self::new(), sequences.cursor());
+        let (mut letters, mut ends) = (Symbols::default(), Vec::new());
+        for stretch in sequences.stretches(1 << 18)? {
+            letters.clear();
+            for part in split(stretch.letters.clone(), 64) {
+                letters.push_planes(cursor.window(part.start)?, (part.end - part.start) as usize);
+            }
+            let bounds = sequences.bounds(stretch.numbers)?;
+            let inside = bounds[1..].iter().filter(|end| end.position() <= stretch.letters.end);
+            ends.clear();
+            ends.extend(inside.map(|end| (end.position() - stretch.letters.start) as u32));
+            sketch.push(&letters, &ends);
+        }
+        Ok(sketch)
+    }
+
+    /// Takes in more letters, among which sequences end at `ends`.
+    pub fn push(&mut self, letters: &Symbols, ends: &[u32]) {
+        let (origin, mut text) = (self.letters, std::mem::take(&mut self.recent));
+        let text_origin = origin - text.len() as u64;
+        text.extend_from(letters, 0..letters.len());
+        let complete = (text.len() + 1).saturating_sub(WINDOW);
+        for start in anchors(&text).take_while(|&start| start < complete) {
+            let position = text_origin + start as u64;
+            let window_end = position + WINDOW as u64;
+            let earlier =
+                &ends[..ends.partition_point(|&end| origin + u64::from(end) < window_end)];
+            let last_end = earlier.last().map_or(self.last_end, |&end| origin + u64::from(end));
+            let halves = [text.window(start), text.window(start + 64)];
+            let is_usable = last_end <= position && halves[0].special | halves[1].special == 0;
+            self.count_kmers(position, halves[1]);
+            self.sample(position, halves, is_usable);
+        }
+        let mut recent = Symbols::default();
+        recent.extend_from(&text, complete..text.len());
+        text.clear();
+        text.extend_from(&recent, 0..recent.len());
+        self.recent = text;
+        self.letters += letters.len() as u64;
+        self.last_end = ends.last().map_or(self.last_end, |&end| origin + u64::from(end));
+    }
+
+    /// Where to cut, if the text so far is worth merging.
+    pub fn verdict(&self) -> Option<Threshold> {
+        overrides::threshold().or(self.threshold.filter(|_| self.is_repetitive))
+    }
+
+    /// The same for the whole text.
+    pub fn final_verdict(mut self) -> Option<Threshold> {
+        if self.letters >= LEAST_LETTERS.min(self.judged_from) {
+            self.judge(self.letters);
+        }
+        self.verdict()
+    }
+
+    /// A sampled window speaks for the letters since the one before, within reason.
+    fn sample(&mut self, position: u64, [first, second]: [Planes; 2], is_usable: bool) {
+        let hash = hash(&[first.low, first.high, second.low, second.high]);
+        if hash.leading_zeros() < self.level {
+            return;
+        }
+        let since = position - std::mem::replace(&mut self.last_sampled, position);
+        if is_usable && !self.windows.insert(hash) {
+            self.repeated_letters += since.min(16 << (2 * ANCHOR.len()) << self.level);
+        }
+        if self.windows.len() > MOST_WINDOWS {
+            self.level += 1;
+            self.windows.retain(|hash| hash.leading_zeros() >= self.level);
+        }
+        if position >= self.judged_from {
+            self.judge(position);
+        }
+    }
+
+    fn judge(&mut self, letters: u64) {
+        let new_share = 1.0 - self.repeated_letters as f64 / letters as f64;
+        self.is_repetitive = new_share <= if self.is_repetitive { END_AT } else { BEGIN_AT };
+        if self.is_repetitive && self.threshold.is_none() {
+            self.threshold = Some(self.choose_threshold());
+        }
+    }
+
+    /// Looks at ever fewer windows as the text grows, and gives each more weight.
+    fn count_kmers(&mut self, position: u64, window: Planes) {
+        let since = position - self.last_counted;
+        if self.threshold.is_some() || since < position >> 8 || window.special != 0 {
+            return;
+        }
+        self.last_counted = position;
+        let mut code = 0;
+        for at in 0..64 {
+            code = (code << 2 | usize::from(window.get(at).bits())) % self.kmers.len();
+            self.kmers[code] += if at + 1 >= K { since } else { 0 };
+        }
+    }
+
+    /// `AAAA` is not counted, since its cuts come in clumps. No cut may begin with `T`, because
+    /// gaps are told apart by whether that follows them.
+    fn choose_threshold(&self) -> Threshold {
+        let wanted = self.kmers.iter().sum::<u64>() / PIECE_LETTERS;
+        let mut cuts = 0;
+        let too_few = self.kmers[1..self.kmers.len() / 4 * 3 - 2].iter().take_while(|&&count| {
+            cuts += count;
+            cuts < wanted
+        });
+        Threshold::new(too_few.count() as u16 + 2, K)
+    }
+}
+
+/// Where [`ANCHOR`] begins, in order; `N` reads as `T`. The last 64 letters may be left out.
+fn anchors(text: &Symbols) -> impl Iterator<Item = usize> + use<> {
+    let [low, high, _] = text.planes();
+    let mut marks = vec![0; low.len().saturating_sub(1)];
+    Cpu::chosen().run(
+        #[inline(always)]
+        || {
+            for (marks, (low, high)) in marks.iter_mut().zip(low.windows(2).zip(high.windows(2))) {
+                *marks = u64::MAX;
+                for (shift, letter) in ANCHOR.into_iter().enumerate() {
+                    let moved = |plane: &[u64]| plane[0] >> shift | plane[1] << 1 << (63 - shift);
+                    *marks &=
+                        Planes { low: moved(low), high: moved(high), special: 0 }.matches(letter);
+                }
+            }
+        },
+    );
+    marks.into_iter().enumerate().filter(|&(_, marks)| marks != 0).flat_map(|(word, mut marks)| {
+        (0..marks.count_ones()).map(move |_| {
+            let start = 64 * word + marks.trailing_zeros() as usize;
+            marks &= marks - 1;
+            start
+        })
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn random_text(random: &mut fastrand::Rng, length: usize) -> Symbols {
+        (0..length).map(|_| Symbol::ALL[random.usize(1..5)]).collect()
+    }
+
+    #[test]
+    fn the_sample_does_not_depend_on_how_the_letters_arrive() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (unit, mut text) = (random_text(&mut random, 50_000), Symbols::default());
+        (0..6).for_each(|_| text.extend_from(&unit, 0..unit.len()));
+        let ends: Vec<u32> = (1..=300).map(|number| number * 1000).collect();
+        let mut whole = Sketch::new();
+        whole.push(&text, &ends);
+
+        let (mut parts, mut start) = (Sketch::new(), 0);
+        while start < text.len() {
+            let (end, mut part) =
+                (text.len().min(start + random.usize(1..300)), Symbols::default());
+            part.extend_from(&text, start..end);
+            let inside = ends.iter().filter(|&&at| (start + 1..=end).contains(&(at as usize)));
+            parts.push(&part, &inside.map(|at| at - start as u32).collect::<Vec<_>>());
+            start = end;
+        }
+        assert!(whole.repeated_letters > 150_000);
+        assert_eq!((parts.repeated_letters, parts.kmers), (whole.repeated_letters, whole.kmers));
+    }
+}

@@ -1,0 +1,129 @@
+//! The last steps before the store: merging or cutting, shortening the gaps, and transposing.
+
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::error::Result;
+use ibb_shared::formats::attachment::Attachments;
+use ibb_shared::formats::store::StoreHeader;
+use ibb_shared::settings::{Settings, Strands};
+
+use super::pangenome::Pangenome;
+use super::sketch::Sketch;
+use super::{gaps, weights};
+use crate::budget::Budget;
+use crate::census::Census;
+use crate::collection::{Collection, Words};
+use crate::cut::{self, CutOptions, Threshold};
+use crate::transpose::Columns;
+
+/// The words of sequences that have their final strands and order.
+pub fn words_of(
+    sequences: Collection,
+    settings: &Settings,
+    cutting: &CutOptions,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<(StoreHeader, Columns)> {
+    if cutting.allows_reduction()
+        && let Some(threshold) = Sketch::of(&sequences)?.final_verdict()
+    {
+        return merged_by_pieces(sequences, threshold, settings, budget, attachments);
+    }
+    unmerged(sequences, settings, cutting, budget, attachments)
+}
+
+pub fn unmerged(
+    mut sequences: Collection,
+    settings: &Settings,
+    cutting: &CutOptions,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<(StoreHeader, Columns)> {
+    let mut census = Census::take(&sequences, budget)?;
+    let header = census.header(*settings, 0, 0);
+    if cutting.allows_reduction()
+        && let Some(shortened) = gaps::shorten(&sequences, &header.manifest, budget, attachments)?
+    {
+        sequences = shortened;
+        census = Census::take(&sequences, budget)?;
+    }
+    let words = match cutting.threshold(&sequences, &census)? {
+        Some(threshold) => cut::apply(sequences, &threshold, settings.collation, budget)?,
+        None => Words::from(sequences),
+    };
+    transposed(words, header, census.header(*settings, 0, 0).manifest.counts, budget)
+}
+
+/// Merges in the quicker way, or else in that which needs no memory.
+pub fn merged_by_pieces(
+    sequences: Collection,
+    threshold: Threshold,
+    settings: &Settings,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<(StoreHeader, Columns)> {
+    let mut pangenome =
+        Pangenome::new(threshold, settings, Strands::Forward, budget.total, budget)?;
+    let sequences = sequences.within(budget.share, &budget.scratch)?;
+    if pangenome.take(&sequences, budget)? == sequences.count()
+        && pangenome.flush(sequences.memory())?
+    {
+        drop(sequences);
+        return of_pangenome(pangenome, budget, attachments);
+    }
+    pangenome.discard()?;
+    merged_after_cutting(sequences, threshold, settings, budget, attachments)
+}
+
+pub fn merged_after_cutting(
+    sequences: Collection,
+    threshold: Threshold,
+    settings: &Settings,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<(StoreHeader, Columns)> {
+    let header = Census::take(&sequences, budget)?.header(*settings, 0, 0);
+    let words = cut::apply(sequences, &threshold, settings.collation, budget)?;
+    let merged = weights::merge(&words, budget, attachments)?;
+    drop(words);
+    of_merged(merged, header, budget, attachments)
+}
+
+/// `pangenome` has been flushed.
+pub fn of_pangenome(
+    pangenome: Pangenome,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<(StoreHeader, Columns)> {
+    let (header, merged) = pangenome.into_words(budget, attachments)?;
+    of_merged(merged, header, budget, attachments)
+}
+
+fn of_merged(
+    words: Collection,
+    header: StoreHeader,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<(StoreHeader, Columns)> {
+    let shortened = gaps::shorten(&words, &header.manifest, budget, attachments)?;
+    let words = shortened.unwrap_or(words);
+    let mut counts =
+        Census::take(&words, budget)?.header(header.manifest.settings, 0, 0).manifest.counts;
+    counts[Symbol::Marker as usize] = 0;
+    words.for_each_word(|word| {
+        counts[Symbol::Marker as usize] += u64::from(word.begins_sequence);
+        Ok(())
+    })?;
+    transposed(words.into(), header, counts, budget)
+}
+
+/// Completes `header`, which is that of the true input, with what it says about the words.
+fn transposed(
+    words: Words,
+    header: StoreHeader,
+    reduced_counts: [u64; 6],
+    budget: &Budget,
+) -> Result<(StoreHeader, Columns)> {
+    let columns = Columns::transpose(words, budget)?;
+    let (words, longest_word) = (columns.words(), columns.longest_word());
+    Ok((StoreHeader { words, longest_word, reduced_counts, ..header }, columns))
+}
