@@ -8,6 +8,8 @@
 mod cost;
 mod doubling;
 mod search;
+#[cfg(test)]
+mod tests;
 mod threshold;
 
 use ibb_shared::dna::alphabet::Collation;
@@ -71,7 +73,9 @@ pub fn apply(
     if let Some(list) = number_in_memory(&sequences, &search, budget)? {
         return Ok(Words { collection: sequences, list: Some(list) });
     }
-    Ok(spilled::sort_pieces(sequences, &search, collation, budget)?.into())
+    let sequences = sequences.within(budget.share, &budget.scratch)?;
+    let plan = spilled::Plan::new(budget, sequences.memory());
+    Ok(spilled::sort_pieces(&sequences, &search, collation, &plan)?.into())
 }
 
 /// `None` if the budget is too small for this way.

@@ -17,10 +17,11 @@ mod updates;
 
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
+pub use plan::Plan;
 pub use tokens::WordEnds;
 
 use self::permute::RankedBy;
-use self::plan::Plan;
+
 use self::tokens::{Markers, Scan};
 use crate::budget::Budget;
 use crate::collection::Collection;
@@ -30,17 +31,15 @@ const SCRATCH_PER_TOKEN: u64 = 56;
 
 /// Divides the sequences at `cuts`, and orders the pieces by the suffixes that follow them.
 pub fn sort_pieces(
-    sequences: Collection,
+    sequences: &Collection,
     cuts: &impl WordEnds,
     collation: Collation,
-    budget: &Budget,
+    plan: &Plan<'_>,
 ) -> Result<Collection> {
-    let sequences = sequences.within(budget.share, &budget.scratch)?;
-    let plan = Plan::new(budget, sequences.memory());
-    let scan = Scan::new(&sequences, cuts, collation, &plan)?;
-    budget.scratch.expect(sequences.letters() / 2 + scan.tokens * SCRATCH_PER_TOKEN);
-    let ranks = doubling::rank_suffixes(&scan, &plan)?;
-    permute::permute(&scan, &sequences, ranks, RankedBy::End, &plan)
+    let scan = Scan::new(sequences, cuts, collation, plan)?;
+    plan.budget.scratch.expect(sequences.letters() / 2 + scan.tokens * SCRATCH_PER_TOKEN);
+    let ranks = doubling::rank_suffixes(&scan, plan)?;
+    permute::permute(&scan, sequences, ranks, RankedBy::End, plan)
 }
 
 /// Orders the sequences by their letters, or by those of `keys`, which have the same lengths.

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 use ibb_shared::presets::Strand;
 use ibb_shared::settings::{Settings, Strands};
@@ -85,22 +86,29 @@ fn run(
     let memory = budget.room_beside(source.memory());
     let mut whole = Builder::for_size(letters, sequences, memory, &budget.scratch);
     let make_part = |(cursor, words): &mut (Cursor<'_>, Vec<_>), task: usize| {
-        let mut part = Builder::new(usize::MAX, &budget.scratch);
-        match &tasks[task] {
-            Task::Words(numbers) => {
-                source.get(numbers.clone(), words)?;
-                for (at, word) in words.iter().enumerate() {
-                    cursor.prefetch(words.get(at + AHEAD).unwrap_or(word).start);
-                    for &strand in strands {
-                        copy(cursor, word.letters(), strand, &mut part)?;
-                        part.end_word(true)?;
+        Cpu::chosen().run(
+            #[inline(always)]
+            || {
+                let mut part = Builder::new(usize::MAX, &budget.scratch);
+                match &tasks[task] {
+                    Task::Words(numbers) => {
+                        source.get(numbers.clone(), words)?;
+                        for (at, word) in words.iter().enumerate() {
+                            cursor.prefetch(words.get(at + AHEAD).unwrap_or(word).start);
+                            for &strand in strands {
+                                copy(cursor, word.letters(), strand, &mut part)?;
+                                part.end_word(true)?;
+                            }
+                        }
                     }
+                    Task::Letters(letters, strand) => {
+                        copy(cursor, letters.clone(), *strand, &mut part)?
+                    }
+                    Task::End => part.end_word(true)?,
                 }
-            }
-            Task::Letters(letters, strand) => copy(cursor, letters.clone(), *strand, &mut part)?,
-            Task::End => part.end_word(true)?,
-        }
-        part.finish()
+                part.finish()
+            },
+        )
     };
     let state = || (source.collection.cursor(), Vec::new());
     budget::in_order(tasks.len(), state, make_part, |part| whole.append(&part))?;

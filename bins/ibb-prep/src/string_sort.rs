@@ -40,6 +40,7 @@ pub fn sort(
             || {
                 for (key, index) in keys.iter_mut().zip(indexes) {
                     let Range { start, end } = strings.get(index);
+                    text.prefetch_ahead(start);
                     *key = key::prefix_planes(text.window(start), end - start, collation);
                 }
                 for key in keys {

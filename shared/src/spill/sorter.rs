@@ -13,14 +13,13 @@ use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::list::List;
-use crate::cpu::prefetch;
+
 use crate::error::Result;
 use crate::process::report::Progress;
 use crate::process::scratch::Scratch;
 
 /// The buffer of a batch that is being merged.
 const READER_BYTES: usize = 66 << 10;
-const AHEAD: usize = 16;
 
 /// Records of `N` numbers sort by the first number, then by the second, and so on.
 pub struct Sorter<const N: usize> {
@@ -129,17 +128,13 @@ where
 
 impl<const N: usize> Buffer<N> {
     #[inline]
-    fn empty(&mut self, mut emit: impl FnMut(&[u64; N]) -> Result<()>) -> Result<()> {
+    fn empty(&mut self, emit: impl FnMut(&[u64; N]) -> Result<()>) -> Result<()> {
         let Self { records, order, spare } = self;
         if records.len() >= radix::MANY {
             records.par_sort_unstable();
             records.iter().try_for_each(emit)?;
         } else {
-            radix::order_of(records, order, spare);
-            for (at, &item) in order.iter().enumerate() {
-                prefetch(records, order.get(at + AHEAD).map_or(0, |&later| later as u32 as usize));
-                emit(&records[item as u32 as usize])?;
-            }
+            radix::for_each_sorted(records, order, spare, emit)?;
         }
         records.clear();
         Ok(())

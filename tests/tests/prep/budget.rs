@@ -1,3 +1,6 @@
+use std::io::Read;
+use std::process::Stdio;
+
 use ibb_tests::{Sandbox, fasta, random_word};
 
 /// Enough to fill temporary files: 3 million bases, as reads and as two near copies of a genome.
@@ -11,16 +14,39 @@ fn write_large_input(sandbox: &Sandbox) {
 }
 
 #[test]
-fn spilling_changes_no_byte_and_leaves_no_file() {
+fn spilling_changes_no_byte() {
     let sandbox = Sandbox::default();
     write_large_input(&sandbox);
     for flags in ["--cut never --strands both --order rclo", "--for fmlrc2", "--for bwa"] {
-        sandbox.ok(&format!(
-            "mkdir -p tmp; ulimit -n 32; ibb-prep {flags} in.fa | cat > a.words && \
-             ibb-prep {flags} in.fa -t 3 --working-memory 1M --tmp-dir tmp | cmp - a.words"
-        ));
-        assert!(sandbox.list("tmp").is_empty());
+        // With no folder for temporary files, the first run shows that it needs none, and the second
+        // that it does.
+        let (prep, little) = (format!("ibb-prep {flags} in.fa"), "-t 3 --working-memory 1M");
+        sandbox.ok(&format!("TMPDIR=missing {prep} | cat > a.words"));
+        let refusal = ["cannot use temporary files"];
+        sandbox.refused(&format!("TMPDIR=missing {prep} {little}"), 1, &refusal);
+        sandbox.ok(&format!("ulimit -n 32; {prep} {little} | cmp - a.words"));
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn temporary_files_in_use_have_no_names_that_a_kill_could_leave() {
+    let sandbox = Sandbox::default();
+    write_large_input(&sandbox);
+    let script = "mkdir tmp; exec ibb-prep -q in.fa in.fa --strands both --cut never \
+                  --working-memory 1M --tmp-dir tmp";
+    let mut prep = sandbox.command(script).stdout(Stdio::piped()).spawn().unwrap();
+    // The store is larger than the pipe, so the program now waits with its files open.
+    prep.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    let folder = sandbox.path("tmp").canonicalize().unwrap();
+    let descriptors = std::fs::read_dir(format!("/proc/{}/fd", prep.id())).unwrap();
+    let mut targets = descriptors.flat_map(|entry| entry.unwrap().path().read_link());
+    let (has_files, names) =
+        (targets.any(|target| target.starts_with(&folder)), sandbox.list("tmp"));
+    prep.kill().unwrap();
+    prep.wait().unwrap();
+    assert!(has_files);
+    assert_eq!(names, [""; 0]);
 }
 
 #[test]

@@ -56,13 +56,13 @@ fn bwa_gets_one_sequence_and_three_files() {
     let store = Store::prepare(&sandbox, "--for bwa --cut never", &mut random);
     let forward = "ACCGGGGTATTA";
     store.assert_holds(&[format!("{forward}{}", reverse_complement(forward))], None, "ACGTN");
-    assert_eq!(store.attachment(Attachment::BwaPac), [22, 171, 60, 0, 0]);
+    assert_eq!(store.attachment(Attachment::Bases), [22, 171, 60, 0, 0]);
     assert_eq!(
-        store.attachment(Attachment::BwaAnn),
+        store.attachment(Attachment::Records),
         b"12 3 11\n0 one  a comment\n0 8 3\n0 none (null)\n8 0 0\n0 two (null)\n8 4 2\n"
     );
     assert_eq!(
-        store.attachment(Attachment::BwaAmb),
+        store.attachment(Attachment::Annotations),
         b"12 3 5\n2 2 N\n4 1 n\n5 1 R\n8 1 R\n11 1 U\n"
     );
     sandbox.refused("echo '>none' | ibb-prep --for bwa", 1, &["no bases"]);

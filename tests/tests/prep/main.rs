@@ -7,3 +7,4 @@ mod inputs;
 mod ordering;
 mod pipeline;
 mod store;
+mod texts;

@@ -1,6 +1,6 @@
 //! Writes a collection front to back, and moves it to temporary files when it outgrows a limit.
 
-use std::mem::{replace, take};
+use std::mem::replace;
 use std::ops::Range;
 
 use ibb_shared::dna::symbols::{Planes, Symbols, low_bits};
@@ -107,8 +107,7 @@ impl Builder {
         let (origin, whole, mut cursor) = (self.letters, other.letters / 64, other.cursor());
         for blocks in split(0..whole, 1 << 12) {
             let text = cursor.cover(64 * blocks.start..64 * (blocks.end - 1))?;
-            let special =
-                |block| ((block - blocks.start) as usize, text.window(64 * block).special);
+            let special = |block| ((block - blocks.start) as usize, text.special_plane(block));
             let specials = text.special_blocks(blocks.clone()).map(special);
             self.push_blocks(text.bases(blocks.clone()).iter().copied(), specials)?;
         }
@@ -137,12 +136,20 @@ impl Builder {
                 replace(&mut high, overflow(own_high)) | own_high << shift,
             ]
         });
-        let mut special_bits = vec![(0, special)];
-        for (index, bits) in specials.filter(|&(_, bits)| bits != 0) {
-            special_bits.extend([(index, bits << shift), (index + 1, overflow(bits))]);
+        let first = self.text.blocks().end;
+        self.text.extend(shifted);
+        let spread =
+            |(index, bits): (usize, u64)| [(index, bits << shift), (index + 1, overflow(bits))];
+        let specials = specials.filter(|&(_, bits)| bits != 0).flat_map(spread);
+        let (carried, mut special) = (special, 0);
+        for (index, bits) in std::iter::once((0, carried)).chain(specials) {
+            if index == count {
+                special = bits;
+            } else if bits != 0 {
+                self.text.add_special(first + index as u64, bits);
+            }
         }
-        let special = special_bits.pop_if(|last| last.0 == count).map_or(0, |(_, bits)| bits);
-        self.text.extend(shifted, special_bits.into_iter());
+        self.text.complete_bitmap();
         self.partial = Planes { low, high, special };
         self.letters += 64 * count as u64;
         self.keep_within_limit()
@@ -188,7 +195,14 @@ impl Builder {
     #[cold]
     fn spill(&mut self) -> Result<()> {
         let files = self.files.get_or_insert_with(|| Files::new(&self.scratch));
-        self.memory_limit = SPILLED_MEMORY;
-        files.append(&take(&mut self.text), &take(&mut self.bounds))
+
+        files.append(&self.text, &self.bounds)?;
+        // The first buffers were large; later ones are worth keeping.
+        if replace(&mut self.memory_limit, SPILLED_MEMORY) > SPILLED_MEMORY {
+            (self.text, self.bounds) = Default::default();
+        }
+        self.text.restart(0);
+        self.bounds.clear();
+        Ok(())
     }
 }

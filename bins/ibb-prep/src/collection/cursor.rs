@@ -7,10 +7,7 @@ use ibb_shared::dna::symbols::Planes;
 use ibb_shared::error::Result;
 
 use super::packed_text::PackedText;
-use super::storage::{Files, Storage};
-
-/// A spilled text is loaded in excerpts that begin and end at multiples of this many blocks.
-const GRAIN: u64 = 1 << 12;
+use super::storage::{Files, PAGE, Storage};
 
 /// On a spilled collection it is fast as long as it moves in small steps, in either direction.
 pub struct Cursor<'a> {
@@ -37,7 +34,7 @@ impl<'a> Cursor<'a> {
     pub fn cover(&mut self, positions: Range<u64>) -> Result<&PackedText> {
         let (first, last) = (positions.start / 64, positions.end / 64);
         if first < self.loaded.start || last >= self.loaded.end {
-            self.load(first / GRAIN * GRAIN..(last / GRAIN + 1) * GRAIN)?;
+            self.load(first / PAGE..last / PAGE + 1)?;
         }
         Ok(&self.text)
     }
@@ -53,15 +50,11 @@ impl<'a> Cursor<'a> {
     }
 
     #[cold]
-    fn load(&mut self, blocks: Range<u64>) -> Result<()> {
+    fn load(&mut self, pages: Range<u64>) -> Result<()> {
         let Some(files) = self.files else { return Ok(()) };
-        let text = self.text.to_mut();
-        text.restart(blocks.start);
-        for block in files.blocks.read(blocks.start..files.blocks.len().min(blocks.end + 1)) {
-            let [low, high, special] = block?;
-            text.push_block(Planes { low, high, special });
-        }
-        self.loaded = blocks;
+        self.loaded = 0..0;
+        files.load(pages.clone(), self.text.to_mut())?;
+        self.loaded = pages.start * PAGE..pages.end * PAGE;
         Ok(())
     }
 }

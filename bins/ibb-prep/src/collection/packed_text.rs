@@ -3,9 +3,8 @@
 
 use std::ops::Range;
 
-use ibb_shared::cpu::prefetch;
+use ibb_shared::cpu::prefetch_far;
 use ibb_shared::dna::symbols::{Planes, low_bits};
-use ibb_shared::error::Result;
 
 /// Blocks of 64 letters. A window reaches into the block after its first, so one spare block must
 /// follow the last letter that is looked at.
@@ -46,26 +45,25 @@ impl PackedText {
         self.bases.push([planes.low, planes.high]);
     }
 
-    /// Appends blocks. `specials` gives special bits by rising index among the new blocks; an index
-    /// may come twice.
+    /// Appends blocks. Their `N` follow by [`Self::add_special`], and then [`Self::complete_bitmap`].
     #[inline(always)]
-    pub fn extend(
-        &mut self,
-        bases: impl Iterator<Item = [u64; 2]>,
-        specials: impl Iterator<Item = (usize, u64)>,
-    ) {
-        let first = self.bases.len();
+    pub fn extend(&mut self, bases: impl Iterator<Item = [u64; 2]>) {
         self.bases.extend(bases);
-        for (index, bits) in specials.filter(|&(_, bits)| bits != 0) {
-            let index = first + index;
-            self.extend_bitmap(index + 1);
-            let (word, bit) = (&mut self.has_special[index / 64], 1 << (index % 64));
-            match self.specials.last_mut() {
-                Some(last) if *word & bit != 0 => *last |= bits,
-                _ => self.specials.push(bits),
-            }
-            *word |= bit;
+    }
+
+    /// Sets special bits in a block, which must not lie before the last one that has any.
+    pub fn add_special(&mut self, block: u64, bits: u64) {
+        let index = (block - self.origin) as usize;
+        self.extend_bitmap(index + 1);
+        let (word, bit) = (&mut self.has_special[index / 64], 1 << (index % 64));
+        match self.specials.last_mut() {
+            Some(last) if *word & bit != 0 => *last |= bits,
+            _ => self.specials.push(bits),
         }
+        *word |= bit;
+    }
+
+    pub fn complete_bitmap(&mut self) {
         self.extend_bitmap(self.bases.len());
     }
 
@@ -102,17 +100,13 @@ impl PackedText {
         indexes.map(|index| self.origin + index).filter(move |block| blocks.contains(block))
     }
 
-    /// Hands out all three planes of all blocks, some at a time.
-    pub fn for_each_chunk(&self, mut visit: impl FnMut(&[[u64; 3]]) -> Result<()>) -> Result<()> {
-        let mut chunk = [[0; 3]; 64];
-        for (word, bases) in self.bases.chunks(64).enumerate() {
-            let is_plain = self.has_special[word] == 0;
-            for ((block, &[low, high]), index) in chunk.iter_mut().zip(bases).zip(64 * word..) {
-                *block = [low, high, if is_plain { 0 } else { self.special(index) }];
-            }
-            visit(&chunk[..bases.len()])?;
-        }
-        Ok(())
+    /// The numbers of the blocks that it holds.
+    pub fn blocks(&self) -> Range<u64> {
+        self.origin..self.origin + self.bases.len() as u64
+    }
+
+    pub fn special_plane(&self, block: u64) -> u64 {
+        self.special((block - self.origin) as usize)
     }
 
     #[inline(always)]
@@ -147,11 +141,18 @@ impl PackedText {
     #[inline(always)]
     pub fn prefetch(&self, position: u64) {
         let index = (position / 64).wrapping_sub(self.origin) as usize;
-        prefetch(&self.bases, index);
-        prefetch(&self.bases, index.wrapping_add(1));
+        prefetch_far(&self.bases, index);
+        prefetch_far(&self.bases, index.wrapping_add(1));
         if !self.specials.is_empty() {
-            prefetch(&self.has_special, index / 64);
+            prefetch_far(&self.has_special, index / 64);
         }
+    }
+
+    /// For a scan that has come to this position, and does too much with each line of the cache for
+    /// the processor to run ahead by itself.
+    #[inline(always)]
+    pub fn prefetch_ahead(&self, position: u64) {
+        prefetch_far(&self.bases, (position / 64).wrapping_sub(self.origin) as usize + 256);
     }
 
     #[inline(never)]

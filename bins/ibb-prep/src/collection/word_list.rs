@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use ibb_shared::cpu::prefetch;
+use ibb_shared::cpu::prefetch_far;
 use rayon::prelude::*;
 
 use super::word::{Boundary, Word};
@@ -13,7 +13,7 @@ use super::word::{Boundary, Word};
 /// A length that stands for itself and all greater ones.
 const LONG: u64 = 0x7fff;
 const TASK: usize = 1 << 14;
-const AHEAD: usize = 32;
+const AHEAD: usize = 48;
 
 /// Fifteen bits of length, and above them a bit for beginning a sequence.
 #[inline(always)]
@@ -62,7 +62,7 @@ impl WordLengths {
         let tasks = self.short_forms.par_chunks(TASK).zip(&self.tasks).enumerate();
         tasks.for_each(|(task, (short_forms, &(mut start, mut next_long)))| {
             for (index, &form) in (task * TASK..).zip(short_forms) {
-                prefetch(&packed, number((index + AHEAD).min(packed.len() - 1)));
+                prefetch_far(&packed, number((index + AHEAD).min(packed.len() - 1)));
                 let (mut place, mut length) = (start, u64::from(form) & LONG);
                 if length == LONG {
                     (place, length) = (next_long as u64, self.long[next_long].length);

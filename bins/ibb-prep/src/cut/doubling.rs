@@ -7,13 +7,13 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use ibb_shared::cpu::prefetch;
+use ibb_shared::cpu::prefetch_far;
 use rayon::prelude::*;
 
 use crate::string_sort::{Entry, sort_by_key};
 
 const TASK: usize = 1 << 12;
-const AHEAD: usize = 32;
+const AHEAD: usize = 48;
 
 pub struct Ranks(Vec<AtomicU32>);
 
@@ -58,7 +58,7 @@ impl Ranks {
     fn publish(&self, entries: &mut &mut [Entry]) {
         let (mut kept, mut previous) = (0, None);
         for at in 0..entries.len() {
-            prefetch(&self.0, entries.get(at + AHEAD).map_or(0, |entry| entry.index()));
+            prefetch_far(&self.0, entries.get(at + AHEAD).map_or(0, |entry| entry.index()));
             let (entry, next) = (entries[at], entries.get(at + 1).map(|entry| entry.rank()));
             let rank = Some(entry.rank());
             self.0[entry.index()].store(entry.rank(), Relaxed);
@@ -74,7 +74,7 @@ impl Ranks {
         keys.clear();
         keys.extend(entries.iter().enumerate().map(|(at, entry)| {
             let later = entries.get(at + AHEAD).map_or(0, |entry| entry.index());
-            (1..4).for_each(|step| prefetch(&self.0, later + step * reach));
+            (1..4).for_each(|step| prefetch_far(&self.0, later + step * reach));
             let rank = |step: usize| u128::from(self.get(entry.index() + step * reach));
             rank(1) << 96 | rank(2) << 64 | rank(3) << 32 | entry.index() as u128
         }));

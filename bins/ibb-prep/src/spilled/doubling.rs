@@ -79,9 +79,10 @@ where
                                 outbox.push(bin, &[a, b, c, token])?;
                             }
                             // Markers are the smallest suffixes, in the order of their sequences.
-                            let send =
-                                |number| sender.send(word.end_token, Rank::new(number, false));
-                            word.marker.map_or(Ok(()), send)
+                            if let Some(number) = word.marker {
+                                sender.send(word.end_token, Rank::new(number, false))?;
+                            }
+                            Ok(())
                         },
                     )
                 },
@@ -151,7 +152,10 @@ impl Round<'_> {
             let state = || (ranks.reader(), Vec::new(), bins.outbox());
             budget::map_tasks(tasks.len(), state, |(reader, records, outbox), task| {
                 for block in tasks[task].clone().filter(has_ties) {
-                    self.records_of(block, reader, records)?;
+                    Cpu::chosen().run(
+                        #[inline(always)]
+                        || self.records_of(block, reader, records),
+                    )?;
                     for record in records.iter() {
                         outbox.push(ranges.bin(record[0] >> (64 - bits)), record)?;
                     }
@@ -170,6 +174,7 @@ impl Round<'_> {
     }
 
     /// Replaces `records` with those of a block's tied tokens.
+    #[inline(always)]
     fn records_of(
         &self,
         block: u64,
@@ -179,23 +184,34 @@ impl Round<'_> {
         let (bits, first) = (self.ranks.bits, block << self.ranks.block_shift);
         let tied = self.ranks.tied_in(block) as usize;
         records.resize(tied + 1, [0; 3]);
-        let mut found = 0;
+        let (own, mut found) = (reader.block(block)?, 0);
         for token in first..first + (1 << self.ranks.block_shift) {
-            let rank = reader.get(token)?;
+            let rank = own.get(token);
             records[found] = [rank.smaller() << (64 - bits), 0, token];
             found += usize::from(rank.is_tied());
         }
         records.truncate(tied);
+        let token = |record: &[u64; 3]| record[2] & low_bits(bits as usize);
         for later in 1..=self.later_ranks {
             // The field may lie across two numbers of the record.
             let number = (later * bits / 64).min(1);
             let shift = 128 + 64 * number - (later + 1) * bits;
-            let distance = u64::from(later) * self.reach;
-            for record in records.iter_mut() {
-                let rank = reader.get((record[2] & low_bits(bits as usize)) + distance)?;
-                let field = u128::from(rank.smaller()) << shift;
-                record[number as usize] |= (field >> 64) as u64;
-                record[number as usize + 1] |= field as u64;
+            let (distance, mut rest) = (u64::from(later) * self.reach, &mut records[..]);
+            // Past the last token, where no comparison gets, the field stays 0.
+            while let Some(next) = rest.first().map(|record| token(record) + distance)
+                && next < self.ranks.tokens
+            {
+                let block = next >> self.ranks.block_shift;
+                let end = ((block + 1) << self.ranks.block_shift) - distance;
+                let (inside, after) =
+                    rest.split_at_mut(rest.partition_point(|record| token(record) < end));
+                let ranks = reader.block(block)?;
+                for record in inside {
+                    let field = u128::from(ranks.get(token(record) + distance).smaller()) << shift;
+                    record[number as usize] |= (field >> 64) as u64;
+                    record[number as usize + 1] |= field as u64;
+                }
+                rest = after;
             }
         }
         Ok(())
@@ -228,21 +244,24 @@ where
         };
         // A record is held back until the next one shows whether it is still tied.
         let (mut held, mut next) = (None::<([u64; N], Rank)>, 0);
-        sorter.empty(|record| {
-            next = next.max(smaller(bin, record));
-            let mut rank = Rank::new(next, false);
-            next += 1;
-            if let Some((previous, previous_rank)) = &held {
-                let last = (previous[N - 1] ^ record[N - 1]) & !token_mask;
-                let is_equal =
-                    (0..N - 1).fold(last, |any, at| any | previous[at] ^ record[at]) == 0;
-                let previous_rank = Rank(previous_rank.0 | u64::from(is_equal));
-                rank = std::hint::select_unpredictable(is_equal, previous_rank, rank);
-                send(previous, previous_rank)?;
-            }
-            held = Some((*record, rank));
-            Ok(())
-        })?;
+        sorter.empty(
+            #[inline(always)]
+            |record| {
+                next = next.max(smaller(bin, record));
+                let mut rank = Rank::new(next, false);
+                next += 1;
+                if let Some((previous, previous_rank)) = &held {
+                    let last = (previous[N - 1] ^ record[N - 1]) & !token_mask;
+                    let is_equal =
+                        (0..N - 1).fold(last, |any, at| any | previous[at] ^ record[at]) == 0;
+                    let previous_rank = Rank(previous_rank.0 | u64::from(is_equal));
+                    rank = std::hint::select_unpredictable(is_equal, previous_rank, rank);
+                    send(previous, previous_rank)?;
+                }
+                held = Some((*record, rank));
+                Ok(())
+            },
+        )?;
         held.map(|(record, rank)| send(&record, rank)).transpose()?;
         progress.advance(1);
         sender.flush()

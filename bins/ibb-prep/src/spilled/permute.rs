@@ -39,7 +39,7 @@ pub fn permute(
     plan: &Plan<'_>,
 ) -> Result<Collection> {
     let tag_bits = NUMBER_SHIFT + u64::BITS - (scan.longest_word / 64).leading_zeros();
-    let permutation = Permutation { scan, source, ranked_by, plan, rank_shift: 64 - ranks.bits };
+    let permutation = Permutation { scan, source, ranked_by, plan, tag_bits };
     // Rank and tag share one number if they can.
     if ranks.bits + tag_bits <= 64 {
         permutation.run::<3>(ranks)
@@ -53,7 +53,7 @@ struct Permutation<'a> {
     source: &'a Collection,
     ranked_by: RankedBy,
     plan: &'a Plan<'a>,
-    rank_shift: u32,
+    tag_bits: u32,
 }
 
 impl Permutation<'_> {
@@ -139,7 +139,7 @@ impl Permutation<'_> {
     #[inline(always)]
     fn record<const N: usize>(&self, rank: u64, tag: u64, [low, high]: [u64; 2]) -> [u64; N] {
         let fields = if N == 3 {
-            [rank << self.rank_shift | tag, low, high, 0]
+            [rank << self.tag_bits | tag, low, high, 0]
         } else {
             [rank, tag, low, high]
         };
@@ -153,16 +153,23 @@ impl Permutation<'_> {
     {
         let mut words = Builder::new(self.plan.thread_memory / 4, &self.plan.budget.scratch);
         let mut special = 0;
-        sorter.empty(|record| {
-            let [tag, low, high] = [3, 2, 1].map(|from_end| record[N - from_end]);
-            if tag & HAS_LETTERS == 0 {
-                special = low;
-                return Ok(());
-            }
-            let planes = Planes { low, high, special: std::mem::take(&mut special) };
-            words.push_letters(planes, (tag >> COUNT_SHIFT & 0x7f) as usize)?;
-            if tag & ENDS_WORD == 0 { Ok(()) } else { words.end_word(tag & BEGINS_SEQUENCE != 0) }
-        })?;
+        sorter.empty(
+            #[inline(always)]
+            |record| {
+                let [tag, low, high] = [3, 2, 1].map(|from_end| record[N - from_end]);
+                if tag & HAS_LETTERS == 0 {
+                    special = low;
+                    return Ok(());
+                }
+                let planes = Planes { low, high, special: std::mem::take(&mut special) };
+                words.push_letters(planes, (tag >> COUNT_SHIFT & 0x7f) as usize)?;
+                if tag & ENDS_WORD == 0 {
+                    Ok(())
+                } else {
+                    words.end_word(tag & BEGINS_SEQUENCE != 0)
+                }
+            },
+        )?;
         words.finish()
     }
 }

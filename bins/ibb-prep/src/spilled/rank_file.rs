@@ -5,6 +5,7 @@
 
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
+use ibb_shared::dna::symbols::low_bits;
 use ibb_shared::error::Result;
 use ibb_shared::process::scratch::ScratchFile;
 
@@ -40,8 +41,7 @@ pub struct RankFile {
     pub tokens: u64,
     /// The bits of a token's number, or of a count of smaller suffixes.
     pub bits: u32,
-    /// The bytes of a rank.
-    width: usize,
+    layout: Layout,
     /// A block has `2^block_shift` ranks.
     pub block_shift: u32,
     /// For each block, its tied tokens plus 1; 0 until it is first written.
@@ -54,7 +54,12 @@ impl RankFile {
         let block_shift = (plan.thread_memory / 256).clamp(1 << 4, 1 << 13).ilog2();
         let tied = (0..tokens.div_ceil(1 << block_shift)).map(|_| AtomicU16::new(0)).collect();
         let (file, width) = (plan.budget.scratch.file()?, (bits + 1).div_ceil(8) as usize);
-        Ok(Self { file, tokens, bits, width, block_shift, tied })
+        let layout = Layout {
+            width,
+            rank_mask: low_bits(8 * width),
+            token_mask: low_bits(block_shift as usize),
+        };
+        Ok(Self { file, tokens, bits, layout, block_shift, tied })
     }
 
     pub fn blocks(&self) -> u64 {
@@ -67,7 +72,7 @@ impl RankFile {
 
     /// With the checksum, which also lets the last rank be read as eight bytes.
     pub fn block_bytes(&self) -> usize {
-        (self.width << self.block_shift) + ScratchFile::SEAL_BYTES
+        (self.layout.width << self.block_shift) + ScratchFile::SEAL_BYTES
     }
 
     pub fn reader(&self) -> RankReader<'_> {
@@ -92,21 +97,26 @@ impl RankFile {
     }
 
     fn store(&self, block: u64, bytes: &mut [u8]) -> Result<()> {
-        let lowest_bytes = bytes.iter().step_by(self.width).take(1 << self.block_shift);
+        let lowest_bytes = bytes.iter().step_by(self.layout.width).take(1 << self.block_shift);
         let tied: u16 = lowest_bytes.map(|&byte| u16::from(byte & 1)).sum();
         self.tied[block as usize].store(tied + 1, Relaxed);
         Ok(self.file.write_block(block * bytes.len() as u64, bytes)?)
     }
+}
 
-    /// Where a token's rank lies in its block.
-    #[inline(always)]
-    fn offset(&self, token: u64) -> usize {
-        (token as usize & ((1 << self.block_shift) - 1)) * self.width
-    }
+/// How ranks lie in a block.
+#[derive(Clone, Copy)]
+struct Layout {
+    /// The bytes of a rank.
+    width: usize,
+    rank_mask: u64,
+    token_mask: u64,
+}
 
+impl Layout {
     #[inline(always)]
-    fn mask(&self) -> u64 {
-        u64::MAX >> (64 - 8 * self.width)
+    fn offset(self, token: u64) -> usize {
+        (token & self.token_mask) as usize * self.width
     }
 }
 
@@ -121,17 +131,32 @@ pub struct RankReader<'a> {
     cache: Vec<(u64, Vec<u8>)>,
 }
 
+#[derive(Clone, Copy)]
+pub struct RankBlock<'a> {
+    bytes: &'a [u8],
+    layout: Layout,
+}
+
+impl RankBlock<'_> {
+    /// The token must lie in this block.
+    #[inline(always)]
+    pub fn get(self, token: u64) -> Rank {
+        Rank(eight_bytes(self.bytes, self.layout.offset(token)) & self.layout.rank_mask)
+    }
+}
+
 impl RankReader<'_> {
-    /// Past the last token, where no comparison gets, the rank is 0.
     #[inline(always)]
     pub fn get(&mut self, token: u64) -> Result<Rank> {
-        if token >= self.ranks.tokens {
-            return Ok(Rank(0));
+        Ok(self.block(token >> self.ranks.block_shift)?.get(token))
+    }
+
+    #[inline(always)]
+    pub fn block(&mut self, block: u64) -> Result<RankBlock<'_>> {
+        if self.cache[0].0 != block {
+            self.fetch(block)?;
         }
-        if self.cache[0].0 != token >> self.ranks.block_shift {
-            self.fetch(token >> self.ranks.block_shift)?;
-        }
-        Ok(Rank(eight_bytes(&self.cache[0].1, self.ranks.offset(token)) & self.ranks.mask()))
+        Ok(RankBlock { bytes: &self.cache[0].1, layout: self.ranks.layout })
     }
 
     #[cold]
@@ -163,8 +188,8 @@ impl RankEditor<'_> {
         if self.held[slot] != block {
             self.replace(slot, block)?;
         }
-        let offset = slot * self.ranks.block_bytes() + self.ranks.offset(token);
-        let merged = eight_bytes(&self.bytes, offset) & !self.ranks.mask() | rank.0;
+        let offset = slot * self.ranks.block_bytes() + self.ranks.layout.offset(token);
+        let merged = eight_bytes(&self.bytes, offset) & !self.ranks.layout.rank_mask | rank.0;
         self.bytes[offset..offset + 8].copy_from_slice(&merged.to_le_bytes());
         Ok(())
     }

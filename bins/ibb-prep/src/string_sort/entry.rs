@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::cpu::prefetch;
+use ibb_shared::cpu::prefetch_far;
 use rayon::prelude::*;
 
 use crate::collection::Boundary;
@@ -47,7 +47,8 @@ impl<Letters: Fn(&[Boundary]) -> Range<u64>> Strings<'_, Letters> {
 
     #[inline(always)]
     pub fn prefetch(&self, index: usize) {
-        prefetch(self.bounds, index + 1);
+        prefetch_far(self.bounds, index + 1);
+        prefetch_far(self.bounds, index + 2);
     }
 }
 

@@ -47,22 +47,36 @@ pub fn interleave(planes: u64) -> u64 {
 /// The first 63 symbols of a string of this length, its marker included, three bits each.
 #[inline(always)]
 pub fn exact_key(window: Planes, length: u64, collation: Collation) -> [u64; 3] {
-    /// Bit `i` of seven, moved to the lowest bit of symbol `i`.
-    const SPREAD: [u32; 128] = {
-        let (mut table, mut bits) = ([0; 128], 1usize);
-        while bits < 128 {
-            table[bits] = table[bits & (bits - 1)] | 1 << (18 - 3 * bits.trailing_zeros());
+    /// Bit `i` of eleven, moved to the lowest bit of symbol `i`.
+    static SPREAD: [u32; 2048] = {
+        let (mut table, mut bits) = ([0; 2048], 1usize);
+        while bits < 2048 {
+            table[bits] = table[bits & (bits - 1)] | 1 << (30 - 3 * bits.trailing_zeros());
             bits += 1;
         }
         table
     };
+    const ALL_ONES: u64 = (1 << 63) / 7;
+    #[inline(always)]
+    fn spread(plane: u64) -> [u64; 3] {
+        let eleven = |first: u32| u64::from(SPREAD[(plane >> first & 2047) as usize]);
+        // The second lookup's last symbol falls off the end.
+        [
+            eleven(0) << 30 | eleven(11) >> 3,
+            eleven(21) << 30 | eleven(32) >> 3,
+            eleven(42) << 30 | eleven(53) >> 3,
+        ]
+    }
     let inside = low_bits(length.min(64) as usize);
     let Planes { low, high, special } = collate(window, collation).map(|plane| plane & inside);
-    let seven = |first: usize| {
-        let spread = |plane: u64| u64::from(SPREAD[(plane >> first & 127) as usize]);
-        spread(inside) + spread(low) + 2 * spread(high) + spread(special)
-    };
-    [0, 21, 42].map(|first| seven(first) << 42 | seven(first + 7) << 21 | seven(first + 14))
+    // A letter is 1 more than its two bits, the greatest 1 more again, and the marker is 0.
+    let mut key = if length >= 63 { [ALL_ONES; 3] } else { spread(inside) };
+    let (low, high) = (spread(low), spread(high));
+    let special = if special == 0 { [0; 3] } else { spread(special) };
+    for at in 0..3 {
+        key[at] += low[at] + 2 * high[at] + special[at];
+    }
+    key
 }
 
 /// Makes the special plane mark the greatest letter, so that letters sort by `low + 2 high + special`.

@@ -15,7 +15,7 @@ use crate::collection::{Boundary, PackedText};
 
 /// The departure of a string that equals the pivot. Smaller strings have smaller ones.
 const EQUAL: u64 = 1 << 62;
-const AHEAD: usize = 32;
+const AHEAD: usize = 48;
 /// The memory for each string of a bucket.
 pub const STRING_BYTES: usize = size_of::<Tied>();
 

@@ -13,7 +13,7 @@ use crate::collection::{Cursor, Group, PackedText, Word, WordSource};
 
 /// Lengths below this are sorted by counting.
 const COUNTED: usize = 1 << 11;
-const AHEAD: usize = 32;
+const AHEAD: usize = 64;
 
 pub struct Transposer<'a> {
     source: WordSource<'a>,

@@ -67,10 +67,15 @@ impl<R: Read> StoreReader<R> {
     }
 
     /// Reads on to the end of this text, passing over any slabs that are left.
-    pub fn finish(mut self, scratch: &Scratch) -> Result<Ending<R>> {
+    pub fn finish(self, scratch: &Scratch) -> Result<Ending<R>> {
+        self.finish_into(Attachments::new(scratch))
+    }
+
+    /// [`Self::finish`], with the caller's choice of how much the attachments may keep in memory.
+    pub fn finish_into(mut self, mut attachments: Attachments) -> Result<Ending<R>> {
         let mut slab = Slab::default();
         while self.read(&mut slab)? {}
-        let mut attachments = Attachments::new(scratch);
+
         while self.kind != HEADER
             && attachments.absorb(self.kind, &self.payload, self.frames.context())?
         {

@@ -121,3 +121,32 @@ impl Slab {
         Some(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gaps_of_every_size_are_plain_varints_and_come_back() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for most_bits in 0..38 {
+            let (mut slab, mut plain, mut number) = (Slab::default(), Vec::new(), 0);
+            slab.reset(Some(9));
+            for _ in 0..300 {
+                let bits = random.u32(..=most_bits);
+                let (gap, begins_sequence) = (random.u64(..1 << bits), random.bool());
+                put_varint(&mut plain, 2 * gap + u64::from(begins_sequence));
+                slab.starts.push(Start { number: number + gap, begins_sequence });
+                slab.letters.push(random.u32(..));
+                number += gap + 1;
+            }
+            let (mut bytes, mut back) = (Vec::new(), Slab::default());
+            slab.encode(&mut bytes);
+            assert!(bytes.ends_with(&plain));
+            let mut fields = Fields(&bytes);
+            assert_eq!((back.decode(&mut fields), &back), (Some(()), &slab));
+            assert!(fields.0.is_empty());
+            assert_eq!(back.decode(&mut Fields(&bytes[..bytes.len() - 1])), None);
+        }
+    }
+}

@@ -2,10 +2,14 @@
 
 use rayon::prelude::*;
 
+use crate::cpu::prefetch;
+use crate::error::Result;
+
 /// Fewer items than this are not worth the counters, and more than that go to all threads.
-const FEW: usize = 1 << 8;
+const FEW: usize = 1 << 9;
 pub const MANY: usize = 1 << 20;
 const DIGIT_BITS: u32 = 11;
+const AHEAD: usize = 24;
 
 /// Sorts numbers by their high 32 bits. `spare` is only lent, and grows to their size.
 pub fn sort_by_high_half(items: &mut [u64], spare: &mut Vec<u64>) {
@@ -39,20 +43,61 @@ pub fn sort_by_high_half(items: &mut [u64], spare: &mut Vec<u64>) {
     deal(spare, items, 2);
 }
 
-/// Replaces `order` with one number for each record, in the records' order. Its low half is the
-/// record's index.
-pub fn order_of<const N: usize>(records: &[[u64; N]], order: &mut Vec<u64>, spare: &mut Vec<u64>) {
+/// Hands out the records in order. They stay where they are: what is sorted, in `order`, is 32 bits of
+/// each above its index.
+#[inline(always)]
+pub fn for_each_sorted<const N: usize>(
+    records: &[[u64; N]],
+    order: &mut Vec<u64>,
+    spare: &mut Vec<u64>,
+    mut emit: impl FnMut(&[u64; N]) -> Result<()>,
+) -> Result<()> {
     let extend =
         |(least, most): (u64, u64), record: &[u64; N]| (least.min(record[0]), most.max(record[0]));
     let (least, most) = records.iter().fold((u64::MAX, 0), extend);
-    // The 32 bits of the first number in which the records differ most.
     let shift = most.saturating_sub(least).leading_zeros().min(63);
     let key = |(record, index): (&[u64; N], u64)| (record[0] - least) << shift >> 32 << 32 | index;
     order.clear();
     order.extend(records.iter().zip(0..).map(key));
     sort_by_high_half(order, spare);
-    let record = |item: &u64| &records[*item as u32 as usize];
-    for tie in order.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|tie| tie.len() > 1) {
-        tie.sort_unstable_by(|a, b| record(a).cmp(record(b)));
+    let mut sorted_end = 0;
+    for at in 0..order.len() {
+        prefetch(records, order.get(at + AHEAD).map_or(0, |&later| index(later)));
+        let is_tied = |other: &u64| other >> 32 == order[at] >> 32;
+        if at >= sorted_end && order.get(at + 1).is_some_and(is_tied) {
+            sorted_end = at + order[at..].iter().take_while(|other| is_tied(other)).count();
+            sort_tie(records, &mut order[at..sorted_end], spare);
+        }
+        emit(&records[index(order[at])])?;
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn index(item: u64) -> usize {
+    item as u32 as usize
+}
+
+/// Sorts by the 32 bits from the first one on in which the records differ, and so on.
+fn sort_tie<const N: usize>(records: &[[u64; N]], tie: &mut [u64], spare: &mut Vec<u64>) {
+    let (first, mut differences) = (records[index(tie[0])], [0; N]);
+    for &item in &tie[1..] {
+        let record = &records[index(item)];
+        (0..N).for_each(|at| differences[at] |= first[at] ^ record[at]);
+    }
+    let Some(at) = differences.iter().position(|&bits| bits != 0) else { return };
+    let shift = differences[at].leading_zeros();
+    for item in tie.iter_mut() {
+        let record = &records[index(*item)];
+        let key = record[at] << shift | record.get(at + 1).unwrap_or(&0) >> 1 >> (63 - shift);
+        *item = key >> 32 << 32 | index(*item) as u64;
+    }
+    if let [a, b] = tie {
+        (*a, *b) = ((*a).min(*b), (*a).max(*b));
+        return;
+    }
+    sort_by_high_half(tie, spare);
+    for tie in tie.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|tie| tie.len() > 1) {
+        sort_tie(records, tie, spare);
     }
 }
