@@ -17,7 +17,7 @@ fn write_large_input(sandbox: &Sandbox) {
 fn spilling_changes_no_byte() {
     let sandbox = Sandbox::default();
     write_large_input(&sandbox);
-    for flags in ["--cut never --strands both --order rclo", "--for fmlrc2", "--for bwa"] {
+    for flags in ["--cut never --strands both --order rclo", "--for fmlrc2", "--strands both"] {
         // With no folder for temporary files, the first run shows that it needs none, and the second
         // that it does.
         let (prep, little) = (format!("ibb-prep {flags} in.fa"), "-t 3 --working-memory 1M");
@@ -26,6 +26,8 @@ fn spilling_changes_no_byte() {
         sandbox.refused(&format!("TMPDIR=missing {prep} {little}"), 1, &refusal);
         sandbox.ok(&format!("ulimit -n 32; {prep} {little} | cmp - a.words"));
     }
+    sandbox.ok("ibb-prep --for bwa in.fa -o a.words; \
+        ibb-prep --for bwa in.fa -t 3 --working-memory 1M -o b.words && cmp a.words b.words");
 }
 
 #[test]
