@@ -1,5 +1,12 @@
 //! Containers that stay in memory while they fit the budget and go on in temporary files after
 //! that. Code that uses them needs no second version for input that is larger than memory.
+//!
+//! | Container | Is filled | Is read |
+//! |---|---|---|
+//! | [`Spool`] of bytes, or [`List`] of records on top of it | in order, by one thread | in order, from any point |
+//! | [`Bins`] | in any order, by all threads | a bin at a time, once, in no order |
+//! | [`Array`], filled by [`scatter`] through bins | in any order, by all threads | by index |
+//! | [`Sorter`] | in any order | sorted, once |
 
 mod array;
 mod bins;
@@ -10,8 +17,8 @@ mod scatter;
 mod sorter;
 mod spool;
 
-pub use array::{Addressable, Appender, Array, Reader};
-pub use bins::{Bins, Outbox, Outbox as BinWriter, with_bins};
+pub use array::{Array, Reader};
+pub use bins::{BinWriter, BinWriter as Outbox, Bins, with_bins};
 pub use list::{List, ListReader};
 pub use region::Region;
 pub use scatter::{Entry, scatter};

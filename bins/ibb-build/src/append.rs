@@ -1,14 +1,17 @@
 //! `--append`: the engine builds the BWT of the new sequences alone, and it is merged into the old.
 //!
-//! The rows of both keep their order, so one bit for each row of the result says which of the two
-//! it comes from. [`marks`] finds these bits by walking the new sequences in both BWTs at once,
-//! and [`interleave`] follows them.
+//! The rows of both keep their order, so the merge only needs each new row's *insertion point*: the
+//! number of old suffixes that are smaller than its own. [`search`] finds these by walking the new
+//! sequences, [`points`] keeps them in a few bits each, and [`merge`] follows them.
 
 mod agreement;
 mod interleave;
-mod marks;
+mod merge;
 mod names;
 mod pair;
+mod points;
+mod search;
+mod stepping;
 
 use std::io;
 use std::path::Path;
@@ -17,17 +20,17 @@ use ibb_shared::dna::digest::{Digest, SequenceHash};
 use ibb_shared::dna::symbols::SymbolSource;
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::bwt::BwtReader;
+use ibb_shared::formats::bwt::{self, BwtReader};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::{self, RankIndex, Sequence};
 use ibb_shared::process::input::Input;
 use ibb_shared::process::report;
 use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::Array;
 
-use interleave::Interleaved;
+use merge::Merged;
 use names::NameList;
 use pair::Pair;
+use points::InsertionPoints;
 
 /// An open BWT that the store's sequences may be added to.
 pub struct OldBwt {
@@ -43,7 +46,7 @@ pub struct Joined {
     pub manifest: Manifest,
     pub attachments: Attachments,
     pair: Pair,
-    marks: Array<u64>,
+    points: InsertionPoints,
 }
 
 impl OldBwt {
@@ -78,28 +81,39 @@ impl OldBwt {
         joined(&self.known(), &self.new)
     }
 
-    /// Another tool's file has no digest; `wants_digest` has one worked out from its sequences.
+    /// [`Self::join_index`] for a new BWT that has no index yet.
     pub fn join(
-        mut self,
+        self,
         source: &mut dyn SymbolSource,
+        attachments: Attachments,
+        wants_digest: bool,
+        resources: &Resources,
+    ) -> Result<Joined> {
+        let half = resources.with_memory(resources.memory / 2);
+        let new = RankIndex::build(source, self.new.settings.collation, "the result", &half)?;
+        self.join_index(new, attachments, wants_digest, resources)
+    }
+
+    /// Another tool's file has no digest; `wants_digest` has one worked out from its sequences.
+    /// `resources.memory` includes that of `new`.
+    pub fn join_index(
+        mut self,
+        mut new: RankIndex,
         mut attachments: Attachments,
         wants_digest: bool,
         resources: &Resources,
     ) -> Result<Joined> {
+        bwt::check_counts(new.counts(), &self.new)?;
         let (mut old, name) = (self.known(), self.reader.name().to_owned());
-        let is_foreign = old.digest.is_none();
         let collation = self.new.settings.collation;
-        let pair = if is_foreign && wants_digest {
-            let half = resources.with_memory(resources.memory / 2);
-            let index = RankIndex::build(&mut self.reader, collation, &name, &half)?;
-            old.digest = Some(digest_of(&index, &index.spare(resources))?);
-            Pair::build(&mut index.symbols()?, source, &self.new, &index.spare(resources))?
-        } else {
-            Pair::build(&mut self.reader, source, &self.new, resources)?
-        };
-        old.counts = pair.old.counts;
-        if is_foreign {
-            agreement::check_symbols(&pair, &name, self.new.settings)?;
+        let index = RankIndex::build(&mut self.reader, collation, &name, &new.spare(resources))?;
+        new.load(&index.spare(resources))?;
+        let pair = Pair { old: index, new };
+        let spare = pair.spare(resources);
+        old.counts = pair.old.counts();
+        if old.digest.is_none() {
+            agreement::check_symbols(&pair.old, &name, self.new.settings)?;
+            old.digest = wants_digest.then(|| digest_of(&pair.old, &spare)).transpose()?;
         }
         let old_names = match self.name_list {
             Some(list) => Some(list.fitting(old.sequences(), self.new.settings.strands)?),
@@ -109,25 +123,20 @@ impl OldBwt {
             io::copy(&mut new_names.reader(), &mut names)?;
             *attachments.entry(Attachment::Names) = names;
         }
-        let marks = marks::find(&pair, &pair.index.spare(resources))?;
-        Ok(Joined { manifest: joined(&old, &self.new), attachments, pair, marks })
+        let points = search::find_points(&pair, &spare)?;
+        Ok(Joined { manifest: joined(&old, &self.new), attachments, pair, points })
     }
 }
 
 impl Joined {
     pub fn symbols(&self) -> Result<impl SymbolSource + '_> {
-        Interleaved::new(
-            self.pair.old_symbols()?,
-            self.pair.new_symbols()?,
-            &self.marks,
-            self.manifest.rows(),
-        )
+        Merged::new(self.pair.old.symbols()?, self.pair.new.symbols()?, &self.points)
     }
 
     /// What it leaves of `resources`.
     pub fn spare(&self, resources: &Resources) -> Resources {
-        let rest = self.marks.spare(&self.pair.index.spare(resources));
-        rest.with_memory(rest.memory.saturating_sub(interleave::MEMORY))
+        let rest = self.points.spare(&self.pair.spare(resources));
+        rest.with_memory(rest.memory.saturating_sub(merge::MEMORY))
     }
 }
 
@@ -143,7 +152,7 @@ fn joined(old: &Manifest, new: &Manifest) -> Manifest {
 fn digest_of(index: &RankIndex, resources: &Resources) -> Result<u64> {
     let mut digest = Digest::default();
     index::measure(index, resources, |sequence: Sequence<SequenceHash>| {
-        digest.push(sequence.weight.finish());
+        digest.push(sequence.measure.finish());
         Ok(())
     })?;
     Ok(digest.value())

@@ -1,139 +1,133 @@
-//! The layout of the rank index: 128 rows and their counts in each cache line.
+//! A page of the rank index: 65,536 rows, with counts from the page's start.
+//!
+//! Each page takes the smallest of three layouts, so one index serves a genome without `N`, reads
+//! with a marker every hundred rows, and a pangenome of long runs, or any mixture of them.
 
-use bytemuck::{Pod, Zeroable};
+mod entry;
+pub(super) mod planes;
+pub(super) mod runs;
 
-use crate::cpu::prefetch;
-use crate::dna::alphabet::Symbol;
-use crate::dna::symbols::{Planes, Symbols};
-use crate::spill::Addressable;
+use std::ops::Range;
 
-const LINE_ROWS: usize = 128;
-const LINES: usize = 512;
-/// Lines count from the start of a *section* of `2^SECTION_SHIFT` rows. Sections are so few that
-/// their own counts stay in cache.
-pub const SECTION_SHIFT: usize = 21;
+use bytemuck::TransparentWrapper;
+pub(super) use entry::{Entry, HalfLine, Layout, ROWS, code};
 
-/// A symbol's bits in a line, which also index its counts. `N` lacks the high bit of
-/// [`Symbol::bits`], so that the codes run from 0 to 5.
-#[inline(always)]
-pub const fn code(symbol: Symbol) -> usize {
-    let bits = symbol.bits() as usize;
-    bits & !(bits >> 1 & 2)
-}
+use crate::dna::symbols::{Run, Symbols, expand_runs, find_runs};
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct Line {
-    /// Six counts of the symbols before the second half; from the middle, a rank is one popcount.
-    middle: [u8; 16],
-    /// The three planes of 64 rows, twice.
-    halves: [[u64; 3]; 2],
-}
-
-/// Queries take the row's number in the whole BWT.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct Page([Line; LINES]);
+/// Only the index can read a page, as it keeps the layouts.
+#[derive(TransparentWrapper)]
+#[repr(transparent)]
+pub struct Page([HalfLine]);
 
 impl Page {
-    pub const ROWS: usize = LINE_ROWS * LINES;
+    pub const ROWS: usize = ROWS;
 
-    /// Takes its symbols from `start` on, and returns how often each occurs.
+    /// The [`code`] at `offset`, and how often it occurs before.
     #[inline(always)]
-    pub(super) fn fill(&mut self, symbols: &Symbols, start: usize) -> [u64; 6] {
-        let mut counts = [0; 6];
-        for (number, line) in self.0.iter_mut().enumerate() {
-            for half in 0..2 {
-                if half == 1 {
-                    line.middle = pack(counts).to_le_bytes();
-                }
-                let planes = symbols.word(start / 64 + 2 * number + half);
-                line.halves[half] = [planes.low, planes.high & !planes.special, planes.special];
-                for symbol in Symbol::ALL {
-                    counts[symbol as usize] += u64::from(planes.matches(symbol).count_ones());
-                }
+    pub(super) fn own_rank(&self, entry: &Entry, offset: u16) -> (usize, u16) {
+        match entry.layout {
+            Layout::RUNS => runs::Group::holding(&self.0, entry.groups, offset).own_rank(offset),
+            layout => planes::own_rank(&self.0, layout, offset),
+        }
+    }
+
+    /// How often `code` occurs before `offset`.
+    #[inline(always)]
+    pub(super) fn rank(&self, entry: &Entry, code: usize, offset: u16) -> u16 {
+        match entry.layout {
+            Layout::RUNS => runs::Group::holding(&self.0, entry.groups, offset).rank(code, offset),
+            layout => planes::rank(&self.0, layout, code, offset),
+        }
+    }
+
+    /// [`Self::rank`] of every code.
+    #[inline(always)]
+    pub(super) fn ranks(&self, entry: &Entry, offset: u16) -> [u16; 6] {
+        let mut ranks = [0; 6];
+        if entry.layout == Layout::RUNS {
+            let group = runs::Group::holding(&self.0, entry.groups, offset);
+            for (code, rank) in ranks.iter_mut().enumerate() {
+                *rank = group.rank(code, offset);
+            }
+        } else {
+            for (code, rank) in ranks.iter_mut().enumerate() {
+                *rank = planes::rank(&self.0, entry.layout, code, offset);
             }
         }
-        counts[Symbol::A as usize] -= (start + Self::ROWS).saturating_sub(symbols.len()) as u64;
-        counts
+        ranks
     }
 
-    /// Adds the symbols of the section's earlier pages to the counts.
-    pub(super) fn follow(&mut self, earlier: [u64; 6]) {
-        let earlier = pack(earlier);
-        for line in &mut self.0 {
-            line.middle = (u128::from_le_bytes(line.middle) + earlier).to_le_bytes();
+    pub(super) fn append_symbols(&self, entry: &Entry, offsets: Range<usize>, to: &mut Symbols) {
+        match entry.layout {
+            Layout::RUNS => runs::decode(&self.0, entry.groups, offsets, |run| {
+                to.push_run(run.symbol(), run.length() as usize);
+            }),
+            layout => planes::decode(&self.0, layout, offsets, to),
         }
     }
 
-    pub(super) fn append_to(&self, symbols: &mut Symbols, count: usize) {
-        for row in (0..count).step_by(64) {
-            let [low, high, special] = self.planes(row as u64);
-            let planes = Planes { low, high: high | (low & special), special };
-            symbols.push_planes(planes, (count - row).min(64));
+    /// Shows `each` the runs at `offsets`, in order.
+    pub(super) fn each_run(&self, entry: &Entry, offsets: Range<usize>, each: impl FnMut(Run)) {
+        if entry.layout == Layout::RUNS {
+            return runs::decode(&self.0, entry.groups, offsets, each);
         }
-    }
-
-    #[inline(always)]
-    fn line(&self, row: u64) -> &Line {
-        &self.0[row as usize / LINE_ROWS % LINES]
-    }
-
-    #[inline(always)]
-    fn planes(&self, row: u64) -> [u64; 3] {
-        self.line(row).halves[row as usize / 64 % 2]
-    }
-
-    #[inline(always)]
-    pub fn symbol(&self, row: u64) -> Symbol {
-        let [low, high, special] = self.planes(row);
-        Planes { low, high, special }.get(row as usize % 64)
-    }
-
-    /// How often `symbol` occurs in the row's section before it.
-    #[inline(always)]
-    pub(super) fn rank(&self, symbol: Symbol, row: u64) -> u64 {
-        let code = code(symbol) as u64;
-        self.rank_of_bits([code & 1, code >> 1 & 1, code >> 2], row).1
-    }
-
-    /// The [`code`] of the row's own symbol, and its [`Self::rank`].
-    #[inline(always)]
-    pub(super) fn own_rank(&self, row: u64) -> (usize, u64) {
-        let [low, high, special] = self.planes(row);
-        let bit = |plane: u64| plane >> (row % 64) & 1;
-        self.rank_of_bits([bit(low), bit(high), bit(special)], row)
-    }
-
-    #[inline(always)]
-    fn rank_of_bits(&self, bits: [u64; 3], row: u64) -> (usize, u64) {
-        let (code, planes) = ((bits[0] + 2 * bits[1] + 4 * bits[2]) as usize, self.planes(row));
-        let agreeing = |plane: usize| planes[plane] ^ bits[plane].wrapping_sub(1);
-        let matches = agreeing(0) & agreeing(1) & agreeing(2);
-        let (at, bytes) = (code * SECTION_SHIFT, bytemuck::bytes_of(self.line(row)));
-        let middle = u32::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[at / 8..][..4]));
-        let middle = u64::from(middle >> (at % 8)) % (1 << SECTION_SHIFT);
-        // All ones in the first half, where the rows from here to the middle are taken away.
-        let back = (row / 64 % 2).wrapping_sub(1);
-        let between = u64::from((matches & (((1 << (row % 64)) - 1) ^ back)).count_ones());
-        (code, middle.wrapping_add(between ^ back).wrapping_sub(back))
+        let (mut symbols, mut found) = (Symbols::default(), Vec::new());
+        planes::decode(&self.0, entry.layout, offsets, &mut symbols);
+        find_runs(crate::cpu::Cpu::chosen(), &symbols, &mut found);
+        found.into_iter().for_each(each);
     }
 }
 
-#[inline(always)]
-fn pack(counts: [u64; 6]) -> u128 {
-    let mut packed = 0;
-    for symbol in Symbol::ALL {
-        packed |= u128::from(counts[symbol as usize]) << (code(symbol) * SECTION_SHIFT);
-    }
-    packed
+/// Makes consecutive pages. An entry's `start` is its place in `data`, and its `targets` are the
+/// counts of its own page, until the pages join an index.
+#[derive(Default)]
+pub(super) struct Encoder {
+    pub entries: Vec<Entry>,
+    pub data: Vec<HalfLine>,
+    symbols: Symbols,
+    runs: Vec<Run>,
 }
 
-impl Addressable for Page {
-    const SHIFT: u32 = Self::ROWS.ilog2();
-
+impl Encoder {
+    /// Adds a page of the symbols from `start` on, which is a multiple of [`ROWS`].
     #[inline(always)]
-    fn prefetch(&self, row: u64) {
-        prefetch(&self.0, row as usize / LINE_ROWS % LINES);
+    pub fn add_symbols(&mut self, symbols: &Symbols, start: usize) {
+        let rows = start..symbols.len().min(start + ROWS);
+        let layout = planes::layout_for(symbols, rows.clone());
+        let words = rows.start / 64..rows.end.div_ceil(64);
+        let (mut changes, most) = (0, most_runs(layout));
+        let has_few_runs = words.into_iter().all(|word| {
+            let planes = symbols.word(word);
+            let changed = planes.map(|plane| plane ^ (plane << 1 | plane & 1));
+            changes += (changed.low | changed.high | changed.special).count_ones() as usize;
+            changes < most
+        });
+        if has_few_runs {
+            self.symbols.clear();
+            self.symbols.extend_from(symbols, rows.clone());
+            find_runs(crate::cpu::Cpu::chosen(), &self.symbols, &mut self.runs);
+            if self.runs.len() <= most {
+                return self.entries.push(runs::encode(&self.runs, &mut self.data));
+            }
+        }
+        self.entries.push(planes::encode(symbols, rows, layout, &mut self.data));
     }
+
+    /// Adds a page of runs that come to at most [`ROWS`].
+    #[inline(always)]
+    pub fn add_runs(&mut self, page: &mut [Run]) {
+        let has_special = page.iter().any(|run| code(run.symbol()) >= 4);
+        let layout = if has_special { Layout::THREE_PLANES } else { Layout::TWO_PLANES };
+        self.entries.push(if page.len() <= most_runs(layout) {
+            runs::encode(page, &mut self.data)
+        } else {
+            expand_runs(page, &mut self.symbols);
+            planes::encode(&self.symbols, 0..self.symbols.len(), layout, &mut self.data)
+        });
+    }
+}
+
+/// Planes answer faster than runs, so runs are chosen only where they halve the page.
+fn most_runs(rival: Layout) -> usize {
+    runs::capacity(rival.half_lines() / 2)
 }

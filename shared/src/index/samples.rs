@@ -1,125 +1,130 @@
 //! Suffix-array samples: the sequence and offset of every so many rows.
+//!
+//! A walk that starts in the middle of a sequence does not know its text position. So at each
+//! sampled row it leaves a *note*: its segment, and the steps that it has taken. Once the segments
+//! are joined, the note and the place of the segment give the sample.
+
+mod at_splitters;
+mod notes;
+mod start_order;
 
 use std::ops::Range;
 
-use super::{RankIndex, Sequence, Splitters, TextPosition, Weight, measure, place};
+pub use at_splitters::SplitterSamples;
+use notes::{NoteFormat, SampledRows};
+
+use super::rank_index::RankIndex;
+use super::segments::{Join, Link, Measure, Sequence, TextPosition};
+use crate::cpu::prefetch;
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::spill::{Array, Entry, scatter};
-
-/// The text position of every splitter.
-pub type SplitterSamples = Samples;
+use crate::spill::Array;
 
 pub struct Samples {
-    splitters: Splitters,
-    places: Array<TextPosition>,
+    values: Values,
     start_order: Array<u64>,
-    sequences: u64,
-    first: u64,
-    step: u64,
-    rows: u64,
+}
+
+enum Values {
+    /// The places of the segments are in memory, and are added to the notes as these are read.
+    Noted { notes: Array<u64>, format: NoteFormat, places: Array<TextPosition> },
+    Placed(Array<TextPosition>),
 }
 
 impl Samples {
     /// Samples the rows `first + j * step`, where `step` is a power of two.
     /// `resources.memory` is what the index leaves: see [`RankIndex::spare`].
-    pub fn regular(
-        index: &RankIndex,
-        first: u64,
-        step: u64,
-        resources: &Resources,
-    ) -> Result<Self> {
-        // As a rule these rows make enough walks, and the other splitters only make sure.
-        let are_dense = step <= if index.pages.resident().is_some() { 256 } else { 32 };
-        let splitters = if are_dense { index.splitters_every(2048) } else { index.splitters() };
-        let samples = Self::at_splitters(index, splitters.with_regular(first, step), resources)?;
-        Ok(Self { first, step, ..samples })
+    pub fn regular(index: &RankIndex, first: u64, step: u64, resources: &Resources) -> Result<Self> {
+        Self::measured(index, first, step, resources, |_: Sequence<u64>| Ok(()))
     }
 
-    /// [`Self::regular`] and [`measure`] together.
-    pub fn measured<W: Weight>(
+    /// The same, and shows `each` every sequence in order, from the same walk.
+    pub fn measured<M: Measure>(
         index: &RankIndex,
         first: u64,
         step: u64,
         resources: &Resources,
-        each: impl FnMut(Sequence<W>) -> Result<()>,
+        mut each: impl FnMut(Sequence<M>) -> Result<()>,
     ) -> Result<Self> {
-        measure(index, resources, each)?;
-        Self::regular(index, first, step, resources)
+        let sampled = SampledRows::new(index.rows(), first, step);
+        let (memory, note_bytes) = (resources.memory, 8 * sampled.count);
+        let splitters = index.splitters_within(&resources.with_memory(memory / 2));
+        // Joining holds the links and the places, and gives each table half of what is left.
+        let for_joining = 5 * splitters.count() * size_of::<Link<M>>() as u64;
+        let kept = if index.is_resident() { for_joining.min(memory / 2) } else { memory / 2 };
+        let for_notes = note_bytes.min(memory - kept);
+        let (notes, format, links) = notes::take::<M>(
+            index,
+            splitters,
+            sampled,
+            &resources.with_memory(for_notes),
+            &resources.with_memory(memory - for_notes),
+        )?;
+        let (start_order, places) =
+            start_order::gather(index, &notes.spare(resources), |note_start, rest| {
+                let mut each = |sequence: Sequence<M>| each(sequence).and(note_start(sequence));
+                Join { index, wants_places: true, each: &mut each }.run(&links, rest)
+            })?;
+        drop(links);
+        let values = match places.resident() {
+            Some(_) => Values::Noted { notes, format, places },
+            None => {
+                let rest = start_order.spare(&notes.spare(resources));
+                Values::Placed(notes::resolve(&notes, format, &places, &rest)?)
+            }
+        };
+        Ok(Self { values, start_order })
     }
 
     /// The number of sampled rows.
     pub fn count(&self) -> u64 {
-        self.rows.saturating_sub(self.first).div_ceil(self.step)
-    }
-
-    /// Replaces `places` with the samples that have these numbers. Any thread may call it.
-    pub fn read(&self, numbers: Range<u64>, places: &mut Vec<TextPosition>) -> Result<()> {
-        let mut table = self.places.reader()?;
-        places.clear();
-        for splitter in numbers.filter_map(|j| self.splitters.at(self.first + j * self.step)) {
-            places.push(*table.get(splitter)?);
+        match &self.values {
+            Values::Noted { notes, .. } => notes.len(),
+            Values::Placed(samples) => samples.len(),
         }
-        Ok(())
     }
 
     /// What the samples leave of `resources`.
     pub fn spare(&self, resources: &Resources) -> Resources {
-        self.start_order.spare(&self.places.spare(resources))
+        self.start_order.spare(&match &self.values {
+            Values::Noted { notes, places, .. } => notes.spare(&places.spare(resources)),
+            Values::Placed(samples) => samples.spare(resources),
+        })
     }
 
-    pub fn at_splitters(
-        index: &RankIndex,
-        splitters: Splitters,
-        resources: &Resources,
-    ) -> Result<Self> {
-        let (sequences, rows) = (index.sequences(), index.rows());
-        let own = resources.with_memory((8 * sequences).min(resources.memory / 4));
-        let rest = resources.with_memory(resources.memory - own.memory);
-        let mut places = None;
-        let start_order = scatter(sequences, sequences, &own, |put| {
-            let mut entries = Vec::new();
-            places = Some(place(index, &splitters, &rest, |sequence| {
-                entries.push(Entry { index: sequence.rank, item: sequence.number });
-                if entries.len() == 1024 {
-                    put(&entries)?;
-                    entries.clear();
-                }
-                Ok(TextPosition { sequence: sequence.number, offset: sequence.weight })
-            })?);
-            put(&entries)
-        })?;
-        let places = places.expect("the start order was filled");
-        Ok(Self { splitters, places, start_order, sequences, first: rows, step: 1, rows })
+    /// Replaces `samples` with those that have these numbers. Any thread may call it.
+    pub fn read(&self, numbers: Range<u64>, samples: &mut Vec<TextPosition>) -> Result<()> {
+        samples.clear();
+        match &self.values {
+            Values::Placed(array) => array.visit(numbers, |part| samples.extend_from_slice(part)),
+            Values::Noted { notes, format, places } => {
+                let places = places.resident().unwrap_or_default();
+                notes.visit(numbers, |notes| {
+                    samples.extend(notes.iter().enumerate().map(|(at, &note)| {
+                        let ahead = notes.get(at + 32).unwrap_or(&note);
+                        prefetch(places, format.segment(*ahead) as usize);
+                        format.sample(note, places[format.segment(note) as usize])
+                    }));
+                })
+            }
+        }
     }
 
-    #[inline(always)]
-    pub fn splitters(&self) -> &Splitters {
-        &self.splitters
-    }
-
-    /// The place of each splitter.
-    pub fn place_table(&self) -> &Array<TextPosition> {
-        &self.places
-    }
-
-    /// [`Self::start_order`], to be read at random.
-    pub fn start_table(&self) -> &Array<u64> {
-        &self.start_order
+    /// All samples, in order.
+    pub fn places(&self) -> Result<impl Iterator<Item = Result<TextPosition>>> {
+        const AT_ONCE: u64 = 1 << 12;
+        let mut part = Vec::new();
+        Ok((0..self.count()).map(move |number| {
+            if number % AT_ONCE == 0 {
+                self.read(number..self.count().min(number + AT_ONCE), &mut part)?;
+            }
+            Ok(part.get((number % AT_ONCE) as usize).copied().unwrap_or_default())
+        }))
     }
 
     /// The sequence numbers sorted by whole sequence: entry `j` belongs to the `j`th marker.
     pub fn start_order(&self) -> Result<impl Iterator<Item = Result<u64>>> {
         let mut order = self.start_order.reader()?;
-        Ok((0..self.sequences).map(move |rank| order.get(rank).copied()))
-    }
-
-    /// The places of the regular rows, in order.
-    pub fn places(&self) -> Result<impl Iterator<Item = Result<TextPosition>>> {
-        let mut places = self.places.reader()?;
-        let rows = (self.first..self.rows).step_by(self.step as usize);
-        Ok(rows
-            .filter_map(|row| self.splitters.at(row))
-            .map(move |splitter| places.get(splitter).copied()))
+        Ok((0..self.start_order.len()).map(move |rank| order.get(rank).copied()))
     }
 }

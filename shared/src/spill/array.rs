@@ -1,23 +1,16 @@
-//! A fixed array that lives in memory or in a temporary file.
+//! An array of a fixed length, in memory or in a temporary file. A file is made of checksummed
+//! blocks, of which each reader keeps a few.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use bytemuck::Pod;
-use rayon::prelude::*;
 
 use super::region::Region;
-
+use crate::cpu::prefetch_far;
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::process::scratch::{Scratch, ScratchFile};
-
-/// An item of an array that is looked up by position, and may cover several positions.
-pub trait Addressable: Pod + Sync {
-    /// An item covers `2^SHIFT` positions.
-    const SHIFT: u32;
-
-    fn prefetch(&self, position: u64);
-}
+use crate::process::scratch::ScratchFile;
 
 pub struct Array<T> {
     len: u64,
@@ -36,8 +29,44 @@ impl<T: Pod + Sync> Array<T> {
     /// A block and a cache line that ends in its checksum.
     pub(crate) const SEALED_BYTES: usize = (size_of::<T>() << Self::BLOCK_SHIFT) + 64;
 
-    pub(crate) fn in_region(len: u64, region: Region) -> Self {
+    pub(super) fn in_region(len: u64, region: Region) -> Self {
         Self { len, storage: Storage::Memory(region), items: PhantomData }
+    }
+
+    /// The file has been filled by [`Self::write`].
+    pub(super) fn in_file(len: u64, file: ScratchFile) -> Self {
+        Self { len, storage: Storage::Disk(file), items: PhantomData }
+    }
+
+    /// Writes the items from `first` on, which begins a block.
+    pub(super) fn write(file: &ScratchFile, first: u64, items: &[T]) -> Result<()> {
+        let mut sealed = vec![0; Self::SEALED_BYTES];
+        let blocks = items.chunks(1 << Self::BLOCK_SHIFT);
+        for (number, block) in (first >> Self::BLOCK_SHIFT..).zip(blocks) {
+            sealed[..size_of_val(block)].copy_from_slice(bytemuck::cast_slice(block));
+            file.write_block(number * sealed.len() as u64, &mut sealed)?;
+        }
+        Ok(())
+    }
+
+    /// Divides `len` items into stretches of `2^shift`, for that many threads to hold one each.
+    /// Returns `(threads, shift)`.
+    pub(crate) fn stretches(len: u64, resources: &Resources) -> (u64, u32) {
+        let room = (resources.memory / size_of::<T>() as u64).max(1);
+        // A stretch that stays in cache is best, but each needs a bin with blocks of a useful size.
+        let cached = (1 << 21) / size_of::<T>() as u64;
+        let least = len.div_ceil((resources.memory >> 15).clamp(1, 1024)).next_power_of_two();
+        let items = (room / resources.threads as u64).min(cached).max(least).min(room);
+        let shift = items.ilog2().max(Self::BLOCK_SHIFT);
+        ((room >> shift).clamp(1, resources.threads as u64), shift)
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
     }
 
     pub(crate) fn blocks(&self) -> u64 {
@@ -61,6 +90,23 @@ impl<T: Pod + Sync> Array<T> {
     pub fn spare(&self, resources: &Resources) -> Resources {
         let held = self.resident().map_or(0, size_of_val);
         resources.with_memory(resources.memory.saturating_sub(held as u64))
+    }
+
+    /// Shows `each` the items at `indexes` in order, many at a time.
+    pub fn visit(&self, indexes: Range<u64>, mut each: impl FnMut(&[T])) -> Result<()> {
+        let (start, end) = (indexes.start as usize, indexes.end as usize);
+        let Storage::Disk(file) = &self.storage else {
+            each(&self.resident().unwrap_or_default()[start..end]);
+            return Ok(());
+        };
+        let (mut sealed, size) = (vec![0u64; Self::SEALED_BYTES.div_ceil(8)], 1 << Self::BLOCK_SHIFT);
+        let sealed = &mut bytemuck::cast_slice_mut(&mut sealed)[..Self::SEALED_BYTES];
+        for block in start / size..end.div_ceil(size) {
+            file.read_block((block * Self::SEALED_BYTES) as u64, sealed)?;
+            let (items, first) = (bytemuck::cast_slice(&sealed[..size * size_of::<T>()]), block * size);
+            each(&items[start.saturating_sub(first)..size.min(end - first)]);
+        }
+        Ok(())
     }
 
     /// For reading in order, or a few items at random.
@@ -99,12 +145,12 @@ impl<T: Pod + Sync> Reader<'_, T> {
                 held[slot] = block;
             }
         }
-        Ok(self.slot(index))
+        Ok(self.loaded(index))
     }
 
-    /// Where the item is or will be.
+    /// The item, if [`Self::get`] has loaded its block.
     #[inline(always)]
-    fn slot(&self, index: u64) -> &T {
+    pub(crate) fn loaded(&self, index: u64) -> &T {
         match &self.0 {
             View::Whole(items) => &items[index as usize],
             View::Cached { held, cache, .. } => {
@@ -115,68 +161,11 @@ impl<T: Pod + Sync> Reader<'_, T> {
             }
         }
     }
-}
-
-impl<T: Addressable> Reader<'_, T> {
-    /// The item that holds `position`: for the pages of an index, a row.
-    #[inline(always)]
-    pub fn at(&mut self, position: u64) -> Result<&T> {
-        self.get(position >> T::SHIFT)
-    }
 
     #[inline(always)]
-    pub(crate) fn prefetch(&self, position: u64) {
-        self.slot(position >> T::SHIFT).prefetch(position);
-    }
-}
-
-/// Grows an array in memory, and moves it to a file when it passes the budget.
-pub struct Appender<T> {
-    array: Array<T>,
-    limit: usize,
-    scratch: Scratch,
-}
-
-impl<T: Pod + Sync> Appender<T> {
-    pub fn new(resources: &Resources) -> Result<Self> {
-        let (limit, scratch) = (resources.memory as usize, resources.scratch.clone());
-        Ok(Self { array: Array::in_region(0, Region::new(0)?), limit, scratch })
-    }
-
-    /// Only the last push may be other than whole blocks.
-    pub fn push(&mut self, items: &[T]) -> Result<()> {
-        let (start, end) = (self.array.bytes(), self.array.bytes() + size_of_val(items));
-        if let Some(earlier) = self.array.resident().filter(|_| end > self.limit) {
-            let file = self.scratch.file()?;
-            Self::write(&file, 0, earlier)?;
-            self.array.storage = Storage::Disk(file);
-        }
-        let first_block = self.array.blocks();
-        match &mut self.array.storage {
-            Storage::Disk(file) => Self::write(file, first_block, items)?,
-            Storage::Memory(region) => {
-                if end > region.len() {
-                    region.enlarge((end + end / 2).min(self.limit))?;
-                }
-                let pieces = bytemuck::cast_slice(items).par_chunks(1 << 18);
-                let targets = region[start..end].par_chunks_mut(1 << 18);
-                targets.zip(pieces).for_each(|(target, piece)| target.copy_from_slice(piece));
-            }
-        }
-        self.array.len += items.len() as u64;
-        Ok(())
-    }
-
-    fn write(file: &ScratchFile, first_block: u64, items: &[T]) -> Result<()> {
-        let mut sealed = vec![0; Array::<T>::SEALED_BYTES];
-        for (number, block) in (first_block..).zip(items.chunks(1 << Array::<T>::BLOCK_SHIFT)) {
-            sealed[..size_of_val(block)].copy_from_slice(bytemuck::cast_slice(block));
-            file.write_block(number * sealed.len() as u64, &mut sealed)?;
-        }
-        Ok(())
-    }
-
-    pub fn finish(self) -> Array<T> {
-        self.array
+    pub(crate) fn prefetch(&self, index: u64) {
+        let bytes = bytemuck::bytes_of(self.loaded(index));
+        prefetch_far(bytes, 0);
+        prefetch_far(bytes, bytes.len() - 1);
     }
 }

@@ -1,4 +1,8 @@
-//! Unordered bins of records that many threads fill and empty, spilling to temporary files.
+//! Bins of records that many threads fill and empty, in no order within a bin.
+//!
+//! A bin is a stack of blocks. The top one is always in memory. Full ones stay there while the pool
+//! has spare blocks, and are otherwise written to a temporary file, each with the number of the
+//! file slot that holds the block below it.
 
 use std::marker::PhantomData;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -20,7 +24,7 @@ const TRAILER: usize = 8 + ScratchFile::SEAL_BYTES;
 const FILES: u64 = 8;
 /// Free slots beyond these are forgotten, which wastes disk but bounds memory.
 const FREE_SLOTS: usize = 1 << 15;
-const OUTBOX_BYTES: usize = 1 << 19;
+const WRITER_BYTES: usize = 1 << 19;
 
 pub struct Bins<'a, T> {
     bins: Vec<Mutex<Bin<'a>>>,
@@ -96,10 +100,14 @@ impl<'a, T: Pod> Bins<'a, T> {
         self.bins.iter().map(|bin| lock(bin).records).sum()
     }
 
-    pub fn outbox(&self) -> Outbox<'_, 'a, T> {
-        let shift = (OUTBOX_BYTES / size_of::<T>() / self.count().max(1)).clamp(1, 128).ilog2();
+    pub fn outbox(&self) -> BinWriter<'_, 'a, T> {
+        self.writer()
+    }
+
+    pub fn writer(&self) -> BinWriter<'_, 'a, T> {
+        let shift = (WRITER_BYTES / size_of::<T>() / self.count().max(1)).clamp(1, 128).ilog2();
         let records = vec![T::zeroed(); self.count() << shift];
-        Outbox { bins: self, shift, filled: vec![0; self.count()], records }
+        BinWriter { bins: self, shift, filled: vec![0; self.count()], records }
     }
 
     pub fn append(&self, bin: usize, records: &[T]) -> Result<()> {
@@ -161,8 +169,8 @@ impl<'a, T: Pod> Bins<'a, T> {
     }
 }
 
-/// A thread's own few records for each bin, so that it seldom takes a lock.
-pub struct Outbox<'a, 'b, T> {
+/// Buffers a few records for each bin, so that a thread seldom takes a lock.
+pub struct BinWriter<'a, 'b, T> {
     bins: &'a Bins<'b, T>,
     /// Each bin has room for `2^shift` records.
     shift: u32,
@@ -170,7 +178,7 @@ pub struct Outbox<'a, 'b, T> {
     records: Vec<T>,
 }
 
-impl<T: Pod> Outbox<'_, '_, T> {
+impl<T: Pod> BinWriter<'_, '_, T> {
     #[inline(always)]
     pub fn push(&mut self, bin: usize, record: &T) -> Result<()> {
         let filled = self.filled[bin];

@@ -1,4 +1,4 @@
-//! The few things in the index that safe Rust cannot say.
+//! The two operations of the containers that need `unsafe`.
 
 #![allow(unsafe_code)]
 

@@ -1,4 +1,5 @@
-//! Zeroed memory straight from the system, which gets it back at once: a budget can count on that.
+//! Zeroed memory straight from the system. Unlike an allocator's, it is given back the moment that
+//! it is dropped, so a memory budget can count on it.
 
 use std::io;
 use std::ops::{Deref, DerefMut};
@@ -26,10 +27,15 @@ impl Region {
         Ok(region)
     }
 
-    pub fn enlarge(&mut self, len: usize) -> Result<()> {
-        kernel::enlarge(&mut self.map, mapped_size(len)).map_err(|error| refusal(len, &error))?;
-        self.len = len;
-        self.ask_for_huge_pages();
+    /// Makes room for `len` bytes, and ahead of need for more, up to `limit`. Nothing is copied,
+    /// and room that is never touched takes no memory.
+    pub fn grow(&mut self, len: usize, limit: usize) -> Result<()> {
+        if len > self.len {
+            let len = (len + len / 2).min(limit).max(len);
+            kernel::enlarge(&mut self.map, mapped_size(len)).map_err(|error| refusal(len, &error))?;
+            self.len = len;
+            self.ask_for_huge_pages();
+        }
         Ok(())
     }
 

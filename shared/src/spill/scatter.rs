@@ -1,16 +1,23 @@
 //! Fills an [`Array`] whose items turn up in any order, from any thread.
+//!
+//! If the array does not fit in memory, the entries wait in one bin for each stretch of it. The
+//! stretches are then put together in memory and written out, several at a time.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 
-use super::array::{Appender, Array};
-use super::bins::with_bins;
+use super::array::Array;
+use super::bins::{Bins, with_bins};
 use super::kernel::as_atomic;
 use super::region::Region;
-use crate::cpu::prefetch;
+use crate::cpu::prefetch_far;
 use crate::error::Result;
 use crate::process::resources::Resources;
+
+/// An item's memory is asked for this many entries before its turn.
+const AHEAD: usize = 48;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
@@ -38,46 +45,64 @@ pub fn scatter<T: Pod + Sync>(
         })?;
         return Ok(Array::in_region(len, region));
     }
-    // Entries wait in one bin for each stretch of the array that fits in memory.
     let half = resources.with_memory(resources.memory / 2);
-    let shift = (half.memory / size_of::<T>() as u64).max(1).ilog2().max(Array::<T>::BLOCK_SHIFT);
-    let stretches = len.div_ceil(1 << shift);
+    let (workers, shift) = Array::<T>::stretches(len, &half);
+    let (stretches, file) = (len.div_ceil(1 << shift), resources.scratch.file()?);
     with_bins(stretches as usize, most_entries, &half, |bins| {
-        let stretch_of = |entry: &Entry<T>| (entry.index >> shift) as usize;
-        fill(&|entries| {
-            let mut entries = entries.to_vec();
-            entries.sort_unstable_by_key(stretch_of);
-            let mut groups = entries.chunk_by(|a, b| stretch_of(a) == stretch_of(b));
-            groups.try_for_each(|group| bins.append(stretch_of(&group[0]), group))
-        })?;
-        let mut array = Appender::new(&resources.with_memory(0))?;
-        let mut entries = Vec::new();
-        for stretch in 0..stretches {
-            let first = stretch << shift;
-            let mut region = Region::new((len - first).min(1 << shift) as usize * size_of::<T>())?;
-            while bins.take(stretch as usize, &mut entries)? {
-                merge(as_atomic(bytemuck::cast_slice_mut(&mut region)), first, &entries);
+        fill(&|entries| distribute(entries, shift, bins))?;
+        (0..workers).into_par_iter().try_for_each(|worker| {
+            let mut region = Region::new(len.min(1 << shift) as usize * size_of::<T>())?;
+            let mut entries = Vec::new();
+            for stretch in (worker..stretches).step_by(workers as usize) {
+                let first = stretch << shift;
+                let bytes = &mut region[..(len - first).min(1 << shift) as usize * size_of::<T>()];
+                bytes.fill(0);
+                while bins.take(stretch as usize, &mut entries)? {
+                    merge(as_atomic(bytemuck::cast_slice_mut(bytes)), first, &entries);
+                }
+                Array::<T>::write(&file, first, bytemuck::cast_slice(bytes))?;
             }
-            array.push(bytemuck::cast_slice(&region))?;
+            Ok(())
+        })
+    })?;
+    Ok(Array::in_file(len, file))
+}
+
+/// Sorts `entries` by their stretches, so that each bin is locked once.
+fn distribute<T: Pod>(entries: &[Entry<T>], shift: u32, bins: &Bins<'_, Entry<T>>) -> Result<()> {
+    let stretch_of = |entry: &Entry<T>| (entry.index >> shift) as usize;
+    let mut sorted = entries.to_vec();
+    if bins.count() > 4 * entries.len() {
+        sorted.sort_unstable_by_key(stretch_of);
+    } else {
+        let mut starts = vec![0; bins.count() + 1];
+        entries.iter().for_each(|entry| starts[stretch_of(entry) + 1] += 1);
+        (0..bins.count()).for_each(|bin| starts[bin + 1] += starts[bin]);
+        for entry in entries {
+            sorted[starts[stretch_of(entry)]] = *entry;
+            starts[stretch_of(entry)] += 1;
         }
-        Ok(array.finish())
-    })
+    }
+    let mut groups = sorted.chunk_by(|a, b| stretch_of(a) == stretch_of(b));
+    groups.try_for_each(|group| bins.append(stretch_of(&group[0]), group))
 }
 
 /// `words` holds the items from `first` on.
 fn merge<T: Pod>(words: &[AtomicU64], first: u64, entries: &[Entry<T>]) {
     let width = size_of::<T>() / 8;
-    let target = |entry: &Entry<T>| &words[(entry.index - first) as usize * width..][..width];
-    for group in entries.chunks(64) {
-        for words in group.iter().map(target) {
-            prefetch(words, 0);
-            prefetch(words, width - 1);
+    let start = |entry: &Entry<T>| (entry.index - first) as usize * width;
+    let ask_for = |entry| {
+        prefetch_far(words, start(entry));
+        if width > 2 {
+            prefetch_far(words, start(entry) + width - 1);
         }
-        for entry in group {
-            let item = entry.item;
-            for (word, bytes) in target(entry).iter().zip(bytemuck::bytes_of(&item).as_chunks().0) {
-                word.fetch_or(u64::from_ne_bytes(*bytes), Relaxed);
-            }
+    };
+    entries.iter().take(AHEAD).for_each(ask_for);
+    for (at, entry) in entries.iter().enumerate() {
+        entries.get(at + AHEAD).into_iter().for_each(ask_for);
+        let (item, target) = (entry.item, &words[start(entry)..][..width]);
+        for (word, bytes) in target.iter().zip(bytemuck::bytes_of(&item).as_chunks().0) {
+            word.fetch_or(u64::from_ne_bytes(*bytes), Relaxed);
         }
     }
 }

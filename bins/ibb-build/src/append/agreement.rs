@@ -1,13 +1,13 @@
-//! Whether one build could have made both the old BWT and the store.
+//! Checks that one build could have made both the old BWT and the store. If their settings differ,
+//! the result would be a BWT, but not the one that the user expects.
 
 use clap::ValueEnum;
 use ibb_shared::dna::alphabet::Symbol::{self, A, C, G, Marker, N, T};
 use ibb_shared::error::{Error, Result};
 use ibb_shared::formats::bwt::BwtReader;
+use ibb_shared::index::RankIndex;
 use ibb_shared::settings::{Order, Settings, Strands, spelling};
 use ibb_shared::{failure, presets};
-
-use super::pair::Pair;
 
 const REBUILD: &str = "give ibb-prep the old and the new sequences together";
 
@@ -16,7 +16,9 @@ pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
     let (name, manifest) = (reader.name(), reader.manifest());
     check_appendable("the store", new)?;
     if reader.collation() != new.collation {
-        return Err(failure!("{name} is made for fmlrc2 and cannot be appended to; {REBUILD}"));
+        return Err(failure!(
+            "{name} sorts N before T, unlike the store, and cannot be appended to; {REBUILD}"
+        ));
     }
     let Some(manifest) = manifest else { return Ok(()) };
     if manifest.digest.is_none() {
@@ -47,15 +49,15 @@ pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
 }
 
 /// Another tool's file does not say how it was built, but its symbols do.
-pub fn check_symbols(pair: &Pair, name: &str, new: Settings) -> Result<()> {
-    let (old, mut pages) = (&pair.old, pair.index.pages().reader()?);
-    let mut rank = |symbol, row| Ok::<_, Error>(pair.index.rank(pages.at(row)?, symbol, row));
+pub fn check_symbols(old: &RankIndex, name: &str, new: Settings) -> Result<()> {
+    let mut pages = old.pages().reader()?;
+    let mut rank = |symbol, row| Ok::<_, Error>(old.rank(pages.at(row)?, symbol, row));
     // How often each symbol stands before each other.
     let mut twos = [[0; 6]; 6];
     for second in Symbol::ALL {
-        let start = old.ranges.start(second);
+        let start = old.ranges().start(second);
         for first in Symbol::ALL {
-            let end = start + old.counts[second as usize];
+            let end = start + old.counts()[second as usize];
             twos[first as usize][second as usize] = rank(first, end)? - rank(first, start)?;
         }
     }

@@ -1,55 +1,92 @@
-//! Streams two BWTs as one, taking a symbol from the new wherever a mark is set.
+//! Mixes two strings of symbols, taking each place from the one that a bit for it names.
+#![allow(unsafe_code)]
 
 use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::symbols::{Pieces, SymbolSource, Symbols};
-use ibb_shared::error::Result;
-use ibb_shared::process::size::MIB;
-use ibb_shared::spill::{Array, Reader};
+use ibb_shared::dna::symbols::{Planes, Symbols};
 
-use crate::kernel::{Interleave, interleave};
-
-const CHUNK_ROWS: u64 = 1 << 19;
-/// What the buffers of [`Interleaved`] take at most.
-pub const MEMORY: u64 = 3 * MIB / 2;
-
-pub struct Interleaved<'a, Old, New> {
-    old: Pieces<Old>,
-    new: Pieces<New>,
-    all_marks: Reader<'a, u64>,
-    row: u64,
-    rows: u64,
-    marks: Vec<u64>,
-    pieces: [Symbols; 2],
-    planes: [Vec<u64>; 3],
+pub struct Interleave<'a> {
+    pub old: &'a Symbols,
+    pub new: &'a Symbols,
+    /// Set where a new symbol goes.
+    pub marks: &'a [u64],
+    pub out: &'a mut [Vec<u64>; 3],
 }
 
-impl<'a, Old: SymbolSource, New: SymbolSource> Interleaved<'a, Old, New> {
-    pub fn new(old: Old, new: New, marks: &'a Array<u64>, rows: u64) -> Result<Self> {
-        let (old, new, all_marks) = (Pieces::new(old), Pieces::new(new), marks.reader()?);
-        let (marks, pieces, planes) = Default::default();
-        Ok(Self { old, new, all_marks, row: 0, rows, marks, pieces, planes })
+pub fn interleave(cpu: Cpu, job: Interleave<'_>) {
+    #[cfg(target_arch = "x86_64")]
+    if cpu.has_fast_pdep() {
+        // SAFETY: a `Cpu` with a fast `pdep` proves that the processor has BMI2 and popcnt.
+        return unsafe { with_pdep(job) };
+    }
+    cpu.run(
+        #[inline(always)]
+        || each_word(job, mix_by_shifts),
+    );
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "bmi2,popcnt")]
+fn with_pdep(job: Interleave<'_>) {
+    use std::arch::x86_64::_pdep_u64;
+    each_word(job, |old, new, marks| {
+        let mix = |old, new| _pdep_u64(old, !marks) | _pdep_u64(new, marks);
+        [mix(old.low, new.low), mix(old.high, new.high), mix(old.special, new.special)]
+    });
+}
+
+/// Inserts the symbols of whichever side has fewer, one by one.
+#[inline(always)]
+fn mix_by_shifts(old: Planes, new: Planes, marks: u64) -> [u64; 3] {
+    let (many, few, mut holes) =
+        if marks.count_ones() <= 32 { (old, new, marks) } else { (new, old, !marks) };
+    let [mut mixed, mut few] = [many, few].map(|planes| [planes.low, planes.high, planes.special]);
+    while holes != 0 {
+        let (hole, upwards) = (holes & holes.wrapping_neg(), holes | holes.wrapping_neg());
+        for (mixed, few) in mixed.iter_mut().zip(&mut few) {
+            *mixed = mixed.wrapping_add(*mixed & upwards) | ((*few & 1) * hole);
+            *few >>= 1;
+        }
+        holes ^= hole;
+    }
+    mixed
+}
+
+#[inline(always)]
+fn each_word(
+    Interleave { old, new, marks, out }: Interleave<'_>,
+    mix: impl Fn(Planes, Planes, u64) -> [u64; 3],
+) {
+    out.iter_mut().for_each(|plane| plane.resize(marks.len(), 0));
+    let mut taken = 0;
+    for (word, &marks) in marks.iter().enumerate() {
+        let mixed = mix(old.window(64 * word - taken), new.window(taken), marks);
+        out.iter_mut().zip(mixed).for_each(|(plane, bits)| plane[word] = bits);
+        taken += marks.count_ones() as usize;
     }
 }
 
-impl<Old: SymbolSource, New: SymbolSource> SymbolSource for Interleaved<'_, Old, New> {
-    fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
-        chunk.clear();
-        let length = (self.rows - self.row).min(CHUNK_ROWS) as usize;
-        self.marks.clear();
-        for word in (self.row / 64..).take(length.div_ceil(64)) {
-            self.marks.push(*self.all_marks.get(word)?);
+#[cfg(test)]
+mod tests {
+    use ibb_shared::dna::alphabet::Symbol;
+
+    use super::*;
+
+    #[test]
+    fn interleaving_follows_the_marks() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for cpu in Cpu::available() {
+            for share in [0, 1, 50, 99, 100] {
+                let mut draw = |_| (Symbol::ALL[random.usize(..6)], random.u8(..100) < share);
+                let mixed: Vec<_> = (0..1000).map(&mut draw).collect();
+                let side = |new| mixed.iter().filter(|of| of.1 == new).map(|of| of.0).collect();
+                let (mut marks, mut out) = ([0; 16], Default::default());
+                for (at, (_, is_new)) in mixed.iter().enumerate() {
+                    marks[at / 64] |= u64::from(*is_new) << (at % 64);
+                }
+                let (old, new) = (&side(false), &side(true));
+                interleave(cpu, Interleave { old, new, marks: &marks, out: &mut out });
+                assert_eq!(Symbols::from_planes(out, 1000), mixed.iter().map(|of| of.0).collect());
+            }
         }
-        self.row += length as u64;
-        let marked: usize = self.marks.iter().map(|marks| marks.count_ones() as usize).sum();
-        let [old, new] = &mut self.pieces;
-        self.old.cut(length - marked, old)?;
-        self.new.cut(marked, new)?;
-        assert_eq!(old.len() + new.len(), length, "the marks fit the two BWTs");
-        interleave(
-            Cpu::chosen(),
-            Interleave { old, new, marks: &self.marks, out: &mut self.planes },
-        );
-        chunk.extend_from_planes(self.planes.each_ref().map(Vec::as_slice), 0..length);
-        Ok(length > 0)
     }
 }

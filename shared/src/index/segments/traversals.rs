@@ -1,139 +1,92 @@
-//! The walks from one splitter to the next: up to a level of fewer links, and down again.
+//! The two walks from splitter to splitter: one makes links, and one hands text positions on.
 
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
-
-use super::{TextPosition, Weight};
-use crate::cpu::prefetch;
-use crate::dna::alphabet::Symbol;
+use super::link::{Link, Next, Predecessor};
+use super::measure::{Measure, TextPosition};
 use crate::error::Result;
-use crate::index::walk::{Traversal, Walk};
-use crate::index::{Page, RankIndex, Splitters};
-use crate::spill::Addressable;
-use crate::spill::{Array, Entry};
+use crate::index::splitters::Splitters;
+use crate::index::walk::{self, Table, Traversal, Walk};
+use crate::process::report::Progress;
+use crate::process::resources::Resources;
+use crate::spill::{Array, Entry, scatter};
 
-/// What lies before a stretch of a sequence.
-#[derive(Clone, Copy)]
-pub enum Next {
-    Position(u64),
-    /// The sequence begins here; this is the rank of its marker.
-    Marker(u64),
-}
-
-/// A segment. All zeros leads nowhere, which suits the numbers that no splitter uses.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-pub struct Link<W> {
-    next: u64,
-    pub weight: W,
-}
-
-impl<W: Pod> Link<W> {
-    #[inline(always)]
-    fn new(next: Next, weight: W) -> Self {
-        match next {
-            Next::Position(position) => Self { next: position << 1 | 1, weight },
-            Next::Marker(rank) => Self { next: rank << 1, weight },
-        }
-    }
-
-    #[inline(always)]
-    pub fn next(&self) -> Next {
-        if self.next & 1 == 1 {
-            Next::Position(self.next >> 1)
-        } else {
-            Next::Marker(self.next >> 1)
-        }
-    }
-}
-
-impl<W: Weight> Addressable for Link<W> {
-    const SHIFT: u32 = 0;
-
-    #[inline(always)]
-    fn prefetch(&self, _: u64) {
-        let bytes = bytemuck::bytes_of(self);
-        prefetch(bytes, 0);
-        prefetch(bytes, bytes.len() - 1);
-    }
-}
-
-/// Rows and links alike lead one hop toward the start of a sequence.
-pub trait Hop<W>: Addressable {
-    fn hop(&self, index: &RankIndex, position: u64, weight: W) -> (Next, W);
-}
-
-impl<W: Weight> Hop<W> for Page {
-    #[inline(always)]
-    fn hop(&self, index: &RankIndex, row: u64, weight: W) -> (Next, W) {
-        match index.lf(self, row) {
-            (Symbol::Marker, rank) => (Next::Marker(rank), weight),
-            (letter, row) => (Next::Position(row), weight.with_first(letter)),
-        }
-    }
-}
-
-impl<W: Weight> Hop<W> for Link<W> {
-    #[inline(always)]
-    fn hop(&self, _: &RankIndex, _: u64, weight: W) -> (Next, W) {
-        (self.next(), { self.weight }.then(weight))
-    }
-}
-
-/// Finds each splitter's link. Nothing is led to twice, so even in a damaged BWT every walk ends.
-pub struct Contraction<'a, W> {
+/// Finds each splitter's link. LF is a permutation, so no two walks reach the same row, and even
+/// in a damaged BWT every walk ends: at the latest where it began.
+pub struct Linking<M> {
     splitters: Splitters,
-    index: &'a RankIndex,
-    weight: PhantomData<W>,
+    measure: PhantomData<M>,
 }
 
-impl<'a, W> Contraction<'a, W> {
-    pub fn new(splitters: Splitters, index: &'a RankIndex) -> Self {
-        Self { splitters, index, weight: PhantomData }
+impl<M: Measure> Linking<M> {
+    pub fn new(splitters: Splitters) -> Self {
+        Self { splitters, measure: PhantomData }
+    }
+
+    pub fn run<T: Table<Item: Predecessor<M>>>(
+        &self,
+        table: &T,
+        resources: &Resources,
+        progress: &Progress,
+    ) -> Result<Array<Link<M>>> {
+        let (count, half) = (self.splitters.count(), resources.with_memory(resources.memory / 2));
+        scatter(count, count, &half, |put| walk::run(table, self, &half, progress, put))
+    }
+
+    /// The walks from the splitters with these numbers.
+    pub fn starts(&self, numbers: Range<u64>) -> impl Iterator<Item = Walk<Entry<M>>> {
+        numbers.filter_map(|splitter| {
+            let state = Entry { index: splitter, item: M::zeroed() };
+            Some(Walk { position: self.splitters.position(splitter)?, state })
+        })
+    }
+
+    /// Takes one step. Returns the segment's link if that was its last.
+    #[inline(always)]
+    pub fn advance(
+        &self,
+        item: &(impl Predecessor<M> + ?Sized),
+        walk: &mut Walk<Entry<M>>,
+    ) -> Option<Entry<Link<M>>> {
+        let (mut next, measure) = item.follow(walk.state.item);
+        if let Next::Position(position) = next {
+            (walk.position, walk.state.item) = (position, measure);
+            next = Next::Position(self.splitters.past_heads(position)?);
+        }
+        Some(Entry { index: walk.state.index, item: Link::new(next, measure) })
     }
 }
 
-impl<W: Weight, T: Hop<W>> Traversal<T> for Contraction<'_, W> {
-    /// The splitter that the walk began at, and the weight since.
-    type State = Entry<W>;
-    type Finding = Entry<Link<W>>;
+impl<M: Measure, Item: Predecessor<M> + ?Sized> Traversal<Item> for Linking<M> {
+    /// The splitter at which the walk began, and the measure of the letters since.
+    type State = Entry<M>;
+    type Finding = Entry<Link<M>>;
 
     fn walks(&self) -> u64 {
         self.splitters.count()
     }
 
-    fn start(&self, splitters: Range<u64>, walks: &mut Vec<Walk<Self::State>>) -> Result<()> {
-        walks.extend(splitters.filter_map(|splitter| {
-            let state = Entry { index: splitter, item: W::zeroed() };
-            Some(Walk { position: self.splitters.position(splitter)?, state })
-        }));
+    fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Self::State>>) -> Result<()> {
+        walks.extend(self.starts(numbers));
         Ok(())
     }
 
     #[inline(always)]
-    fn step(&self, item: &T, walk: &mut Walk<Self::State>, found: &mut Vec<Self::Finding>) -> bool {
-        let (mut next, weight) = item.hop(self.index, walk.position, walk.state.item);
-        if let Next::Position(position) = next {
-            let Some(splitter) = self.splitters.past_heads(position) else {
-                (walk.position, walk.state.item) = (position, weight);
-                return true;
-            };
-            next = Next::Position(splitter);
-        }
-        found.push(Entry { index: walk.state.index, item: Link::new(next, weight) });
+    fn step(&self, item: &Item, walk: &mut Walk<Entry<M>>, found: &mut Vec<Self::Finding>) -> bool {
+        let Some(link) = self.advance(item, walk) else { return true };
+        found.push(link);
         false
     }
 }
 
-/// Given the places of the splitters, finds those of all links between them.
-pub struct Expansion<'a> {
+/// Given the text positions of the splitters among some links, finds those of all the links.
+pub struct Placing<'a> {
     pub splitters: Splitters,
     pub places: &'a Array<TextPosition>,
 }
 
-impl<W: Weight> Traversal<Link<W>> for Expansion<'_> {
+impl<M: Measure> Traversal<Link<M>> for Placing<'_> {
     type State = TextPosition;
     type Finding = Entry<TextPosition>;
 
@@ -154,14 +107,14 @@ impl<W: Weight> Traversal<Link<W>> for Expansion<'_> {
     #[inline(always)]
     fn step(
         &self,
-        link: &Link<W>,
+        link: &Link<M>,
         walk: &mut Walk<TextPosition>,
         found: &mut Vec<Entry<TextPosition>>,
     ) -> bool {
         found.push(Entry { index: walk.position, item: walk.state });
         let Next::Position(position) = link.next() else { return false };
         walk.position = position;
-        walk.state.offset -= { link.weight }.letters();
+        walk.state.offset -= { link.measure }.letters();
         self.splitters.past_heads(position).is_none()
     }
 }

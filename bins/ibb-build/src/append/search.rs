@@ -1,0 +1,156 @@
+//! Finds the insertion point of every new row.
+//!
+//! A new sequence's marker comes after all old markers, and one step of backward search in the old
+//! BWT then gives the point of each longer suffix. That makes one walk for each sequence, too few if
+//! they are chromosomes. So *probes* start in between. They know only bounds on their point, but
+//! these meet as soon as the letters passed occur nowhere in the old BWT. A probe that gets so far
+//! leaves an *anchor*, a row with a known point, from which another walk can start.
+//!
+//! In a sequence that is nearly a copy of an old one, the bounds stay apart for long. Probes give up
+//! early enough that they add only a fraction to the work, and the walks are then fewer and longer.
+
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use ibb_shared::dna::alphabet::Symbol;
+use ibb_shared::error::Result;
+use ibb_shared::index::walk::Walk;
+use ibb_shared::index::{Lf, Splitters};
+use ibb_shared::process::resources::Resources;
+use ibb_shared::spill::{Entry, List, scatter};
+
+use super::pair::Pair;
+use super::points::{Encoding, InsertionPoints};
+use super::stepping::{self, Bounds, Search};
+
+/// On disk, walks must be many to share each read.
+const LEAST_PROBE_SPACING: u64 = 256;
+const PROBES_FOR_EACH_THREAD: u64 = 1024;
+
+/// `resources.memory` is what the two indexes leave.
+pub fn find_points(pair: &Pair, resources: &Resources) -> Result<InsertionPoints> {
+    let (rows, is_resident) = (pair.new.rows(), pair.old.is_resident() && pair.new.is_resident());
+    let sparse = if is_resident { rows / PROBES_FOR_EACH_THREAD / resources.threads as u64 } else { 0 };
+    let spacing = sparse.max(LEAST_PROBE_SPACING).next_power_of_two();
+    let anchors = Anchors::find(pair, spacing, resources)?;
+
+    let memory = resources.memory.saturating_sub(size_of_val(&anchors.is_taken[..]) as u64);
+    let encoding = Encoding::new(pair.old.rows(), rows);
+    let for_walks = if is_resident { memory / 32 } else { memory / 4 };
+    let fits = 8 * encoding.words() <= memory - for_walks;
+    let own = resources.with_memory(if fits { 8 * encoding.words() } else { memory / 2 });
+    let rest = resources.with_memory(memory - own.memory);
+    let search = Exact { pair, anchors: &anchors, encoding };
+    let words = scatter(encoding.words(), encoding.entries(), &own, |put| {
+        stepping::run(pair, &search, Some(rows), &rest, put)
+    })?;
+    Ok(InsertionPoints { encoding, words })
+}
+
+struct Anchors {
+    /// The rows that may become anchors, and a bit for each that has.
+    splitters: Splitters,
+    is_taken: Vec<AtomicU64>,
+    /// Each anchor's row and insertion point.
+    list: List<[u64; 2]>,
+}
+
+impl Anchors {
+    /// Sends out one probe for every `spacing` rows.
+    fn find(pair: &Pair, spacing: u64, resources: &Resources) -> Result<Self> {
+        let least = pair.new.rows() / resources.memory.max(1 << 20);
+        let splitters = pair.new.splitters_every((spacing / 16).min(1024).max(least));
+        let is_taken: Vec<_> = (0..splitters.count().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let probes = Probes {
+            pair,
+            starts: pair.new.splitters_every(spacing),
+            patience: (spacing / 16).max(LEAST_PROBE_SPACING / 2),
+            splitters,
+            is_taken: &is_taken,
+        };
+        let list = Mutex::new(List::new(&resources.scratch, (resources.memory / 64) as usize));
+        let rest = resources.with_memory(resources.memory / 4 * 3);
+        stepping::run(pair, &probes, None, &rest, &|found| {
+            list.lock().expect("a panic ends the program").extend(found)
+        })?;
+        Ok(Self { splitters, is_taken, list: list.into_inner().expect("a panic ends the program") })
+    }
+
+    #[inline(always)]
+    fn has(&self, row: u64) -> bool {
+        self.splitters.past_heads(row).is_some_and(|splitter| {
+            self.is_taken[splitter as usize / 64].load(Relaxed) >> (splitter % 64) & 1 == 1
+        })
+    }
+}
+
+struct Probes<'a> {
+    pair: &'a Pair,
+    starts: Splitters,
+    /// A probe gives up if its bounds are still apart after this many steps.
+    patience: u64,
+    splitters: Splitters,
+    is_taken: &'a [AtomicU64],
+}
+
+impl Search for Probes<'_> {
+    type Finding = [u64; 2];
+
+    fn walks(&self) -> u64 {
+        self.starts.count() - self.pair.new.sequences()
+    }
+
+    fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Bounds>>) -> Result<()> {
+        let Pair { old, new } = self.pair;
+        let state = Bounds { lower: old.sequences(), upper: old.rows(), steps: 0 };
+        let rows = numbers.filter_map(|number| self.starts.position(new.sequences() + number));
+        walks.extend(rows.map(|position| Walk { position, state }));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn visit(&self, row: u64, bounds: Bounds, _: Lf, found: &mut Vec<[u64; 2]>) -> bool {
+        if bounds.lower != bounds.upper {
+            return bounds.steps < self.patience;
+        }
+        let Some(splitter) = self.splitters.past_heads(row) else { return true };
+        let bit = 1 << (splitter % 64);
+        if self.is_taken[splitter as usize / 64].fetch_or(bit, Relaxed) & bit == 0 {
+            found.push([row, bounds.lower]);
+        }
+        false
+    }
+}
+
+/// The walks from each anchor and from the end of each sequence, as far as the next anchor.
+struct Exact<'a> {
+    pair: &'a Pair,
+    anchors: &'a Anchors,
+    encoding: Encoding,
+}
+
+impl Search for Exact<'_> {
+    type Finding = Entry<u64>;
+
+    fn walks(&self) -> u64 {
+        self.pair.new.sequences() + self.anchors.list.len()
+    }
+
+    fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Bounds>>) -> Result<()> {
+        let (heads, old_markers) = (self.pair.new.sequences(), self.pair.old.sequences());
+        let ends = (numbers.start..numbers.end.min(heads)).map(|row| [row, old_markers]);
+        let anchors = numbers.start.saturating_sub(heads)..numbers.end.saturating_sub(heads);
+        walks.extend(ends.chain(self.anchors.list.load(anchors)?).map(|[position, point]| Walk {
+            position,
+            state: Bounds { lower: point, upper: point, steps: 0 },
+        }));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn visit(&self, row: u64, bounds: Bounds, next: Lf, found: &mut Vec<Entry<u64>>) -> bool {
+        self.encoding.encode(row, bounds.lower, found);
+        next.symbol != Symbol::Marker && !self.anchors.has(next.row)
+    }
+}

@@ -1,0 +1,176 @@
+//! The walk that leaves a note at each sampled row, and how notes become text positions.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::failure;
+use crate::index::lf_table::Lf;
+use crate::index::rank_index::RankIndex;
+use crate::index::segments::{Link, Linking, Measure, TextPosition};
+use crate::index::splitters::Splitters;
+use crate::index::walk::{self, Traversal, Walk};
+use crate::process::report::Progress;
+use crate::process::resources::Resources;
+use crate::spill::{Array, Entry, scatter, with_bins};
+
+/// The rows `first + j * 2^shift`.
+#[derive(Clone, Copy)]
+pub struct SampledRows {
+    first: u64,
+    shift: u32,
+    pub count: u64,
+}
+
+impl SampledRows {
+    pub fn new(rows: u64, first: u64, step: u64) -> Self {
+        assert!(step.is_power_of_two());
+        Self { first, shift: step.ilog2(), count: rows.saturating_sub(first).div_ceil(step) }
+    }
+
+    /// The number of the sample at `row`, if there is one.
+    #[inline(always)]
+    fn at(self, row: u64) -> Option<u64> {
+        // A remainder turns into the top bits, and so does a row before the first.
+        let number = row.wrapping_sub(self.first).rotate_right(self.shift);
+        (number < self.count).then_some(number)
+    }
+}
+
+/// A note is one word: the segment in its low bits, and the steps above.
+#[derive(Clone, Copy)]
+pub struct NoteFormat {
+    segment_bits: u32,
+}
+
+impl NoteFormat {
+    #[inline(always)]
+    pub fn segment(self, note: u64) -> u64 {
+        note & !(u64::MAX << self.segment_bits)
+    }
+
+    /// `place` is that of the note's segment.
+    #[inline(always)]
+    pub fn sample(self, note: u64, place: TextPosition) -> TextPosition {
+        TextPosition { offset: place.offset - (note >> self.segment_bits), ..place }
+    }
+}
+
+/// Walks all rows. The notes get the memory of `own`, and the links and the walks that of `rest`.
+pub fn take<M: Measure>(
+    index: &RankIndex,
+    splitters: Splitters,
+    sampled: SampledRows,
+    own: &Resources,
+    rest: &Resources,
+) -> Result<(Array<u64>, NoteFormat, Array<Link<M>>)> {
+    let format = NoteFormat { segment_bits: splitters.count().max(2).next_power_of_two().ilog2() };
+    let traversal = Noting { linking: Linking::new(splitters), splitters, sampled, format };
+    let (half, progress) =
+        (rest.with_memory(rest.memory / 2), Progress::start("sampling", Some(index.rows())));
+    let mut links = None;
+    let notes = scatter(sampled.count, sampled.count, own, |put_notes| {
+        links = Some(scatter(splitters.count(), splitters.count(), &half, |put_links| {
+            walk::run(&index.lf_table(), &traversal, &half, &progress, &|found| {
+                let (mut notes, mut links) = (Vec::with_capacity(found.len()), Vec::new());
+                for finding in found {
+                    match *finding {
+                        Finding::Note(note) => notes.push(note),
+                        Finding::Link(link) => links.push(link),
+                    }
+                }
+                let steps = |link: &Entry<Link<M>>| { link.item.measure }.letters();
+                if links.iter().any(|link| steps(link).leading_zeros() < format.segment_bits) {
+                    return Err(failure!("{}: too large to be sampled", index.name));
+                }
+                put_notes(&notes).and_then(|()| put_links(&links))
+            })
+        })?);
+        Ok(())
+    })?;
+    Ok((notes, format, links.expect("the notes were taken")))
+}
+
+#[derive(Clone, Copy)]
+enum Finding<M: Measure> {
+    Note(Entry<u64>),
+    Link(Entry<Link<M>>),
+}
+
+struct Noting<M> {
+    linking: Linking<M>,
+    splitters: Splitters,
+    sampled: SampledRows,
+    format: NoteFormat,
+}
+
+impl<M: Measure> Traversal<Lf> for Noting<M> {
+    type State = Entry<M>;
+    type Finding = Finding<M>;
+
+    fn walks(&self) -> u64 {
+        self.splitters.count()
+    }
+
+    fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Entry<M>>>) -> Result<()> {
+        walks.extend(self.linking.starts(numbers));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn step(&self, lf: &Lf, walk: &mut Walk<Entry<M>>, found: &mut Vec<Finding<M>>) -> bool {
+        if let Some(index) = self.sampled.at(walk.position) {
+            let Entry { index: segment, item: measure } = walk.state;
+            let item = measure.letters() << self.format.segment_bits | segment;
+            found.push(Finding::Note(Entry { index, item }));
+        }
+        let Some(link) = self.linking.advance(lf, walk) else { return true };
+        found.push(Finding::Link(link));
+        false
+    }
+}
+
+/// Turns all notes into samples, where `places` is in a file. The notes are sorted into one bin
+/// for each stretch of `places` that a thread can hold.
+pub fn resolve(
+    notes: &Array<u64>,
+    format: NoteFormat,
+    places: &Array<TextPosition>,
+    resources: &Resources,
+) -> Result<Array<TextPosition>> {
+    const AT_ONCE: u64 = 1 << 20;
+    let (half, quarter) =
+        (resources.with_memory(resources.memory / 2), resources.with_memory(resources.memory / 4));
+    let (workers, shift) = Array::<TextPosition>::stretches(places.len(), &quarter);
+    let stretches = places.len().div_ceil(1 << shift);
+    with_bins(stretches as usize, notes.len(), &quarter, |bins| {
+        (0..workers).into_par_iter().try_for_each(|worker| {
+            let (mut writer, mut reader) = (bins.writer(), notes.reader()?);
+            for first in (worker * AT_ONCE..notes.len()).step_by((workers * AT_ONCE) as usize) {
+                for index in first..notes.len().min(first + AT_ONCE) {
+                    let item = *reader.get(index)?;
+                    writer.push((format.segment(item) >> shift) as usize, &Entry { index, item })?;
+                }
+            }
+            writer.flush()
+        })?;
+        scatter(notes.len(), notes.len(), &half, |put| {
+            (0..workers).into_par_iter().try_for_each(|worker| {
+                let mut reader = places.reader_of(1 << (shift - Array::<TextPosition>::BLOCK_SHIFT))?;
+                let (mut taken, mut samples) = (Vec::new(), Vec::new());
+                for stretch in (worker..stretches).step_by(workers as usize) {
+                    while bins.take(stretch as usize, &mut taken)? {
+                        samples.clear();
+                        for &Entry { index, item: note } in &taken {
+                            let place = *reader.get(format.segment(note))?;
+                            samples.push(Entry { index, item: format.sample(note, place) });
+                        }
+                        put(&samples)?;
+                    }
+                }
+                Ok(())
+            })
+        })
+    })
+}

@@ -1,0 +1,90 @@
+//! What a caller says about its walks, and the step of a batch of them.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::table::{Table, TableReader};
+use crate::error::Result;
+use crate::process::report::Progress;
+use crate::process::resources::Resources;
+
+/// A thread reports when it has this many findings.
+pub const FINDINGS: usize = 1024;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+pub struct Walk<State> {
+    pub position: u64,
+    pub state: State,
+}
+
+/// A number of walks, and what they do with each `Item` that they come to.
+pub trait Traversal<Item: ?Sized>: Sync {
+    /// What a walk carries along.
+    type State: Pod + Send + Sync;
+    /// What walks report.
+    type Finding: Send;
+
+    fn walks(&self) -> u64;
+
+    /// Appends the walks with these numbers, or those of them that have anywhere to go.
+    fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Self::State>>) -> Result<()>;
+
+    /// Takes one step on the item at the walk's position; `false` ends the walk.
+    /// Mark it `#[inline(always)]`, so that it is compiled for each instruction set.
+    fn step(&self, item: &Item, walk: &mut Walk<Self::State>, found: &mut Vec<Self::Finding>)
+    -> bool;
+}
+
+pub struct Job<'a, T: Table, U: Traversal<T::Item>> {
+    pub table: &'a T,
+    pub traversal: &'a U,
+    pub resources: &'a Resources,
+    pub progress: &'a Progress,
+    pub deliver: &'a (dyn Fn(&[U::Finding]) -> Result<()> + Sync),
+}
+
+impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
+    /// Takes one step of the walks whose positions `batch` has requested. Returns a bit for each
+    /// walk that has ended.
+    #[inline(always)]
+    pub fn step<R: TableReader<T::Item>>(
+        &self,
+        reader: &R,
+        batch: &mut R::Batch,
+        walks: &mut [Walk<U::State>],
+        found: &mut Vec<U::Finding>,
+    ) -> u32 {
+        reader.answer(batch);
+        step_each(self.traversal, reader, batch, walks, found)
+    }
+
+    /// Hands over what a thread has gathered.
+    pub fn report(&self, steps: u64, found: &mut Vec<U::Finding>) -> Result<()> {
+        self.progress.advance(steps);
+        if !found.is_empty() {
+            (self.deliver)(found)?;
+            found.clear();
+        }
+        Ok(())
+    }
+}
+
+/// Apart from its caller, so that the compiler knows that the steps do not change the traversal.
+#[inline(always)]
+fn step_each<Item: ?Sized, U: Traversal<Item>, R: TableReader<Item>>(
+    traversal: &U,
+    reader: &R,
+    batch: &R::Batch,
+    walks: &mut [Walk<U::State>],
+    found: &mut Vec<U::Finding>,
+) -> u32 {
+    let mut ended = 0;
+    for (at, walk) in walks.iter_mut().enumerate() {
+        if !traversal.step(reader.item(at, walk.position, batch), walk, found) {
+            ended |= 1 << at;
+        }
+    }
+    ended
+}
