@@ -27,7 +27,7 @@ pub fn memory_wanted(header: &StoreHeader, budget: u64) -> u64 {
     if header.reduced_counts[plain] == header.manifest.counts[plain] {
         return 0;
     }
-    (header.reduced().rows() * 5 + 8 * MIB).min(budget / 2)
+    (header.reduced().rows() * 9 + 8 * MIB).min(budget / 2)
 }
 
 /// What the finished runs may keep of `resources`. Those that go to a file cost little, since they

@@ -3,7 +3,7 @@
 //! The plain way holds the text, chooses strands and order, and cuts. Two reductions spare the
 //! engine work, and `ibb-build` undoes both: [`gaps`] are shortened, and if the [`sketch`] finds
 //! the text repetitive, equal words are merged and get [`weights`]. Such a text is held as a
-//! [`pangenome`] where order and memory allow, which gives the same words as the plain way does.
+//! [`pangenome`] where order and memory allow.
 //! `docs/pangenomes.md` explains all this.
 
 mod dictionary;

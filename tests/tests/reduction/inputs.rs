@@ -36,9 +36,14 @@ pub fn family(random: &mut Rng) -> Vec<String> {
     sequences
 }
 
-pub fn threshold(random: &mut Rng) -> String {
-    let length = random.usize(..4);
-    random_word(random, "AAACG", 1) + &random_word(random, "AACGT", length)
+/// A value for `IBB_TEST_MERGE`.
+pub fn thresholds(random: &mut Rng) -> String {
+    let mut both = [(); 2].map(|()| {
+        let length = random.usize(..4);
+        random_word(random, "AAACG", 1) + &random_word(random, "AACGT", length)
+    });
+    both.sort();
+    both.join(",")
 }
 
 /// The plain BWT for a value of `--strands`.

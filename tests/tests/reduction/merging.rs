@@ -3,13 +3,13 @@
 use fastrand::Rng;
 use ibb_tests::{Sandbox, fasta, plain_bwt, random_word};
 
-use crate::inputs::{family, header, mutated, stranded_bwt, threshold};
+use crate::inputs::{family, header, mutated, stranded_bwt, thresholds};
 
 /// Forces merging, in one batch or many, and with gaps shortened or not.
 fn forced(random: &mut Rng) -> String {
     let batch = [1, 30, 300, 100_000][random.usize(..4)];
     let kept = [0, 3, 1000][random.usize(..3)];
-    format!("IBB_TEST_MERGE={} IBB_TEST_BATCH={batch} IBB_TEST_GAPS={kept}", threshold(random))
+    format!("IBB_TEST_MERGE={} IBB_TEST_BATCH={batch} IBB_TEST_GAPS={kept}", thresholds(random))
 }
 
 #[test]
@@ -53,7 +53,7 @@ fn every_order_format_and_preset_gives_the_bytes_of_the_plain_way() {
 }
 
 #[test]
-fn the_store_is_the_same_wherever_memory_runs_out() {
+fn the_bwt_is_the_same_wherever_memory_runs_out() {
     let (sandbox, mut random) = (Sandbox::default(), Rng::with_seed(3));
     for round in 0..40 {
         // Several files, so that the records arrive in several portions.
@@ -64,11 +64,11 @@ fn the_store_is_the_same_wherever_memory_runs_out() {
         });
         let (files, forced) = (files.collect::<String>(), forced(&mut random));
         let prep = format!("ibb-prep --strands {}", ["forward", "both", "reverse"][round % 3]);
-        let (pieces, memory) = (random.usize(..60), random.usize(4..200));
+        let (pieces, memory) = (random.usize(..150), random.usize(4..200));
         sandbox.ok(&format!(
-            "export {forced}; {prep} {files} > ample && \
-             IBB_TEST_PIECES={pieces} {prep} {files} > few && cmp few ample && \
-             {prep} --working-memory {memory}K {files} > small && cmp small ample"
+            "export {forced}; {prep} {files} | ibb-build > ample && \
+             IBB_TEST_PIECES={pieces} {prep} {files} | ibb-build > few && cmp few ample && \
+             {prep} --working-memory {memory}K {files} | ibb-build > small && cmp small ample"
         ));
     }
 }
@@ -83,12 +83,12 @@ fn weights_may_pass_16_bits() {
     let expected = plain_bwt(&records);
     for batch in [50_000, 10_000_000] {
         let script = format!(
-            "IBB_TEST_MERGE=AC IBB_TEST_BATCH={batch} ibb-prep in.fa | ibb-build --format text"
+            "IBB_TEST_MERGE=AAG,AC IBB_TEST_BATCH={batch} ibb-prep in.fa | ibb-build --format text"
         );
         assert!(sandbox.ok(&script) == expected);
     }
     sandbox.write("in.fa", fasta(&vec![variants[0].to_owned(); 70_000]));
-    sandbox.ok("IBB_TEST_MERGE=AC ibb-prep in.fa -o store && ibb-build store -o out.ibb");
+    sandbox.ok("IBB_TEST_MERGE=AAG,AC ibb-prep in.fa -o store && ibb-build store -o out.ibb");
     sandbox.ok("ibb-inspect verify out.ibb --against in.fa");
     assert_eq!(header(&sandbox, "store").words, 3);
 }
@@ -99,7 +99,7 @@ fn weights_are_restored_in_one_walk_in_several_and_by_sorting() {
     let genome = random_word(&mut random, "ACGT", 150_000);
     let records: Vec<_> = (0..4).map(|_| mutated(&mut random, &genome, 60)).collect();
     sandbox.write("in.fa", fasta(&records));
-    sandbox.ok("IBB_TEST_MERGE=AAG IBB_TEST_BATCH=10000 ibb-prep in.fa -o store");
+    sandbox.ok("IBB_TEST_MERGE=AAC,AG IBB_TEST_BATCH=10000 ibb-prep in.fa -o store");
     let expected = plain_bwt(&records);
     for memory in [100_000_000, 300_000, 1000] {
         let script = format!("IBB_TEST_WEIGHT_MEMORY={memory} ibb-build store --format text");

@@ -11,11 +11,11 @@ use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::settings::{Order, Settings};
 
 use super::pangenome::Pangenome;
-use super::sketch::Sketch;
+use super::sketch::{Sketch, Thresholds};
 use super::words;
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Word, split};
-use crate::cut::{CutOptions, Threshold};
+use crate::cut::CutOptions;
 use crate::transpose::Columns;
 use crate::{order, strands};
 
@@ -35,7 +35,7 @@ pub struct Gathered {
     pangenome: Option<Pangenome>,
     text: Collection,
     /// Where to cut, if words are worth merging.
-    verdict: Option<Threshold>,
+    verdict: Option<Thresholds>,
     ran_out_of_memory: bool,
 }
 
@@ -81,8 +81,9 @@ impl<'a> Gatherer<'a> {
     fn hand_over(&mut self) -> Result<()> {
         let (budget, verdict) = (self.budget, self.sketch.verdict());
         let (settings, memory) = (&self.settings, budget.room_for_input());
-        let begin =
-            |threshold| Pangenome::new(threshold, settings, settings.strands, memory, budget);
+        let begin = |Thresholds { coarse, .. }| {
+            Pangenome::new(coarse, settings, settings.strands, memory, budget)
+        };
         let Some(mut pangenome) =
             self.pangenome.take().map(Ok).or_else(|| verdict.map(begin)).transpose()?
         else {
@@ -122,12 +123,12 @@ impl Gathered {
         let verdict = self.verdict.filter(|_| cutting.allows_reduction());
         if let Some(mut pangenome) = self.pangenome {
             let taken = if verdict.is_some() { pangenome.take(&self.text, budget)? } else { 0 };
-            if verdict.is_some()
+            if let Some(thresholds) = verdict
                 && taken == self.text.count()
                 && pangenome.flush(self.text.memory())?
             {
                 drop(self.text);
-                return words::of_pangenome(pangenome, budget, attachments);
+                return words::of_pangenome(pangenome, thresholds.fine, budget, attachments);
             }
             self.ran_out_of_memory = true;
             self.text = all_as_text(pangenome, &self.text, taken, budget)?.finish()?;
@@ -136,11 +137,11 @@ impl Gathered {
             order::apply(strands::choose(self.text, settings, budget)?, settings, budget)?;
         match verdict {
             None => words::unmerged(sequences, settings, cutting, budget, attachments),
-            Some(threshold) if self.ran_out_of_memory => {
-                words::merged_after_cutting(sequences, threshold, settings, budget, attachments)
+            Some(thresholds) if self.ran_out_of_memory => {
+                words::merged_after_cutting(sequences, thresholds, settings, budget, attachments)
             }
-            Some(threshold) => {
-                words::merged_by_pieces(sequences, threshold, settings, budget, attachments)
+            Some(thresholds) => {
+                words::merged_by_pieces(sequences, thresholds, settings, budget, attachments)
             }
         }
     }

@@ -20,6 +20,14 @@ use super::search::{self, SearchIndex};
 /// may add.
 pub const BYTES_PER_MERGED: usize = 2 * search::BYTES_PER_RUN;
 
+/// Whole sequences.
+pub struct Batch {
+    pub pieces: Vec<PieceId>,
+    /// How many equal sequences each stands for; empty if that is one for all.
+    pub weights: Vec<u32>,
+    pub alphabet: Arc<Alphabet>,
+}
+
 /// Returns the number of runs after its batch.
 type Thread = JoinHandle<Result<(usize, Buffers)>>;
 
@@ -70,20 +78,19 @@ impl Merges {
 
     pub fn start(
         &mut self,
-        batch: Vec<PieceId>,
-        alphabet: Arc<Alphabet>,
+        batch: Batch,
         mut buffers: Buffers,
         pool: Arc<ThreadPool>,
     ) -> Result<()> {
         // Buffers may not keep more than this batch is counted for.
-        if buffers.largest_batch > batch.len() + batch.len() / 8 {
+        if buffers.largest_batch > batch.pieces.len() + batch.pieces.len() / 8 {
             buffers = Buffers::default();
         }
-        buffers.largest_batch = buffers.largest_batch.max(batch.len());
+        buffers.largest_batch = buffers.largest_batch.max(batch.pieces.len());
         let (sender, result) = mpsc::channel();
-        let (previous, size) = (std::mem::replace(&mut self.result, result), batch.len());
+        let (previous, size) = (std::mem::replace(&mut self.result, result), batch.pieces.len());
         let thread = thread::Builder::new().spawn(move || {
-            let merged = merge(&batch, &alphabet, &previous, &mut buffers, &pool)?;
+            let merged = merge(&batch, &previous, &mut buffers, &pool)?;
             let runs = merged.runs.len() as usize;
             drop(sender.send(merged));
             Ok((runs, buffers))
@@ -111,19 +118,24 @@ fn receive(bwt: &Receiver<PieceBwt>) -> Result<PieceBwt> {
 }
 
 fn merge(
-    batch: &[PieceId],
-    alphabet: &Alphabet,
+    Batch { pieces, weights, alphabet }: &Batch,
     previous: &Receiver<PieceBwt>,
     Buffers { text, order, placed, .. }: &mut Buffers,
     pool: &ThreadPool,
 ) -> Result<PieceBwt> {
     let mut sorted = Ok(());
     let searched: Result<_> = pool.in_place_scope(|scope| {
-        scope.spawn(|_| sorted = piece_bwt::sort(batch, alphabet, text, order));
+        scope.spawn(|_| sorted = piece_bwt::sort(pieces, alphabet, text, order));
         let bwt = receive(previous)?;
-        pool.install(|| SearchIndex::new(&bwt, alphabet).map(|index| index.search(batch, placed)))?;
+        pool.install(|| {
+            SearchIndex::new(&bwt, alphabet).map(|index| index.search(pieces, placed))
+        })?;
         Ok(bwt)
     });
     let bwt = sorted.and(searched)?;
+    let sequences = placed.chunk_by_mut(|_, next| !next.piece.begins_sequence());
+    for (&weight, sequence) in weights.iter().zip(sequences) {
+        sequence.iter_mut().for_each(|new| new.weight = weight);
+    }
     pool.install(|| bwt.merged(placed, order))
 }

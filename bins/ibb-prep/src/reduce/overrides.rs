@@ -14,11 +14,12 @@ pub fn kept_gap_length() -> Option<u64> {
     number("IBB_TEST_GAPS")
 }
 
-/// Merge words, cut at this threshold, whatever the input.
-pub fn threshold() -> Option<Threshold> {
-    // Gaps are told apart by whether `T` follows them, so no cut may begin with it.
-    let letters = env::var("IBB_TEST_MERGE").ok().filter(|letters| !letters.starts_with('T'))?;
-    Threshold::parse(&letters).ok()
+/// Merge words whatever the input, at these two thresholds with a comma between them.
+pub fn thresholds() -> Option<[Threshold; 2]> {
+    let both = env::var("IBB_TEST_MERGE").ok()?;
+    let (coarse, fine) =
+        both.split_once(',').filter(|&(coarse, fine)| coarse <= fine && fine < "T")?;
+    Some([Threshold::parse(coarse).ok()?, Threshold::parse(fine).ok()?])
 }
 
 /// Parse after this many letters, and sort after this many pieces.

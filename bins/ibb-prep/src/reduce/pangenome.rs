@@ -14,15 +14,16 @@ use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::presets::Strand;
 use ibb_shared::settings::{Settings, Strands};
+use ibb_shared::spill::Spool;
 use rayon::ThreadPoolBuilder;
 
 use super::dictionary::{Dictionary, PieceId};
-use super::merges::{BYTES_PER_MERGED, Buffers, Merges};
+use super::merges::{BYTES_PER_MERGED, Batch, Buffers, Merges};
 use super::overrides;
 use super::parse::{self, Parser};
 use super::piece_bwt::{Alphabet, MOST_SORTED, PieceBwt};
 use super::search::{Inverter, MOST_RUNS};
-use super::weights::Merger;
+use super::weights::{self, Merger};
 use crate::budget::Budget;
 use crate::census::Census;
 use crate::collection::{Builder, Collection, Word};
@@ -44,6 +45,9 @@ pub struct Pangenome {
     alphabet: Arc<Alphabet>,
     /// Whole sequences that are not yet in a batch.
     waiting: Vec<PieceId>,
+    /// If the sequences are merged words, their weights; and how many are in batches.
+    weights: Option<Spool>,
+    batched: u64,
     merges: Merges,
     /// What the text would put in the store's header.
     header: Option<StoreHeader>,
@@ -76,9 +80,16 @@ impl Pangenome {
             dictionary: Dictionary::new(settings.collation),
             alphabet: Arc::default(),
             waiting: Vec::new(),
+            weights: None,
+            batched: 0,
             merges: Merges::new(PieceBwt::new(&budget.scratch, memory / 64)),
             header: None,
         })
+    }
+
+    /// Makes each sequence stand for as many equal ones as this attachment says.
+    pub fn with_weights(self, weights: Spool) -> Self {
+        Self { weights: Some(weights), ..self }
     }
 
     /// How many letters to gather for one call of [`Self::take`].
@@ -198,44 +209,72 @@ impl Pangenome {
             if size == 0 || is_cramped && fitting < self.merges.runs() / LEAST_BATCH_SHARE {
                 return Ok(false);
             }
-            if self.alphabet.pieces < self.dictionary.len() {
-                let sorted = self.dictionary.sorted(&self.alphabet.sorted, self.alphabet.pieces);
-                self.alphabet = Arc::new(Alphabet { pieces: self.dictionary.len(), sorted });
-            }
-            let rest = self.waiting.split_off(size);
-            let mut batch = std::mem::replace(&mut self.waiting, rest);
-            batch.shrink_to_fit();
-            let (alphabet, pool) = (Arc::clone(&self.alphabet), Arc::clone(&self.parser.pool));
-            self.merges.start(batch, alphabet, std::mem::take(&mut buffers), pool)?;
+            let (batch, pool) = (self.next_batch(size)?, Arc::clone(&self.parser.pool));
+            self.merges.start(batch, std::mem::take(&mut buffers), pool)?;
         }
         Ok(true)
     }
 
-    /// After [`Self::flush`]: the header of the true input, and the merged words.
+    /// The first `size` of the waiting pieces.
+    fn next_batch(&mut self, size: usize) -> Result<Batch> {
+        if self.alphabet.pieces < self.dictionary.len() {
+            let sorted = self.dictionary.sorted(&self.alphabet.sorted, self.alphabet.pieces);
+            self.alphabet = Arc::new(Alphabet { pieces: self.dictionary.len(), sorted });
+        }
+        let rest = self.waiting.split_off(size);
+        let mut pieces = std::mem::replace(&mut self.waiting, rest);
+        pieces.shrink_to_fit();
+        let mut weights = Vec::new();
+        if let Some(all) = &self.weights {
+            let count = pieces.iter().filter(|piece| piece.begins_sequence()).count();
+            weights = weights::load(all, self.batched, count)?;
+            self.batched += count as u64;
+        }
+        Ok(Batch { pieces, weights, alphabet: Arc::clone(&self.alphabet) })
+    }
+
+    /// What the sequences would put in the store's header.
+    pub fn header(&self) -> StoreHeader {
+        self.header.clone().expect("input has a sequence")
+    }
+
+    /// After [`Self::flush`]: the merged words of an input that had so many `sequences`.
+    ///
+    /// If there are more here, the others are words that begin at cuts of that input. Each was cut
+    /// again at its first letter, where the input has a row already. The needless rows are the first
+    /// after the markers, and are left out.
     pub fn into_words(
         mut self,
+        sequences: u64,
         budget: &Budget,
         attachments: &mut Attachments,
-    ) -> Result<(StoreHeader, Collection)> {
+    ) -> Result<Collection> {
         const AHEAD: usize = 8;
         self.dictionary.close();
         let (bwt, dictionary) = (self.merges.finish()?, &self.dictionary);
         let held = dictionary.memory() + 4 * dictionary.len() + self.memory / 32;
         let builder = Builder::new(budget.room_beside(held), &budget.scratch);
         let mut merger = Merger::new(dictionary, builder, attachments);
+        let (needless, mut row) = (bwt.sequences..2 * bwt.sequences - sequences, 0);
         bwt.for_each_block(|runs| {
             runs.iter().enumerate().try_for_each(|(at, run)| {
                 dictionary.prefetch_offset(runs.get(at + 2 * AHEAD).unwrap_or(run).piece);
                 dictionary.prefetch_name(runs.get(at + AHEAD).unwrap_or(run).piece);
-                merger.push(run.piece, run.length.into())
+                let end = row + u64::from(run.length);
+                let left_out = end.min(needless.end).saturating_sub(row.max(needless.start));
+                row = end;
+                match u64::from(run.length) - left_out {
+                    0 => Ok(()),
+                    weight => merger.push(run.piece, weight),
+                }
             })
         })?;
-        Ok((self.header.expect("input has a sequence"), merger.finish()?))
+        merger.finish()
     }
 
-    /// Frees all memory, that of batches under way too.
-    pub fn discard(self) -> Result<()> {
-        self.merges.finish().map(drop)
+    /// Frees all memory, that of batches under way too, and gives the weights back.
+    pub fn discard(self) -> Result<Option<Spool>> {
+        self.merges.finish().map(|_| self.weights)
     }
 
     /// The records that were taken in, in a builder that can go on. Text takes `held` bytes.

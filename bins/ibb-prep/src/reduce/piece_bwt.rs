@@ -25,10 +25,12 @@ pub struct PieceRun {
 
 /// A piece of a batch, and how many old suffixes are smaller than the one that follows it.
 #[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed(4))]
+#[repr(C)]
 pub struct Placed {
     pub old_row: u64,
     pub piece: PieceId,
+    /// The number of equal sequences that its own stands for.
+    pub weight: u32,
 }
 
 /// The order of the pieces, at a time when the dictionary had `pieces` of them.
@@ -74,15 +76,17 @@ impl PieceBwt {
             for run in runs {
                 // Most new rows only lengthen the run that they fall into.
                 let (end, mut added) = (row + u64::from(run.length), 0);
-                while let Some(Placed { old_row, piece }) = next.filter(|new| new.old_row < end) {
+                while let Some(Placed { old_row, piece, weight }) =
+                    next.filter(|new| new.old_row < end)
+                {
                     next = new_rows.next();
                     if piece == run.piece {
-                        added += 1;
+                        added += u64::from(weight);
                         continue;
                     }
                     writer.push(run.piece, old_row - row);
                     writer.push(run.piece, std::mem::take(&mut added));
-                    writer.push(piece, 1);
+                    writer.push(piece, weight.into());
                     writer.flush_if_full()?;
                     row = old_row;
                 }
@@ -93,14 +97,16 @@ impl PieceBwt {
             writer.flush_if_full()
         })?;
         for new in next.into_iter().chain(new_rows) {
-            writer.push(new.piece, 1);
+            writer.push(new.piece, new.weight.into());
             writer.flush_if_full()?;
         }
         let Writer { mut bwt, runs } = writer;
         bwt.runs.extend(&runs)?;
-        bwt.rows = self.rows + placed.len() as u64;
-        bwt.sequences = self.sequences
-            + placed.iter().filter(|new| { new.piece }.begins_sequence()).count() as u64;
+        (bwt.rows, bwt.sequences) = (self.rows, self.sequences);
+        for new in placed {
+            bwt.rows += u64::from(new.weight);
+            bwt.sequences += u64::from(new.weight) * u64::from(new.piece.begins_sequence());
+        }
         Ok(bwt)
     }
 }
@@ -113,7 +119,11 @@ struct Writer {
 
 impl Writer {
     #[inline(always)]
-    fn push(&mut self, piece: PieceId, length: u64) {
+    fn push(&mut self, piece: PieceId, mut length: u64) {
+        while length > u32::MAX.into() {
+            self.runs.push(PieceRun { piece, length: u32::MAX });
+            length -= u64::from(u32::MAX);
+        }
         let length = length as u32;
         match self.runs.last_mut() {
             Some(last) if last.piece == piece && last.length <= u32::MAX - length => {

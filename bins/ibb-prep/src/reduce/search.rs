@@ -11,8 +11,8 @@ use rayon::prelude::*;
 use super::dictionary::PieceId;
 use super::piece_bwt::{Alphabet, PieceBwt, Placed};
 
-/// The most that a [`SearchIndex`] or an [`Inverter`] takes.
-pub const BYTES_PER_RUN: usize = 17;
+/// More than a [`SearchIndex`] or an [`Inverter`] takes.
+pub const BYTES_PER_RUN: usize = 20;
 pub const BYTES_PER_PIECE: usize = 12;
 /// Runs are numbered with 32 bits.
 pub const MOST_RUNS: usize = u32::MAX as usize - 1;
@@ -165,7 +165,7 @@ impl SearchIndex {
             for lane in lanes.iter_mut() {
                 let at = lane.pieces.len() - step;
                 let piece = lane.pieces[at];
-                lane.placed[at] = Placed { old_row: lane.row, piece };
+                lane.placed[at] = Placed { old_row: lane.row, piece, weight: 1 };
                 lane.row = match piece.begins_sequence() {
                     true => self.sequences,
                     false => self.extend(piece, lane.row, lane.near.clone()),

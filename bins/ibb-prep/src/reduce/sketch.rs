@@ -29,9 +29,18 @@ const LEAST_LETTERS: u64 = 1 << 22;
 /// Until a text is this long, the verdict waits for its end.
 const HELD_LETTERS: u64 = 1 << 26;
 
-/// The length of the threshold, and the mean length of the pieces that it is to give.
+/// The length of the thresholds, and the mean length of the pieces that each is to give.
 const K: usize = 4;
-const PIECE_LETTERS: u64 = 64;
+const COARSE_LETTERS: u64 = 256;
+const FINE_LETTERS: u64 = 14;
+
+/// Long pieces are cheap to make, and short ones merge well. So the text is cut at a small
+/// threshold, and only the words that are left after merging are cut again at a greater one.
+#[derive(Clone, Copy)]
+pub struct Thresholds {
+    pub coarse: Threshold,
+    pub fine: Threshold,
+}
 
 pub struct Sketch {
     /// The letters in which windows begin that are not yet complete.
@@ -48,7 +57,7 @@ pub struct Sketch {
     judged_from: u64,
     is_repetitive: bool,
     /// Chosen once, when the text first counts as repetitive.
-    threshold: Option<Threshold>,
+    thresholds: Option<Thresholds>,
 }
 
 impl Sketch {
@@ -65,7 +74,7 @@ impl Sketch {
             last_counted: 0,
             judged_from: overrides::judged_letters().unwrap_or(HELD_LETTERS),
             is_repetitive: false,
-            threshold: None,
+            thresholds: None,
         }
     }
 
@@ -113,12 +122,13 @@ impl Sketch {
     }
 
     /// Where to cut, if the text so far is worth merging.
-    pub fn verdict(&self) -> Option<Threshold> {
-        overrides::threshold().or(self.threshold.filter(|_| self.is_repetitive))
+    pub fn verdict(&self) -> Option<Thresholds> {
+        let forced = overrides::thresholds().map(|[coarse, fine]| Thresholds { coarse, fine });
+        forced.or(self.thresholds.filter(|_| self.is_repetitive))
     }
 
     /// The same for the whole text.
-    pub fn final_verdict(mut self) -> Option<Threshold> {
+    pub fn final_verdict(mut self) -> Option<Thresholds> {
         if self.letters >= LEAST_LETTERS.min(self.judged_from) {
             self.judge(self.letters);
         }
@@ -147,15 +157,17 @@ impl Sketch {
     fn judge(&mut self, letters: u64) {
         let new_share = 1.0 - self.repeated_letters as f64 / letters as f64;
         self.is_repetitive = new_share <= if self.is_repetitive { END_AT } else { BEGIN_AT };
-        if self.is_repetitive && self.threshold.is_none() {
-            self.threshold = Some(self.choose_threshold());
+        if self.is_repetitive && self.thresholds.is_none() {
+            let [coarse, fine] =
+                [COARSE_LETTERS, FINE_LETTERS].map(|mean| self.threshold_for(mean));
+            self.thresholds = Some(Thresholds { coarse, fine });
         }
     }
 
     /// Looks at ever fewer windows as the text grows, and gives each more weight.
     fn count_kmers(&mut self, position: u64, window: Planes) {
         let since = position - self.last_counted;
-        if self.threshold.is_some() || since < position >> 8 || window.special != 0 {
+        if self.thresholds.is_some() || since < position >> 8 || window.special != 0 {
             return;
         }
         self.last_counted = position;
@@ -168,8 +180,8 @@ impl Sketch {
 
     /// `AAAA` is not counted, since its cuts come in clumps. No cut may begin with `T`, because
     /// gaps are told apart by whether that follows them.
-    fn choose_threshold(&self) -> Threshold {
-        let wanted = self.kmers.iter().sum::<u64>() / PIECE_LETTERS;
+    fn threshold_for(&self, piece_letters: u64) -> Threshold {
+        let wanted = self.kmers.iter().sum::<u64>() / piece_letters;
         let mut cuts = 0;
         let too_few = self.kmers[1..self.kmers.len() / 4 * 3 - 2].iter().take_while(|&&count| {
             cuts += count;

@@ -110,6 +110,13 @@ impl Spelling for Cursors<'_> {
     }
 }
 
+/// The weights of `count` words from number `first` on.
+pub fn load(weights: &Spool, first: u64, count: usize) -> Result<Vec<u32>> {
+    let mut bytes = vec![[0; 4]; count];
+    weights.reader_at(4 * first).read_exact(bytes.as_flattened_mut())?;
+    Ok(bytes.into_iter().map(u32::from_le_bytes).collect())
+}
+
 /// Gives the weight of one word after the other; 1 if words were not merged.
 pub fn reader(attachments: &Attachments) -> impl FnMut() -> Result<u64> {
     let mut weights = attachments.get(Attachment::Weights).map(Spool::reader);

@@ -2,12 +2,12 @@
 
 use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
+use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::settings::{Settings, Strands};
 
 use super::pangenome::Pangenome;
-use super::sketch::Sketch;
+use super::sketch::{Sketch, Thresholds};
 use super::{gaps, weights};
 use crate::budget::Budget;
 use crate::census::Census;
@@ -24,9 +24,9 @@ pub fn words_of(
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     if cutting.allows_reduction()
-        && let Some(threshold) = Sketch::of(&sequences)?.final_verdict()
+        && let Some(thresholds) = Sketch::of(&sequences)?.final_verdict()
     {
-        return merged_by_pieces(sequences, threshold, settings, budget, attachments);
+        return merged_by_pieces(sequences, thresholds, settings, budget, attachments);
     }
     unmerged(sequences, settings, cutting, budget, attachments)
 }
@@ -56,56 +56,59 @@ pub fn unmerged(
 /// Merges in the quicker way, or else in that which needs no memory.
 pub fn merged_by_pieces(
     sequences: Collection,
-    threshold: Threshold,
+    thresholds: Thresholds,
     settings: &Settings,
     budget: &Budget,
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     let mut pangenome =
-        Pangenome::new(threshold, settings, Strands::Forward, budget.total, budget)?;
+        Pangenome::new(thresholds.coarse, settings, Strands::Forward, budget.total, budget)?;
     let sequences = sequences.within(budget.share, &budget.scratch)?;
     if pangenome.take(&sequences, budget)? == sequences.count()
         && pangenome.flush(sequences.memory())?
     {
         drop(sequences);
-        return of_pangenome(pangenome, budget, attachments);
+        return of_pangenome(pangenome, thresholds.fine, budget, attachments);
     }
     pangenome.discard()?;
-    merged_after_cutting(sequences, threshold, settings, budget, attachments)
+    merged_after_cutting(sequences, thresholds, settings, budget, attachments)
 }
 
 pub fn merged_after_cutting(
     sequences: Collection,
-    threshold: Threshold,
+    thresholds: Thresholds,
     settings: &Settings,
     budget: &Budget,
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     let header = Census::take(&sequences, budget)?.header(*settings, 0, 0);
-    let words = cut::apply(sequences, &threshold, settings.collation, budget)?;
+    let words = cut::apply(sequences, &thresholds.coarse, settings.collation, budget)?;
     let merged = weights::merge(&words, budget, attachments)?;
     drop(words);
-    of_merged(merged, header, budget, attachments)
+    of_merged(merged, thresholds.fine, header, budget, attachments)
 }
 
 /// `pangenome` has been flushed.
 pub fn of_pangenome(
     pangenome: Pangenome,
+    fine: Threshold,
     budget: &Budget,
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
-    let (header, merged) = pangenome.into_words(budget, attachments)?;
-    of_merged(merged, header, budget, attachments)
+    let header = pangenome.header();
+    let merged = pangenome.into_words(header.manifest.sequences(), budget, attachments)?;
+    of_merged(merged, fine, header, budget, attachments)
 }
 
 fn of_merged(
     words: Collection,
+    fine: Threshold,
     header: StoreHeader,
     budget: &Budget,
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     let shortened = gaps::shorten(&words, &header.manifest, budget, attachments)?;
-    let words = shortened.unwrap_or(words);
+    let words = merged_again(shortened.unwrap_or(words), fine, &header, budget, attachments)?;
     let mut counts =
         Census::take(&words, budget)?.header(header.manifest.settings, 0, 0).manifest.counts;
     counts[Symbol::Marker as usize] = 0;
@@ -114,6 +117,32 @@ fn of_merged(
         Ok(())
     })?;
     transposed(words.into(), header, counts, budget)
+}
+
+/// Cuts merged words into shorter ones and merges those, unless that needs more memory than there is.
+///
+/// The end of a word is smaller than any later cut, so it can serve as a marker.
+fn merged_again(
+    words: Collection,
+    threshold: Threshold,
+    header: &StoreHeader,
+    budget: &Budget,
+    attachments: &mut Attachments,
+) -> Result<Collection> {
+    let Some(weights) = attachments.remove(Attachment::Weights) else { return Ok(words) };
+    let settings = &header.manifest.settings;
+    let mut pangenome =
+        Pangenome::new(threshold, settings, Strands::Forward, budget.total, budget)?
+            .with_weights(weights);
+    let words = pangenome.set_aside(words, budget)?;
+    if pangenome.take(&words, budget)? == words.count() && pangenome.flush(words.memory())? {
+        drop(words);
+        return pangenome.into_words(header.manifest.sequences(), budget, attachments);
+    }
+    if let Some(weights) = pangenome.discard()? {
+        *attachments.entry(Attachment::Weights) = weights;
+    }
+    Ok(words)
 }
 
 /// Completes `header`, which is that of the true input, with what it says about the words.
