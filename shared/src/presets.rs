@@ -17,7 +17,7 @@ mod search;
 mod stored_file;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-pub use definition::{BwtFile, Companions, Preset, Product};
+pub use definition::{BwtFile, Companions, Preset, Product, index_memory};
 pub use records::{Record, RecordTracker};
 pub use reference::Strand;
 pub use search::{FoundIndex, indexes_under, indexes_with};

@@ -1,6 +1,6 @@
 //! The last stage: the finished BWT goes to its file, or to the set of files that a tool reads.
 //!
-//! A plain BWT is written as the engine delivers it. Files with suffix-array samples need a walk
+//! A plain BWT is written as the engine delivers it. Suffix-array samples and `--append` need a walk
 //! over the whole BWT, so for those it is first received into a rank index. The walk waits until
 //! the engine has given its memory back.
 
@@ -39,11 +39,20 @@ pub struct Destination {
     threads: usize,
 }
 
-/// A text's BWT that waits to be sampled.
+/// A text's BWT that waits to be walked.
 struct Received {
     index: RankIndex,
     manifest: Manifest,
     attachments: Attachments,
+}
+
+fn index_of(
+    source: &mut dyn SymbolSource,
+    manifest: &Manifest,
+    resources: &Resources,
+) -> Result<RankIndex> {
+    let index = RankIndex::build(source, manifest.settings.collation, "the result", resources)?;
+    bwt::check_counts(index.counts(), manifest).map(|()| index)
 }
 
 impl Destination {
@@ -79,18 +88,15 @@ impl Destination {
         })
     }
 
+    fn is_written_at_once(&self) -> bool {
+        self.old.is_none() && matches!(self.files, Files::One(..))
+    }
+
     /// The share of `budget` that [`Self::receive`] needs beside the engine.
     pub fn memory_wanted(&self, header: &StoreHeader, budget: u64) -> u64 {
-        let (rows, samples) = (header.manifest.rows(), self.files.have_samples());
-        let own = match &self.old {
-            Some(old) => memory::for_appending(
-                old.rows().map(|old| old + rows),
-                samples,
-                self.threads,
-                budget,
-            ),
-            None if samples => memory::for_index(rows, budget),
-            None => memory::for_writer(self.threads, budget),
+        let own = match self.is_written_at_once() {
+            true => memory::for_writer(self.threads, budget),
+            false => memory::for_index(&header.manifest, budget),
         };
         let has_reference = presets::joins_records(&header.manifest.settings);
         let reference =
@@ -109,51 +115,31 @@ impl Destination {
         let held = self.files.memory() + attachments.memory();
         let resources = &resources.with_memory(resources.memory.saturating_sub(held));
         restore::with_whole_bwt(source, header, attachments, resources, |source, attachments| {
-            let Some(old) = self.old.take() else {
-                let index =
-                    self.write_or_index(source, &header.manifest, &attachments, resources)?;
-                self.received =
-                    index.map(|index| Received { index, manifest: header.manifest, attachments });
-                return Ok(());
-            };
-            let sharers = 1 + u64::from(self.files.have_samples());
-            let share = resources.with_memory(memory::beside_writer(resources).memory / sharers);
-            let wants_digest = matches!(self.files, Files::One(Format::Ibb, _));
-            let joined = old.join(source, attachments, wants_digest, &share)?;
-            let (manifest, rest) = (joined.manifest, joined.spare(resources));
-            // The old sequences count as the new ones do: with a preset, one strand of each.
-            let strands = header.manifest.sequences() / header.input[0].max(1);
-            self.totals =
-                [manifest.sequences(), manifest.bases()].map(|count| count / strands.max(1));
-            let index =
-                self.write_or_index(&mut joined.symbols()?, &manifest, &joined.attachments, &rest)?;
-            self.received =
-                index.map(|index| Received { index, manifest, attachments: joined.attachments });
+            let manifest = header.manifest;
+            if self.old.is_none()
+                && let Files::One(format, output) = &mut self.files
+            {
+                return bwt::write(source, &manifest, &attachments, *format, output, resources);
+            }
+            self.received = Some(Received {
+                index: index_of(source, &manifest, resources)?,
+                manifest,
+                attachments,
+            });
             Ok(())
         })
     }
 
-    fn write_or_index(
-        &mut self,
-        source: &mut dyn SymbolSource,
-        manifest: &Manifest,
-        attachments: &Attachments,
-        resources: &Resources,
-    ) -> Result<Option<RankIndex>> {
-        if let Files::One(format, output) = &mut self.files {
-            return bwt::write(source, manifest, attachments, *format, output, resources)
-                .map(|()| None);
-        }
-        let index = RankIndex::build(source, manifest.settings.collation, "the result", resources)?;
-        bwt::check_counts(index.counts(), manifest).map(|()| Some(index))
-    }
-
     /// Finishes the files of the text last received. The engine has given its memory back by now.
     pub fn complete_text(&mut self, whole: &Resources) -> Result<()> {
-        let Some(Received { mut index, manifest, attachments }) = self.received.take() else {
-            return Ok(());
-        };
-        let resources = memory::beside_program(whole, self.files.memory() + attachments.memory());
+        let Some(mut received) = self.received.take() else { return Ok(()) };
+        let resources =
+            memory::beside_program(whole, self.files.memory() + received.attachments.memory());
+        if let Some(old) = self.old.take() {
+            let Some(joined) = self.append_to(old, received, &resources)? else { return Ok(()) };
+            received = joined;
+        }
+        let Received { mut index, manifest, attachments } = received;
         index.load(&resources)?;
         let resources = index.spare(&resources);
         match &mut self.files {
@@ -163,6 +149,39 @@ impl Destination {
             }
             Files::Aligner(files) => files.write_text(&index, attachments, &resources),
         }
+    }
+
+    /// Merges the new BWT into the old. Returns the result if it is still to be sampled.
+    fn append_to(
+        &mut self,
+        old: OldBwt,
+        new: Received,
+        resources: &Resources,
+    ) -> Result<Option<Received>> {
+        // The old sequences count as the new ones do: with a preset, one strand of each.
+        let strands = (new.manifest.sequences() / self.totals[0].max(1)).max(1);
+        let wants_digest = matches!(self.files, Files::One(Format::Ibb, _));
+        let joined = old.join_index(
+            new.index,
+            new.attachments,
+            wants_digest,
+            &memory::beside_writer(resources),
+        )?;
+        let (manifest, rest) = (joined.manifest, joined.spare(resources));
+        self.totals = [manifest.sequences(), manifest.bases()].map(|count| count / strands);
+        if let Files::One(format, output) = &mut self.files {
+            bwt::write(
+                &mut joined.symbols()?,
+                &manifest,
+                &joined.attachments,
+                *format,
+                output,
+                &rest,
+            )?;
+            return Ok(None);
+        }
+        let index = index_of(&mut joined.symbols()?, &manifest, &rest)?;
+        Ok(Some(Received { index, manifest, attachments: joined.attachments }))
     }
 
     /// Gives all files their names, on the disk if `durable`. Returns the sequences and bases written.

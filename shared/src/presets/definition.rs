@@ -3,7 +3,7 @@
 use super::records::Record;
 use super::reference::Reference;
 use super::stored_file::{Sink, StoredFile};
-use crate::dna::alphabet::Collation;
+use crate::dna::alphabet::{Collation, Symbol};
 use crate::error::Result;
 use crate::formats::attachment::Attachments;
 use crate::formats::bwt::Format;
@@ -104,8 +104,17 @@ impl Preset {
             Product::Bwt(file) => file.companions.map(Companions::default_shift),
             Product::Reference(reference) => Some(reference.default_shift),
         };
-        // An index takes up to half a byte a row, and is kept in memory with a third to spare.
-        let (index, starts) = (manifest.rows() / 3 * 2, 64 * manifest.sequences());
-        shift.map_or(0, |shift| index + starts + 12 * (manifest.rows() >> shift) + 32 * MIB)
+        // The reference's bases take up to a quarter of a byte a row.
+        let tables = |shift| {
+            64 * manifest.sequences() + 10 * (manifest.rows() >> shift) + manifest.rows() / 4
+        };
+        shift.map_or(0, |shift| index_memory(manifest) + tables(shift) + 32 * MIB)
     }
+}
+
+/// The budget in which the rank index of such a BWT stays in memory, which it does with a third to
+/// spare. A row takes 0.3 bytes among plain bases, and half a byte among `N` and markers.
+pub fn index_memory(manifest: &Manifest) -> u64 {
+    let is_plain = manifest.sequences() + manifest.count(Symbol::N) <= 1 + (manifest.rows() >> 24);
+    manifest.rows() / 30 * if is_plain { 13 } else { 21 }
 }

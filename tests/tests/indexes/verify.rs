@@ -112,3 +112,12 @@ fn the_samples_beside_an_fmd_file_are_checked() {
     sandbox.write("x.fmd.ssa", samples);
     sandbox.refused("ibb-inspect verify x.fmd", 1, &["x.fmd.ssa", "byte 20,000"]);
 }
+
+#[test]
+fn every_length_beside_an_fmd_file_is_checked() {
+    let sandbox = Sandbox::default();
+    sandbox.ok(r"printf '>a\nGATTACA\n>b\nCCG\n' | ibb-prep --for ropebwt3 | ibb-build -o x.fmd");
+    assert!(messages(&sandbox, "ibb-inspect verify x.fmd").contains("listed lengths"));
+    sandbox.ok(r"printf 'b\t3\na\t7\n' | gzip > x.fmd.len.gz");
+    sandbox.refused("ibb-inspect verify x.fmd", 1, &["x.fmd.len.gz", "'b'"]);
+}

@@ -80,10 +80,6 @@ impl Files {
         Ok(Self::One(format, output))
     }
 
-    pub fn have_samples(&self) -> bool {
-        !matches!(self, Self::One(..))
-    }
-
     /// What is kept from one text for the next.
     pub fn memory(&self) -> u64 {
         if let Self::Aligner(files) = self { files.memory() } else { 0 }

@@ -1,6 +1,8 @@
 //! How much of the budget the output takes from the engine, and how it divides that.
 
 use ibb_shared::formats::bwt;
+use ibb_shared::formats::manifest::Manifest;
+use ibb_shared::presets;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size::MIB;
 
@@ -15,19 +17,11 @@ pub fn for_writer(threads: usize, budget: u64) -> u64 {
 
 /// An index that would crowd the engine goes to a file, which costs one pass, and comes back once
 /// the engine is done.
-pub fn for_index(rows: u64, budget: u64) -> u64 {
-    let ample = rows / 3 * 2 + LEAST_INDEX_MEMORY;
-    if ample <= budget / 2 { ample } else { LEAST_INDEX_MEMORY.max(budget / 16) }
-}
-
-/// `rows` are those of the result, if the old file says up front how many it has.
-pub fn for_appending(rows: Option<u64>, has_samples: bool, threads: usize, budget: u64) -> u64 {
-    // An index takes half a byte a row, and the tables made from it may take as much again.
-    let (indexes, ample) =
-        (1 + u64::from(has_samples), rows.map_or(budget, |rows| rows + 16 * MIB));
-    let writer = for_writer(threads, budget);
-    let affordable = (budget / 2).saturating_sub(writer) / indexes;
-    writer + indexes * ample.min(affordable).max(LEAST_INDEX_MEMORY)
+pub fn for_index(manifest: &Manifest, budget: u64) -> u64 {
+    // The table of an index's pages stays in memory in any case.
+    let least = LEAST_INDEX_MEMORY + manifest.rows() / 512;
+    let ample = least + presets::index_memory(manifest);
+    if ample <= budget / 2 { ample } else { least.max(budget / 16) }
 }
 
 /// What an index may take, so that it can still be written out.

@@ -14,7 +14,7 @@ use ibb_shared::settings::{Order, Settings, Strands, spelling};
 use ibb_shared::spill::List;
 use ibb_shared::{failure, usage};
 
-use super::Claims;
+use super::claims::Claims;
 use super::files::{Files, joined_text};
 use super::fingerprint::Fingerprint;
 use super::order::first_descent;
@@ -54,7 +54,7 @@ enum Fault {
 }
 
 impl Expectation {
-    pub(super) fn new(recorded: Option<Settings>, claims: &Claims) -> Result<Self> {
+    pub fn new(recorded: Option<Settings>, claims: &Claims) -> Result<Self> {
         let strands = settle("strands", recorded.map(|settings| settings.strands), claims.strands)?;
         let order = settle("order", recorded.map(|settings| settings.order), claims.order)?;
         let ambiguous = recorded.map(|settings| settings.ambiguous);

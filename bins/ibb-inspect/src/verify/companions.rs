@@ -1,0 +1,111 @@
+//! Checks the samples and names that belong to a BWT, from the walk that inverts it.
+
+use std::path::Path;
+
+use ibb_shared::dna::digest::SequenceHash;
+use ibb_shared::error::{Error, Result};
+use ibb_shared::failure;
+use ibb_shared::formats::companions::NameList;
+use ibb_shared::index::{self, Samples, Sequence};
+use ibb_shared::presets::{self, Companions, StoredFile};
+use ibb_shared::process::escape;
+use ibb_shared::process::size::grouped;
+use ibb_shared::settings::Strands;
+
+use crate::indexed::IndexedBwt;
+
+pub struct CompanionCheck {
+    samples: Option<(StoredFile, &'static dyn Companions)>,
+    names: Option<Names>,
+}
+
+struct Names {
+    list: NameList,
+    strands: Strands,
+    /// The file that holds them, as messages call it.
+    file: String,
+}
+
+impl Names {
+    fn beside(path: &Path, bwt: &IndexedBwt) -> Result<Self> {
+        let file = escape::path(path);
+        let list =
+            NameList::read(path, &bwt.spare.scratch).map_err(|cause| misfit(&file, &cause))?;
+        Ok(Self { list, strands: Strands::Both, file })
+    }
+}
+
+fn misfit(file: &str, cause: &str) -> Error {
+    failure!("{file}: the names do not fit the BWT: {cause}; build the index again")
+}
+
+impl CompanionCheck {
+    pub fn of(bwt: &mut IndexedBwt) -> Result<Self> {
+        let own = bwt.names.take().zip(bwt.settings());
+        let mut names = own.map(|(lines, settings)| Names {
+            list: NameList::from_lines(lines),
+            strands: settings.strands,
+            file: bwt.name.clone(),
+        });
+        let mut samples = None;
+        for companions in presets::ALL.iter().filter_map(|preset| preset.companions()) {
+            let [samples_path, names_path] =
+                companions.suffixes().map(|suffix| bwt.companion(suffix));
+            if let Some(path) = samples_path {
+                samples = Some((StoredFile::open(&path)?, companions));
+            }
+            if let Some(path) = names_path {
+                names = Some(Names::beside(&path, bwt)?);
+            }
+        }
+        Ok(Self { samples, names })
+    }
+
+    /// What there is to check, for the report.
+    pub fn parts(&self) -> impl Iterator<Item = &'static str> + use<> {
+        let (samples, names) = (
+            self.samples.as_ref().map(|_| "samples"),
+            self.names.as_ref().map(|_| "listed lengths"),
+        );
+        samples.into_iter().chain(names)
+    }
+
+    /// Shows `each` every sequence in order. An invalid BWT is the error; what is wrong with the
+    /// companions alone is returned, since the caller may yet find the cause in the BWT.
+    pub fn walk(
+        self,
+        bwt: &IndexedBwt,
+        mut each: impl FnMut(Sequence<SequenceHash>) -> Result<()>,
+    ) -> Result<Result<()>> {
+        let (index, names) = (&bwt.index, self.names.as_ref());
+        let mut mismatch = names
+            .map(|names| names.list.compare_totals(index, names.strands))
+            .transpose()?
+            .flatten();
+        let mut records = names
+            .map(|names| (names.list.records(), 1 + u64::from(names.strands == Strands::Both)));
+        let each = |sequence: Sequence<SequenceHash>| {
+            if let Some((records, strands)) = records.as_mut().filter(|_| mismatch.is_none()) {
+                records.advance_to(sequence.number / *strands)?;
+                if records.length() != sequence.measure.length() {
+                    let (name, length) =
+                        (escape::bytes(records.name()), grouped(sequence.measure.length()));
+                    mismatch = Some(format!("'{name}' is not listed with its length, {length}"));
+                }
+            }
+            each(sequence)
+        };
+        let mut outcome = Ok(());
+        if let Some((file, companions)) = self.samples {
+            let shift = companions.stored_shift(&file)?;
+            let samples =
+                Samples::measured(index, index.sequences(), 1 << shift, &bwt.spare, each)?;
+            outcome = StoredFile::compare_all(&[file], |files| {
+                companions.write_samples(index, &samples, shift, files[0])
+            });
+        } else {
+            index::measure(index, &bwt.spare, each)?;
+        }
+        Ok(names.zip(mismatch).map_or(outcome, |(names, cause)| Err(misfit(&names.file, &cause))))
+    }
+}
