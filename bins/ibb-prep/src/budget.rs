@@ -10,7 +10,7 @@ use ibb_shared::process::resources::Resources;
 use ibb_shared::process::scratch::Scratch;
 use ibb_shared::process::size::MIB;
 use ibb_shared::sequences;
-pub use tasks::{in_order, map_tasks};
+pub use tasks::{in_order, map_items, map_tasks};
 
 /// What a thread needs to be of use.
 pub const THREAD_MEMORY: u64 = 4 * MIB;

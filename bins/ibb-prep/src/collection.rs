@@ -22,5 +22,3 @@ pub use tasks::{Group, Stretch, split};
 pub use word::{Boundary, Word};
 pub use word_list::{WordLengths, WordList};
 pub use words::{WordSource, Words};
-#[allow(unused_imports)]
-pub use {packed_text::PackedText as Text, word::Boundary as Bound};

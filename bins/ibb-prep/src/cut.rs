@@ -45,7 +45,7 @@ pub struct CutOptions {
 
 impl CutOptions {
     /// Whether gaps may be shortened and equal words merged.
-    #[allow(dead_code)]
+
     pub fn allows_reduction(&self) -> bool {
         self.threshold.is_none() && self.cut != When::Never
     }

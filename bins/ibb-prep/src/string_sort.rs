@@ -7,18 +7,21 @@ mod entry;
 mod key;
 mod ties;
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
-pub use entry::{Entry, Strings, sort_by_key};
+pub use entry::{Entry, Strings, between_ties, sort_by_key};
 use ibb_shared::cpu::{Cpu, prefetch};
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::spill::Sorter;
 pub use key::{exact_key, prefix_key};
 use rayon::prelude::*;
 
-use self::entry::LARGE;
 use self::ties::TieBreaker;
+use crate::budget;
 use crate::collection::{Boundary, PackedText};
+
+const PIECE: usize = 1 << 12;
 
 /// The strings in order, each ranked by the number of smaller ones. Their [`prefix_key`]s must all
 /// open with `zero_bits` zeros. `None` if sorting them, or ranking their suffixes afterwards, could
@@ -55,20 +58,40 @@ pub fn sort(
         let smaller = (count - rest.len()) as u32;
         buckets.extend(rest.split_off_mut(..size).map(|bucket| (smaller, bucket)));
     }
+    // A bucket that a repeat has made large is left in several pieces for all threads.
     let state = || (TieBreaker::new(text, collation), Vec::new());
-    buckets.into_par_iter().for_each_init(state, |(breaker, spare), (smaller, bucket)| {
+    let left = budget::map_items(buckets, state, |(breaker, spare), (smaller, bucket)| {
         Sorter::sort_by_high_half(bytemuck::cast_slice_mut(bucket), spare);
+        if bucket.len() > (count / (64 * rayon::current_num_threads())).max(2 * PIECE) {
+            return pieces(bucket, smaller);
+        }
         breaker.rank(bucket, smaller, strings);
+        Vec::new()
+    });
+    let mut left: Vec<_> = left.into_iter().flatten().collect();
+    left.sort_unstable_by_key(|(_, piece)| Reverse(piece.len()));
+    budget::map_items(left, state, |(breaker, _), (smaller, piece)| {
+        breaker.rank(piece, smaller, strings)
     });
     Some(entries)
 }
 
-/// The most memory that threads need at one time for buckets of these sizes.
+/// Divides a sorted bucket, and gives each piece the number of strings before it.
+fn pieces(bucket: &mut [Entry], mut smaller: u32) -> Vec<(u32, &mut [Entry])> {
+    let mut pieces = Vec::new();
+    for piece in between_ties(bucket, PIECE) {
+        smaller += piece.len() as u32;
+        pieces.push((smaller - piece.len() as u32, piece));
+    }
+    pieces
+}
+
+/// The most memory that the threads need at one time for buckets of these sizes.
 fn working_memory(sizes: &[usize]) -> usize {
-    // A thread that shares out a large bucket may begin another while it waits.
-    let large: usize = sizes.iter().filter(|&&size| size >= LARGE).sum();
-    let small = sizes.iter().filter(|&&size| size < LARGE).max().unwrap_or(&0);
-    (large + small * rayon::current_num_threads()) * (ties::STRING_BYTES + size_of::<Entry>())
+    let mut sizes = sizes.to_vec();
+    sizes.sort_unstable_by_key(|&size| Reverse(size));
+    let strings: usize = sizes.iter().take(rayon::current_num_threads()).sum();
+    strings * (ties::STRING_BYTES + size_of::<Entry>())
 }
 
 /// The entries bucket by bucket, and the buckets' sizes, unless these need more than `memory` to be

@@ -19,9 +19,6 @@ use self::right_align::Transposer;
 use crate::budget::{self, Budget};
 use crate::collection::Words;
 
-#[allow(unused_imports)]
-pub use Columns as Runs;
-
 /// The memory of the words is given back in so many steps, while that of the parts grows.
 const STEPS: usize = 12;
 
@@ -34,13 +31,14 @@ pub struct Columns {
 impl Columns {
     pub fn transpose(mut words: Words, budget: &Budget) -> Result<Self> {
         let letters = words.collection.letters();
-        let groups = words.source().groups(budget.task_letters(letters))?;
+        // Fewer and larger parts than tasks elsewhere, since one thread merges them.
+        let groups = words.source().groups(budget.task_letters(2 * letters))?;
         budget.scratch.expect(letters + 24 * groups.last().map_or(0, |group| group.numbers.end));
         let total = groups.iter().map(|group| group.letters).sum();
         let progress = Progress::start("sorting by length", Some(total));
         let (mut storage, mut parts) = (PartStorage::new(&budget.scratch), Vec::new());
         // From the last words to the first, since arrays shrink at their ends.
-        for step in groups.rchunks(groups.len().div_ceil(STEPS).max(8 * budget.threads)) {
+        for step in groups.rchunks(groups.len().div_ceil(STEPS).max(4 * budget.threads)) {
             let source = words.source();
             storage.memory_limit = budget.room_beside(source.memory());
             let make = |transposer: &mut Transposer<'_>, task: usize| {

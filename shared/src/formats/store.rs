@@ -6,12 +6,14 @@
 //! the words that start in it. Empty words come last. A word's *slot* is its place in the order of
 //! starting: by falling length, then by rising number.
 
+mod encoded;
 mod header;
 mod layout;
 mod reader;
 mod slab;
 mod writer;
 
+pub use encoded::{EncodedSlab, SlabRest};
 pub use header::StoreHeader;
 pub use layout::{EPOCH, KIND};
 pub use reader::{Ending, StoreReader};

@@ -1,7 +1,7 @@
 //! Runs numbered tasks on all threads, each thread with one state and one task at a time.
 //!
 //! Rayon's own iterators may start a second task on a thread that waits inside the first, so their
-//! memory has no bound. These two functions have one.
+//! memory has no bound. These functions have one.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -32,6 +32,19 @@ pub fn map_tasks<State, T: Send>(
     }
     results.sort_unstable_by_key(|&(task, _)| task);
     Ok(results.into_iter().map(|(_, result)| result).collect())
+}
+
+/// The same with one task for each item.
+pub fn map_items<Item: Send, State, T: Send>(
+    items: Vec<Item>,
+    state: impl Fn() -> State + Sync,
+    run: impl Fn(&mut State, Item) -> T + Sync,
+) -> Vec<T> {
+    let items: Vec<_> = items.into_iter().map(|item| Mutex::new(Some(item))).collect();
+    let take = |task: usize| items[task].lock().unwrap_or_else(PoisonError::into_inner).take();
+    let results =
+        map_tasks(items.len(), state, |state, task| Ok(take(task).map(|item| run(state, item))));
+    results.into_iter().flatten().flatten().collect()
 }
 
 /// Hands each task's result to `take`, in order. A thread keeps its result until its turn comes.

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use ibb_shared::cpu::prefetch_far;
 use rayon::prelude::*;
 
-use crate::string_sort::{Entry, sort_by_key};
+use crate::string_sort::{Entry, between_ties, sort_by_key};
 
 const TASK: usize = 1 << 12;
 const AHEAD: usize = 48;
@@ -25,7 +25,7 @@ pub fn rank_suffixes(sorted: &mut [Entry], markers: usize) -> Ranks {
     for (rank, marker) in sorted[..markers].iter_mut().enumerate() {
         *marker = Entry::new(rank as u32, marker.index());
     }
-    let (mut tasks, mut reach) = (tasks(sorted), 1);
+    let (mut tasks, mut reach) = (between_ties(sorted, TASK), 1);
     loop {
         tasks.par_iter_mut().for_each(|tied| ranks.publish(tied));
         tasks.retain(|tied| !tied.is_empty());
@@ -35,16 +35,6 @@ pub fn rank_suffixes(sorted: &mut [Entry], markers: usize) -> Ranks {
         tasks.par_iter_mut().for_each_init(Vec::new, |keys, tied| ranks.refine(tied, reach, keys));
         reach *= 4;
     }
-}
-
-/// Parts that split no tie.
-fn tasks(mut entries: &mut [Entry]) -> Vec<&mut [Entry]> {
-    let mut tasks = Vec::new();
-    while let Some(last) = entries[..TASK.min(entries.len())].last().map(|entry| entry.rank()) {
-        let length = entries.partition_point(|entry| entry.rank() <= last);
-        tasks.extend(entries.split_off_mut(..length));
-    }
-    tasks
 }
 
 impl Ranks {

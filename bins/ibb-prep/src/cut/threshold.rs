@@ -37,7 +37,6 @@ impl Threshold {
         }
     }
 
-    #[allow(dead_code)]
     pub fn letters(&self) -> usize {
         self.letters
     }

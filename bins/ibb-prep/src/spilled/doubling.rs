@@ -22,6 +22,7 @@ use crate::collection::split;
 
 /// The blocks of ranks that one task looks through for ties.
 const TASK_BLOCKS: u64 = 32;
+const BATCH: usize = 64;
 
 pub fn rank_suffixes(scan: &Scan<'_>, plan: &Plan<'_>) -> Result<RankFile> {
     let ranks = RankFile::new(scan.tokens, plan)?;
@@ -62,7 +63,15 @@ where
         let progress = Progress::start("scanning", Some(scan.tasks() as u64));
         let state = || (scan.sequences.cursor(), Vec::new(), bins.outbox(), updates.sender());
         budget::map_tasks(scan.tasks(), state, |(cursor, buffer, outbox, sender), task| {
-            let mut own_sizes = vec![0; count];
+            let (mut own_sizes, mut batch) = (vec![0; count], Vec::with_capacity(BATCH));
+            let mut deal = |batch: &mut Vec<[u64; 4]>| -> Result<()> {
+                for (record, bin) in batch.iter().zip(splitters.bins(batch)) {
+                    own_sizes[bin] += 1;
+                    outbox.push(bin, record)?;
+                }
+                batch.clear();
+                Ok(())
+            };
             Cpu::chosen().run(
                 #[inline(always)]
                 || {
@@ -74,9 +83,10 @@ where
                         |word, cursor| {
                             for token in word.first_token..word.end_token {
                                 let [a, b, c] = scan.key(&word, token, cursor)?;
-                                let bin = splitters.bin(a);
-                                own_sizes[bin] += 1;
-                                outbox.push(bin, &[a, b, c, token])?;
+                                batch.push([a, b, c, token]);
+                                if batch.len() == BATCH {
+                                    deal(&mut batch)?;
+                                }
                             }
                             // Markers are the smallest suffixes, in the order of their sequences.
                             if let Some(number) = word.marker {
@@ -87,6 +97,7 @@ where
                     )
                 },
             )?;
+            deal(&mut batch)?;
             sizes.iter().zip(own_sizes).for_each(|(size, own)| _ = size.fetch_add(own, Relaxed));
             progress.advance(1);
             outbox.flush()?;
@@ -115,14 +126,16 @@ impl Splitters {
         Self(keys)
     }
 
-    #[inline(always)]
-    fn bin(&self, key: u64) -> usize {
-        let (mut bin, mut step) = (0, self.0.len() / 2);
+    /// The bins of up to [`BATCH`] records. Their binary searches go in step, so that they overlap.
+    fn bins(&self, records: &[[u64; 4]]) -> [usize; BATCH] {
+        let (mut bins, mut step) = ([0; BATCH], self.0.len() / 2);
         while step > 0 {
-            bin = std::hint::select_unpredictable(self.0[bin + step - 1] < key, bin + step, bin);
+            for (bin, record) in bins.iter_mut().zip(records) {
+                *bin += step * usize::from(self.0[*bin + step - 1] < record[0]);
+            }
             step /= 2;
         }
-        bin
+        bins
     }
 }
 

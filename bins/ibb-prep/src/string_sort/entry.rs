@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::collection::Boundary;
 
 /// More items than this are too many for one thread, and come only from a repeat.
-pub const LARGE: usize = 1 << 17;
+const LARGE: usize = 1 << 17;
 
 /// A string's index, below its rank. While the sort runs, letters stand in for the rank.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -50,6 +50,23 @@ impl<Letters: Fn(&[Boundary]) -> Range<u64>> Strings<'_, Letters> {
         prefetch_far(self.bounds, index + 1);
         prefetch_far(self.bounds, index + 2);
     }
+}
+
+/// Divides sorted entries into pieces of about `size` that split no tie.
+pub fn between_ties(mut entries: &mut [Entry], size: usize) -> Vec<&mut [Entry]> {
+    let mut pieces = Vec::new();
+    while let Some(last) = entries[..size.min(entries.len())].last().map(|entry| entry.rank()) {
+        // Most ties are short, so look near the piece's end first.
+        let is_within = |entry: &Entry| entry.rank() <= last;
+        let mut reach = 1;
+        while entries.get(size + reach).is_some_and(is_within) {
+            reach *= 4;
+        }
+        let from = size.min(entries.len());
+        let more = entries[from..entries.len().min(size + reach)].partition_point(is_within);
+        pieces.extend(entries.split_off_mut(..from + more));
+    }
+    pieces
 }
 
 /// Sorts on this thread, unless a repeat has made the items too many for one.

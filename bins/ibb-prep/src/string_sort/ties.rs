@@ -16,6 +16,7 @@ use crate::collection::{Boundary, PackedText};
 /// The departure of a string that equals the pivot. Smaller strings have smaller ones.
 const EQUAL: u64 = 1 << 62;
 const AHEAD: usize = 48;
+const CACHED_TIE: usize = 1 << 11;
 /// The memory for each string of a bucket.
 pub const STRING_BYTES: usize = size_of::<Tied>();
 
@@ -100,6 +101,10 @@ impl<'a> TieBreaker<'a> {
                     self.text.prefetch(start);
                     self.text.prefetch(end.min(start + 192));
                     self.fetched += 1;
+                }
+                // The strings of a large tie have left the cache when they are compared again.
+                if tie.len() > CACHED_TIE && at + AHEAD / 4 < part.end {
+                    self.text.prefetch(self.strings[at + AHEAD / 4].start);
                 }
                 let tied = &mut self.strings[at];
                 tied.departure = EQUAL;

@@ -7,13 +7,13 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use ibb_shared::error::Result;
-use ibb_shared::formats::store::{EPOCH, Slab, Start};
+use ibb_shared::formats::store::{EPOCH, EncodedSlab};
 
 use super::parts::{Part, PartReader};
 
 /// What merging holds for a part: a file buffer, a slab, and a segment for each length.
 pub fn memory(part: &Part) -> usize {
-    let buffers = if part.is_resident() { 16 << 10 } else { 80 << 10 };
+    let buffers = if part.is_resident() { 1 << 10 } else { 80 << 10 };
     buffers + size_of::<Segment>() * part.lengths
 }
 
@@ -26,19 +26,18 @@ struct Segment {
 /// Hands out slabs of up to `capacity` words, which do not depend on how the words were divided.
 pub fn merge(
     parts: &[Part],
-    readers: Vec<PartReader<'_>>,
+    mut readers: Vec<PartReader<'_>>,
     capacity: usize,
-    emit: impl FnMut(&Slab) -> Result<()>,
+    emit: impl FnMut(&EncodedSlab) -> Result<()>,
 ) -> Result<()> {
-    let mut words = 0;
-    let source = |(part, reader): (&Part, _)| {
-        words += part.words;
-        Source { reader, first_number: words - part.words, slab: Slab::default(), taken: 0 }
-    };
+    parts.iter().zip(&mut readers).fold(0, |first_number, (part, reader)| {
+        reader.first_number = first_number;
+        first_number + part.words
+    });
     let mut merger = Merger {
-        sources: parts.iter().zip(readers).map(source).collect(),
+        readers,
         waiting: BinaryHeap::new(),
-        slab: Slab::default(),
+        slab: EncodedSlab::default(),
         capacity,
         emit,
     };
@@ -56,7 +55,7 @@ pub fn merge(
             if merger.slab.starting_length != Some(length) {
                 merger.flush(Some(length))?;
             }
-            let words = merger.sources[part].slab.letters.len();
+            let words = merger.readers[part].slab.words();
             merger.take(part, words)?;
             match started.last_mut() {
                 Some(last) if last.part == part => last.words += words,
@@ -68,51 +67,34 @@ pub fn merge(
     Ok(())
 }
 
-struct Source<'a> {
-    reader: PartReader<'a>,
-    first_number: u64,
-    slab: Slab,
-    taken: usize,
-}
-
 struct Merger<'a, Emit> {
-    sources: Vec<Source<'a>>,
+    readers: Vec<PartReader<'a>>,
     /// The parts whose next words are starting ones: the longest first, then the lowest numbers.
     waiting: BinaryHeap<(u64, Reverse<usize>)>,
-    slab: Slab,
+    slab: EncodedSlab,
     capacity: usize,
     emit: Emit,
 }
 
-impl<Emit: FnMut(&Slab) -> Result<()>> Merger<'_, Emit> {
+impl<Emit: FnMut(&EncodedSlab) -> Result<()>> Merger<'_, Emit> {
     fn advance(&mut self, part: usize) -> Result<()> {
-        let source = &mut self.sources[part];
-        source.reader.read(&mut source.slab)?;
-        source.taken = 0;
-        self.waiting.extend(source.slab.starting_length.map(|length| (length, Reverse(part))));
+        let reader = &mut self.readers[part];
+        reader.next_slab()?;
+        self.waiting.extend(reader.slab.starting_length.map(|length| (length, Reverse(part))));
         Ok(())
     }
 
     /// Moves a part's next words to the output.
     fn take(&mut self, part: usize, mut words: usize) -> Result<()> {
         while words > 0 {
-            let (Source { slab, taken, first_number, .. }, out) =
-                (&mut self.sources[part], &mut self.slab);
-            let (first, filled) = (*taken, out.letters.len());
-            let end = slab.letters.len().min(first + words.min(self.capacity - filled));
-            let before = |place| slab.unknowns.partition_point(|&(at, _)| usize::from(at) < place);
-            let moved = |&(at, plane): &(u16, u16)| (at - first as u16 + filled as u16, plane);
-            out.unknowns.extend(slab.unknowns[before(first)..before(end)].iter().map(moved));
-            out.letters.extend_from_slice(&slab.letters[first..end]);
-            let renumbered =
-                |start: &Start| Start { number: start.number + *first_number, ..*start };
-            out.starts
-                .extend(slab.starts.get(first..end).unwrap_or_default().iter().map(renumbered));
-            (words, *taken) = (words - (end - first), end);
-            if end == slab.letters.len() {
+            let reader = &mut self.readers[part];
+            let count = words.min(reader.slab.words()).min(self.capacity - self.slab.words());
+            reader.take(count, &mut self.slab);
+            words -= count;
+            if reader.slab.words() == 0 {
                 self.advance(part)?;
             }
-            if self.slab.letters.len() == self.capacity {
+            if self.slab.words() == self.capacity {
                 self.flush(self.slab.starting_length)?;
             }
         }
@@ -121,7 +103,7 @@ impl<Emit: FnMut(&Slab) -> Result<()>> Merger<'_, Emit> {
 
     /// Closes the output slab, and opens one for words of this starting length.
     fn flush(&mut self, starting_length: Option<u64>) -> Result<()> {
-        if !self.slab.letters.is_empty() {
+        if self.slab.words() > 0 {
             (self.emit)(&self.slab)?;
         }
         self.slab.reset(starting_length);

@@ -3,19 +3,19 @@
 //! The memory is one array for each range of epochs. The store takes the epochs in turn, so it can
 //! give each array back as soon as its epochs are written, and `ibb-build` can use that memory.
 
-use std::io::{BufRead, Read, Write};
+use std::io::{Read, Write};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use ibb_shared::cpu::prefetch;
+use ibb_shared::cpu::prefetch_far;
 use ibb_shared::error::Result;
-use ibb_shared::formats::fields::Fields;
-use ibb_shared::formats::store::Slab;
+use ibb_shared::formats::fields::{Fields, put_varint};
+use ibb_shared::formats::store::{EncodedSlab, SlabRest};
 use ibb_shared::process::scratch::Scratch;
 use ibb_shared::spill::{Spool, SpoolReader};
 
-/// The most words in a slab of a part. A merge holds one slab of each part, so they are small.
+/// The most words in a slab of a part. A merge may hold one slab of each part, so they are small.
 pub const SLAB_WORDS: usize = 512;
 /// The first epoch of each array. Most letters lie in the lowest epochs.
 const FIRST_EPOCHS: [u64; 6] = [0, 1, 2, 3, 5, 8];
@@ -32,7 +32,7 @@ pub struct Part {
     pub lengths: usize,
 }
 
-/// Whole slabs, each after its size.
+/// Whole slabs, each after its size and its `end_number`.
 struct Extent {
     /// `None` for the file.
     array: Option<usize>,
@@ -131,15 +131,16 @@ impl PartWriter<'_> {
         Ok(())
     }
 
-    pub fn write(&mut self, slab: &Slab) -> Result<()> {
+    pub fn write(&mut self, slab: &EncodedSlab) -> Result<()> {
         if let Some(length) = slab.starting_length {
-            self.part.words += slab.starts.len() as u64;
+            self.part.words += slab.words() as u64;
             self.part.longest_word = self.part.longest_word.max(length);
             self.part.lengths += usize::from(self.last_length.replace(length) != Some(length));
         }
         let start = self.pending.len() + 2;
         self.pending.extend([0; 2]);
-        slab.encode(&mut self.pending);
+        put_varint(&mut self.pending, slab.end_number());
+        slab.write(&mut self.pending);
         let size = (self.pending.len() - start) as u16;
         self.pending[start - 2..start].copy_from_slice(&size.to_le_bytes());
         if self.pending.len() < EXTENT_BYTES { Ok(()) } else { self.flush() }
@@ -167,7 +168,12 @@ impl Part {
             };
             (source, bytes.clone())
         };
-        PartReader { extents: self.extents.iter().rev().map(open).collect() }
+        PartReader {
+            extents: self.extents.iter().rev().map(open).collect(),
+            slab: SlabRest::default(),
+            copy: Vec::new(),
+            first_number: 0,
+        }
     }
 }
 
@@ -177,47 +183,58 @@ enum Source<'a> {
 }
 
 pub struct PartReader<'a> {
-    /// What is left of each, the current one last.
+    /// What is left of each after the current slab. The current extent is the last.
     extents: Vec<(Source<'a>, Range<u64>)>,
+    /// What is left of the current slab; no words after the last.
+    pub slab: SlabRest,
+    /// The current slab, if it came from the file.
+    copy: Vec<u8>,
+    /// Is added to the numbers of the words.
+    pub first_number: u64,
 }
 
 impl PartReader<'_> {
-    /// Replaces `slab` with the next one, or with an empty one after the last.
-    pub fn read(&mut self, slab: &mut Slab) -> Result<()> {
+    pub fn next_slab(&mut self) -> Result<()> {
+        self.extents.pop_if(|(_, left)| left.is_empty());
         let Some((source, left)) = self.extents.last_mut() else {
-            slab.reset(None);
+            self.slab = SlabRest::default();
             return Ok(());
         };
-        let size = match source {
+        let (bytes, start) = match source {
             Source::Memory(array) => {
-                let bytes = &array[left.start as usize..];
-                let size = usize::from(u16::from_le_bytes([bytes[0], bytes[1]]));
-                decode(&bytes[2..], size, slab);
-                size
+                let start = left.start as usize + 2;
+                let size = usize::from(u16::from_le_bytes([array[start - 2], array[start - 1]]));
+                // The processor cannot follow the streams of so many parts by itself.
+                (size..2 * size + 64)
+                    .step_by(64)
+                    .for_each(|offset| prefetch_far(array, start + offset));
+                (&array[..start + size], start)
             }
             Source::File(reader) => {
                 let mut size = [0; 2];
                 reader.read_exact(&mut size)?;
-                let size = usize::from(u16::from_le_bytes(size));
-                if let Some(bytes) = Some(reader.fill_buf()?).filter(|bytes| bytes.len() >= size) {
-                    decode(bytes, size, slab);
-                    reader.consume(size);
-                } else {
-                    let mut bytes = vec![0; size];
-                    reader.read_exact(&mut bytes)?;
-                    decode(&bytes, size, slab);
-                }
-                size
+                self.copy.resize(u16::from_le_bytes(size).into(), 0);
+                reader.read_exact(&mut self.copy)?;
+                (&self.copy[..], 0)
             }
         };
-        left.start += 2 + size as u64;
-        self.extents.pop_if(|(_, left)| left.is_empty());
+        left.start += (2 + bytes.len() - start) as u64;
+        let mut fields = Fields(&bytes[start..]);
+        let slab = fields.varint().and_then(|end_number| {
+            let numbers = self.first_number..self.first_number + end_number;
+            SlabRest::new(bytes, bytes.len() - fields.0.len(), numbers)
+        });
+        self.slab = slab.expect("a slab of our own");
         Ok(())
     }
-}
 
-fn decode(bytes: &[u8], size: usize, slab: &mut Slab) {
-    // The processor cannot follow the streams of so many parts by itself.
-    (size..2 * size).step_by(64).for_each(|offset| prefetch(bytes, offset));
-    slab.decode(&mut Fields(&bytes[..size])).expect("a slab of our own");
+    /// Moves words of the current slab to `out`.
+    #[inline]
+    pub fn take(&mut self, count: usize, out: &mut EncodedSlab) {
+        let bytes = match self.extents.last() {
+            Some((Source::Memory(array), _)) => array,
+            _ => &self.copy,
+        };
+        out.take_from(&mut self.slab, bytes, count);
+    }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
-use ibb_shared::formats::store::{EPOCH, Slab, Start};
+use ibb_shared::formats::store::{EPOCH, EncodedSlab, Start};
 
 use super::parts::{PartWriter, SLAB_WORDS};
 use crate::collection::{Cursor, Group, PackedText, Word, WordSource};
@@ -20,7 +20,7 @@ pub struct Transposer<'a> {
     cursor: Cursor<'a>,
     slots: Slots,
     band: Band,
-    slab: Slab,
+    slab: EncodedSlab,
 }
 
 /// A group's words by falling length, then by rising number.
@@ -95,30 +95,28 @@ impl<'a> Transposer<'a> {
         for first in slots.clone().step_by(SLAB_WORDS) {
             let end = slots.end.min(first + SLAB_WORDS);
             slab.reset(starting_length);
-            slab.letters.resize(end - first, 0);
+            let (bases, numbers) = (&self.band.bases[first..end], &self.slots.numbers[first..end]);
             Cpu::chosen().run(
                 #[inline(always)]
                 || {
-                    for (letters, [low, high]) in
-                        slab.letters.iter_mut().zip(&self.band.bases[first..end])
-                    {
-                        *letters = (low >> shift & 0xffff | high >> shift << 16) as u32;
+                    let letters = |&[low, high]: &[u64; 2]| {
+                        (low >> shift & 0xffff | high >> shift << 16) as u32
+                    };
+                    slab.push_letters(bases.iter().map(letters));
+                    if starting_length.is_some() {
+                        slab.push_starts(numbers.iter().map(|&number| Start {
+                            number: u64::from(number >> 1),
+                            begins_sequence: number & 1 == 1,
+                        }));
                     }
                 },
             );
-
             let specials = &self.band.specials;
             let specials = &specials[specials.partition_point(|&(slot, _)| slot < first)..];
-            let unknowns = specials.iter().take_while(|&&(slot, _)| slot < end);
-            let unknowns =
-                unknowns.map(|&(slot, plane)| ((slot - first) as u16, (plane >> shift) as u16));
-            slab.unknowns.extend(unknowns.filter(|&(_, plane)| plane != 0));
-
-            if starting_length.is_some() {
-                slab.starts.extend(self.slots.numbers[first..end].iter().map(|&number| Start {
-                    number: u64::from(number >> 1),
-                    begins_sequence: number & 1 == 1,
-                }));
+            for &(slot, plane) in specials.iter().take_while(|&&(slot, _)| slot < end) {
+                if (plane >> shift) as u16 != 0 {
+                    slab.push_unknown(slot - first, (plane >> shift) as u16);
+                }
             }
             part.write(slab)?;
         }

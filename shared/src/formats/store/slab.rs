@@ -45,28 +45,10 @@ impl Slab {
             out.extend(index.to_le_bytes());
             out.extend(special.to_le_bytes());
         }
-        self.encode_starts(out);
-    }
-
-    fn encode_starts(&self, out: &mut Vec<u8>) {
         let mut next_number = 0;
-        for starts in self.starts.chunks(64) {
-            let (mut bytes, mut filled) = ([0; 2 * 64], 0);
-            for start in starts {
-                let code = (start.number - next_number) << 1 | u64::from(start.begins_sequence);
-                next_number = start.number + 1;
-                if code >> 14 != 0 {
-                    out.extend_from_slice(&bytes[..std::mem::take(&mut filled)]);
-                    put_varint(out, code);
-                    continue;
-                }
-                // One byte or two, too unpredictably for a branch.
-                let more = u16::from(code >= 0x80);
-                let pair = code as u16 & 0x7f | more << 7 | code as u16 >> 7 << 8;
-                bytes[filled..filled + 2].copy_from_slice(&pair.to_le_bytes());
-                filled += 1 + usize::from(more);
-            }
-            out.extend_from_slice(&bytes[..filled]);
+        for start in &self.starts {
+            put_varint(out, (start.number - next_number) << 1 | u64::from(start.begins_sequence));
+            next_number = start.number + 1;
         }
     }
 
@@ -119,34 +101,5 @@ impl Slab {
         }
         fields.0 = bytes.as_slice();
         Some(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn gaps_of_every_size_are_plain_varints_and_come_back() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for most_bits in 0..38 {
-            let (mut slab, mut plain, mut number) = (Slab::default(), Vec::new(), 0);
-            slab.reset(Some(9));
-            for _ in 0..300 {
-                let bits = random.u32(..=most_bits);
-                let (gap, begins_sequence) = (random.u64(..1 << bits), random.bool());
-                put_varint(&mut plain, 2 * gap + u64::from(begins_sequence));
-                slab.starts.push(Start { number: number + gap, begins_sequence });
-                slab.letters.push(random.u32(..));
-                number += gap + 1;
-            }
-            let (mut bytes, mut back) = (Vec::new(), Slab::default());
-            slab.encode(&mut bytes);
-            assert!(bytes.ends_with(&plain));
-            let mut fields = Fields(&bytes);
-            assert_eq!((back.decode(&mut fields), &back), (Some(()), &slab));
-            assert!(fields.0.is_empty());
-            assert_eq!(back.decode(&mut Fields(&bytes[..bytes.len() - 1])), None);
-        }
     }
 }

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::thread;
 
+use super::encoded::EncodedSlab;
 use super::header::StoreHeader;
 use super::layout::KIND;
 use super::slab::Slab;
@@ -49,22 +50,27 @@ impl<W: Write> StoreWriter<W> {
     }
 
     pub fn write(&mut self, slab: &Slab) -> Result<()> {
-        self.encoder.push(slab).map_or(Ok(()), |frame| frame.write_to(&mut self.frames))
+        slab.encode(&mut self.encoder.pending);
+        let frame = self.encoder.full_frame(slab.starting_length);
+        frame.map_or(Ok(()), |frame| frame.write_to(&mut self.frames))
     }
 
     /// Writes all slabs that `produce` hands out. A second thread compresses, checksums and writes
     /// them meanwhile.
     pub fn write_all(
         &mut self,
-        produce: impl FnOnce(&mut dyn FnMut(&Slab) -> Result<()>) -> Result<()>,
+        produce: impl FnOnce(&mut dyn FnMut(&EncodedSlab) -> Result<()>) -> Result<()>,
     ) -> Result<()>
     where
         W: Send,
     {
-        if rayon::current_num_threads() == 1 {
-            return produce(&mut |slab| self.write(slab));
-        }
         let Self { frames, encoder } = self;
+        if rayon::current_num_threads() == 1 {
+            return produce(&mut |slab| {
+                encoder.push(slab).map_or(Ok(()), |frame| frame.write_to(frames))
+            });
+        }
+
         thread::scope(|scope| {
             let (sender, receiver) = crossbeam_channel::bounded::<Frame>(WAITING_FRAMES);
             let write = move || receiver.iter().try_for_each(|frame| frame.write_to(frames));
@@ -98,11 +104,15 @@ impl<W: Write> StoreWriter<W> {
 }
 
 impl Encoder {
-    /// Gives the frame that this slab fills, if any.
-    fn push(&mut self, slab: &Slab) -> Option<Frame> {
-        slab.encode(&mut self.pending);
+    fn push(&mut self, slab: &EncodedSlab) -> Option<Frame> {
+        slab.write(&mut self.pending);
+        self.full_frame(slab.starting_length)
+    }
+
+    /// The frame that the last slab has filled, if any.
+    fn full_frame(&mut self, starting_length: Option<u64>) -> Option<Frame> {
         // All threads of `ibb-build` wait for the first words, so those are not worth lz4 either.
-        let is_first = slab.starting_length == Some(self.longest_word);
+        let is_first = starting_length == Some(self.longest_word);
         (self.pending.len() > FRAME_BYTES).then(|| self.close_frame(self.compresses && !is_first))
     }
 
