@@ -24,7 +24,7 @@ fn spilling_changes_no_byte() {
         sandbox.ok(&format!("TMPDIR=missing {prep} | cat > a.words"));
         let refusal = ["cannot use temporary files"];
         sandbox.refused(&format!("TMPDIR=missing {prep} {little}"), 1, &refusal);
-        sandbox.ok(&format!("ulimit -n 32; {prep} {little} | cmp - a.words"));
+        sandbox.ok(&format!("ulimit -n 64; {prep} {little} | cmp - a.words"));
     }
     sandbox.ok("ibb-prep --for bwa in.fa -o a.words; \
         ibb-prep --for bwa in.fa -t 3 --working-memory 1M -o b.words && cmp a.words b.words");

@@ -61,13 +61,13 @@ where
     let sizes: Vec<_> = (0..count).map(|_| AtomicU64::new(0)).collect();
     with_bins(count, scan.tokens, &plan.budget.resources(plan.sorting_memory), |bins| {
         let progress = Progress::start("scanning", Some(scan.tasks() as u64));
-        let state = || (scan.sequences.cursor(), Vec::new(), bins.outbox(), updates.sender());
-        budget::map_tasks(scan.tasks(), state, |(cursor, buffer, outbox, sender), task| {
+        let state = || (scan.sequences.cursor(), Vec::new(), bins.writer(), updates.sender());
+        budget::map_tasks(scan.tasks(), state, |(cursor, buffer, writer, sender), task| {
             let (mut own_sizes, mut batch) = (vec![0; count], Vec::with_capacity(BATCH));
             let mut deal = |batch: &mut Vec<[u64; 4]>| -> Result<()> {
                 for (record, bin) in batch.iter().zip(splitters.bins(batch)) {
                     own_sizes[bin] += 1;
-                    outbox.push(bin, record)?;
+                    writer.push(bin, record)?;
                 }
                 batch.clear();
                 Ok(())
@@ -100,7 +100,7 @@ where
             deal(&mut batch)?;
             sizes.iter().zip(own_sizes).for_each(|(size, own)| _ = size.fetch_add(own, Relaxed));
             progress.advance(1);
-            outbox.flush()?;
+            writer.flush()?;
             sender.flush()
         })?;
         drop(progress);
@@ -162,18 +162,18 @@ impl Round<'_> {
             let tasks = split(0..ranks.blocks(), TASK_BLOCKS);
             let tasks: Vec<_> =
                 tasks.filter(|blocks| blocks.clone().any(|block| has_ties(&block))).collect();
-            let state = || (ranks.reader(), Vec::new(), bins.outbox());
-            budget::map_tasks(tasks.len(), state, |(reader, records, outbox), task| {
+            let state = || (ranks.reader(), Vec::new(), bins.writer());
+            budget::map_tasks(tasks.len(), state, |(reader, records, writer), task| {
                 for block in tasks[task].clone().filter(has_ties) {
                     Cpu::chosen().run(
                         #[inline(always)]
                         || self.records_of(block, reader, records),
                     )?;
                     for record in records.iter() {
-                        outbox.push(ranges.bin(record[0] >> (64 - bits)), record)?;
+                        writer.push(ranges.bin(record[0] >> (64 - bits)), record)?;
                     }
                 }
-                outbox.flush()
+                writer.flush()
             })?;
             split_ties::<3, U>(
                 bins,

@@ -87,8 +87,8 @@ impl Permutation<'_> {
     {
         let (scan, by_end) = (self.scan, self.ranked_by == RankedBy::End);
         let ranges = Ranges::new(if by_end { scan.words } else { scan.tokens }, bins.count());
-        let state = || (self.source.cursor(), Vec::new(), ranks.reader(), bins.outbox());
-        budget::map_tasks(scan.tasks(), state, |(cursor, buffer, reader, outbox), task| {
+        let state = || (self.source.cursor(), Vec::new(), ranks.reader(), bins.writer());
+        budget::map_tasks(scan.tasks(), state, |(cursor, buffer, reader, writer), task| {
             Cpu::chosen().run(
                 #[inline(always)]
                 || {
@@ -113,7 +113,7 @@ impl Permutation<'_> {
                                         number << NUMBER_SHIFT,
                                         [planes.special, 0],
                                     );
-                                    outbox.push(ranges.bin(rank), &record)?;
+                                    writer.push(ranges.bin(rank), &record)?;
                                 }
                                 let flags = u64::from(word.begins_sequence) * BEGINS_SEQUENCE
                                     + u64::from(left <= 64) * ENDS_WORD;
@@ -121,7 +121,7 @@ impl Permutation<'_> {
                                     | HAS_LETTERS
                                     | left.min(64) << COUNT_SHIFT
                                     | flags;
-                                outbox.push(
+                                writer.push(
                                     ranges.bin(rank),
                                     &self.record(rank, tag, [planes.low, planes.high]),
                                 )?;
@@ -131,7 +131,7 @@ impl Permutation<'_> {
                     )
                 },
             )?;
-            outbox.flush()
+            writer.flush()
         })?;
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 use ibb_shared::error::Result;
-use ibb_shared::spill::{Bins, Outbox, with_bins};
+use ibb_shared::spill::{BinWriter, Bins, with_bins};
 
 use super::plan::{Plan, empty_bin};
 use super::rank_file::{Rank, RankFile};
@@ -19,7 +19,7 @@ pub struct Updates<'a, 'b, const N: usize> {
 }
 
 pub struct UpdateSender<'a, 'b, const N: usize> {
-    outbox: Outbox<'a, 'b, [u64; N]>,
+    writer: BinWriter<'a, 'b, [u64; N]>,
     shift: u32,
 }
 
@@ -68,7 +68,7 @@ where
     [u64; N]: Pod,
 {
     pub fn sender(&self) -> UpdateSender<'a, 'b, N> {
-        UpdateSender { outbox: self.bins.outbox(), shift: self.shift }
+        UpdateSender { writer: self.bins.writer(), shift: self.shift }
     }
 }
 
@@ -79,10 +79,10 @@ where
     #[inline(always)]
     pub fn send(&mut self, token: u64, rank: Rank) -> Result<()> {
         let fields = if N == 1 { [token << 32 | rank.0, 0] } else { [token, rank.0] };
-        self.outbox.push((token >> self.shift) as usize, &std::array::from_fn(|at| fields[at]))
+        self.writer.push((token >> self.shift) as usize, &std::array::from_fn(|at| fields[at]))
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.outbox.flush()
+        self.writer.flush()
     }
 }
