@@ -1,5 +1,7 @@
 //! Counts of what was read, and of all that was changed or left out on the way.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::process::size::counted;
 use crate::settings::Ambiguous;
 
@@ -42,7 +44,8 @@ impl BamCounts {
 }
 
 /// What was found on sequence lines besides plain bases.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub(super) struct LetterCounts {
     /// All that were read as `N`, gaps among them.
     pub ambiguous: u64,

@@ -1,4 +1,5 @@
-//! The input files, before any of them is read.
+//! Finds the input files, and looks at each before any is read: whether it exists, its size, and
+//! how it is compressed. The reader's threads and memory are planned from that.
 
 use std::collections::HashSet;
 use std::ffi::OsStr;

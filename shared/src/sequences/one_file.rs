@@ -39,6 +39,8 @@ pub struct FileReader {
     pub scratch: Scratch,
 }
 
+type Parsed = io::Result<(Loaded, Option<Body>)>;
+
 /// A file that is being read.
 struct Reading<'a> {
     reader: &'a FileReader,
@@ -46,7 +48,7 @@ struct Reading<'a> {
     status: Rc<Status>,
     /// Whether all earlier files have been consumed, which gives this one more memory.
     has_turn: bool,
-    under_way: VecDeque<Pending<io::Result<(Loaded, Option<Body>)>>>,
+    under_way: VecDeque<Pending<Parsed>>,
     has_more: bool,
     spare: Vec<u8>,
 }

@@ -13,6 +13,7 @@ mod piece;
 mod quick;
 mod tolerant;
 
+pub use growing_planes::GrowingPlanes;
 pub use pack::Packer;
 pub use piece::{Deliver, Piece};
 pub use quick::TextFormat;

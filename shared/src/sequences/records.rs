@@ -1,4 +1,7 @@
-//! From records to sequences: applies `--ambiguous` to the pieces, and delivers batches.
+//! Makes batches of the parsed pieces, on the caller's thread.
+//!
+//! A record of a file is not always one sequence: `--ambiguous` may drop its `N`s, split it at
+//! them, or skip it. Where nothing is to be changed, a piece's letters are handed on without a copy.
 
 mod undecided;
 
@@ -28,7 +31,7 @@ struct Record {
     /// False before the first record of a file.
     has_begun: bool,
     length: u64,
-    /// Where its latest run of ambiguous letters ended; 0 while it has had none.
+    /// Where its latest run of `N` ended; 0 while it has had none.
     part_start: u64,
     /// Whether `split` has made a sequence of some part.
     has_parts: bool,
@@ -44,7 +47,7 @@ pub struct Batcher<'a, Consume> {
     letters: Symbols,
     kept: Range<usize>,
     /// The first `N` in `letters` that is still to be dealt with.
-    next_unknown: usize,
+    next_n: usize,
     record: Record,
     header: Vec<u8>,
     undecided: Option<Undecided>,
@@ -63,7 +66,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
             batch: Batch::default(),
             letters: Symbols::default(),
             kept: 0..0,
-            next_unknown: 0,
+            next_n: 0,
             record: Record::default(),
             header: Vec::new(),
             undecided: None,
@@ -79,11 +82,11 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         join_spans(&mut self.batch.holes, &mut self.open_hole, &piece.holes, &piece, offset);
         join_spans(&mut self.batch.masks, &mut self.open_mask, &piece.masks, &piece, offset);
         self.letters = piece.letters.into_symbols();
-        self.next_unknown = match self.options.ambiguous {
+        self.next_n = match self.options.ambiguous {
             Ambiguous::Keep => usize::MAX,
             _ => find(&self.letters, 0..usize::MAX, true),
         };
-        let is_plain = self.next_unknown == usize::MAX;
+        let is_plain = self.next_n == usize::MAX;
         let (mut at, mut starts, mut headers) = (0, &piece.starts[..], &piece.headers[..]);
         while let [start, later @ ..] = starts {
             self.extend_record(at..*start as usize, true)?;
@@ -104,7 +107,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
     }
 
     pub fn end_file(&mut self, report: &FileReport) -> Result<()> {
-        (self.letters, self.next_unknown) = (Symbols::default(), usize::MAX);
+        (self.letters, self.next_n) = (Symbols::default(), usize::MAX);
         self.extend_record(0..0, true)?;
         self.end_record()?;
         self.batch.holes.extend(self.open_hole.take());
@@ -132,8 +135,8 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
 
     #[inline]
     fn extend_record(&mut self, mut range: Range<usize>, is_last: bool) -> Result<()> {
-        while self.next_unknown < range.end {
-            let run = self.next_unknown..find(&self.letters, self.next_unknown..range.end, false);
+        while self.next_n < range.end {
+            let run = self.next_n..find(&self.letters, self.next_n..range.end, false);
             if self.options.ambiguous != Ambiguous::Skip {
                 self.keep(range.start..run.start);
             }
@@ -143,7 +146,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
             }
             self.record.length += run.len() as u64;
             self.record.part_start = self.record.length;
-            self.next_unknown = find(&self.letters, run.end..usize::MAX, true);
+            self.next_n = find(&self.letters, run.end..usize::MAX, true);
             range.start = run.end;
         }
         self.record.length += range.len() as u64;
@@ -271,9 +274,9 @@ fn join_spans<S: Span>(
 }
 
 /// The first letter in `range` that is `N`, or that is not; the range's end if there is none.
-fn find(letters: &Symbols, range: Range<usize>, unknown: bool) -> usize {
+fn find(letters: &Symbols, range: Range<usize>, is_n: bool) -> usize {
     let special = letters.planes()[2];
-    let flip = if unknown { 0 } else { u64::MAX };
+    let flip = if is_n { 0 } else { u64::MAX };
     let mut wanted = u64::MAX << (range.start % 64);
     for index in range.start / 64..=special.len().min(range.end / 64) {
         let found = (special.get(index).copied().unwrap_or(0) ^ flip) & wanted;

@@ -1,19 +1,24 @@
 //! Reads several files at once, and delivers them in order.
 //!
-//! File thread `i` of `n` reads files `i`, `i + n` and so on. It runs ahead of the consumer by up
-//! to one file, as far as its memory goes. All of them hand their chunks to the same workers.
+//! File thread `i` of `n` reads files `i`, `i + n` and so on, and runs ahead of the consumer by up
+//! to one large file. All of them hand their chunks to the same workers.
+
+mod backlog;
+mod sender;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use crossbeam_channel::{Receiver, Sender, unbounded};
+use crossbeam_channel::unbounded;
 
-use super::files::SequenceFile;
+use super::files::{Effort, SequenceFile};
 use super::one_file::{Event, FileReader};
-use super::parse::{Packer, Piece};
-use super::plan::{LEAST_LOOK_AHEAD, Plan};
+use super::parse::Packer;
+use super::plan::Plan;
 use super::workers::{Workers, receive, spawn};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::process::scratch::Scratch;
+use sender::{ConsumerState, EventSender, Message};
 
 /// Calls `consume` on this thread with the events of one file after another.
 pub fn run(
@@ -28,25 +33,46 @@ pub fn run(
     if plan.workers == 0 {
         return files.iter().try_for_each(|file| reader.read(file, &mut consume));
     }
-    let mut channels = Vec::new();
+    let (consumer, mut channels) = (Arc::<ConsumerState>::default(), Vec::new());
     for first in 0..plan.file_threads {
-        let files: Vec<_> = files.iter().skip(first).step_by(plan.file_threads).cloned().collect();
-        let ((sender, events), (receipts, receiver)) = (unbounded(), unbounded());
+        let numbered = files.iter().enumerate().skip(first).step_by(plan.file_threads);
+        let files: Vec<_> = numbered.map(|(number, file)| (number, file.clone())).collect();
+        let ((messages, from_thread), (to_thread, receipts)) = (unbounded(), unbounded());
+        let sender = EventSender {
+            messages,
+            receipts,
+            consumer: Arc::clone(&consumer),
+            look_ahead: plan.look_ahead,
+            scratch: Some(scratch.clone()),
+            waiting: 0,
+            backlog: None,
+        };
         let reader = reader.clone();
-        threads.push(spawn("read", move || read_ahead(&reader, &files, &sender, &receiver))?);
-        channels.push((events, receipts));
+        threads.push(spawn("read", move || read_ahead(&reader, &files, sender))?);
+        channels.push((from_thread, to_thread));
     }
     drop(reader);
 
-    for (events, receipts) in channels.iter().cycle().take(files.len()) {
+    // An error leaves the threads to end by themselves: one may be waiting on a pipe.
+    for (number, (messages, receipts)) in (0..files.len()).zip(channels.iter().cycle()) {
+        consumer.file.store(number, Relaxed);
         let mut ended = false;
         while !ended {
-            // An error leaves the threads to end by themselves: one may be waiting on a pipe.
-            let event = receive(events)??;
-            ended = matches!(event, Event::End(_));
-            let bytes = memory_of(&event);
-            consume(event)?;
-            let _ = receipts.send(bytes);
+            consumer.is_idle.store(messages.is_empty(), Relaxed);
+            let message = receive(messages)?;
+            consumer.is_idle.store(false, Relaxed);
+            match message {
+                Message::Event(event, memory) => {
+                    ended = matches!(event, Event::End(_));
+                    consume(event)?;
+                    let _ = receipts.send(memory);
+                }
+                Message::Backlog(backlog) => {
+                    backlog
+                        .replay(|pieces, file_bytes| consume(Event::Read { pieces, file_bytes }))?;
+                }
+                Message::Failed(error) => return Err(error),
+            }
         }
     }
     drop(channels);
@@ -54,34 +80,11 @@ pub fn run(
     Ok(())
 }
 
-/// A receipt gives the memory of an event that has been consumed.
-fn read_ahead(
-    reader: &FileReader,
-    files: &[SequenceFile],
-    events: &Sender<Result<Event>>,
-    receipts: &Receiver<u64>,
-) {
-    let mut waiting = 0;
-    let mut emit = |event: Event| {
-        let limit = match event {
-            Event::Read { .. } => reader.plan.look_ahead,
-            Event::AwaitTurn => 0,
-            Event::End(_) => reader.plan.look_ahead.min(LEAST_LOOK_AHEAD),
-        };
-        waiting += memory_of(&event);
-        events.send(Ok(event)).map_err(|_| Error::ClosedPipe)?;
-        waiting -= receipts.try_iter().sum::<u64>();
-        while waiting > limit {
-            waiting -= receipts.recv().map_err(|_| Error::ClosedPipe)?;
-        }
-        Ok(())
-    };
-    if let Err(error) = files.iter().try_for_each(|file| reader.read(file, &mut emit)) {
-        let _ = events.send(Err(error));
+fn read_ahead(reader: &FileReader, files: &[(usize, SequenceFile)], mut sender: EventSender) {
+    let outcome = files.iter().try_for_each(|(number, file)| {
+        reader.read(file, &mut |event| sender.send(event, *number, file.effort > Effort::None))
+    });
+    if let Err(error) = outcome {
+        let _ = sender.post(Message::Failed(error));
     }
-}
-
-fn memory_of(event: &Event) -> u64 {
-    let pieces = if let Event::Read { pieces, .. } = event { &pieces[..] } else { &[] };
-    (size_of::<Event>() + pieces.iter().map(Piece::bytes).sum::<usize>()) as u64
 }

@@ -2,7 +2,7 @@
 
 use ibb_tests::{Sandbox, fasta, plain_bwt};
 
-use crate::{TO_TEXT, fastq, words};
+use crate::{TO_TEXT, fastq, many_words, words};
 
 fn three_files() -> Sandbox {
     let (sandbox, words) = (Sandbox::default(), words());
@@ -43,6 +43,20 @@ fn a_wrong_name_is_reported_before_any_file_is_read() {
     sandbox.refused("ibb-prep - d.txt -", 2, &["standard input", "twice"]);
     sandbox.refused("ibb-prep --file-list a.fa.gz", 1, &["a.fa.gz", "no list of files"]);
     sandbox.refused("ibb-prep --file-list /dev/null", 1, &["list of files is empty"]);
+}
+
+/// The writer ends the first pipe only when all of the second, which outgrows its memory, is read.
+#[test]
+fn the_second_file_of_a_pair_is_read_to_its_end_while_the_first_is_slow() {
+    let sandbox = Sandbox::default();
+    sandbox.write("first", ">first\nACGT\n");
+    let record = |word: &String| format!(">{word}\nNn{word}\n");
+    sandbox.write("second", many_words(1).iter().map(record).collect::<String>().repeat(8));
+    let prep = "ibb-prep -t 2 --memory 420M --names";
+    sandbox.ok(&format!("{prep} first second -o expected"));
+    sandbox.ok(&format!(
+        "mkfifo p q; (cat second >q; cat first >p) & timeout 60 {prep} p q -o got && cmp got expected"
+    ));
 }
 
 #[test]

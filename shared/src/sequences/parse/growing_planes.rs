@@ -1,4 +1,7 @@
-//! Bit planes with room ahead, so that appending to them needs no unpredictable branch.
+//! Letters as bit planes while they are being parsed.
+//!
+//! Unlike `Symbols`, these planes keep spare words after their end. A few letters can then be
+//! appended without a branch on whether they cross into the next word, which cannot be predicted.
 
 use crate::dna::symbols::{Planes, Symbols};
 
@@ -51,6 +54,16 @@ impl GrowingPlanes {
         if planes.special != 0 {
             append(&mut self.special, planes.special);
         }
+    }
+
+    /// The words that hold letters; those of the special plane may stop early.
+    pub fn planes(&self) -> [&[u64]; 3] {
+        let words = self.len.div_ceil(64);
+        [&self.low, &self.high, &self.special].map(|plane| &plane[..words.min(plane.len())])
+    }
+
+    pub fn from_planes([low, high, special]: [Vec<u64>; 3], len: usize) -> Self {
+        Self { low, high, special, len }
     }
 
     pub fn into_symbols(self) -> Symbols {

@@ -1,4 +1,4 @@
-//! What the parsers make of a stretch of text.
+//! What a parser makes of a stretch of a file: packed letters, and where records begin in them.
 
 use std::ops::Range;
 

@@ -1,4 +1,7 @@
-//! The start of a record that `--ambiguous skip` may yet leave out. It can be a chromosome.
+//! Holds the start of a record while `--ambiguous skip` has found no `N` in it.
+//!
+//! Whether the record is left out is known only at its end, and it can be a whole chromosome, so
+//! all but its first letters wait in a temporary file.
 
 use std::io::{BufRead, Read, Write};
 use std::ops::Range;

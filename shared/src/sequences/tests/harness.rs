@@ -11,9 +11,10 @@ use crate::process::resources::Resources;
 use crate::process::scratch::Scratch;
 use crate::sequences::batch::Hole;
 use crate::sequences::counts::ReadCounts;
-use crate::sequences::plan::{Inflation, Plan};
+use crate::sequences::plan::Plan;
 use crate::sequences::reading::read_adjusted;
 use crate::sequences::rules::ReadOptions;
+use crate::sequences::text::Inflation;
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Collection {

@@ -11,10 +11,10 @@ use super::chunk::Chunk;
 use super::codec::Codec;
 use super::decoders::{self, Decoder};
 use super::gzip::{Dialect, Header};
+use super::inflation::Inflation;
 use super::parallel_gzip::ParallelGzip;
 use super::status::Status;
 use super::stream::{Source, Stream};
-use crate::sequences::plan::Inflation;
 use crate::sequences::workers::Workers;
 
 enum State {

@@ -9,6 +9,8 @@
 //! The crate rapidgzip-core has the same method, but reads a pipe on one thread, takes no memory
 //! limit, and passes all text through the one thread that reads from it.
 
+mod segment;
+
 use std::collections::VecDeque;
 use std::io;
 use std::mem;
@@ -17,11 +19,11 @@ use std::sync::Arc;
 use super::chunk::Chunk;
 use super::codec::Codec;
 use super::deflate::Stop;
-use super::segment::{self, Cursor, Decoded, Segment};
+use super::inflation::Inflation;
 use super::stream::Stream;
 use super::unresolved::{OutputPool, Part, Window};
-use crate::sequences::plan::Inflation;
 use crate::sequences::workers::{Pending, Workers};
+use segment::{Cursor, Decoded, Segment};
 
 /// The job that was given out for the segment from `start` to `end`.
 struct Guess {

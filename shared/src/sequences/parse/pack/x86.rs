@@ -19,17 +19,14 @@ pub fn pack(
     passable: u8,
     piece: &mut Piece,
 ) -> Option<usize> {
-    match cpu.level() {
-        // SAFETY: a `Cpu` proves that the processor has the instructions of its level.
-        Level::Avx2 if cpu.has_fast_pdep() => {
-            Some(unsafe { pack_avx2::<true>(kernel, text, passable, piece) })
-        }
-        // SAFETY: as above.
-        Level::Avx2 => Some(unsafe { pack_avx2::<false>(kernel, text, passable, piece) }),
-        // SAFETY: as above.
-        Level::Avx512 => Some(unsafe { pack_avx512(kernel, text, passable, piece) }),
-        Level::Portable => None,
-    }
+    let pack = match cpu.level() {
+        Level::Portable => return None,
+        Level::Avx2 if cpu.has_fast_pdep() => pack_avx2::<true>,
+        Level::Avx2 => pack_avx2::<false>,
+        Level::Avx512 => pack_avx512,
+    };
+    // SAFETY: a `Cpu` proves that the processor has the instructions of its level.
+    Some(unsafe { pack(kernel, text, passable, piece) })
 }
 
 /// A block's two tests as closures, which inherit the instructions of the function that makes them.

@@ -3,12 +3,12 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::codec::Codec;
-use super::deflate::{Inflater, Stop, find_dynamic_block};
-use super::gzip::{Dialect, Header, TRAILER_BYTES, Trailer};
-use super::stream::Stream;
-use super::unresolved::{OutputPool, Unresolved};
 use crate::cpu::Cpu;
+use crate::sequences::text::codec::Codec;
+use crate::sequences::text::deflate::{Inflater, Stop, find_dynamic_block};
+use crate::sequences::text::gzip::{Dialect, Header, TRAILER_BYTES, Trailer};
+use crate::sequences::text::stream::Stream;
+use crate::sequences::text::unresolved::{OutputPool, Unresolved};
 
 /// A segment repeats this much of the next, so that whatever begins in it can be read from it.
 const OVERLAP: usize = 1024;
