@@ -3,11 +3,13 @@
 //! A chunk begins anywhere, so this is a guess at what the text is. It counts only if the
 //! tolerant parser, on reaching that place, is where the guess assumed.
 //!
-//! The text is parsed where it lies; a library such as needletail would first copy it.
+//! needletail parses the records of FASTQ. A chunk of FASTA often lies within one record, and
+//! packing its letters also finds where they end, so that is parsed in place.
 
 use std::ops::Range;
 
-use memchr::{memchr, memchr_iter, memchr2_iter, memchr3, memmem, memrchr};
+use memchr::{memchr, memchr_iter, memchr2, memchr2_iter, memmem, memrchr};
+use needletail::parser::{FastqReader, FastxReader};
 
 use super::growing_planes::GrowingPlanes;
 use super::pack::Packer;
@@ -15,6 +17,8 @@ use super::piece::Piece;
 
 /// A FASTA line that goes on for this long is taken for a sequence, and entered in its middle.
 const LONG_LINE: usize = 1024;
+/// For short records, needletail's buffer can stay in the fastest cache.
+const SMALL_BUFFER: usize = 16 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TextFormat {
@@ -41,7 +45,7 @@ pub fn parse(chunk: &[u8], format: TextFormat, packer: &Packer) -> Option<Body> 
     let chunk = &chunk[..chunk.len() - usize::from(packer.may_lose(*chunk.last()?))];
     let (range, room) = match format {
         TextFormat::Fasta => (fasta_range(chunk)?, chunk.len()),
-        TextFormat::Fastq => (fastq_start(chunk)?..chunk.len(), chunk.len() / 2),
+        TextFormat::Fastq => (fastq_start(chunk)?..memrchr(b'\n', chunk)? + 1, chunk.len() / 2),
         // Their names are the numbers of their lines, which are not known here.
         TextFormat::Headerless if packer.kept_header.is_some() => return None,
         TextFormat::Headerless => (memchr(b'\n', chunk)? + 1..chunk.len(), chunk.len()),
@@ -90,31 +94,21 @@ fn after_line_end(text: &[u8], at: usize) -> Option<usize> {
     }
 }
 
-/// The rest of a line that begins with `mark` at `at`, and where the next line begins.
+/// The header after a `>` at `at`, and where the next line begins.
 #[inline]
-fn marked_line(text: &[u8], at: usize, mark: u8) -> Option<(Range<usize>, usize)> {
-    let rest = text[at..].strip_prefix(&[mark])?;
-    let length = if rest.starts_with(b"\n") { 0 } else { memchr3(b'\n', b'\r', 0, rest)? };
-    Some((at + 1..at + 1 + length, after_line_end(text, at + 1 + length)?))
+fn fasta_header(text: &[u8], at: usize) -> Option<(Range<usize>, usize)> {
+    let end = at + 1 + memchr2(b'\n', b'\r', text[at..].strip_prefix(b">")?)?;
+    Some((at + 1..end, after_line_end(text, end)?))
 }
 
-/// Where the header, the sequence and the end of a FASTQ record are, if it is four plain lines.
-#[inline]
-fn fastq_record(text: &[u8], at: usize) -> Option<(Range<usize>, Range<usize>, usize)> {
-    let (header, start) = marked_line(text, at, b'@')?;
-    let line_feed = start + memchr(b'\n', &text[start..])?;
-    let letters = start..line_feed - usize::from(text[line_feed - 1] == b'\r');
-    let (_, scores) = marked_line(text, line_feed + 1, b'+')?;
-    let end = after_line_end(text, scores + letters.len())?;
-    is_quality(&text[scores..scores + letters.len()]).then_some((header, letters, end))
+/// Whether there is no NUL, and every CR is part of a CR LF.
+fn has_plain_lines(text: &[u8]) -> bool {
+    memchr2_iter(b'\r', 0, text).all(|at| text[at..].starts_with(b"\r\n"))
 }
 
 impl Body {
     fn parse_fasta(&mut self, text: &[u8], packer: &Packer) -> Option<()> {
-        let own = text.get(self.range.clone())?;
-        if !memchr2_iter(b'\r', 0, own).all(|at| own[at..].starts_with(b"\r\n")) {
-            return None;
-        }
+        let own = text.get(self.range.clone()).filter(|own| has_plain_lines(own))?;
         self.line_feeds = memchr_iter(b'\n', own).count() as u64;
         let mut at = self.range.start;
         loop {
@@ -123,7 +117,7 @@ impl Body {
                 return Some(());
             }
             let header;
-            (header, at) = marked_line(text, at, b'>').filter(|_| text[at - 1] == b'\n')?;
+            (header, at) = fasta_header(text, at).filter(|_| text[at - 1] == b'\n')?;
             if packer.rules.drops_blank_records && !text.get(at)?.is_ascii_alphabetic() {
                 return None;
             }
@@ -134,13 +128,23 @@ impl Body {
 
     /// Stops before the first record that is not four plain lines, as the last one seldom is.
     fn parse_fastq(&mut self, text: &[u8], packer: &Packer) -> Option<()> {
+        let own = text.get(self.range.clone()).filter(|own| has_plain_lines(own))?;
+        let is_short = memchr(b'+', &own[..own.len().min(LONG_LINE)]).is_some();
+        let buffer = if is_short { own.len().min(SMALL_BUFFER) } else { own.len() };
+        let mut records = FastqReader::with_capacity(own, buffer + 4);
         self.range.end = self.range.start;
-        while let Some((header, letters, end)) = fastq_record(text, self.range.end) {
-            packer.begin_record(&text[header.clone()], &mut self.piece);
-            if packer.pack_letters(&text[letters.clone()], &mut self.piece) < letters.len() {
+        // Records are borrowed where they lie, since moving one stalls the processor.
+        while let Some(Ok(record)) = &records.next() {
+            let (start, header, letters) = (self.range.end, record.id(), record.raw_seq());
+            let end = start + record.all().len() + 1;
+            if end > text.len() || !record.qual().is_some_and(is_quality) {
+                break;
+            }
+            packer.begin_record(header, &mut self.piece);
+            if packer.pack_letters(letters, &mut self.piece) < letters.len() {
                 return None;
             }
-            (self.last_header, self.range.end) = (Some(header), end);
+            (self.last_header, self.range.end) = (Some(start + 1..start + 1 + header.len()), end);
             self.line_feeds += 4;
         }
         Some(())
