@@ -117,6 +117,7 @@ impl<E: RunEncoding> Task<E> {
     }
 }
 
+#[inline(always)]
 pub fn count_symbols(runs: &[Run]) -> [u64; 6] {
     let mut counts = [0; 8];
     runs.iter().for_each(|run| counts[run.code()] += run.length());
