@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Page, RankIndex, TextPosition};
+use ibb_shared::index::{Lf, RankIndex, TextPosition};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use rayon::prelude::*;
@@ -55,9 +55,8 @@ pub fn walk_to_landmarks(
     resources: &Resources,
 ) -> Result<Vec<Arrival>> {
     let arrivals = Mutex::new(Vec::with_capacity(rows.len()));
-    let (traversal, progress) =
-        (ToLandmarks { sampling, index, rows }, Progress::start("locating", None));
-    walk::run(index.pages(), &traversal, resources, &progress, &|found| {
+    let (traversal, progress) = (ToLandmarks { sampling, rows }, Progress::start("locating", None));
+    walk::run(&index.lf_table(), &traversal, resources, &progress, &|found| {
         arrivals.lock().expect("a panic ends the program").extend_from_slice(found);
         Ok(())
     })?;
@@ -68,11 +67,10 @@ pub fn walk_to_landmarks(
 
 struct ToLandmarks<'a, S> {
     sampling: &'a S,
-    index: &'a RankIndex,
     rows: &'a [u64],
 }
 
-impl<S: Sampling> Traversal<Page> for ToLandmarks<'_, S> {
+impl<S: Sampling> Traversal<Lf> for ToLandmarks<'_, S> {
     /// The walk's number, and its steps so far.
     type State = [u64; 2];
     type Finding = Arrival;
@@ -88,13 +86,13 @@ impl<S: Sampling> Traversal<Page> for ToLandmarks<'_, S> {
     }
 
     #[inline(always)]
-    fn step(&self, page: &Page, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Arrival>) -> bool {
+    fn step(&self, lf: &Lf, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Arrival>) -> bool {
         let [number, steps] = walk.state;
         let mut arrive = |landmark, steps| {
             found.push(Arrival { landmark, walk: number as usize, steps });
             false
         };
-        let (symbol, row) = self.index.lf(page, walk.position);
+        let Lf { symbol, row } = *lf;
         if symbol == Symbol::Marker {
             return arrive(Landmark::Start(row), steps);
         }

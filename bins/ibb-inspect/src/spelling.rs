@@ -7,7 +7,7 @@ use std::ops::Range;
 use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Page, RankIndex};
+use ibb_shared::index::{Lf, RankIndex};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::spill::{self, Array, Entry, Reader};
@@ -71,7 +71,7 @@ impl Text {
             length += range.end - range.start;
         }
         let half = resources.with_memory(resources.memory / 2);
-        let traversal = Spelling { index, layout, parts: &parts };
+        let traversal = Spelling { layout, parts: &parts };
         let progress = Progress::start("spelling", Some(length));
         let word_count = length.div_ceil(WORD_SYMBOLS) + 1;
         let most_entries = word_count + layout.splitters.count();
@@ -79,7 +79,7 @@ impl Text {
         let for_words = if bytes <= most_kept { bytes } else { half.memory.min(bytes - 1) };
         let words =
             spill::scatter(word_count, most_entries, &half.with_memory(for_words), |put| {
-                walk::run(index.pages(), &traversal, &half, &progress, put)
+                walk::run(&index.lf_table(), &traversal, &half, &progress, put)
             })?;
         Ok(Self { words, word_count, parts })
     }
@@ -160,12 +160,11 @@ impl TextReader<'_> {
 }
 
 struct Spelling<'a> {
-    index: &'a RankIndex,
     layout: &'a Layout,
     parts: &'a Parts,
 }
 
-impl Traversal<Page> for Spelling<'_> {
+impl Traversal<Lf> for Spelling<'_> {
     /// Where the letter that was spelled last belongs, and what has been gathered of its word.
     type State = [u64; 2];
     type Finding = Entry<u64>;
@@ -183,9 +182,9 @@ impl Traversal<Page> for Spelling<'_> {
     }
 
     #[inline(always)]
-    fn step(&self, page: &Page, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Entry<u64>>) -> bool {
+    fn step(&self, lf: &Lf, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Entry<u64>>) -> bool {
         let [mut position, mut word] = walk.state;
-        let (symbol, row) = self.index.lf(page, walk.position);
+        let Lf { symbol, row } = *lf;
         let is_letter = symbol != Symbol::Marker;
         position -= u64::from(is_letter);
         word |= (symbol as u64) << (position % WORD_SYMBOLS * 4);

@@ -34,7 +34,8 @@ fn a_plain_list_prints_as_typed_however_it_was_saved() {
         assert_eq!(piped, "ta\t1\nGAUU\t1\n", "{source}");
         assert_eq!(sandbox.ok("ibb-inspect count in.txt --patterns file"), piped, "{source}");
     }
-    assert_eq!(sandbox.ok("ibb-inspect count in.txt A --patterns /dev/null"), "A\t3\n");
+    let empty = sandbox.run("ibb-inspect count in.txt A --patterns /dev/null");
+    assert!(empty.status == 0 && empty.stdout == b"A\t3\n" && empty.stderr.contains("no patterns"));
     for (list, phrase) in [("A\r\nGATR", "line 2"), ("GAT TACA", "' '"), ("LOCUS  x", "GenBank")] {
         sandbox.write("bad", list);
         sandbox.refused("ibb-inspect count in.txt --patterns bad", 1, &["bad: ", phrase]);

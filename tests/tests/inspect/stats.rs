@@ -28,6 +28,18 @@ fn symbols_and_runs_are_those_of_the_text_in_every_format() {
 }
 
 #[test]
+fn every_text_of_a_store_is_described_and_checked() {
+    let word = random_word(&mut Rng::with_seed(12), "ACGT", 3000);
+    let sandbox = sandbox_with(&[word.clone(), word[..500].to_owned()]);
+    sandbox.ok("ibb-prep --for bowtie2 in.fa -o in.words");
+    let store = stats(&sandbox, "in.words");
+    let symbols = store["texts"].as_array().unwrap().iter().map(|text| &text["symbols"]);
+    assert_eq!(Vec::from_iter(symbols), [&json!(3501); 2]);
+    assert_eq!((&store["input_sequences"], &store["input_bases"]), (&json!(2), &json!(3500)));
+    sandbox.refused("head -c -1 in.words | ibb-inspect stats", 1, &["cut short"]);
+}
+
+#[test]
 fn a_store_and_its_bwt_agree_on_their_input() {
     let sandbox = sandbox_with(&["", "A", "GATTA", "ACGTNAC"].map(String::from));
     sandbox.ok("ibb-prep --strands both in.fa -o in.words");
@@ -37,7 +49,7 @@ fn a_store_and_its_bwt_agree_on_their_input() {
     for key in ["counts", "sequences", "digest", "strands", "order"] {
         assert_eq!(store[key], bwt[key]);
     }
-    assert_eq!((&store["input_sequences"], &store["input_bases"]), (&json!(4), &json!(13)));
+    assert_eq!((&store["input_sequences"], &store["input_bases"]), (&json!(8), &json!(26)));
     assert_eq!(
         store["texts"].as_array().unwrap()[..],
         [

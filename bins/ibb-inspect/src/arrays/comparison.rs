@@ -178,16 +178,12 @@ fn compare(text: &Text, parts: Parts, range: Range<u64>, pairs: &mut [u64]) -> R
     let own = own.collect::<Result<Vec<_>>>()?;
     let share = pairs.len().div_ceil(4 * rayon::current_num_threads()).max(1);
     pairs.par_chunks_mut(share).try_for_each(|pairs| {
-        let (mut beyond, mut others) = (text.words.reader()?, text.words.reader_of(4)?);
-        let mut own_word = |word: u64| match own.get((word - first) as usize) {
-            Some(&word) => Ok(word),
-            None => beyond.get(word).copied(),
-        };
+        let mut near = Window { first, held: &own, beyond: text.words.reader()? };
+        let mut far = Window { first: 0, held: &[], beyond: text.words.reader_of(4)? };
         for pair in pairs {
             let (offset, other) = parts.unpack(*pair);
             let position = range.start + offset as u64;
-            *pair =
-                parts.pack(position, shared_letters(&mut own_word, position, &mut others, other)?);
+            *pair = parts.pack(position, shared_letters(&mut near, position, &mut far, other)?);
         }
         Ok(())
     })
@@ -195,18 +191,17 @@ fn compare(text: &Text, parts: Parts, range: Range<u64>, pairs: &mut [u64]) -> R
 
 #[inline(always)]
 fn shared_letters(
-    own_word: &mut impl FnMut(u64) -> Result<u64>,
+    near: &mut Window<'_>,
     own: u64,
-    others: &mut Reader<'_, u64>,
+    far: &mut Window<'_>,
     other: u64,
 ) -> Result<u64> {
     const ONES: u64 = u64::MAX / 15;
     let mut shared = 0;
     loop {
-        let mine = sixteen_symbols(&mut *own_word, own + shared)?;
-        let theirs = sixteen_symbols(|word| others.get(word).copied(), other + shared)?;
+        let (mine, theirs) = (near.symbols(own + shared)?, far.symbols(other + shared)?);
         // A symbol's top bit is never set, so the first that borrows is the first marker.
-        let ends = (mine ^ theirs) | mine.wrapping_sub(ONES) & 8 * ONES;
+        let ends = (mine ^ theirs) | (mine.wrapping_sub(ONES) & (8 * ONES));
         if ends != 0 {
             return Ok(shared + u64::from(ends.trailing_zeros() / 4));
         }
@@ -214,8 +209,22 @@ fn shared_letters(
     }
 }
 
-#[inline(always)]
-fn sixteen_symbols(mut word: impl FnMut(u64) -> Result<u64>, position: u64) -> Result<u64> {
-    let (first, shift) = (position / WORD_SYMBOLS, position % WORD_SYMBOLS * 4);
-    Ok(word(first)? >> shift | word(first + 1)? << 1 << (63 - shift))
+/// The text, of which the words from `first` on are at hand.
+struct Window<'a> {
+    first: u64,
+    held: &'a [u64],
+    beyond: Reader<'a, u64>,
+}
+
+impl Window<'_> {
+    /// The sixteen symbols from `position` on.
+    #[inline(always)]
+    fn symbols(&mut self, position: u64) -> Result<u64> {
+        let (word, shift) = (position / WORD_SYMBOLS, position % WORD_SYMBOLS * 4);
+        let [low, high] = match self.held.get((word - self.first) as usize..) {
+            Some(&[low, high, ..]) => [low, high],
+            _ => [*self.beyond.get(word)?, *self.beyond.get(word + 1)?],
+        };
+        Ok(low >> shift | high << 1 << (63 - shift))
+    }
 }

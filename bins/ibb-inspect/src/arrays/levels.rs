@@ -10,18 +10,17 @@
 mod search;
 mod step;
 mod table;
-
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+mod values;
 
 use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::index::RankIndex;
 use ibb_shared::process::resources::Resources;
-use rayon::prelude::*;
 
 use super::file::ArrayFile;
 use super::shuffle::{Parts, with_shuffle};
 use table::Table;
+use values::Values;
 
 /// A bit a row for the rows reached, and at most two for each of two levels.
 fn search_memory(index: &RankIndex) -> u64 {
@@ -42,16 +41,15 @@ pub fn write(
 ) -> Result<()> {
     let rows = index.rows();
     let spare = resources.memory - search_memory(index);
-    // Most values of most inputs fit in a byte, which is an eighth of an entry in the shuffle.
-    let bytes = if rows + resources.memory / 4 <= spare { rows } else { 0 };
-    let small: Vec<_> = (0..bytes as usize).into_par_iter().map(|_| AtomicU8::new(0)).collect();
-    let parts = Parts::small(rows, &resources.with_memory((spare - bytes) / 2));
-    let for_bins = resources.with_memory((spare - bytes).saturating_sub(parts.memory()));
-    with_shuffle(parts, &for_bins, |large| {
-        let table = Table::new(rows, &small, large.inlet(resources.threads));
+    // The parts are written when the search has ended, so they can use some of its memory.
+    let for_bins = resources.with_memory(spare / 4);
+    let parts = Parts::small(rows, &resources.with_memory(search_memory(index) / 2 + spare / 8));
+    with_shuffle(parts, &for_bins, |overflow| {
+        let values = Values::new(rows, spare / 8 * 5);
+        let mut table = Table::new(rows, values, overflow.inlet(resources.threads));
         // On a thread of the pool, which spares each level a hand-over.
-        let (reached, levels) = rayon::scope(|_| search::run(index, &table))?;
-        table.close()?;
+        let (reached, levels) = rayon::scope(|_| search::run(index, &mut table))?;
+        let values = table.finish()?;
         if reached < rows {
             return Err(failure!(
                 "{name}: not a valid BWT: some of its suffixes never end; it is damaged or was \
@@ -59,14 +57,10 @@ pub fn write(
             ));
         }
         file.choose_width(levels.saturating_sub(1))?;
-        let copy_small = |rows: std::ops::Range<u64>, values: &mut [u64]| {
-            let small = small.get(rows.start as usize..).unwrap_or_default();
-            values
-                .iter_mut()
-                .zip(small)
-                .for_each(|(value, byte)| *value = byte.load(Relaxed).into());
+        let copy = |rows, out: &mut [u64]| {
+            values.copy(rows, out);
             Ok(())
         };
-        large.write(Some(file), Some(&copy_small), None)
+        overflow.write(Some(file), Some(&copy), None)
     })
 }

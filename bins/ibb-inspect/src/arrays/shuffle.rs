@@ -60,11 +60,6 @@ impl Parts {
         start..self.len.min(start + (1 << self.shift))
     }
 
-    /// The memory that [`Shuffle::write`] takes for parts.
-    pub fn memory(&self) -> u64 {
-        self.at_once as u64 * ENTRY_BYTES * self.len.min(1 << self.shift)
-    }
-
     /// Entries of one part sort by their values.
     #[inline(always)]
     pub fn pack(&self, index: u64, value: u64) -> u64 {
@@ -104,9 +99,10 @@ impl Inlet<'_, '_> {
     pub fn put(&self, entries: impl IntoIterator<Item = (u64, u64)>) -> Result<()> {
         let thread = rayon::current_thread_index().unwrap_or(0) % self.writers.len();
         let (mut writer, parts) = (self.writers[thread].lock().expect(NO_PANIC), self.parts);
-        entries.into_iter().try_for_each(|(index, value)| {
-            writer.push((index >> parts.shift) as usize, &parts.pack(index, value))
-        })
+        for (index, value) in entries {
+            writer.push((index >> parts.shift) as usize, &parts.pack(index, value))?;
+        }
+        Ok(())
     }
 
     /// Only after this are all entries in the shuffle.
@@ -120,7 +116,7 @@ pub type PartVisitor<'a> = dyn Fn(Range<u64>, &mut [u64]) -> Result<()> + Sync +
 
 impl<'a, 'b> Shuffle<'a, 'b> {
     pub fn inlet(&self, threads: usize) -> Inlet<'a, 'b> {
-        let writers = (0..threads).map(|_| Mutex::new(self.bins.outbox())).collect();
+        let writers = (0..threads).map(|_| Mutex::new(self.bins.writer())).collect();
         Inlet { parts: self.parts, writers }
     }
 

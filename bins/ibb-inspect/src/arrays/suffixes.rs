@@ -6,7 +6,7 @@ use std::ops::Range;
 use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Page, RankIndex, TextPosition};
+use ibb_shared::index::{Lf, RankIndex, TextPosition};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 
@@ -41,7 +41,7 @@ pub fn write(
         let offset_inlet = offsets.map(|shuffle| shuffle.inlet(resources.threads));
         let sequence_inlet = sequences.map(|shuffle| shuffle.inlet(resources.threads));
         let progress = Progress::start("walking", Some(index.rows()));
-        walk::run(index.pages(), &EveryRow { index, layout }, &half, &progress, &|found| {
+        walk::run(&index.lf_table(), &EveryRow { layout }, &half, &progress, &|found| {
             if let Some(inlet) = &offset_inlet {
                 inlet.put(found.iter().map(|&(row, position)| (row, position.offset)))?;
             }
@@ -67,11 +67,10 @@ pub fn write(
 type Work<'a> = Box<dyn FnOnce(Option<&Shuffle<'_, '_>>) -> Result<()> + 'a>;
 
 struct EveryRow<'a> {
-    index: &'a RankIndex,
     layout: &'a Layout,
 }
 
-impl Traversal<Page> for EveryRow<'_> {
+impl Traversal<Lf> for EveryRow<'_> {
     type State = TextPosition;
     /// A row and its position.
     type Finding = (u64, TextPosition);
@@ -85,15 +84,10 @@ impl Traversal<Page> for EveryRow<'_> {
     }
 
     #[inline(always)]
-    fn step(
-        &self,
-        page: &Page,
-        walk: &mut Walk<TextPosition>,
-        found: &mut Vec<Self::Finding>,
-    ) -> bool {
+    fn step(&self, lf: &Lf, walk: &mut Walk<TextPosition>, found: &mut Vec<Self::Finding>) -> bool {
         let Walk { position: row, state } = *walk;
         found.push((row, state));
-        let (symbol, next) = self.index.lf(page, row);
+        let Lf { symbol, row: next } = *lf;
         let state = TextPosition { offset: state.offset.wrapping_sub(1), ..state };
         *walk = Walk { position: next, state };
         symbol != Symbol::Marker && self.layout.splitters.past_heads(next).is_none()

@@ -44,6 +44,9 @@ pub fn read(path: &Path, out: &mut impl Write, resources: &Resources) -> Result<
         out.write_all(b"\n")?;
         is_first = false;
     }
+    if is_first {
+        report::warning(&format!("{name}: no patterns in this file"));
+    }
     Ok(())
 }
 

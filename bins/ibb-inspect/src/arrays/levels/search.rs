@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::step::{self, LETTERS};
 use super::table::{RowSet, Table};
+use super::values::LARGEST_SMALL;
 
 /// A level with at most this many rows is taken in the plain way.
 const FEW_ROWS: u64 = 16;
@@ -23,11 +24,14 @@ const MOST_TASK_SETS: usize = 1 << 13;
 type Level = Vec<Vec<RowSet>>;
 
 /// Returns the numbers of rows that were reached and of levels.
-pub fn run(index: &RankIndex, table: &Table<'_, '_>) -> Result<(u64, u64)> {
+pub fn run(index: &RankIndex, table: &mut Table<'_, '_>) -> Result<(u64, u64)> {
     let progress = Progress::start("searching", Some(index.rows()));
     let mut level = first_level(index, table)?;
     let (mut size, mut reached, mut number) = (count(&level), 0, 0);
     while size > 0 {
+        if number == LARGEST_SMALL {
+            table.pass_small_levels(index.rows() - reached - size);
+        }
         let done;
         if size <= FEW_ROWS {
             let mut rows = Vec::from_iter(level.iter().flatten().flat_map(|set| set.rows()));
@@ -46,7 +50,13 @@ pub fn run(index: &RankIndex, table: &Table<'_, '_>) -> Result<(u64, u64)> {
 fn count(level: &[Vec<RowSet>]) -> u64 {
     Cpu::chosen().run(
         #[inline(always)]
-        || level.iter().flatten().map(|set| u64::from(set.bits.count_ones())).sum(),
+        || {
+            let mut rows = 0;
+            for set in level.iter().flatten() {
+                rows += u64::from(set.bits.count_ones());
+            }
+            rows
+        },
     )
 }
 
@@ -123,11 +133,15 @@ fn extend_few(
                         }
                     }
                 }
+                if *number == LARGEST_SMALL {
+                    break;
+                }
             }
             Ok(())
         },
     )?;
-    table.record(queue[rows.len()..].iter().copied())?;
+    let found = queue[rows.len()..].iter().copied();
+    table.overflow.put(found.filter(|&(row, level)| !table.values.set(row, level)))?;
     *rows = queue[done..].iter().map(|&(row, _)| row).collect();
     rows.sort_unstable();
     Ok(done as u64)

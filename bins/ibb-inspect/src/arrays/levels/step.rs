@@ -4,9 +4,7 @@
 //! branches, which asks for the memory that the next one needs. Extension keeps sorted rows sorted,
 //! so the rows found for each letter are in order, and the next level passes over the index once.
 
-use std::sync::atomic::Ordering::Relaxed;
-
-use ibb_shared::cpu::{Cpu, prefetch};
+use ibb_shared::cpu::Cpu;
 use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::error::Result;
 use ibb_shared::index::{PageReader, RankIndex};
@@ -27,7 +25,8 @@ pub fn extend(
 ) -> Result<[Vec<RowSet>; 5]> {
     let room = sets.iter().map(|sets| sets.len()).sum::<usize>() / 2;
     let found = LETTERS.map(|_| Vec::with_capacity(room));
-    let mut step = Step { index, pages: index.pages().reader()?, table, level, found };
+    let mut step =
+        Step { index, pages: index.pages().reader()?, table, level, found, overflow: Vec::new() };
     let mut sets = sets.iter().copied().flatten();
     Cpu::chosen().run(
         #[inline(always)]
@@ -45,6 +44,7 @@ pub fn extend(
             Ok(())
         },
     )?;
+    step.flush()?;
     step.found.iter_mut().for_each(Vec::shrink_to_fit);
     Ok(step.found)
 }
@@ -55,9 +55,15 @@ struct Step<'a, 'b, 'c> {
     table: &'a Table<'b, 'c>,
     level: u64,
     found: [Vec<RowSet>; 5],
+    /// Rows on their way to the table's overflow.
+    overflow: Vec<u64>,
 }
 
 impl Step<'_, '_, '_> {
+    fn flush(&mut self) -> Result<()> {
+        self.table.overflow.put(self.overflow.drain(..).map(|row| (row, self.level)))
+    }
+
     /// Fills a batch, and returns its length.
     #[inline(always)]
     fn gather<'a>(
@@ -70,7 +76,8 @@ impl Step<'_, '_, '_> {
             && let Some(&RowSet { word, mut bits }) = sets.next()
         {
             let (first, end) = (64 * word, len + bits.count_ones() as usize);
-            self.index.prefetch(self.pages.at(first)?, first);
+            let row = first + u64::from(bits.trailing_zeros() % 64);
+            self.index.prefetch(self.pages.at(row)?, row);
             // Two at a time, wanted or not, as most sets of a sparse level have one row or two.
             while len < end {
                 for at in [len, len + 1] {
@@ -103,11 +110,9 @@ impl Step<'_, '_, '_> {
         for letter in 0..letters {
             self.claim(letter, &targets[letter][..lengths[letter]])?;
         }
-        if let Some((small, byte)) = self.table.small_for(self.level) {
-            // Two threads may both write a row's level here, which does no harm.
-            for (targets, length) in targets.iter().zip(lengths) {
-                targets[..length].iter().for_each(|&row| small[row as usize].store(byte, Relaxed));
-            }
+        // Two threads may both store a row's level here, which does no harm.
+        for (targets, length) in targets.iter_mut().zip(lengths) {
+            self.table.values.set_all(&mut targets[..length], self.level);
         }
         Ok(())
     }
@@ -122,9 +127,7 @@ impl Step<'_, '_, '_> {
             kept += usize::from(!self.table.is_reached(row) & (row != previous));
             previous = row;
         }
-        if let Some((small, _)) = self.table.small_for(self.level) {
-            rows[..kept].iter().for_each(|&row| prefetch(small, row as usize));
-        }
+        self.table.values.prefetch(&rows[..kept], self.level);
         kept
     }
 
@@ -147,11 +150,14 @@ impl Step<'_, '_, '_> {
         }
         found.truncate(start + last + 1);
         found[start..].iter_mut().for_each(|set| *set = self.table.claim(*set));
-        if self.table.small_for(self.level).is_none() {
-            let rows = found[start..].iter().flat_map(|set| set.rows());
-            self.table.record(rows.map(|row| (row, self.level)))?;
+        if !self.table.values.can_hold(self.level) {
+            self.overflow.extend(found[start..].iter().flat_map(|set| set.rows()));
+            if self.overflow.len() >= BATCH {
+                self.flush()?;
+            }
         }
         // A word that two batches share is listed once, which bounds the size of a level.
+        let found = &mut self.found[letter];
         if start > 0 && found[start - 1].word == found[start].word {
             found[start - 1].bits |= found.remove(start).bits;
         }

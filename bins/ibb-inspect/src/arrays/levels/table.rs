@@ -1,10 +1,11 @@
 //! What the search has found so far: which rows it has reached, and at which level.
 
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ibb_shared::cpu::prefetch;
 use ibb_shared::error::Result;
 
+use super::values::Values;
 use crate::arrays::shuffle::Inlet;
 
 /// Some of 64 consecutive rows. A level is a list of these, which is small whether it has few rows
@@ -34,20 +35,28 @@ impl RowSet {
 }
 
 pub struct Table<'a, 'b> {
-    /// A bit for each row, and one for the boundary after the last.
+    /// A bit for each row. Those past the last row are set.
     reached: Vec<AtomicU64>,
-    /// Each row's level if that fits; empty if there is no memory for it.
-    small: &'a [AtomicU8],
-    /// All other levels but 0.
-    large: Inlet<'a, 'b>,
+    pub values: Values,
+    /// Takes the rows and levels that `values` has no room for.
+    pub overflow: Inlet<'a, 'b>,
 }
 
 impl<'a, 'b> Table<'a, 'b> {
-    pub fn new(rows: u64, small: &'a [AtomicU8], large: Inlet<'a, 'b>) -> Self {
+    pub fn new(rows: u64, values: Values, overflow: Inlet<'a, 'b>) -> Self {
         let reached = (0..=rows / 64).map(|_| AtomicU64::new(0)).collect();
-        let table = Self { reached, small, large };
-        table.claim(RowSet::of(rows));
+        let table = Self { reached, values, overflow };
+        table.claim(RowSet { word: rows / 64, bits: u64::MAX << (rows % 64) });
         table
+    }
+
+    pub fn finish(self) -> Result<Values> {
+        self.overflow.close().map(|()| self.values)
+    }
+
+    /// Says that the `count` rows not yet reached all have levels beyond a byte.
+    pub fn pass_small_levels(&mut self, count: u64) {
+        self.values.add_medium(self.reached.iter().map(|word| !word.load(Relaxed)), count);
     }
 
     #[inline(always)]
@@ -74,25 +83,5 @@ impl<'a, 'b> Table<'a, 'b> {
     pub fn mark(&self, row: u64) {
         let word = &self.reached[row as usize / 64];
         word.store(word.load(Relaxed) | 1 << (row % 64), Relaxed);
-    }
-
-    /// Where a level goes if it fits in a byte, and the byte.
-    #[inline(always)]
-    pub fn small_for(&self, level: u64) -> Option<(&[AtomicU8], u8)> {
-        Some((self.small, u8::try_from(level).ok().filter(|_| !self.small.is_empty())?))
-    }
-
-    /// Records the levels of rows that the caller has claimed.
-    #[inline]
-    pub fn record(&self, entries: impl IntoIterator<Item = (u64, u64)>) -> Result<()> {
-        self.large.put(entries.into_iter().filter(|&(row, level)| {
-            self.small_for(level)
-                .map(|(small, byte)| small[row as usize].store(byte, Relaxed))
-                .is_none()
-        }))
-    }
-
-    pub fn close(self) -> Result<()> {
-        self.large.close()
     }
 }
