@@ -21,7 +21,7 @@ fn read(file: &[u8]) -> Result<()> {
             epochs_needed += count * length.div_ceil(EPOCH).max(1);
         }
     }
-    assert_eq!((words, bases), (header.words, header.manifest.bases()));
+    assert_eq!((words, bases), (header.words, header.reduced().bases()));
     assert_eq!(epochs_found, epochs_needed);
     reader.finish(&resources().scratch).map(drop)
 }
