@@ -1,4 +1,5 @@
-//! Why a program stops early.
+//! The errors with which a program stops early. Nothing recovers from one, so an error is only its
+//! message and the kind of exit status that goes with it.
 
 use std::{fmt, io};
 

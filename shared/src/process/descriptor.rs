@@ -8,9 +8,25 @@ use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::path::{self, Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// As many links as Linux follows before it reports a loop.
 const MOST_LINKS: usize = 40;
+
+static STDOUT_WAS_CLOSED: AtomicBool = AtomicBool::new(false);
+
+/// Runs before Rust's own start, which puts `/dev/null` in the place of a closed standard output.
+/// The result would vanish there with status 0.
+// SAFETY: the loader calls each function in this section once, and this one needs no runtime.
+#[cfg(target_os = "linux")]
+#[unsafe(link_section = ".init_array")]
+#[used]
+static NOTE_CLOSED_STDOUT: extern "C" fn() = {
+    extern "C" fn note() {
+        STDOUT_WAS_CLOSED.store(!is_inherited(libc::STDOUT_FILENO), Relaxed);
+    }
+    note
+};
 
 /// Where a path leads once its links are followed.
 pub enum Resolved {
@@ -50,12 +66,16 @@ pub fn resolve(path: &Path) -> io::Result<Resolved> {
     Err(io::Error::from_raw_os_error(libc::ELOOP))
 }
 
-/// A second handle on a descriptor that the caller of the program left open.
-pub fn inherited(number: RawFd) -> io::Result<File> {
+fn is_inherited(number: RawFd) -> bool {
     // SAFETY: reading a descriptor's flags is harmless, whether or not it is open.
     let flags = unsafe { libc::fcntl(number, libc::F_GETFD) };
     // All that the program opens itself is close-on-exec, which no inherited descriptor can be.
-    if flags < 0 || flags & libc::FD_CLOEXEC != 0 {
+    flags >= 0 && flags & libc::FD_CLOEXEC == 0
+}
+
+/// A second handle on a descriptor that the caller of the program left open.
+pub fn inherited(number: RawFd) -> io::Result<File> {
+    if !is_inherited(number) || (number == libc::STDOUT_FILENO && STDOUT_WAS_CLOSED.load(Relaxed)) {
         return Err(io::Error::other(format!("descriptor {number} is not open")));
     }
     // SAFETY: the call leaves the descriptor as it is, and the copy that it makes has no other owner.

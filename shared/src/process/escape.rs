@@ -1,4 +1,5 @@
-//! Makes outside text safe to print: it can neither drive a terminal nor break a line or field.
+//! Makes file and sequence names safe to print. They come from outside, and a control character
+//! in one could otherwise command the terminal, or break a line or a tab-separated field.
 
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;

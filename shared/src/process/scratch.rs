@@ -1,4 +1,7 @@
-//! Temporary files: private, checksummed, and nameless, so that they vanish with the process.
+//! Temporary files in the folder of `--tmp-dir`.
+//!
+//! They have no name, so nobody else can open them and they vanish with the process however it
+//! ends. Each block has a checksum, so that a faulty disk gives an error and not a wrong BWT.
 
 use std::fs::File;
 use std::io;

@@ -25,6 +25,7 @@ fn a_path_for_a_descriptor_is_written_through_it() {
              cmp all right"
         ));
         sandbox.refused(&format!("{writer} -o fds/9"), 1, &["descriptor 9 is not open"]);
+        sandbox.refused(&format!("{writer} >&-"), 1, &["descriptor 1 is not open"]);
         // The program has a descriptor 3 of its own.
         sandbox.refused(&format!("{writer} -o fds/3 3>&-"), 1, &["descriptor 3 is not open"]);
         sandbox.refused(&format!("{writer} -o fds/9 9<one"), 1, &["only for reading"]);

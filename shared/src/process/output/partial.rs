@@ -116,8 +116,9 @@ fn remove_leftovers(target: &Path) {
         else {
             continue;
         };
-        let user = rustix::process::geteuid().as_raw();
-        if !fs::symlink_metadata(&path).is_ok_and(|found| found.is_file() && found.uid() == user) {
+        let user = rustix::process::geteuid();
+        let is_ours = |found: &fs::Metadata| user.is_root() || found.uid() == user.as_raw();
+        if !fs::symlink_metadata(&path).is_ok_and(|found| found.is_file() && is_ours(&found)) {
             continue;
         }
         let Ok(file) = File::options().write(true).open(&path) else { continue };
