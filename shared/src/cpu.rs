@@ -21,7 +21,7 @@ pub enum Level {
     Portable,
     /// `avx2,bmi1,bmi2,lzcnt,popcnt`
     Avx2,
-    /// Also `avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2,avx512vpopcntdq`
+    /// Also `gfni`, and of AVX-512 `f,bw,dq,vl,vbmi,vbmi2,vpopcntdq,bitalg`
     Avx512,
 }
 
@@ -106,7 +106,7 @@ fn detect() -> Level {
     if !has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
         Level::Portable
     } else if has!("avx512f", "avx512bw", "avx512dq", "avx512vl")
-        && has!("avx512vbmi", "avx512vbmi2", "avx512vpopcntdq")
+        && has!("avx512vbmi", "avx512vbmi2", "avx512vpopcntdq", "avx512bitalg", "gfni")
     {
         Level::Avx512
     } else {

@@ -1,8 +1,9 @@
-//! `--checkpoint`: when to save the engine's state, and whether a saved one may be taken up.
+//! `--checkpoint`. An iteration depends only on the state before it, so the state between two is all
+//! that must be saved. This file decides when to save, and whether a saved state belongs to this job.
 
-mod files;
 mod finished;
 mod folder;
+mod record;
 
 pub use folder::Folder;
 
@@ -14,10 +15,16 @@ use ibb_shared::failure;
 use ibb_shared::formats::store::StoreHeader;
 use ibb_shared::process::{interrupt, report};
 
-use self::files::Record;
 use self::finished::{Recorder, Replay};
-use crate::engine::{Engine, Feed, Level};
-use crate::ranks::Ranks;
+use self::record::Record;
+use crate::buckets::keys::Level;
+use crate::builder::Builder;
+use crate::cluster::Cluster;
+use crate::cluster::transfer::Assembler;
+use crate::engine::State;
+use crate::engine::counter_trees::BucketCounts;
+use crate::engine::right_alignment::WordSource;
+use crate::load::Loader;
 
 const DEFAULT_SPACING: Duration = Duration::from_secs(300);
 /// By default the work between two checkpoints takes at least this many times as long as saving.
@@ -52,18 +59,18 @@ impl Checkpoints {
         &mut self,
         header: &StoreHeader,
         level: Option<Level>,
-        ranks: &dyn Ranks,
+        cluster: &dyn Cluster,
     ) -> Result<bool> {
         self.header = header.clone();
         let Some(folder) = &self.folder else { return Ok(false) };
-        let is_finished = ranks.any(ranks.is_leader() && finished::exists(folder, header))?;
+        let is_finished = cluster.any(cluster.is_leader() && finished::exists(folder, header));
         if let Some(record) = &self.found {
             let is_for_later = is_finished && record.header.text > header.text;
             if !is_for_later && record.header != *header {
                 return Err(folder.foreign("other input, or other ibb-prep settings"));
             }
-            if level.is_some_and(|level| level != record.outline.level) {
-                return Err(folder.foreign(&format!("-k {}", record.outline.level)));
+            if level.is_some_and(|level| level != record.level) {
+                return Err(folder.foreign(&format!("-k {}", record.level)));
             }
         }
         self.found.take_if(|record| is_finished && record.header == *header);
@@ -102,30 +109,30 @@ impl Checkpoints {
 
     /// The level that a found checkpoint imposes.
     pub fn level(&self) -> Option<Level> {
-        self.found.as_ref().map(|record| record.outline.level)
+        self.found.as_ref().map(|record| record.level)
     }
 
     /// Takes up the found checkpoint, if any. From here on, a signal waits for a save.
-    pub fn resume(&mut self, engine: &mut Engine<'_>, feed: &mut Feed) -> Result<()> {
-        let Some(folder) = &self.folder else { return Ok(()) };
-        let serials = engine.ranks().share(&[self.serial])?;
-        if serials.iter().any(|serial| serial[0] != self.serial) {
+    pub fn resume(&mut self, builder: &mut Builder<'_>, loader: &mut Loader) -> Result<()> {
+        let (Some(folder), cluster) = (&self.folder, builder.distribution.cluster) else {
+            return Ok(());
+        };
+        let mut extremes = [self.serial, !self.serial];
+        cluster.largest(&mut extremes);
+        if extremes != [self.serial, !self.serial] {
             return Err(failure!(
-                "{}: the ranks see different checkpoints; use a shared file system",
+                "{}: the MPI ranks see different checkpoints; use a shared file system",
                 folder.name
             ));
         }
         if let Some(record) = self.found.take() {
-            let place = record.outline.place;
-            feed.skip_to(place.remaining)?;
-            if feed.fingerprint() != place.fingerprint {
+            loader.skip_to(record.stage.remaining)?;
+            if loader.fingerprint() != record.stage.fingerprint {
                 return Err(folder.foreign("a store that was cut differently"));
             }
-            engine.restore(&record.outline, record.parts, &mut |part, accept| {
-                record.read_part(folder, part, accept)
-            })?;
+            restore(&record, folder, builder)?;
             let percent =
-                100.0 * place.inserted as f64 / self.header.reduced().bases().max(1) as f64;
+                100.0 * record.stage.inserted as f64 / self.header.reduced().bases().max(1) as f64;
             report::note(&format!("going on from the checkpoint at {percent:.0}%"));
         }
         self.last_saved = Instant::now();
@@ -133,63 +140,84 @@ impl Checkpoints {
         Ok(())
     }
 
-    pub fn between_iterations(&mut self, engine: &Engine<'_>) -> Result<()> {
+    pub fn between_iterations(&mut self, builder: &Builder<'_>) -> Result<()> {
         let spacing = self.spacing.unwrap_or(DEFAULT_SPACING.max(WORK_PER_SAVE * self.last_cost));
-        self.save_if(self.last_saved.elapsed() >= spacing, engine)
+        self.save_if(self.last_saved.elapsed() >= spacing, builder)
     }
 
     /// Saves the work when the store breaks off. In a pipe, that is how a batch system's signal
     /// may arrive first: it has ended `ibb-prep`.
-    pub fn rescue(&mut self, engine: &Engine<'_>) -> Result<()> {
-        if engine.ranks().count() > 1 || engine.place().inserted == 0 {
+    pub fn rescue(&mut self, builder: &Builder<'_>) -> Result<()> {
+        if builder.distribution.cluster.count() > 1 || builder.state.stage.inserted == 0 {
             interrupt::defer(false);
             return Ok(());
         }
-        self.save_if(true, engine)
+        self.save_if(true, builder)
     }
 
-    /// All ranks save if it is due on any of them. If any has had a signal, they then end by it.
-    fn save_if(&mut self, is_due: bool, engine: &Engine<'_>) -> Result<()> {
+    /// All processes save if it is due on any of them. If any has had a signal, they then end by it.
+    fn save_if(&mut self, is_due: bool, builder: &Builder<'_>) -> Result<()> {
         if self.folder.is_none() {
             return Ok(());
         }
-        let own = [is_due.into(), interrupt::pending().unwrap_or(0) as u64];
-        let reasons = engine.ranks().share(&own)?;
-        if reasons.iter().flatten().any(|&reason| reason != 0) {
-            self.save(engine)?;
+        let mut reasons = [is_due.into(), interrupt::pending().unwrap_or(0) as u64];
+        builder.distribution.cluster.largest(&mut reasons);
+        if reasons != [0, 0] {
+            self.save(&builder.state, builder.distribution.cluster)?;
         }
-        if let Some(signal) = reasons.iter().map(|reasons| reasons[1]).find(|&signal| signal != 0) {
+        if reasons[1] != 0 {
             report::note("stopped by a signal; the same command goes on from the checkpoint");
-            interrupt::die_of(signal as i32);
+            interrupt::die_of(reasons[1] as i32);
         }
         Ok(())
     }
 
-    /// Every rank writes its part; only when all are on the disk does the record name them.
-    fn save(&mut self, engine: &Engine<'_>) -> Result<()> {
-        let Some(folder) = &self.folder else { return Ok(()) };
-        let (ranks, begun) = (engine.ranks(), Instant::now());
+    /// Every process writes its part; only when all are on the disk does the record name them.
+    fn save(&mut self, state: &State<'_>, cluster: &dyn Cluster) -> Result<()> {
+        let (Some(folder), begun) = (&self.folder, Instant::now()) else { return Ok(()) };
         self.serial += 1;
         let record = Record {
             header: self.header.clone(),
             serial: self.serial,
-            parts: ranks.count(),
-            outline: engine.outline(),
+            parts: cluster.count(),
+            level: state.routing.level,
+            stage: state.stage,
+            bucket_counts: state.trees.leaves().to_vec(),
         };
-        record.write_part(folder, engine)?;
-        ranks.any(false)?;
-        if ranks.is_leader() {
+        record.write_part(folder, cluster.own(), state)?;
+        cluster.wait_for_all();
+        if cluster.is_leader() {
             record.commit(folder)?;
         }
-        ranks.any(false)?;
+        cluster.wait_for_all();
         (self.last_saved, self.last_cost) = (Instant::now(), begun.elapsed());
         Ok(())
     }
 
     /// Empties the folder, once the output is safe.
-    pub fn discard(self, ranks: &dyn Ranks) {
-        if let Some(folder) = self.folder.filter(|_| ranks.is_leader()) {
+    pub fn discard(self, cluster: &dyn Cluster) {
+        if let Some(folder) = self.folder.filter(|_| cluster.is_leader()) {
             folder.empty();
         }
     }
+}
+
+/// Fills a new state. Each part is read by one process, which passes on what others now own, so
+/// there may be more or fewer processes than saved them.
+fn restore(record: &Record, folder: &Folder, builder: &mut Builder<'_>) -> Result<()> {
+    let Builder { state, distribution, .. } = builder;
+    let (cluster, mut held) = (distribution.cluster, Vec::new());
+    state.stage = record.stage;
+    if cluster.is_leader() || !state.stage.few_words {
+        let counts = record.level.keys().zip(&record.bucket_counts);
+        state
+            .trees
+            .count_all(&Vec::from_iter(counts.map(|(key, &added)| BucketCounts { key, added })));
+    }
+    for part in (cluster.own()..record.parts).step_by(cluster.count()) {
+        let mut assembler = Assembler::new(state);
+        record.read_part(folder, part, &mut |messages| assembler.accept(messages))?;
+        held.extend(assembler.finish(state)?);
+    }
+    distribution.spread_restored(state, held)
 }

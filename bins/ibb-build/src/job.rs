@@ -1,49 +1,68 @@
-//! One build from start to end. The leading rank, which may be the only one, owns the output.
+//! One run of the program from start to end: each text of the store is planned, built and handed to
+//! the output, whose files get their names together at the end. Under MPI, the leader alone has an
+//! output.
 
+use std::env;
 use std::fs::File;
 use std::path::Path;
-use std::thread;
 
+use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
-use ibb_shared::estimate::{BuildEstimate, WORKER_MEMORY};
-use ibb_shared::formats::store::{Ending, StoreReader};
+use ibb_shared::estimate::{BuildEstimate, Job, Plan, WORKER_MEMORY};
+use ibb_shared::formats::attachment::Attachments;
+use ibb_shared::formats::store::{Ending, StoreHeader, StoreReader};
 use ibb_shared::process::input::Input;
-use ibb_shared::process::interrupt;
 use ibb_shared::process::report::{self, Progress};
 use ibb_shared::process::resources::Resources;
-use ibb_shared::{failure, usage};
+use ibb_shared::process::{interrupt, size};
+use ibb_shared::{failure, presets, usage};
 
+use crate::buckets::keys::{Level, Routing};
+use crate::buckets::stream::BucketStream;
+use crate::builder::Builder;
 use crate::checkpoint::{Checkpoints, Folder};
-use crate::engine::{BucketStream, Engine, Feed};
+use crate::cluster::{Cluster, Distribution};
+use crate::engine::right_alignment::WordSource;
+use crate::engine::{State, Workers};
+use crate::load::Loader;
 use crate::options::Options;
 use crate::output::Destination;
-use crate::plan::Job;
-use crate::ranks::Ranks;
 use crate::storage::{self, Storage};
+use crate::words::batch::Width;
 
-pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
-    let resources = options.common.apply(WORKER_MEMORY, ranks.on_this_node())?;
-    if ranks.count() > 1 && options.store.as_deref().is_none_or(|path| !Path::is_file(path)) {
+/// For tests: the bytes of buckets and active words that may stay in memory.
+const SPILL_VARIABLE: &str = "IBB_TEST_SPILL_AT";
+
+pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
+    let resources = options.common.apply_among(WORKER_MEMORY, cluster.sharing())?;
+    if cluster.count() > 1 && options.store.as_deref().is_none_or(|path| !Path::is_file(path)) {
         return Err(usage!(
             "every rank reads the store: write it with ibb-prep -o, and name that file"
         ));
     }
     let input = Input::open(options.store.as_deref())?;
-    if ranks.is_leader() {
+    if cluster.is_leader() {
         Destination::check(&options.output, &input)?;
     } else {
         report::silence();
     }
     let folder =
-        options.checkpoint.as_deref().map(|path| Folder::claim(path, ranks)).transpose()?;
+        options.checkpoint.as_deref().map(|path| Folder::claim(path, cluster)).transpose()?;
 
     let is_pipe = input.size().is_none();
     let store = StoreReader::new(input.file, &input.name)?;
     let open = || Destination::open(&options.output, store.header(), &resources);
-    let destination = ranks.is_leader().then(open).transpose()?;
+    let destination = cluster.is_leader().then(open).transpose()?;
     let checkpoints = Checkpoints::open(folder, store.header(), options.checkpoint_every)?;
-    let mut build =
-        Build { options, ranks, resources, is_pipe, destination, checkpoints, has_spilled: false };
+    let mut build = Build {
+        options,
+        cluster,
+        resources,
+        is_pipe,
+        destination,
+        checkpoints,
+        has_spilled: false,
+    };
 
     let mut next = Some(store);
     while let Some(store) = next {
@@ -57,8 +76,8 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
 
     let durable = build.checkpoints.has_saved();
     let written = build.destination.map(|destination| destination.commit(durable)).transpose()?;
-    ranks.any(false)?;
-    build.checkpoints.discard(ranks);
+    cluster.wait_for_all();
+    build.checkpoints.discard(cluster);
 
     let spilled =
         build.has_spilled.then(|| "bucket files were used; more --memory is faster".to_owned());
@@ -70,7 +89,7 @@ pub fn run(options: &Options, ranks: &dyn Ranks) -> Result<()> {
 /// What lasts from one text of the store to the next.
 struct Build<'a> {
     options: &'a Options,
-    ranks: &'a dyn Ranks,
+    cluster: &'a dyn Cluster,
     resources: Resources,
     is_pipe: bool,
     destination: Option<Destination>,
@@ -81,30 +100,36 @@ struct Build<'a> {
 impl Build<'_> {
     /// Hands the output the BWT of one text, and returns the store's next text.
     fn text(&mut self, store: StoreReader<File>) -> Result<Option<StoreReader<File>>> {
-        let Self {
-            options, ranks, ref resources, ref mut checkpoints, ref mut destination, ..
-        } = *self;
-        let header = store.header().clone();
-        resources.scratch.expect(BuildEstimate::of(&header).scratch / ranks.count() as u64);
-        let is_finished = checkpoints.begin_text(&header, options.level, ranks)?;
-
-        let output_memory =
-            |budget| destination.as_ref().map_or(0, |output| output.memory_wanted(&header, budget));
-        let level = checkpoints.level().or(options.level);
-        let job = Job { header: &header, level, threads: resources.threads, ranks: ranks.count() };
-        let plan = job.fit(resources, output_memory)?.agreed_with(ranks)?;
-        let output_resources = resources.with_memory(output_memory(resources.memory));
-        let mut feed = Feed::start(
+        let (options, cluster, header) = (self.options, self.cluster, store.header().clone());
+        let is_finished = self.checkpoints.begin_text(&header, options.level, cluster)?;
+        let (plan, level) = self.plan(&header)?;
+        let output_resources =
+            self.resources.with_memory(self.output_memory(&header, self.resources.memory));
+        let Self { resources: Resources { scratch, memory, .. }, checkpoints, destination, .. } =
+            self;
+        scratch.expect(BuildEstimate::of(&header).scratch / cluster.count() as u64);
+        let width = if plan.wide_words { Width::Wide } else { Width::Narrow };
+        // Only a preset's reference is large, and only the leader's output has a share for it.
+        let keeps_reference =
+            cluster.is_leader() && presets::joins_records(&header.manifest.settings);
+        let attachments = if keeps_reference {
+            Attachments::within(scratch, Attachments::share_of(*memory))
+        } else {
+            Attachments::new(scratch)
+        };
+        let mut loader = Loader::start(
             store,
             self.is_pipe,
             options.checkpoint.is_some(),
-            &plan,
-            &resources.scratch,
+            width,
+            plan.read_ahead,
+            attachments,
         );
 
         if is_finished {
-            feed.skip_all()?;
-            let (fingerprint, Ending { attachments, next }) = (feed.fingerprint(), feed.finish()?);
+            loader.skip_all()?;
+            let (fingerprint, Ending { attachments, next }) =
+                (loader.fingerprint(), loader.finish()?);
             if let Some(destination) = destination
                 && let Some(mut bwt) = checkpoints.replay(fingerprint)?
             {
@@ -117,18 +142,23 @@ impl Build<'_> {
             return Ok(next);
         }
 
-        let storage = Storage::new(plan.tapes, &resources.scratch);
-        let mut engine = Engine::new(&header, &plan, &storage, ranks);
-        checkpoints.resume(&mut engine, &mut feed)?;
-        let iterated = iterate(&mut engine, &mut feed, checkpoints, header.reduced().bases());
-        if feed.has_failed() {
-            checkpoints.rescue(&engine)?;
+        let storage = Storage::new(plan.pages, scratch);
+        let routing = Routing { level, collation: header.manifest.settings.collation };
+        let mut builder = Builder {
+            state: State::new(routing, width, header.longest_word, &storage, plan.column),
+            workers: Workers::new(plan.workers, Cpu::chosen()),
+            distribution: Distribution::new(cluster, level),
+        };
+        checkpoints.resume(&mut builder, &mut loader)?;
+        let iterated = iterate(&mut builder, &mut loader, checkpoints, header.reduced().bases());
+        if loader.has_failed() {
+            checkpoints.rescue(&builder)?;
         }
         iterated?;
         // The output uses up the buckets, so from here on a signal has nothing to wait for.
         interrupt::defer(false);
 
-        let (fingerprint, Ending { attachments, next }) = (feed.fingerprint(), feed.finish()?);
+        let (fingerprint, Ending { attachments, next }) = (loader.fingerprint(), loader.finish()?);
         let write = destination.as_mut().map(|destination| {
             |bwt: &mut BucketStream| {
                 checkpoints.keeping(bwt, fingerprint, |bwt| {
@@ -137,55 +167,63 @@ impl Build<'_> {
             }
         });
         // An output that wants as much memory as the buckets have is building an index of them.
-        deliver(&mut engine, write, output_resources.memory >= header.reduced().rows() / 4)?;
-        if options.profile && ranks.is_leader() {
-            engine.report_profile();
+        builder.deliver(write, output_resources.memory >= header.reduced().rows() / 4)?;
+        if options.profile && cluster.is_leader() {
+            builder.workers.report(level);
         }
         self.has_spilled |= storage.has_spilled();
         Ok(next)
     }
+
+    fn output_memory(&self, header: &StoreHeader, budget: u64) -> u64 {
+        self.destination.as_ref().map_or(0, |output| output.memory_wanted(header, budget))
+    }
+
+    /// Plans within what the output leaves of the budget, or names the least budget that would do.
+    fn plan(&self, header: &StoreHeader) -> Result<(Plan, Level)> {
+        let level_bits = self.checkpoints.level().or(self.options.level).map(Level::bits);
+        let job = Job {
+            header,
+            level_bits,
+            threads: self.resources.threads,
+            processes: self.cluster.count(),
+        };
+        let (mut plan, budget) =
+            job.fit(self.resources.memory, |budget| self.output_memory(header, budget));
+        self.resources.require(budget)?;
+        if let Some(bytes) = env::var(SPILL_VARIABLE).ok().and_then(|text| size::parse(&text).ok())
+        {
+            (plan.pages, plan.column) = (bytes, bytes / 4);
+        }
+        // Processes may differ in cores and memory, but must cut the BWT into the same buckets.
+        let mut inverted = [!plan.level_bits as u64];
+        self.cluster.largest(&mut inverted);
+        let level = Level::from_bits(!(inverted[0] as u32))
+            .ok_or_else(|| failure!("internal error: no such level"))?;
+        if plan.would_crawl {
+            report::warning(&format!(
+                "-k {level} makes {} buckets, which will be thousands of small files in this --memory and \
+                 very slow; leave out -k, or raise --memory",
+                level.buckets()
+            ));
+        }
+        Ok((plan, level))
+    }
 }
 
 fn iterate(
-    engine: &mut Engine<'_>,
-    feed: &mut Feed,
+    builder: &mut Builder<'_>,
+    loader: &mut Loader,
     checkpoints: &mut Checkpoints,
     bases: u64,
 ) -> Result<()> {
-    let progress = Progress::resume("building", engine.place().inserted, Some(bases));
-    while engine.place().remaining > 0 {
-        let before = engine.place().inserted;
-        engine.advance(feed)?;
-        progress.advance(engine.place().inserted - before);
-        checkpoints.between_iterations(engine)?;
+    let progress = Progress::resume("building", builder.state.stage.inserted, Some(bases));
+    while builder.state.stage.remaining > 0 {
+        let before = builder.state.stage.inserted;
+        builder.advance(loader)?;
+        progress.advance(builder.state.stage.inserted - before);
+        checkpoints.between_iterations(builder)?;
     }
     // Empty words start in the last iteration, with nothing to insert but their markers.
-    engine.start_words(feed)
-}
-
-/// The last iteration: this thread ends the words, group of buckets by group, while another
-/// writes them.
-fn deliver(
-    engine: &mut Engine<'_>,
-    write: Option<impl FnOnce(&mut BucketStream) -> Result<()> + Send>,
-    shrinks_pool: bool,
-) -> Result<()> {
-    let (sender, mut stream) = BucketStream::channel(shrinks_pool);
-    thread::scope(|scope| {
-        // Owned in here, so that an error hangs up on the writer, which then commits nothing.
-        let sender = sender;
-        let writer = scope.spawn(move || write.map(|write| write(&mut stream)).transpose());
-        let progress = Progress::start("writing", Some(engine.place().inserted));
-        for group in engine.final_groups()? {
-            let (buckets, symbols) = engine.end_words(group)?;
-            if engine.ranks().is_leader() && !sender.send(buckets) {
-                break;
-            }
-            progress.advance(symbols);
-        }
-        sender.close();
-        drop(progress);
-        writer.join().map_err(|_| failure!("internal error: the writer vanished"))?
-    })
-    .map(drop)
+    builder.start_words(loader)
 }

@@ -1,23 +1,33 @@
-//! `ibb-build`: read the store, iterate over the buckets, write the BWT.
+//! `ibb-build`: reads a word store, builds its BWT by the Improved-Bucket method, and writes it.
+//!
+//! `job` is the place to start reading, and `engine` is the method.
 
 mod append;
+mod buckets;
+mod builder;
 mod checkpoint;
+mod cluster;
 mod engine;
 mod job;
-mod kernel;
+mod kernels;
+mod load;
 mod options;
 mod output;
-mod plan;
-mod ranks;
 mod restore;
 mod storage;
+mod words;
 
+use std::alloc::System;
 use std::process::ExitCode;
 
+use ibb_shared::process::allocator::Checked;
 use options::Options;
+
+#[global_allocator]
+static ALLOCATOR: Checked<System> = Checked(System);
 
 fn main() -> ExitCode {
     ibb_shared::process::main(|options: Options| {
-        ranks::with_ranks(options.alone, |ranks| job::run(&options, ranks))
+        cluster::join(options.alone, |cluster| job::run(&options, cluster))
     })
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use ibb_shared::process::options::CommonOptions;
 
-use crate::engine::Level;
+use crate::buckets::keys::Level;
 use crate::output::OutputOptions;
 
 /// Builds the Burrows-Wheeler transform of a word store from ibb-prep.

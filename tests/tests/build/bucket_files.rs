@@ -47,7 +47,9 @@ fn any_share_in_files_gives_the_same_result() {
         let sandbox = stored_with_answer(&words);
         let (memory, level) =
             (["1", "900K", "1200K"][round as usize % 3], ["1", "2"][round as usize % 2]);
-        sandbox.ok(&format!("IBB_TEST_SPILL_AT={memory} ibb-build x.words -k {level} --tmp-dir scratch --format text | cmp - right.txt"));
+        let outcome = sandbox.run(&format!("IBB_TEST_SPILL_AT={memory} ibb-build x.words -k {level} --tmp-dir scratch --format text | cmp - right.txt"));
+        assert_eq!(outcome.status, 0, "{}", outcome.stderr);
+        assert!((round < 8 && memory != "1") || outcome.stderr.contains("bucket files were used"));
         assert!(sandbox.list("scratch").is_empty());
     }
 }
@@ -71,9 +73,37 @@ fn the_least_budget_is_named_and_suffices() {
     let outcome = sandbox.run("ibb-build x.words --memory 2M -o x.txt");
     assert_eq!(outcome.status, 1);
     let least = outcome.stderr.trim().rsplit("--memory ").next().unwrap();
+    let less = least.trim_end_matches('M').parse::<u64>().unwrap() - 1;
+    sandbox.refused(&format!("ibb-build x.words --memory {less}M -o x.txt"), 1, &["does not fit"]);
     sandbox.ok(&format!(
         "ibb-build x.words --memory {least} --tmp-dir scratch -o x.txt && cmp x.txt right.txt"
     ));
+}
+
+#[test]
+fn with_the_memory_that_stats_names_nothing_goes_to_disk() {
+    let sandbox = stored(&reads(25, 30_000));
+    for (preset, threads) in [("", 2), ("", 16), ("--for bwa", 2)] {
+        let stats = sandbox.ok(&format!(
+            "ibb-prep {preset} x.fa -o x.words && ibb-inspect stats -t {threads} x.words"
+        ));
+        let line =
+            stats.lines().find(|line| line.contains("memory") && !line.contains("least")).unwrap();
+        let memory = line.split_whitespace().find(|word| word.ends_with('M')).expect(line);
+        sandbox
+            .ok(&format!("TMPDIR=missing ibb-build x.words -t {threads} --memory {memory} -o x"));
+    }
+}
+
+#[test]
+fn a_level_that_would_crawl_gets_a_warning() {
+    let sandbox = stored(&vec!["A".into(); 20_000]);
+    let warns = |flags: &str| {
+        sandbox.run(&format!("ibb-build x.words {flags} -o x.ibb")).stderr.contains("very slow")
+    };
+    assert!(
+        warns("-k 6 --memory 40M") && !warns("-k 6 --memory 2G") && !warns("-k 2 --memory 40M")
+    );
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use ibb_tests::{Sandbox, fasta, random_word};
+use ibb_tests::{Sandbox, fasta, installed, random_word};
 use rustix::process::Signal;
 
 use crate::paused::{Paused, wait_until};
@@ -31,8 +31,8 @@ fn kills_at_seeded_moments_end_in_the_right_bytes() {
     let mut words = reads(31, 3000);
     words.push(random_word(&mut random, "ACGT", 5000));
     let sandbox = stored_with_answer(&words);
-    let mut resumed = 0;
     for memory in ["1G", "1200K"] {
+        let mut resumed = 0;
         let script = format!(
             "IBB_TEST_SPILL_AT={memory} exec ibb-build x.words -k 1.5 --tmp-dir scratch --checkpoint saved \
              --checkpoint-every 0.002 -o x.txt"
@@ -54,8 +54,8 @@ fn kills_at_seeded_moments_end_in_the_right_bytes() {
             assert_eq!(outcome.status.signal(), Some(9), "{message}");
         }
         sandbox.ok("cmp x.txt right.txt && rm x.txt");
+        assert!(resumed > 0, "never resumed with {memory}");
     }
-    assert!(resumed > 0);
 }
 
 #[test]
@@ -121,8 +121,50 @@ fn a_damaged_checkpoint_is_noticed() {
 }
 
 #[test]
-fn a_checkpoint_of_version_1_goes_on() {
-    let sandbox = Sandbox::default();
-    sandbox.ok("cp -r $DATA/checkpoint-v1/* . && ibb-prep x.fa | ibb-build -o right.ibb");
-    assert_goes_on(&sandbox);
+fn a_checkpoint_of_each_version_goes_on() {
+    for version in 1..=2 {
+        let sandbox = Sandbox::default();
+        sandbox.ok(&format!("cp -r $DATA/checkpoint-v1/x.* $DATA/checkpoint-v{version}/saved ."));
+        sandbox.ok("ibb-prep x.fa | ibb-build -o right.ibb");
+        assert_goes_on(&sandbox);
+    }
+}
+
+#[test]
+fn a_finished_text_is_not_built_again() {
+    let sandbox = stored(&[random_word(&mut Rng::with_seed(36), "ACGT", 3_000_000)]);
+    sandbox.ok(
+        "ibb-prep --for bowtie2 x.fa -o x.words && mkdir right out && ibb-build x.words -o right/x",
+    );
+    let build = "exec ibb-build --checkpoint saved -o out/x";
+    assert_eq!(Paused::start(&sandbox, build).break_off().status.code(), Some(1));
+    assert!(sandbox.list("out").is_empty() && sandbox.path("saved/ibb-text-0").exists());
+
+    sandbox.write("y.fa", ">y\nGATTACA\n");
+    sandbox.refused(
+        &format!("ibb-prep -q --for bowtie2 y.fa | {build}"),
+        1,
+        &["made with other input"],
+    );
+    let outcome = sandbox.run(&format!("{build} x.words"));
+    assert!(outcome.status == 0 && outcome.stderr.contains("BWT 1 is built"), "{}", outcome.stderr);
+    sandbox.ok("diff -r right out");
+    assert!(sandbox.list("saved").is_empty());
+}
+
+#[test]
+fn the_output_is_durable_before_the_checkpoint_goes() {
+    if installed("strace") {
+        let sandbox = stored(&reads(37, 100));
+        let build = "ibb-build x.words -o out/x.ibb --checkpoint saved --checkpoint-every 0";
+        let trace = sandbox.ok(&format!(
+            "mkdir out && strace -fqqy -o trace -e trace=%file,fsync {build} && cat trace"
+        ));
+        let line = |parts: [&str; 2]| {
+            trace.lines().position(|line| parts.iter().all(|part| line.contains(part))).unwrap()
+        };
+        assert!(line(["fsync", "/out>"]) < line(["unlink", "ibb-checkpoint\""]));
+        // Some network file systems cannot sync a folder.
+        sandbox.ok(&format!("strace -fqq -o trace -P $PWD/saved -e inject=fsync:error=EINVAL {build} && grep INJECTED trace"));
+    }
 }

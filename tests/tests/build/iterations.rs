@@ -1,9 +1,19 @@
 //! The result is that of a plain suffix sort, however it is built.
 
 use fastrand::Rng;
-use ibb_tests::{cpu_paths, random_word};
+use ibb_tests::{Sandbox, cpu_paths, random_word};
 
 use crate::samples::{awkward_words, reads, stored, stored_with_answer};
+
+/// Builds with these flags, checks the result, and gives the named counts from `--profile`.
+fn events<const N: usize>(sandbox: &Sandbox, build: &str, names: [&str; N]) -> [u64; N] {
+    let outcome = sandbox.run(&format!("{build} --profile -o x.txt && cmp x.txt right.txt"));
+    assert_eq!(outcome.status, 0, "{build}\n{}", outcome.stderr);
+    names.map(|name| {
+        let (_, rest) = outcome.stderr.split_once(&format!("{name} ")).unwrap();
+        rest.lines().next().unwrap().parse().unwrap()
+    })
+}
 
 #[test]
 fn the_example_of_the_manual() {
@@ -53,9 +63,9 @@ fn buckets_turn_dense_and_sparse_again() {
     let sandbox = stored_with_answer(&words);
     for path in cpu_paths() {
         for level in ["1", "2.5"] {
-            sandbox.ok(&format!(
-                "IBB_CPU={path} ibb-build x.words -k {level} --format text | cmp - right.txt"
-            ));
+            let build = format!("IBB_CPU={path} ibb-build x.words -k {level}");
+            let changes = events(&sandbox, &build, ["turned_dense", "turned_sparse"]);
+            assert!(!changes.contains(&0), "{build}: {changes:?}");
         }
     }
 }
@@ -67,12 +77,12 @@ fn a_bucket_with_most_of_the_work_is_split_among_the_workers() {
         let word =
             |number: usize| random_word(&mut random, letters, 14 - number % 7 / 5 * (number % 9));
         let sandbox = stored_with_answer(&Vec::from_iter((0..70_000).map(word)));
-        // The last setting has the parts overflow into files.
-        for (threads, spill) in [(2, "1G"), (7, "1G"), (4, "2M")] {
-            sandbox.ok(&format!(
-                "IBB_TEST_SPILL_AT={spill} ibb-build x.words -k 1 -t {threads} --tmp-dir scratch \
-                 --format text | cmp - right.txt"
-            ));
+        // The last two settings have some, and all, of the bucket in files.
+        for (threads, spill) in [(2, "1G"), (7, "1G"), (4, "2M"), (4, "1")] {
+            let build = format!(
+                "IBB_TEST_SPILL_AT={spill} ibb-build x.words -k 1 -t {threads} --tmp-dir scratch"
+            );
+            assert!(events(&sandbox, &build, ["parts_split_off"])[0] >= 10, "{build}");
         }
     }
 }

@@ -28,6 +28,25 @@ fn without_mpi_several_ranks_are_refused() {
 }
 
 #[test]
+fn the_shell_of_srun_is_one_job() {
+    let sandbox = stored_with_answer(&reads(46, 10));
+    sandbox.ok(
+        "SLURM_STEP_NUM_TASKS=8 SLURM_PTY_PORT=1 ibb-build x.words -o x.txt && cmp x.txt right.txt",
+    );
+}
+
+#[test]
+fn an_index_of_two_texts_is_built_across_ranks() {
+    if can_run() {
+        let sandbox = stored(&[random_word(&mut Rng::with_seed(47), "ACGT", 300_000)]);
+        sandbox.ok("ibb-prep --for bowtie2 x.fa -o x.words && mkdir right out && ibb-build x.words -o right/x");
+        sandbox.ok(&format!(
+            "{MPIRUN} -n 3 ibb-build x.words --checkpoint saved -o out/x && diff -r right out"
+        ));
+    }
+}
+
+#[test]
 fn any_number_of_ranks_gives_the_same_result() {
     if !can_run() {
         return;

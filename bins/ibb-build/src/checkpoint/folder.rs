@@ -10,13 +10,13 @@ use std::time::Duration;
 use ibb_shared::error::{Error, Result};
 use ibb_shared::failure;
 use ibb_shared::formats::frames::{FileKind, FrameReader, FrameWriter, HEADER};
-use ibb_shared::process::{escape, report};
+use ibb_shared::process::{escape, output, report};
 
-use crate::ranks::Ranks;
+use crate::cluster::Cluster;
 
 const KIND: FileKind = FileKind {
     signature: *b"\x89IBBCKP\n",
-    version: 1,
+    version: 2,
     noun: "checkpoint",
     remedy: "empty the checkpoint folder to start afresh",
 };
@@ -31,14 +31,14 @@ const LOCK_TRIES: u32 = 40;
 pub struct Folder {
     pub path: PathBuf,
     pub name: String,
-    /// Held by the leader for all ranks.
+    /// Held by the leader for all processes.
     lock: Option<File>,
 }
 
 impl Folder {
-    pub fn claim(path: &Path, ranks: &dyn Ranks) -> Result<Self> {
+    pub fn claim(path: &Path, cluster: &dyn Cluster) -> Result<Self> {
         let mut folder = Self { path: path.to_owned(), name: escape::path(path), lock: None };
-        if ranks.is_leader() {
+        if cluster.is_leader() {
             folder.lock = folder.take_lock().map_err(|error| {
                 failure!(
                     "{}: cannot keep checkpoints there: {error}; choose a writable folder",
@@ -52,7 +52,7 @@ impl Folder {
                 ));
             }
         }
-        ranks.any(false)?;
+        cluster.wait_for_all();
         Ok(folder)
     }
 
@@ -103,13 +103,7 @@ impl Folder {
 
     /// Puts the folder's names on the disk, where the file system has a way to ask for that.
     pub fn sync(&self) -> io::Result<()> {
-        use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-        match File::open(&self.path).and_then(|folder| folder.sync_all()) {
-            Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
-                Ok(())
-            }
-            outcome => outcome,
-        }
+        output::sync_folder(&self.path)
     }
 
     pub fn remove_where(&self, is_stale: impl Fn(&str) -> bool) {

@@ -8,11 +8,11 @@
 //! position is its count in the earlier siblings plus its rank. All rows of `N` lie in one bucket,
 //! so `N` is counted across the whole tree, and follows that bucket's other rows.
 
-use super::keys::{BucketKey, Counts, Letter, Routing, add};
+use crate::buckets::keys::{BucketKey, Counts, Letter, Routing, add};
 
 /// The letters that one iteration inserted into one bucket.
 #[derive(Clone, Copy, Debug)]
-pub struct Tally {
+pub struct BucketCounts {
     pub key: BucketKey,
     pub added: Counts,
 }
@@ -36,6 +36,17 @@ impl CounterTrees {
     #[inline(always)]
     pub fn leaves(&self) -> &[Counts] {
         &self.nodes[self.first_leaf()..]
+    }
+
+    /// The letters in each bucket that has any.
+    pub fn filled(&self) -> Vec<BucketCounts> {
+        let all = self
+            .routing
+            .level
+            .keys()
+            .zip(self.leaves())
+            .map(|(key, &added)| BucketCounts { key, added });
+        all.filter(|bucket| bucket.added != Counts::default()).collect()
     }
 
     pub fn size(&self, key: BucketKey) -> u64 {
@@ -70,25 +81,25 @@ impl CounterTrees {
     }
 
     /// Counts a whole iteration, given by rising key. Returns for each of its buckets what the
-    /// ranks of each letter must be raised by. Subtrees without a tally are not visited.
-    pub fn count_all(&mut self, tallies: &[Tally]) -> Vec<Counts> {
-        let mut offsets = Vec::with_capacity(tallies.len());
-        self.descend(1, self.routing.level.bits(), tallies, Counts::default(), &mut offsets);
+    /// ranks of each letter must be raised by. Untouched subtrees are not visited.
+    pub fn count_all(&mut self, touched: &[BucketCounts]) -> Vec<Counts> {
+        let mut offsets = Vec::with_capacity(touched.len());
+        self.descend(1, self.routing.level.bits(), touched, Counts::default(), &mut offsets);
         let before_unknown = self.rows_before_unknown();
         offsets.iter_mut().for_each(|offsets| offsets[Letter::N.index()] += before_unknown);
         offsets
     }
 
-    /// Returns the sum of the tallies. All buckets below a node share its `accumulator`.
+    /// Returns the sum of the counts. All buckets below a node share its `accumulator`.
     fn descend(
         &mut self,
         node: usize,
         height: u32,
-        tallies: &[Tally],
+        touched: &[BucketCounts],
         mut accumulator: Counts,
         offsets: &mut Vec<Counts>,
     ) -> Counts {
-        let Some(first) = tallies.first() else { return Counts::default() };
+        let Some(first) = touched.first() else { return Counts::default() };
         if height == 0 {
             add(&mut self.nodes[node], &first.added);
             offsets.push(accumulator);
@@ -97,8 +108,8 @@ impl CounterTrees {
         if height == 2 {
             accumulator[..Letter::N.index()].fill(0);
         }
-        let (left, right) =
-            tallies.split_at(tallies.partition_point(|tally| tally.key.0 >> (height - 1) & 1 == 0));
+        let (left, right) = touched
+            .split_at(touched.partition_point(|bucket| bucket.key.0 >> (height - 1) & 1 == 0));
         let mut added = self.descend(2 * node, height - 1, left, accumulator, offsets);
         add(&mut self.nodes[node], &added);
         add(&mut accumulator, &self.nodes[node]);
@@ -111,8 +122,8 @@ impl CounterTrees {
 mod tests {
     use ibb_shared::dna::alphabet::Collation;
 
-    use super::super::keys::Level;
     use super::*;
+    use crate::buckets::keys::Level;
 
     #[test]
     fn single_and_bulk_counting_agree() {
@@ -127,9 +138,9 @@ mod tests {
                     |&key: &BucketKey| Letter::ALL.map(|letter| single.count_one(key, letter));
                 let mut expected: Vec<Counts> = keys.iter().map(count).collect();
                 expected.iter_mut().for_each(|offsets| offsets[4] += single.rows_before_unknown());
-                let tallies: Vec<_> =
-                    keys.iter().map(|&key| Tally { key, added: [1; 5] }).collect();
-                assert_eq!(bulk.count_all(&tallies), expected);
+                let touched: Vec<_> =
+                    keys.iter().map(|&key| BucketCounts { key, added: [1; 5] }).collect();
+                assert_eq!(bulk.count_all(&touched), expected);
             }
         }
     }

@@ -1,19 +1,22 @@
 //! The one stable partition of an iteration: a bucket's words leave it sorted by the letter they
 //! inserted, and within a letter by rank, which is the order that the next iteration needs.
 
-use ibb_shared::cpu::Cpu;
+use std::ops::Range;
+
 use ibb_shared::error::Result;
 
-use super::active_words::{ActiveWord, Batch, Width};
-use super::keys::{Counts, Letter};
-use crate::kernel::{self, LETTERS, Partition};
-use crate::storage::{FileName, Storage, Tape, TapeWriter};
+use crate::buckets::keys::{Counts, Letter};
+use crate::buckets::merge::Merger;
+use crate::kernels::{LETTERS, Partition};
+use crate::storage::{FileName, SpillList, SpillWriter, Storage};
+use crate::words::batch::{ActiveWord, Batch, Width};
 
-/// Consecutive words of a batch, with the ranks of their letters in a block.
+/// Consecutive words of a batch, whose letters the merger has just ranked in a block.
 pub struct Ranked<'a> {
     pub batch: &'a Batch,
-    pub first: usize,
-    pub ranks: &'a [u16],
+    pub words: Range<usize>,
+    /// Where they begin among the block's insertions.
+    pub first_insertion: usize,
     /// A later batch, to be fetched meanwhile.
     pub ahead: &'a Batch,
 }
@@ -21,7 +24,7 @@ pub struct Ranked<'a> {
 /// The words that have left one bucket, with their ranks in it as positions.
 pub struct Outbox<'a> {
     open: [Batch; LETTERS],
-    tapes: [TapeWriter<'a, Batch>; LETTERS],
+    lists: [SpillWriter<'a, Batch>; LETTERS],
     counts: Counts,
 }
 
@@ -29,7 +32,7 @@ impl<'a> Outbox<'a> {
     pub fn new(storage: &'a Storage, width: Width) -> Self {
         Self {
             open: Letter::ALL.map(|_| Batch::new(width, 0)),
-            tapes: Letter::ALL.map(|_| TapeWriter::new(storage, FileName::Spare)),
+            lists: Letter::ALL.map(|_| SpillWriter::new(storage, FileName::Spare)),
             counts: Counts::default(),
         }
     }
@@ -44,58 +47,64 @@ impl<'a> Outbox<'a> {
     fn keep(&mut self, letter: usize, closed: Option<Batch>) -> Result<()> {
         let Some(batch) = closed else { return Ok(()) };
         self.counts[letter] += batch.len as u64;
-        self.tapes[letter].push(batch)
+        self.lists[letter].push(batch)
     }
 
     /// Takes words that a block has ranked. `before` counts the letters in the bucket's earlier
     /// blocks.
-    pub fn extend<const L: usize>(
+    pub fn extend(&mut self, merger: &Merger, ranked: Ranked<'_>, before: &Counts) -> Result<()> {
+        match ranked.batch.width {
+            Width::Narrow => self.extend_lanes::<3>(merger, ranked, before),
+            Width::Wide => self.extend_lanes::<4>(merger, ranked, before),
+        }
+    }
+
+    fn extend_lanes<const L: usize>(
         &mut self,
-        cpu: Cpu,
-        Ranked { batch, mut first, mut ranks, ahead }: Ranked<'_>,
-        bit: u32,
+        merger: &Merger,
+        ranked: Ranked<'_>,
         before: &Counts,
     ) -> Result<()> {
-        while !ranks.is_empty() {
+        let Ranked { batch, mut words, mut first_insertion, ahead } = ranked;
+        while !words.is_empty() {
+            let (mut fills, mut offsets) = ([0; LETTERS], [0; LETTERS]);
             for (letter, &before) in before.iter().enumerate() {
                 let open = &mut self.open[letter];
                 if open.len > Partition::<L>::FULL || before - open.origin > Batch::SPAN {
                     let closed = open.restart(before);
                     self.keep(letter, closed)?;
                 }
+                let open = &self.open[letter];
+                (fills[letter], offsets[letter]) = (open.len, (before - open.origin) as u32);
             }
-            let mut fills = self.open.each_ref().map(|open| open.len);
-            let job = Partition::<L> {
+            let moved = merger.kernels.partition(Partition::<L> {
                 words: batch.page.halves(),
-                first,
-                ranks,
+                first: words.start,
+                count: words.len(),
+                insertions: &merger.insertions,
+                first_insertion,
                 ahead: ahead.page.halves(),
-                bit,
-                offsets: std::array::from_fn(|letter| {
-                    (before[letter] - self.open[letter].origin) as u32
-                }),
+                offsets,
                 pages: self.open.each_mut().map(|open| open.page.halves_mut()),
                 fills: &mut fills,
-            };
-            let moved = kernel::partition(cpu, job);
+            });
             self.open.iter_mut().zip(fills).for_each(|(open, fill)| open.len = fill);
-            first += moved;
-            ranks = &ranks[moved..];
+            words.start += moved;
+            first_insertion += moved;
         }
         Ok(())
     }
 
     /// How many words inserted each letter, and those words.
-    pub fn finish(mut self) -> Result<(Counts, Vec<Tape<Batch>>)> {
-        let mut tapes = Vec::with_capacity(LETTERS);
-        for ((open, mut tape), count) in self.open.into_iter().zip(self.tapes).zip(&mut self.counts)
-        {
-            *count += open.len as u64;
+    pub fn finish(mut self) -> Result<(Counts, [SpillList<Batch>; LETTERS])> {
+        let mut lists: [SpillList<Batch>; LETTERS] = Default::default();
+        for (letter, (open, mut list)) in self.open.into_iter().zip(self.lists).enumerate() {
+            self.counts[letter] += open.len as u64;
             if open.len > 0 {
-                tape.push(open)?;
+                list.push(open)?;
             }
-            tapes.push(tape.finish()?);
+            lists[letter] = list.finish()?;
         }
-        Ok((self.counts, tapes))
+        Ok((self.counts, lists))
     }
 }

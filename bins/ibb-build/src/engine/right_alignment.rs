@@ -1,177 +1,82 @@
 //! Right alignment: a word starts when as many iterations remain as it has letters, so that all
-//! words end together. A thread reads the store ahead, and hands over for each iteration the words
-//! that start in it, at their markers' rows, and the new letters of those already active.
+//! words end together. The BWT stays small while the few long words run alone, and holds no marker
+//! until the last iteration.
 
-mod loader;
-
-use std::collections::VecDeque;
-use std::fs::File;
-use std::thread::{self, JoinHandle};
-use std::time::Duration;
-
-use crossbeam_channel::{Receiver, RecvTimeoutError};
 use ibb_shared::error::Result;
-use ibb_shared::failure;
 
-use ibb_shared::formats::store::{Ending, StoreReader};
-use ibb_shared::process::interrupt;
-use ibb_shared::process::scratch::Scratch;
+use super::state::State;
+use super::workers::Workers;
+use crate::buckets::keys::BucketKey;
+use crate::storage::{FileName, SpillWriter};
+use crate::words::batch::Batch;
+use crate::words::column::{ColumnPage, ColumnSlice};
+use crate::words::list::WordList;
 
-use self::loader::Loader;
-use super::active_words::Batch;
-use super::letters::LetterPage;
-use crate::plan::Plan;
-use crate::storage::PAGE_BYTES;
-
-/// Deliveries cross between the threads this many at a time.
-const PARCEL: usize = 64;
-
-enum Content {
-    Letters(LetterPage),
-    Starts(Batch),
+/// The words, longest first. An iteration is named by how many remain, itself included.
+pub trait WordSource {
+    /// Whether that iteration gets a column or starting words.
+    fn has_something_for(&mut self, remaining: u64) -> Result<bool>;
+    /// Whether more than `limit` words start in it.
+    fn starts_exceed(&mut self, remaining: u64, limit: u64) -> Result<bool>;
+    /// The next page of its column. A column must be taken before the starts.
+    fn letters(&mut self, remaining: u64) -> Result<Option<ColumnPage>>;
+    /// The next of the words that start in it, at the rows of their markers.
+    fn starts(&mut self, remaining: u64) -> Result<Option<Batch>>;
+    /// A hash of the words started so far, which tells two cuttings of one input apart.
+    fn fingerprint(&self) -> u64;
 }
 
-struct Delivery {
-    /// The number of remaining iterations at which it is needed.
-    due: u64,
-    /// A hash of all starts up to here.
-    fingerprint: u64,
-    content: Content,
+/// Moves `slice` on to the next part of this iteration's column; `false` after the last.
+pub fn next_slice(
+    state: &State<'_>,
+    source: &mut impl WordSource,
+    slice: &mut ColumnSlice,
+) -> Result<bool> {
+    slice.move_on();
+    while slice.memory() <= state.column_memory
+        && let Some(page) = source.letters(state.stage.remaining)?
+    {
+        slice.push(page);
+    }
+    Ok(slice.memory() > 0)
 }
 
-pub struct Feed {
-    parcels: Receiver<Vec<Delivery>>,
-    arrived: VecDeque<Delivery>,
-    loader: Option<JoinHandle<Result<Ending<File>>>>,
-    ending: Option<Ending<File>>,
-    fingerprint: u64,
-    /// A pipe may stall for good, so a signal must be able to end the wait for it.
-    is_pipe: bool,
-    has_failed: bool,
+/// If the active words have used up their letters, gives them the next.
+pub fn refill(
+    state: &mut State<'_>,
+    source: &mut impl WordSource,
+    workers: &mut Workers,
+) -> Result<()> {
+    let (storage, mut slice) = (state.storage, ColumnSlice::default());
+    while next_slice(state, source, &mut slice)? {
+        let table = slice.table();
+        let tasks = state.lists.iter_mut().map(|list| (list.words, &mut list.batches)).collect();
+        workers.run(tasks, |_, batches| {
+            batches.update(storage, |batch, next| slice.refill(&table, batch, next))
+        })?;
+    }
+    Ok(())
 }
 
-impl Feed {
-    pub fn start(
-        store: StoreReader<File>,
-        is_pipe: bool,
-        fingerprints: bool,
-        plan: &Plan,
-        scratch: &Scratch,
-    ) -> Self {
-        let (sender, parcels) =
-            crossbeam_channel::bounded(plan.read_ahead as usize / (2 * PARCEL * PAGE_BYTES));
-        let (width, scratch) = (plan.width, scratch.clone());
-        let loader = Some(thread::spawn(move || {
-            Loader::new(sender, width, fingerprints).run(store, &scratch)
-        }));
-        Self {
-            parcels,
-            arrived: VecDeque::new(),
-            loader,
-            ending: None,
-            fingerprint: 0,
-            is_pipe,
-            has_failed: false,
+/// Puts the words that start now at the front of the first bucket. A process that does not hold
+/// that bucket only counts them.
+pub fn start_words(
+    state: &mut State<'_>,
+    source: &mut impl WordSource,
+    holds_first_bucket: bool,
+) -> Result<()> {
+    let (mut words, mut batches) = (0, SpillWriter::new(state.storage, FileName::Spare));
+    while let Some(batch) = source.starts(state.stage.remaining)? {
+        words += batch.len as u64;
+        if holds_first_bucket {
+            batches.push(batch)?;
         }
     }
-
-    /// Whether an error came from here. The engine is then still between two iterations.
-    pub fn has_failed(&self) -> bool {
-        self.has_failed
+    state.stage.active += words;
+    state.stage.fingerprint = source.fingerprint();
+    if holds_first_bucket && words > 0 {
+        let (target, batches) = (BucketKey::FIRST, batches.finish()?);
+        state.lists.push(WordList { target, order: WordList::STARTING, offset: 0, words, batches });
     }
-
-    /// A hash of the words started so far, which tells two cuttings of one input apart. It is 0
-    /// unless `fingerprints` were asked for.
-    pub fn fingerprint(&self) -> u64 {
-        self.fingerprint
-    }
-
-    #[inline]
-    fn peek(&mut self, index: usize) -> Result<Option<&Delivery>> {
-        while self.arrived.len() <= index && self.loader.is_some() {
-            self.receive().inspect_err(|_| self.has_failed = true)?;
-        }
-        Ok(self.arrived.get(index))
-    }
-
-    fn take_if(&mut self, is_wanted: impl FnOnce(&Delivery) -> bool) -> Result<Option<Content>> {
-        self.peek(0)?;
-        let taken = self.arrived.pop_front_if(|next| is_wanted(next));
-        Ok(taken.inspect(|taken| self.fingerprint = taken.fingerprint).map(|taken| taken.content))
-    }
-
-    #[cold]
-    fn receive(&mut self) -> Result<()> {
-        match self.parcels.recv_timeout(Duration::from_millis(100)) {
-            // Emptying the channel lets the loader work on, instead of being woken for each parcel.
-            Ok(parcel) => {
-                self.arrived.extend(parcel);
-                self.arrived.extend(self.parcels.try_iter().take(self.parcels.len()).flatten());
-            }
-            Err(RecvTimeoutError::Timeout) if self.is_pipe && interrupt::pending().is_some() => {
-                return Err(failure!("interrupted while waiting for the store"));
-            }
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => {
-                self.ending =
-                    self.loader.take().and_then(|loader| loader.join().ok()).transpose()?;
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    pub fn has_something_for(&mut self, remaining: u64) -> Result<bool> {
-        Ok(self.peek(0)?.is_some_and(|next| next.due == remaining))
-    }
-
-    /// Whether more than `limit` words start at `remaining`.
-    pub fn starts_exceed(&mut self, remaining: u64, limit: u64) -> Result<bool> {
-        let (mut index, mut count) = (0, 0);
-        while count <= limit {
-            match self.peek(index)?.filter(|next| next.due == remaining) {
-                Some(Delivery { content: Content::Starts(batch), .. }) => count += batch.len as u64,
-                Some(_) => {}
-                None => return Ok(false),
-            }
-            index += 1;
-        }
-        Ok(true)
-    }
-
-    /// The next page of the column due at `remaining`. A column comes before the starts.
-    pub fn letters(&mut self, remaining: u64) -> Result<Option<LetterPage>> {
-        let is_column = |next: &Delivery| matches!(next.content, Content::Letters(_));
-        match self.take_if(|next| next.due == remaining && is_column(next))? {
-            Some(Content::Letters(page)) => Ok(Some(page)),
-            _ => Ok(None),
-        }
-    }
-
-    /// The next of the words that start at `remaining`.
-    pub fn starts(&mut self, remaining: u64) -> Result<Option<Batch>> {
-        match self.take_if(|next| next.due == remaining)? {
-            Some(Content::Starts(batch)) => Ok(Some(batch)),
-            _ => Ok(None),
-        }
-    }
-
-    /// Drops what belongs to iterations that were run elsewhere, or before a checkpoint.
-    pub fn skip_to(&mut self, remaining: u64) -> Result<()> {
-        while self.take_if(|next| next.due > remaining)?.is_some() {}
-        Ok(())
-    }
-
-    /// Drops all words of the text, whose BWT is known already.
-    pub fn skip_all(&mut self) -> Result<()> {
-        while self.take_if(|_| true)?.is_some() {}
-        Ok(())
-    }
-
-    /// Succeeds only if the store was whole, up to its end mark.
-    pub fn finish(mut self) -> Result<Ending<File>> {
-        self.peek(0)?;
-        let ending = self.ending.filter(|_| self.arrived.is_empty());
-        ending.ok_or_else(|| failure!("internal error: words are left over"))
-    }
+    Ok(())
 }

@@ -1,6 +1,7 @@
-//! The start bit vector: which words have started, and how many of them lie below a number.
+//! The start bit vector, which marks the words that have started. Markers sort by word number, so the
+//! row of a starting word's marker is the number of marks below its own.
 
-use super::active_words::Position;
+use crate::buckets::keys::Position;
 
 /// The order of a word's marker among all markers (the paper's `j`).
 #[derive(Clone, Copy, Debug)]

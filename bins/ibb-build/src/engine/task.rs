@@ -1,24 +1,24 @@
-//! A worker's share of an iteration: a bucket, or a part of one that is too much for one worker.
+//! A worker's share of an iteration: a bucket and the words that insert into it, or a part of one
+//! that is too much for one worker. Tasks share nothing, so they need no locks.
 
 use ibb_shared::error::Result;
 
-use super::active_words::Batch;
-use super::block::Block;
-use super::bucket::{Body, Bucket};
-use super::runs::{Queue, Run};
-use crate::kernel::BLOCK_SYMBOLS;
-use crate::storage::Storage;
+use super::state::State;
+use crate::buckets::block::Block;
+use crate::buckets::bucket::{Body, Bucket};
+use crate::kernels::BLOCK_SYMBOLS;
+use crate::storage::{SpillList, Storage};
+use crate::words::list::{self, WordList};
 
 /// A part must be worth the copies at its ends.
 const LEAST_PART_COST: u64 = 8192;
 
-/// A bucket and the words that insert into it.
 pub struct Task {
     pub bucket: Bucket,
     /// The symbols that it has before the insertions.
     pub size: u64,
     pub words: u64,
-    pub queue: Queue,
+    pub lists: Vec<WordList>,
     /// If set, all the above cover only a part of the bucket.
     pub part: Option<Part>,
 }
@@ -30,76 +30,72 @@ pub struct Part {
     pub first_old_symbol: usize,
 }
 
+/// Takes out each bucket that one of the lists goes to, by rising key.
+pub fn for_touched_buckets(state: &mut State<'_>, mut lists: Vec<WordList>) -> Vec<Task> {
+    // This sort takes linear time on lists that are nearly in order.
+    lists.sort_by_key(|list| list.target);
+    let (mut tasks, mut lists) = (Vec::new(), lists.into_iter());
+    while let Some(key) = lists.as_slice().first().map(|list| list.target) {
+        let count = lists.as_slice().iter().take_while(|list| list.target == key).count();
+        let mut own: Vec<_> = lists.by_ref().take(count).collect();
+        list::arrange(&mut own, state.stage.active);
+        tasks.push(Task::new(state.buckets[key.index()].take(), state.trees.size(key), own));
+    }
+    tasks
+}
+
 impl Task {
-    pub fn new(bucket: Bucket, size: u64, runs: Vec<Run>, markers: u64) -> Self {
-        let words = runs.iter().map(|run| run.words).sum();
-        Self { bucket, size, words, queue: Queue::new(runs, markers), part: None }
+    pub fn new(bucket: Bucket, size: u64, lists: Vec<WordList>) -> Self {
+        Self { bucket, size, words: lists.iter().map(|list| list.words).sum(), lists, part: None }
     }
 
     /// About the time it takes, in that of one word in a dense bucket.
     pub fn cost(&self) -> u64 {
-        256 + if self.bucket.is_sparse() { 24 * self.words } else { self.words + self.size / 128 }
+        256 + if self.bucket.is_sparse() { 32 * self.words } else { self.words + self.size / 64 }
     }
 
-    /// How many parts it should become, for none to cost more than `limit`. Ropes and files are
-    /// read from their start, and so stay whole.
-    pub fn parts_wanted(&self, limit: u64) -> u64 {
-        let parts = self.cost().div_ceil(limit.max(LEAST_PART_COST));
-        if parts == 1
-            || !self.bucket.stays_in_blocks(self.size, self.words)
-            || !self.queue.is_resident()
-        {
-            return 1;
+    /// Passes the task on, by rising row, in parts that cost about `limit` at most. A rope is one
+    /// tree, and so stays whole.
+    pub fn split(
+        mut self,
+        limit: u64,
+        storage: &Storage,
+        emit: &mut impl FnMut(Self),
+    ) -> Result<()> {
+        let new_blocks = (self.size + self.words).div_ceil(BLOCK_SYMBOLS as u64);
+        let parts = self.cost().div_ceil(limit.max(LEAST_PART_COST)).min(new_blocks);
+        if parts <= 1 || !self.bucket.stays_dense(self.size, self.words) {
+            emit(self);
+            return Ok(());
         }
-        parts.min(self.blocks())
-    }
-
-    fn blocks(&self) -> u64 {
-        (self.size + self.words).div_ceil(BLOCK_SYMBOLS as u64)
-    }
-
-    /// Adds that many parts to `tasks`, and returns the bucket, empty.
-    pub fn split(mut self, parts: u64, storage: &Storage, tasks: &mut Vec<Self>) -> Result<Bucket> {
-        let (mut blocks, mut batches) = (Vec::new(), Vec::new());
-        let mut old = self.bucket.take_blocks(storage)?.into_reader();
-        while let Some(block) = old.read()? {
-            blocks.push(block);
+        let (mut blocks, mut later) = (self.bucket.take_blocks(storage)?, Vec::new());
+        for part in (1..parts).rev() {
+            later.push(
+                self.split_at(new_blocks * part / parts * BLOCK_SYMBOLS as u64, &mut blocks)?,
+            );
         }
-        while let Some(batch) = self.queue.read()? {
-            batches.push(batch);
-        }
-        let new_blocks = self.blocks();
-        for first_row in
-            (0..parts).rev().map(|part| new_blocks * part / parts * BLOCK_SYMBOLS as u64)
-        {
-            let own_batches = split_batches(&mut batches, first_row);
-            let words = own_batches.iter().map(|batch| batch.len as u64).sum();
-            self.words -= words;
-            let earlier = first_row - self.words;
-            let size = std::mem::replace(&mut self.size, earlier) - earlier;
-
-            let first_old_symbol = earlier as usize % BLOCK_SYMBOLS;
-            let own_blocks = blocks.split_off(earlier as usize / BLOCK_SYMBOLS);
-            let shared = own_blocks.first().filter(|_| first_old_symbol > 0);
-            blocks.extend(shared.map(|block| Block::from_planes(block.planes(), block.len)));
-
-            let mut bucket = Bucket::new(self.bucket.key);
-            bucket.body = Body::Dense(own_blocks.into());
-            let (queue, part) =
-                (Queue::of(own_batches), Some(Part { first_row, first_old_symbol }));
-            tasks.push(Self { bucket, size, words, queue, part });
-        }
-        Ok(self.bucket)
+        (self.bucket.body, self.part) = (Body::Dense(blocks), Some(Part::default()));
+        std::iter::once(self).chain(later.into_iter().rev()).for_each(emit);
+        Ok(())
     }
-}
 
-/// Takes off the words that insert at `row` or later.
-fn split_batches(batches: &mut Vec<Batch>, row: u64) -> Vec<Batch> {
-    let mut later =
-        batches.split_off(batches.partition_point(|batch| batch.get(0).position.0 < row));
-    if let Some(last) = batches.last_mut() {
-        let kept = last.iter().take_while(|word| word.position.0 < row).count();
-        later.splice(..0, last.split_off(kept));
+    /// Takes off the part that makes the rows from `first_row` on.
+    fn split_at(&mut self, first_row: u64, blocks: &mut SpillList<Block>) -> Result<Self> {
+        let lists =
+            self.lists.iter_mut().filter_map(|list| list.split_at_row(first_row).transpose());
+        let mut part = Self::new(Bucket::new(self.bucket.key), 0, lists.collect::<Result<_>>()?);
+        self.words -= part.words;
+        let earlier = first_row - self.words;
+        part.size = std::mem::replace(&mut self.size, earlier) - earlier;
+
+        let first_old_symbol = (earlier % BLOCK_SYMBOLS as u64) as usize;
+        let ((last, rest), mut own) = (blocks.split_after(earlier)?, SpillList::default());
+        if let Some(shared) = last.filter(|_| first_old_symbol > 0) {
+            own.push(Block::from_planes(shared.planes(), shared.len));
+        }
+        own.append(rest);
+        (part.bucket.body, part.part) =
+            (Body::Dense(own), Some(Part { first_row, first_old_symbol }));
+        Ok(part)
     }
-    later
 }

@@ -1,34 +1,52 @@
-//! The threads that work on buckets side by side, and the clock that shows how well they do.
+//! Runs an iteration's tasks on the thread pool, and times them, for `--profile` and so that a faster
+//! MPI rank can be given more buckets.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::cmp::Reverse;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
 use std::time::{Duration, Instant};
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 use ibb_shared::process::report;
 
-use super::keys::Level;
-use super::merge::Merger;
+use crate::buckets::keys::Level;
+use crate::buckets::merge::Merger;
+
+/// How often buckets were split or changed their form, for `--profile`.
+#[derive(Default)]
+pub struct Events {
+    pub parts_split_off: u64,
+    pub turned_dense: u64,
+    pub turned_sparse: u64,
+}
 
 pub struct Workers {
     mergers: Vec<Merger>,
+    /// How long a thread without a task stays awake for the others.
+    patience: Duration,
     begun: Instant,
     /// Over all stretches that had tasks for several workers: their length, and the work in them.
     parallel_time: Duration,
     parallel_work: Duration,
     pace: u64,
+    pub events: Events,
 }
 
 impl Workers {
     pub fn new(count: usize, cpu: Cpu) -> Self {
         let mergers = (0..count).map(|_| Merger::new(cpu)).collect();
+        // Without a core for each, a thread that stays awake only keeps another from its work.
+        let has_cores =
+            std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= count);
         Self {
             mergers,
+            patience: Duration::from_micros(if has_cores { 200 } else { 0 }),
             begun: Instant::now(),
             parallel_time: Duration::ZERO,
             parallel_work: Duration::ZERO,
             pace: 0,
+            events: Events::default(),
         }
     }
 
@@ -59,60 +77,68 @@ impl Workers {
         Ok(results)
     }
 
-    /// Runs the tasks, the costliest first so that the last ones even out. Results come in any
-    /// order. Costs are in words; too little work for a thread stays on this one.
+    /// Runs the tasks, and returns their results in the same order. A task's cost is in words.
     pub fn run<T: Send, R: Send>(
         &mut self,
-        mut tasks: Vec<(u64, T)>,
+        tasks: Vec<(u64, T)>,
         work: impl Fn(&mut Merger, T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        const WORTH_A_THREAD: u64 = 4096;
-        let worthwhile =
-            (tasks.iter().map(|(cost, _)| cost).sum::<u64>() / WORTH_A_THREAD) as usize;
-        let (threads, mut results) = (worthwhile.min(tasks.len()), Vec::with_capacity(tasks.len()));
-        tasks.sort_unstable_by_key(|&(cost, _)| cost);
-        let (tasks, begun) = (Mutex::new(tasks), Instant::now());
-        let lock = || tasks.lock().unwrap_or_else(PoisonError::into_inner);
-        let next = || lock().pop();
-        let serve = |merger: &mut Merger| {
-            let (begun, mut results) = (Instant::now(), Vec::new());
-            while let Some((_, task)) = next() {
-                results.push(work(merger, task).inspect_err(|_| lock().clear())?);
-            }
-            Ok((results, begun.elapsed()))
-        };
+        // Each further thread takes as long to wake, and saves less time than the one before it.
+        const COST_OF_WAKING: u64 = 2048;
+        let cost = tasks.iter().map(|(cost, _)| cost).sum::<u64>();
+        let threads = ((cost / COST_OF_WAKING).isqrt() as usize).min(tasks.len()).min(self.count());
+        if threads <= 1 {
+            return tasks.into_iter().map(|(_, task)| work(&mut self.mergers[0], task)).collect();
+        }
 
-        let mut outcomes: Vec<Result<(Vec<R>, Duration)>> = Vec::new();
-        outcomes.resize_with(threads.clamp(1, self.count()), || Ok(Default::default()));
-        let (working, present) =
-            (AtomicUsize::new(outcomes.len()), AtomicUsize::new(outcomes.len()));
-        let shift = |merger, outcome: &mut _| {
-            *outcome = serve(merger);
-            linger(&working);
+        // Neighbouring small tasks go together, so that the queue does not grow with the buckets.
+        let least = cost / (32 * threads as u64);
+        let mut cells: Vec<_> =
+            tasks.into_iter().map(|(cost, task)| (cost, Some(task), None)).collect();
+        let (mut rest, mut shares) = (&mut cells[..], Vec::new());
+        while !rest.is_empty() {
+            let (mut count, mut cost) = (0, 0);
+            while count < rest.len() && cost <= least {
+                (count, cost) = (count + 1, cost + rest[count].0);
+            }
+            shares.push((cost, rest.split_off_mut(..count).unwrap_or_default()));
+        }
+        // The costliest go first, so that the last ones even out. The queue has no lock.
+        shares.sort_unstable_by_key(|&(cost, _)| Reverse(cost));
+        let (sender, queue) = crossbeam_channel::bounded(shares.len());
+        shares.into_iter().for_each(|(_, share)| drop(sender.send(share)));
+
+        let (begun, busy_nanos) = (Instant::now(), AtomicU64::new(0));
+        let (working, present) = (AtomicUsize::new(threads), AtomicUsize::new(threads));
+        let patience = self.patience;
+        let serve = |merger: &mut Merger| {
+            let begun = Instant::now();
+            for (_, task, result) in queue.try_iter().flatten() {
+                *result = task.take().map(|task| work(merger, task));
+                if let Some(Err(_)) = result {
+                    queue.try_iter().for_each(drop);
+                    break;
+                }
+            }
+            busy_nanos.fetch_add(begun.elapsed().as_nanos() as u64, Relaxed);
+            linger(&working, patience);
         };
+        let (own, others) = self.mergers[..threads].split_at_mut(1);
         rayon::in_place_scope(|scope| {
-            let mut shifts = self.mergers.iter_mut().zip(&mut outcomes);
-            let own = shifts.next();
-            for (merger, outcome) in shifts {
+            for merger in others {
                 scope.spawn(|_| {
-                    shift(merger, outcome);
+                    serve(merger);
                     present.fetch_sub(1, Relaxed);
                 });
             }
-            own.into_iter().for_each(|(merger, outcome)| shift(merger, outcome));
-            linger(&present);
+            serve(&mut own[0]);
+            linger(&present, patience);
         });
-        let mut busy = Duration::ZERO;
-        for outcome in outcomes {
-            let (own_results, time) = outcome?;
-            results.extend(own_results);
-            busy += time;
-        }
-        if threads > 1 {
-            self.parallel_time += begun.elapsed();
-            self.parallel_work += busy;
-        }
-        Ok(results)
+        drop((sender, queue));
+        self.parallel_time += begun.elapsed();
+        self.parallel_work += Duration::from_nanos(busy_nanos.into_inner());
+        // A task has no result only if another has failed.
+        cells.into_iter().filter_map(|(.., result)| result).collect()
     }
 
     /// All time outside the parallel stretches counts as serial, waits for input and output too.
@@ -121,13 +147,16 @@ impl Workers {
         let (time, work) = (self.parallel_time.as_secs_f64(), self.parallel_work.as_secs_f64());
         let balance = if time > 0.0 { work / time / self.count() as f64 } else { 1.0 };
         for line in [
-            format!("cpu {}", self.mergers[0].cpu.level().name()),
+            format!("cpu {}", self.mergers[0].kernels.cpu().name()),
             format!("level {level}"),
             format!("workers {}", self.count()),
             format!("serial_seconds {serial:.4}"),
             format!("parallel_work_seconds {work:.4}"),
             format!("serial_share {:.4}", serial / (serial + work)),
             format!("task_balance {balance:.4}"),
+            format!("parts_split_off {}", self.events.parts_split_off),
+            format!("turned_dense {}", self.events.turned_dense),
+            format!("turned_sparse {}", self.events.turned_sparse),
         ] {
             report::answer(&format!("profile: {line}"));
         }
@@ -136,11 +165,10 @@ impl Workers {
 
 /// Counts this thread out, and stays awake for a moment until the others are too. Waking a thread
 /// can take longer than a whole small iteration.
-fn linger(others: &AtomicUsize) {
-    const PATIENCE: Duration = Duration::from_micros(500);
+fn linger(others: &AtomicUsize, patience: Duration) {
     others.fetch_sub(1, Relaxed);
     let begun = Instant::now();
-    while others.load(Relaxed) > 0 && begun.elapsed() < PATIENCE {
+    while others.load(Relaxed) > 0 && begun.elapsed() < patience {
         std::thread::yield_now();
     }
 }

@@ -1,11 +1,12 @@
-//! Small records packed into pages, so that they count toward the budget.
+//! The nodes and leaves of a rope, packed into pages so that they count toward the budget.
 
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
 
 use bytemuck::Pod;
 
-use super::{PAGE_WORDS, Page};
+use super::page::Page;
+use super::pool::PAGE_WORDS;
 
 pub struct Arena<T> {
     pages: Vec<Page>,

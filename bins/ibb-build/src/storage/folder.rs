@@ -36,10 +36,10 @@ struct State {
     next_seed: u64,
 }
 
-/// The use of one file for one tape.
+/// The use of one file for one list.
 pub struct Lease {
     pub folder: Arc<Folder>,
-    /// Starts the chain of checksums, so that an earlier tape in the same file is not accepted.
+    /// Seeds the checksums, so that an earlier list in the same file is not accepted.
     pub seed: u64,
     name: FileName,
     number: u32,

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_channel::{Receiver, Sender};
-use ibb_shared::{failure, process};
+use ibb_shared::process::allocator::out_of_memory;
 use memmap2::{MmapMut, MmapRaw, UncheckedAdvice};
 
 /// This is also the size of blocks and batches in checkpoints.
@@ -113,12 +113,8 @@ impl Regions {
     }
 
     fn map(&mut self) {
-        let region = MmapMut::map_anon(REGION_PAGES * PAGE_BYTES).unwrap_or_else(|error| {
-            let error = failure!(
-                "out of memory: {error}; give a lower --memory, so that more goes to disk"
-            );
-            process::interrupt::exit(process::conclude(&error))
-        });
+        let region =
+            MmapMut::map_anon(REGION_PAGES * PAGE_BYTES).unwrap_or_else(|_| out_of_memory());
         #[cfg(target_os = "linux")]
         let _ = region.advise(memmap2::Advice::HugePage);
         let region = MmapRaw::from(region);

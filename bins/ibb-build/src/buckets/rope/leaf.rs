@@ -1,0 +1,81 @@
+//! A rope's leaf. Its loops have a fixed length and no branch, so that they become vector code.
+
+use std::array::from_fn;
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::buckets::keys::{Counts, Letter};
+use crate::kernels::prefetch;
+
+const WORDS: usize = 16;
+pub const LEAF_SYMBOLS: usize = 64 * WORDS;
+
+/// The low, high and special plane. The parent knows the length; bits past it mean nothing.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Leaf([[u64; WORDS]; 3]);
+
+/// The bits of word `word` that lie before `place`.
+#[inline(always)]
+fn before(place: u64, word: usize) -> u64 {
+    let bits = (place as i64 - 64 * word as i64).max(0);
+    !if bits < 64 { u64::MAX << bits } else { 0 }
+}
+
+impl Leaf {
+    pub fn repeat(letter: Letter) -> Self {
+        Self(letter.planes().map(|word| [word; WORDS]))
+    }
+
+    /// Takes the first words of the planes; missing ones are zero.
+    pub fn copy(planes: [&[u64]; 3]) -> Self {
+        Self(planes.map(|plane| from_fn(|word| plane.get(word).copied().unwrap_or(0))))
+    }
+
+    pub fn planes(&self) -> [&[u64]; 3] {
+        self.0.each_ref().map(|plane| &plane[..])
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        for word in (0..3 * WORDS).step_by(8) {
+            prefetch(&self.0.as_flattened()[word]);
+        }
+    }
+
+    pub fn halves(&self) -> [Self; 2] {
+        [*self, Self::copy(self.planes().map(|plane| &plane[WORDS / 2..]))]
+    }
+
+    pub fn counts(&self, len: usize) -> Counts {
+        Letter::ALL.map(|letter| self.rank(len as u64, letter))
+    }
+
+    #[inline(always)]
+    fn rank(&self, place: u64, letter: Letter) -> u64 {
+        let ([low, high, special], wanted) = (&self.0, letter.planes());
+        let mut rank = 0;
+        for word in 0..WORDS {
+            let differs =
+                (low[word] ^ wanted[0]) | (high[word] ^ wanted[1]) | (special[word] ^ wanted[2]);
+            rank += u64::from((!differs & before(place, word)).count_ones());
+        }
+        rank
+    }
+
+    /// Inserts into a leaf that is not full, and returns the letter's rank.
+    #[inline(always)]
+    pub fn insert(&mut self, place: u64, letter: Letter) -> u64 {
+        let rank = self.rank(place, letter);
+        for (plane, wanted) in self.0.iter_mut().zip(letter.planes()) {
+            let mut carry = 0;
+            for (word, bits) in plane.iter_mut().enumerate() {
+                let (stays, settled, old) = (before(place, word), before(place + 1, word), *bits);
+                *bits =
+                    old & stays | wanted & settled & !stays | (old << 1 | carry >> 63) & !settled;
+                carry = old;
+            }
+        }
+        rank
+    }
+}

@@ -1,0 +1,177 @@
+//! The tile kernel for processors without AVX-512, in plain Rust.
+//!
+//! The new letters are marked one by one in a grid with a bit for each base at each place. The
+//! grid then says where to open holes in the old symbols, and what to fill them with. For ranking,
+//! it is overwritten with where each base stands. All but the loops over the keys are written for
+//! the compiler to vectorise.
+
+use std::array::from_fn;
+use std::hint::black_box;
+
+use super::layout::{TILE_SYMBOLS, TILE_WORDS};
+use super::tile::{Keys, Old, TileKernel, TilePlane};
+
+/// For each base, a bit for each place of a tile.
+pub type Cells = [TilePlane; 4];
+
+#[repr(C, align(64))]
+pub struct Grid {
+    cells: Cells,
+    /// For each word, the count of each base up to its end, in 16 bits each.
+    counts: TilePlane,
+    /// For each insertion: its cell, its index among the counts, and its bit.
+    keys: [u32; TILE_SYMBOLS + 32],
+}
+
+const CELL_SHIFT: u32 = 23;
+const COUNT_SHIFT: u32 = 7;
+
+impl Grid {
+    pub fn new() -> Box<Self> {
+        Box::new(Self { cells: [[0; _]; _], counts: [0; _], keys: [0; _] })
+    }
+}
+
+/// The one step that gains from hand-written vector code.
+pub trait OpenHoles: Copy {
+    /// Makes the new planes from the old ones and the marked cells.
+    fn open_holes<const P: usize>(
+        self,
+        cells: &Cells,
+        old: Old<'_, P>,
+        new: [&mut TilePlane; P],
+        groups: usize,
+    );
+}
+
+impl<H: OpenHoles> TileKernel for (&mut Grid, H) {
+    #[inline(always)]
+    fn insert<const P: usize>(
+        &mut self,
+        keys: Keys<'_>,
+        old: Old<'_, P>,
+        new: [&mut TilePlane; P],
+        groups: usize,
+    ) {
+        let (grid, padded) = (&mut *self.0, keys.count.next_multiple_of(32));
+        let insertions = keys.places[..padded].iter().zip(&keys.letters[..padded]);
+        for (key, (&place, &letter)) in grid.keys[..padded].iter_mut().zip(insertions) {
+            let (word, base) = (place / 64 % TILE_WORDS as u16, u16::from(letter.min(3)));
+            let cell = (base * TILE_WORDS as u16 + word) << (CELL_SHIFT - 16);
+            let count = 4 * word + if cfg!(target_endian = "big") { 3 - base } else { base };
+            *key = u32::from(cell) << 16 | u32::from((count << COUNT_SHIFT) | (place % 64));
+        }
+        grid.cells = [[0; _]; _];
+        let cells = grid.cells.as_flattened_mut();
+        for &key in &grid.keys[..keys.count] {
+            cells[(key >> CELL_SHIFT) as usize] |= 1 << (key % 64);
+        }
+        self.1.open_holes(&grid.cells, old, new, groups);
+    }
+
+    #[inline(always)]
+    fn rank<const P: usize>(
+        &mut self,
+        keys: Keys<'_>,
+        planes: [&TilePlane; P],
+        groups: usize,
+        before: [u16; 4],
+        ranks: &mut [u16],
+    ) -> [u16; 4] {
+        let (grid, words) = (&mut *self.0, (8 * groups).min(TILE_WORDS));
+        for word in 0..words {
+            let (low, high) = (planes[0][word], planes[1][word]);
+            let special = if P == 3 { planes[P - 1][word] } else { 0 };
+            let matches = [!low & !high, low & !high, !low & high, low & high & !special];
+            grid.cells.iter_mut().zip(matches).for_each(|(cells, bits)| cells[word] = bits);
+            let ones = |base: usize| u64::from(matches[base].count_ones());
+            let (c, g, t) = (ones(1), ones(2), ones(3));
+            let a = if P == 3 { ones(0) } else { 64 - c - g - t };
+            grid.counts[word] = a | c << 16 | g << 32 | t << 48;
+        }
+        // A count carries over only when one base fills the block, and then no other is ranked.
+        let first = before.iter().rev().fold(0, |all, &count| all << 16 | u64::from(count));
+        let mut sums = first;
+        for eight in grid.counts[..words].as_chunks_mut::<8>().0 {
+            for counts in eight {
+                sums = sums.wrapping_add(*counts);
+                *counts = sums;
+            }
+        }
+
+        let (cells, counts) =
+            (grid.cells.as_flattened(), bytemuck::cast_slice::<_, u16>(&grid.counts));
+        let padded = keys.count.next_multiple_of(8);
+        let eights = grid.keys[..padded].as_chunks::<8>().0;
+        for (keys, ranks) in eights.iter().zip(ranks[..padded].as_chunks_mut::<8>().0) {
+            for (&key, rank) in keys.iter().zip(ranks) {
+                let from_here = (cells[(key >> CELL_SHIFT) as usize] >> (key % 64)).count_ones();
+                *rank =
+                    counts[usize::from(key as u16 >> COUNT_SHIFT)].wrapping_sub(from_here as u16);
+                // Keeps the compiler from using gather instructions, which are slower.
+                black_box(());
+            }
+        }
+        from_fn(|base| (sums.wrapping_sub(first) >> (16 * base)) as u16)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Portable;
+
+impl OpenHoles for Portable {
+    #[inline(never)]
+    fn open_holes<const P: usize>(
+        self,
+        [a, c, g, t]: &Cells,
+        old: Old<'_, P>,
+        mut new: [&mut TilePlane; P],
+        groups: usize,
+    ) {
+        let words = (8 * groups).min(TILE_WORDS);
+        let (mut holes, mut kept) = ([0; TILE_WORDS], [0; TILE_WORDS]);
+        for word in 0..words {
+            holes[word] = a[word] | c[word] | g[word] | t[word];
+            kept[word] = u64::from(holes[word].count_zeros());
+        }
+        // Give each word the old symbols that it needs.
+        let mut start = old.start;
+        for word in 0..words {
+            let at = start / 64 % (TILE_WORDS + 8);
+            for (new, old) in new.iter_mut().zip(old.planes) {
+                new[word] =
+                    ((u128::from(old[at + 1]) << 64 | u128::from(old[at])) >> (start % 64)) as u64;
+            }
+            start += kept[word] as usize;
+        }
+        for four in 0..words / 4 {
+            old.fetch_ahead(four / 2);
+            let mut left: [u64; 4] = from_fn(|word| holes[4 * four + word]);
+            let mut planes: [[u64; 4]; P] =
+                from_fn(|plane| from_fn(|word| new[plane][4 * four + word]));
+            // A fixed number of rounds serves most words, and spares mispredicted branches.
+            loop {
+                (0..3).for_each(|_| open_lowest_holes(&mut planes, &mut left));
+                if left.iter().fold(0, |any, holes| any | holes) == 0 {
+                    break;
+                }
+            }
+            for (new, plane) in new.iter_mut().zip(planes) {
+                new[4 * four..][..4].copy_from_slice(&plane);
+            }
+        }
+        for (new, other) in new.into_iter().zip([c, g]) {
+            (0..words).for_each(|word| new[word] |= other[word] | t[word]);
+        }
+    }
+}
+
+/// Adding the bits from a word's lowest hole upwards to themselves moves them up by one.
+#[inline(always)]
+fn open_lowest_holes<const P: usize>(planes: &mut [[u64; 4]; P], holes: &mut [u64; 4]) {
+    let upwards: [u64; 4] = from_fn(|word| holes[word] | holes[word].wrapping_neg());
+    for plane in planes {
+        *plane = from_fn(|word| plane[word].wrapping_add(plane[word] & upwards[word]));
+    }
+    *holes = from_fn(|word| holes[word] & !holes[word].wrapping_neg());
+}

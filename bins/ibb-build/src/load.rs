@@ -1,0 +1,8 @@
+//! The store, as the engine wants it. A thread of its own reads ahead (`decoder`), and turns the
+//! store into pages of starting words and of columns, which the `loader` hands to the engine.
+
+mod decoder;
+mod delivery;
+mod loader;
+
+pub use loader::Loader;

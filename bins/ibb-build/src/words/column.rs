@@ -1,0 +1,145 @@
+//! A column of the store: the next 16 letters of all active words, in the order of their slots.
+//!
+//! The words themselves are in the order of their positions, so handing out a column is one random
+//! access for each word. A column that exceeds its share of the budget is handed out in slices.
+
+use std::hint::select_unpredictable;
+
+use ibb_shared::formats::store::Slab;
+
+use super::batch::{Batch, Slot, Width, with_unknowns};
+use crate::kernels::{
+    LETTER_LANE, Letters, POSITION_MASK, SLOT_LANE, UPPER_SLOT_LANE, lane_length, prefetch,
+};
+use crate::storage::{PAGE_BYTES, PAGE_WORDS, Page};
+
+const ENTRIES: usize = 2 * PAGE_WORDS;
+/// The entry of a word with an `N`, whose letters are listed apart. Any value would do, since a word
+/// that really has these letters is simply not in the list.
+const LISTED_APART: u32 = 0x9e37_79b9;
+
+/// The letters of consecutive slots.
+pub struct ColumnPage {
+    page: Page,
+    len: usize,
+    unknowns: Vec<(u16, Letters)>,
+}
+
+impl ColumnPage {
+    pub fn new() -> Self {
+        Self { page: Page::uncleared(), len: 0, unknowns: Vec::new() }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.len == ENTRIES
+    }
+
+    pub fn memory(&self) -> usize {
+        PAGE_BYTES + self.unknowns.capacity() * size_of::<(u16, Letters)>()
+    }
+
+    /// Takes as many of the slab's words from `first` on as fit, and returns how many.
+    pub fn fill(&mut self, slab: &Slab, first: usize) -> usize {
+        let count = (slab.letters.len() - first).min(ENTRIES - self.len);
+        let entries = &mut self.page.halves_mut()[self.len..][..count];
+        entries.copy_from_slice(&slab.letters[first..first + count]);
+        for (index, letters) in with_unknowns(slab, first..first + count) {
+            entries[index] = LISTED_APART;
+            self.unknowns.push(((self.len + index) as u16, letters));
+        }
+        self.len += count;
+        count
+    }
+}
+
+/// As much of a column as may be in memory at a time.
+#[derive(Default)]
+pub struct ColumnSlice {
+    pages: Vec<ColumnPage>,
+    first_slot: u64,
+    len: u64,
+    memory: usize,
+}
+
+impl ColumnSlice {
+    /// Empties the slice, for the slots that follow it.
+    pub fn move_on(&mut self) {
+        *self = Self { first_slot: self.first_slot + self.len, ..Self::default() };
+    }
+
+    pub fn push(&mut self, page: ColumnPage) {
+        self.len += page.len as u64;
+        self.memory += page.memory();
+        self.pages.push(page);
+    }
+
+    pub fn memory(&self) -> u64 {
+        self.memory as u64
+    }
+
+    pub fn lookup(&self, slot: Slot) -> Option<Letters> {
+        let index =
+            slot.index().checked_sub(self.first_slot).filter(|&index| index < self.len)? as usize;
+        let ColumnPage { page, unknowns, .. } = &self.pages[index / ENTRIES];
+        let listed = unknowns.binary_search_by_key(&(index % ENTRIES), |&(index, _)| index.into());
+        let plain = Letters { bases: page.halves()[index % ENTRIES], unknown_pairs: 0 };
+        Some(listed.map_or(plain, |at| unknowns[at].1))
+    }
+
+    /// A dense table of the pages, for [`Self::refill`].
+    pub fn table(&self) -> Vec<&[u32; ENTRIES]> {
+        self.pages.iter().map(|page| page.page.halves()).collect()
+    }
+
+    /// Gives those words of the batch whose slots are in this slice their letters.
+    pub fn refill(&self, table: &[&[u32; ENTRIES]], batch: &mut Batch, next: Option<&Batch>) {
+        match batch.width {
+            Width::Narrow => self.refill_lanes::<3>(table, batch, next),
+            Width::Wide => self.refill_lanes::<4>(table, batch, next),
+        }
+    }
+
+    fn refill_lanes<const L: usize>(
+        &self,
+        table: &[&[u32; ENTRIES]],
+        batch: &mut Batch,
+        next: Option<&Batch>,
+    ) {
+        let (length, lanes) = (lane_length(L), batch.page.halves_mut());
+        let count = batch.len.min(length);
+        let index_at = |lanes: &[u32; ENTRIES], at: usize| {
+            let upper = if L > UPPER_SLOT_LANE { lanes[UPPER_SLOT_LANE * length + at] } else { 0 };
+            Slot::from_lanes(lanes[SLOT_LANE * length + at], upper)
+                .index()
+                .wrapping_sub(self.first_slot)
+        };
+        // Slots of other slices are too common for a branch. The loop does nothing but fetch, so
+        // that the processor has many cache misses under way at once.
+        let mut entries = [0; lane_length(3)];
+        for (line, entries) in entries[..count].chunks_mut(16).enumerate() {
+            if let Some(next) = next {
+                (0..L).for_each(|lane| prefetch(&next.page.halves()[lane * length + 16 * line]));
+            }
+            for (at, entry) in (16 * line..).zip(entries) {
+                let index = index_at(lanes, at);
+                let index = select_unpredictable(index < self.len, index as usize, 0);
+                *entry = table[index / ENTRIES][index % ENTRIES];
+            }
+        }
+        let mut any_listed = false;
+        for (at, &entry) in entries[..count].iter().enumerate() {
+            let keep = if index_at(lanes, at) < self.len { 0 } else { u32::MAX };
+            lanes[at] &= POSITION_MASK | keep;
+            lanes[LETTER_LANE * length + at] =
+                lanes[LETTER_LANE * length + at] & keep | entry & !keep;
+            any_listed |= entry == LISTED_APART;
+        }
+        if any_listed {
+            for at in (0..count).filter(|&at| entries[at] == LISTED_APART) {
+                self.lookup(batch.get(at).slot)
+                    .into_iter()
+                    .for_each(|letters| batch.set_letters(at, letters));
+            }
+        }
+    }
+}
