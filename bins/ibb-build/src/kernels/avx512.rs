@@ -83,12 +83,10 @@ const fn arrivals(kept: usize, shift: usize) -> usize {
 /// A byte for each insertion of a tile. The length keeps the arrays apart in the cache.
 type Field = [u8; TILE_SYMBOLS + 320];
 
-/// A tile's insertions in the forms that the loops load, and their marks.
+/// A tile's insertions in the forms that the loops load.
 
 #[repr(C, align(64))]
 pub struct Tables {
-    /// For each group: the places that keep an old symbol, and the new letters' two planes.
-    marks: [[__m512i; 3]; GROUPS],
     group: Field,
     /// The word and the byte, each as one bit.
     word: Field,
@@ -104,9 +102,8 @@ pub struct Tables {
 
 impl Tables {
     pub fn new() -> Box<Self> {
-        let (marks, zeros) = ([[cast([0u8; 64]); 3]; GROUPS], [0; _]);
+        let zeros = [0; _];
         Box::new(Self {
-            marks,
             group: zeros,
             word: zeros,
             byte: zeros,
@@ -176,40 +173,50 @@ with_avx512! {
         [plane(&tables.bits[0]), plane(&tables.bits[1]), plane(&tables.bits[2])]
     }
 
+    /// The places of a group that keep an old symbol, and the new letters' two planes. Takes `SETS`
+    /// times eight insertions at a time, from `at` on.
     #[inline]
-    fn mark(tables: &mut Tables, groups: usize) {
-        let mut at = 0;
-        for group in 0..groups.min(GROUPS) {
-            let mut marks = [_mm512_set1_epi8(-1), _mm512_setzero_si512(), _mm512_setzero_si512()];
-            loop {
-                assert!(at <= TILE_SYMBOLS);
-                let here = _mm_cmpeq_epi8(load(&tables.group, at), _mm_set1_epi8(group as i8));
-                let count = (_mm_movemask_epi8(here) as u16).count_ones() as usize;
-                let first = mark_eight(tables, at, TAKING_PART[count + 8]);
-                let second = mark_eight(tables, at + 8, TAKING_PART[count]);
+    fn mark<const SETS: usize>(tables: &Tables, group: usize, at: &mut usize) -> [__m512i; 3] {
+        let mut marks = [_mm512_set1_epi8(-1), _mm512_setzero_si512(), _mm512_setzero_si512()];
+        loop {
+            assert!(*at <= TILE_SYMBOLS);
+            let here = _mm_cmpeq_epi8(load(&tables.group, *at), _mm_set1_epi8(group as i8));
+            let count = (_mm_movemask_epi8(here) & ((1 << (8 * SETS)) - 1)).count_ones() as usize;
+            for set in 0..SETS {
+                let more = mark_eight(tables, *at + 8 * set, TAKING_PART[count + 8 - 8 * set]);
                 for plane in 0..3 {
-                    marks[plane] = _mm512_ternarylogic_epi64::<0x96>(marks[plane], first[plane], second[plane]);
-                }
-                at += count;
-                if count < 16 {
-                    break;
+                    marks[plane] = _mm512_xor_si512(marks[plane], more[plane]);
                 }
             }
-            (tables.marks[group], tables.ends[group]) = (marks, at);
+            *at += count;
+            if count < 8 * SETS {
+                return marks;
+            }
+        }
+    }
+
+    pub fn insert<const P: usize>(tables: &mut Tables, keys: Keys<'_>, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
+        split_places(tables, keys);
+        if keys.count < 3 * groups {
+            open_holes::<P, 1>(tables, old, new, groups);
+        } else {
+            open_holes::<P, 2>(tables, old, new, groups);
         }
     }
 
     #[inline(never)]
-    pub fn insert<const P: usize>(tables: &mut Tables, keys: Keys<'_>, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
+    fn open_holes<const P: usize, const SETS: usize>(tables: &mut Tables, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
         // Summed, these give word `i` the low bytes of all words below it.
         const LOW_BYTES: i64 = i64::from_le_bytes([0, 8, 16, 24, 32, 40, 48, 56]);
         const LOWER_WORDS: u64 = u64::from_le_bytes([0, 1, 3, 7, 15, 31, 63, 127]);
-        split_places(tables, keys);
-        mark(tables, groups);
-        let mut start = old.start;
+        // Marking runs a group ahead, so that its long chains overlap those of opening the holes.
+        let (mut start, mut marked) = (old.start, 0);
+        let mut marks = mark::<SETS>(tables, 0, &mut marked);
         for group in 0..groups.min(GROUPS) {
             old.fetch_ahead(group);
-            let [kept, low, high] = tables.marks[group];
+            let [kept, low, high] = marks;
+            tables.ends[group] = marked;
+            marks = mark::<SETS>(tables, group + 1, &mut marked);
             let lower = _mm512_maskz_permutexvar_epi8(LOWER_WORDS, _mm512_set1_epi64(LOW_BYTES), _mm512_popcnt_epi64(kept));
             let word_starts = _mm512_add_epi64(_mm512_sad_epu8(lower, _mm512_setzero_si512()), _mm512_set1_epi64((start % 64) as i64));
             let byte_starts = _mm512_mullo_epi64(_mm512_popcnt_epi8(kept), _mm512_set1_epi64(0x0101_0101_0101_0100));

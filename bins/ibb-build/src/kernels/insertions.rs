@@ -69,7 +69,9 @@ impl Insertions {
         let is_inside = |position: &u32| position & POSITION_MASK < end;
         let count = match positions.last() {
             Some(last) if is_inside(last) => positions.len(),
-            _ => positions.partition_point(is_inside),
+            // Counting reads the lane front to back, which is faster than a binary search.
+            _ => positions.iter().map(|position| u32::from(is_inside(position))).sum::<u32>()
+                as usize,
         };
         let (positions, bases, first) = (&positions[..count], &bases[..count], self.count);
         let (places, letters) =

@@ -1,8 +1,10 @@
 //! The stable partition of active words by the letter that they inserted. On the way, each word's
 //! position is replaced by the rank of that letter.
 
+use ibb_shared::cpu::{prefetch, prefetch_far};
+
 use super::insertions::Insertions;
-use super::layout::{LETTERS, Lanes, POSITION_LANE, POSITION_MASK, lane_length, prefetch};
+use super::layout::{LETTERS, Lanes, POSITION_LANE, POSITION_MASK, lane_length};
 
 /// The most words that a vector kernel moves in one step, and may write past the last in a page.
 const LARGEST_STEP: usize = 32;
@@ -107,7 +109,8 @@ impl<const L: usize> Partition<'_, L> {
         for lane in 0..L {
             for line in 0..step.div_ceil(16) {
                 let at = lane * lane_length(L) + self.first + done + 16 * line;
-                prefetch(&self.ahead[at % self.ahead.len()]);
+                prefetch_far(self.ahead, at);
+                prefetch(self.words, at + 3 * LARGEST_STEP);
             }
         }
     }

@@ -1,6 +1,8 @@
 //! The two steps of a tile's merge that each instruction set does in its own way.
 
-use super::layout::{TILE_WORDS, prefetch};
+use ibb_shared::cpu::{prefetch, prefetch_far};
+
+use super::layout::TILE_WORDS;
 
 pub type TilePlane = [u64; TILE_WORDS];
 /// A plane of old symbols: room for a tile, and for a vector load past it.
@@ -27,9 +29,11 @@ pub struct Old<'a, const P: usize> {
 }
 
 impl<const P: usize> Old<'_, P> {
+    /// Asks for a line of the next block in the second cache, and one of the next tile in the first.
     #[inline(always)]
     pub fn fetch_ahead(&self, group: usize) {
-        self.ahead.iter().for_each(|words| prefetch(&words[8 * group % TILE_WORDS]));
+        self.ahead.iter().for_each(|&words| prefetch_far(words, 8 * group));
+        self.planes.iter().take(2).for_each(|&words| prefetch(words, 8 * group + TILE_WORDS));
     }
 }
 

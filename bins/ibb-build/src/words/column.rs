@@ -5,11 +5,12 @@
 
 use std::hint::select_unpredictable;
 
+use ibb_shared::cpu::prefetch_far;
 use ibb_shared::formats::store::Slab;
 
 use super::batch::{Batch, Slot, Width, with_unknowns};
 use crate::kernels::{
-    LETTER_LANE, Letters, POSITION_MASK, SLOT_LANE, UPPER_SLOT_LANE, lane_length, prefetch,
+    LETTER_LANE, Letters, POSITION_MASK, SLOT_LANE, UPPER_SLOT_LANE, lane_length,
 };
 use crate::storage::{PAGE_BYTES, PAGE_WORDS, Page};
 
@@ -113,19 +114,22 @@ impl ColumnSlice {
                 .index()
                 .wrapping_sub(self.first_slot)
         };
-        // Slots of other slices are too common for a branch. The loop does nothing but fetch, so
-        // that the processor has many cache misses under way at once.
-        let mut entries = [0; lane_length(3)];
-        for (line, entries) in entries[..count].chunks_mut(16).enumerate() {
+        // All entries are asked for before any is read, so that many cache misses are under way at
+        // once. Slots of other slices are too common for a branch.
+        let mut sources = [&0; lane_length(3)];
+        for (line, sources) in sources[..count].chunks_mut(16).enumerate() {
             if let Some(next) = next {
-                (0..L).for_each(|lane| prefetch(&next.page.halves()[lane * length + 16 * line]));
+                (0..L).for_each(|lane| prefetch_far(next.page.halves(), lane * length + 16 * line));
             }
-            for (at, entry) in (16 * line..).zip(entries) {
+            for (at, source) in (16 * line..).zip(sources) {
                 let index = index_at(lanes, at);
                 let index = select_unpredictable(index < self.len, index as usize, 0);
-                *entry = table[index / ENTRIES][index % ENTRIES];
+                *source = &table[index / ENTRIES][index % ENTRIES];
+                prefetch_far(std::slice::from_ref(*source), 0);
             }
         }
+        let mut entries = [0; lane_length(3)];
+        entries.iter_mut().zip(&sources[..count]).for_each(|(entry, &&source)| *entry = source);
         let mut any_listed = false;
         for (at, &entry) in entries[..count].iter().enumerate() {
             let keep = if index_at(lanes, at) < self.len { 0 } else { u32::MAX };
