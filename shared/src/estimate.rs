@@ -186,7 +186,7 @@ fn least_budget<T>(mut budget: u64, attempt: impl Fn(u64) -> Option<T>) -> (T, u
 
 /// The memory in which the weights of merged words are restored without temporary files; 0 if no
 /// words were merged. Shortened gaps change only the count of `N`, and cost nothing.
-pub fn restore_memory(header: &StoreHeader) -> u64 {
+fn restore_memory(header: &StoreHeader) -> u64 {
     let is_merged =
         header.reduced_counts[..Symbol::N as usize] != header.manifest.counts[..Symbol::N as usize];
     if is_merged { 9 * header.reduced().rows() + LEAST_INDEX_MEMORY } else { 0 }
@@ -213,7 +213,9 @@ impl BuildEstimate {
         let (restore, sampling) =
             (restore_memory(header), presets::sampling_memory(&header.manifest));
         // A preset that takes samples indexes the BWT beside the engine, and samples after it.
-        let index = if sampling > 0 { rows / 3 * 2 + LEAST_INDEX_MEMORY } else { 0 };
+        let least_index = LEAST_INDEX_MEMORY + rows / 512;
+        let index =
+            if sampling > 0 { least_index + presets::index_memory(&header.manifest) } else { 0 };
         let reference = if presets::joins_records(&header.manifest.settings) {
             Attachments::share_of(u64::MAX).min(header.input[1] / 4)
         } else {
@@ -230,7 +232,7 @@ impl BuildEstimate {
         });
         let (_, least_memory) = job.fit(MIB, |budget| {
             let own = if index > 0 {
-                index.min(budget / 2).max(LEAST_INDEX_MEMORY)
+                index.min(budget / 2).max(least_index)
             } else {
                 writer.min(budget / 8)
             };
