@@ -1,7 +1,7 @@
 # make          build the three programs into target/release
 # make demo     build them and run the pipeline on a small example
 # make test     run all tests, and list those that need a missing program
-# make lint     check the formatting and lints of Rust, Python and shell
+# make lint     check the formatting and lints of Rust, Python and shell, and the imports
 # make bench    measure beside the peers on PATH; BENCH='--help' shows the choices
 # make install  programs, man pages and completions into PREFIX
 # make dist     the same files as an archive in target/dist
@@ -43,6 +43,7 @@ lint:
 		$(CARGO) fmt --check --manifest-path $$crate; \
 		$(CARGO) clippy --all-targets --manifest-path $$crate --target-dir '$(TARGET)' -- -D warnings; \
 	done
+	scripts/check-layout
 	ruff format --check scripts $(call scripts_in,python3)
 	ruff check scripts $(call scripts_in,python3)
 	mypy --strict --scripts-are-modules $(wildcard scripts/*/*.py) $(call scripts_in,python3)
