@@ -116,6 +116,8 @@ impl Destination {
         let resources = &resources.with_memory(resources.memory.saturating_sub(held));
         restore::with_whole_bwt(source, header, attachments, resources, |source, attachments| {
             let manifest = header.manifest;
+            let resources =
+                &resources.with_memory(resources.memory - restore::memory_kept(header, resources));
             if self.old.is_none()
                 && let Files::One(format, output) = &mut self.files
             {
