@@ -93,8 +93,9 @@ fn among_several_users_groups_are_kept_and_refusals_come_first() {
         assert_eq!(replace("54321:8", &plain), ("54321:54321 644\n".into(), 1));
     }
     sandbox.ok("mkdir -m 1777 common; touch common/out theirs; chmod 666 common/out; mkfifo never");
-    // Opened for writing too, the pipe never ends.
-    for program in ["ibb-prep -", "ibb-build -", "ibb-inspect convert - --format fmd"] {
+    // Opened for writing too, the pipe never ends. With no format, `-o` might yet be a prefix.
+    for program in ["ibb-prep -", "ibb-build - --format ibb", "ibb-inspect convert - --format fmd"]
+    {
         for (path, cause) in [("common/out", "only its owner"), ("theirs", "write-protected")] {
             sandbox.refused(&format!("timeout 60 {user} {program} -o {path} <>never"), 1, &[cause]);
         }
