@@ -195,7 +195,7 @@ fn restore_memory(header: &StoreHeader) -> u64 {
 /// What one text of a store needs, in bytes, with the threads of this process.
 #[derive(Clone, Copy, Debug)]
 pub struct BuildEstimate {
-    /// The `--memory` with which nothing goes to disk.
+    /// The `--memory` with which nothing goes to disk but large attachments, which are read once.
     pub memory: u64,
     /// A `--memory` with which the build runs at all.
     pub least_memory: u64,

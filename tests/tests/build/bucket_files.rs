@@ -82,11 +82,12 @@ fn the_least_budget_is_named_and_suffices() {
 
 #[test]
 fn with_the_memory_that_stats_names_nothing_goes_to_disk() {
-    let sandbox = stored(&reads(25, 30_000));
-    for (preset, threads) in [("", 2), ("", 16), ("--for bwa", 2)] {
-        let stats = sandbox.ok(&format!(
-            "ibb-prep {preset} x.fa -o x.words && ibb-inspect stats -t {threads} x.words"
-        ));
+    let words = reads(25, 30_000);
+    let sandbox = stored(&words);
+    sandbox.write("genome.fa", format!(">g\n{}\n", words.concat()));
+    for (input, threads) in [("x.fa", 2), ("x.fa", 16), ("--for bwa genome.fa", 2)] {
+        let stats = sandbox
+            .ok(&format!("ibb-prep {input} -o x.words && ibb-inspect stats -t {threads} x.words"));
         let line =
             stats.lines().find(|line| line.contains("memory") && !line.contains("least")).unwrap();
         let memory = line.split_whitespace().find(|word| word.ends_with('M')).expect(line);

@@ -50,6 +50,7 @@ fn open_lowest_holes<const P: usize>(planes: &mut [__m256i; P], holes: &mut __m2
 
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 #[inline(never)]
+#[allow(clippy::needless_range_loop, reason = "one index names a plane in several arrays")]
 pub fn open_holes<const P: usize, const PDEP: bool>(
     cells: &Cells,
     old: Old<'_, P>,

@@ -84,7 +84,6 @@ const fn arrivals(kept: usize, shift: usize) -> usize {
 type Field = [u8; TILE_SYMBOLS + 320];
 
 /// A tile's insertions in the forms that the loops load.
-
 #[repr(C, align(64))]
 pub struct Tables {
     group: Field,
