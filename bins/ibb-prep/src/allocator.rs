@@ -19,6 +19,25 @@ pub fn use_huge_pages() {
     WANTS_HUGE_PAGES.store(true, Relaxed);
 }
 
+/// Has idle threads touch the pages that a growing array will reach next, so that the thread that
+/// fills it does not wait for the system to clear them. `grown` is the bytes that it just gained.
+pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
+    const AHEAD: usize = 4 * HUGE_PAGE;
+    let filled = size_of_val(&array[..]);
+    if filled < AHEAD || rayon::current_num_threads() <= 2 || !WANTS_HUGE_PAGES.load(Relaxed) {
+        return;
+    }
+    array.reserve((AHEAD + HUGE_PAGE).div_ceil(size_of::<T>()));
+    for page in (filled - grown + AHEAD).div_ceil(HUGE_PAGE)..(filled + AHEAD).div_ceil(HUGE_PAGE) {
+        let address = array.as_ptr().addr() + page * HUGE_PAGE;
+        // SAFETY: this advice changes no contents, and only fails where nothing is mapped, so it is
+        // harmless even if the array has moved or gone by then.
+        rayon::spawn(move || unsafe {
+            libc::madvise(ptr::without_provenance_mut(address), HUGE_PAGE, libc::MADV_POPULATE_WRITE);
+        });
+    }
+}
+
 struct Allocator;
 
 #[global_allocator]

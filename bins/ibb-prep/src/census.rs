@@ -23,12 +23,13 @@ use crate::collection::{Boundary, Collection, PackedText, Stretch, Word};
 
 /// The census of consecutive stretches.
 pub struct Census {
-    /// The first sequence, or what these stretches hold of it, and the digest of those after it.
+    /// The hash of the first sequence, which may have begun in an earlier stretch, and the digest of
+    /// the others.
     first: SequenceHash,
     others: Digest,
     sequences: u64,
     letters: u64,
-    /// The letters that have their low, high, both these, and their special bit set.
+    /// How many letters have their low bit set, their high bit, both, and their special bit.
     ones: [u64; 4],
     longest: u64,
     length_histogram: [u64; 48],

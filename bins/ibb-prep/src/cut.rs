@@ -92,8 +92,8 @@ fn number_in_memory(
     let Some(bounds) = search.all(text, sequence_bounds, &stretches, room / CUT_BYTES) else {
         return Ok(None);
     };
-    // A name reaches past the next cut, so cuts with equal names have their next cuts equally far
-    // on. Markers alone have empty names.
+    // A cut's name is its text up to a little past the next cut, so cuts with equal names have their
+    // next cuts equally far on. Only markers have empty names.
     let letters = |bounds: &[Boundary]| match *bounds {
         [_, cut, next, ..] if !cut.begins_sequence() => {
             cut.position()..next.position() + next.context()

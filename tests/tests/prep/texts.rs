@@ -1,11 +1,11 @@
-//! Stores with several texts, whole and damaged.
+//! Stores of version 2: several texts, whole and damaged, and files that must stay readable.
 
 use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::store::{Slab, StoreHeader, StoreReader, StoreWriter};
 use ibb_shared::process::scratch::Scratch;
 use ibb_shared::settings::Order;
-use ibb_tests::{Sandbox, fasta, random_word};
+use ibb_tests::{Sandbox, fasta, fixture, random_word};
 
 struct Text {
     header: StoreHeader,
@@ -97,4 +97,19 @@ fn texts_that_contradict_their_headers_are_refused_and_leave_no_index() {
     let mut texts = read(&bytes).unwrap();
     texts[0].header.texts = 1;
     assert!(read(&write(&texts)).is_err_and(|error| error.to_string().contains("more or fewer")));
+}
+
+/// These files stand for those that users have: never make them again.
+#[test]
+fn stores_of_version_2_stay_readable() {
+    let sandbox = Sandbox::default();
+    let reduced = read(&std::fs::read(fixture("version2.words")).unwrap()).unwrap();
+    for kind in [Attachment::Names, Attachment::Gaps, Attachment::Weights] {
+        assert!(reduced[0].attachments.get(kind).is_some(), "{kind:?}");
+    }
+    sandbox.ok("ibb-prep --names --cut never $DATA/version2.fa.xz | ibb-build -o new.ibb && \
+                ibb-build $DATA/version2.words | cmp - new.ibb");
+    sandbox.ok("mkdir old new; ibb-build $DATA/version2-texts.words -o old/x && \
+                ibb-prep --for bowtie2 $DATA/version1.fa | ibb-build -o new/x && diff -r old new");
+    assert_eq!(sandbox.list("old").len(), 6);
 }

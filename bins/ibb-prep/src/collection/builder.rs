@@ -98,7 +98,14 @@ impl Builder {
         let bases = low.iter().zip(high).map(|(&low, &high)| [low, high]);
         self.push_blocks(bases, special.iter().copied().enumerate())?;
         self.push_letters(letters.word(whole), letters.len() % 64)?;
-        self.end_words(ends.iter().map(|&end| (origin + u64::from(end), true)))
+        self.end_words(ends.iter().map(|&end| (origin + u64::from(end), true)))?;
+        // One thread gathers all batches, and would spend most of its time on fresh pages.
+        #[cfg(target_os = "linux")]
+        if self.files.is_none() {
+            self.text.fault_in_ahead((self.letters / 64 - origin / 64) as usize);
+            crate::allocator::fault_in_ahead(&mut self.bounds, size_of::<Boundary>() * ends.len());
+        }
+        Ok(())
     }
 
     /// Appends the letters and words of a collection. Its first word continues the open one, and if

@@ -63,6 +63,12 @@ impl PackedText {
         *word |= bit;
     }
 
+    /// Prepares the memory for more blocks, after so many were appended.
+    #[cfg(target_os = "linux")]
+    pub fn fault_in_ahead(&mut self, blocks: usize) {
+        crate::allocator::fault_in_ahead(&mut self.bases, blocks * size_of::<[u64; 2]>());
+    }
+
     pub fn complete_bitmap(&mut self) {
         self.extend_bitmap(self.bases.len());
     }

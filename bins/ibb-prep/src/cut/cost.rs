@@ -1,4 +1,5 @@
-//! Whether cutting pays, and where: a model of the whole pipeline's time.
+//! Decides whether cutting pays, and at which threshold. More cuts cost more sorting here, and fewer
+//! leave longer words for `ibb-build`; a sample of the text's k-mers gives both for every threshold.
 //!
 //! Costs are in nanoseconds of one thread, and leave out what each base costs in any case.
 

@@ -1,4 +1,5 @@
-//! The threshold θ, and the tests of many suffixes against it at once.
+//! The threshold θ, below which a suffix is a cut. The text is in bit planes, so one chain of bit
+//! operations compares up to 64 suffixes with it at once.
 
 use ibb_shared::dna::alphabet::{Collation, Symbol};
 use ibb_shared::dna::symbols::{Planes, low_bits};
@@ -14,10 +15,10 @@ pub struct Threshold {
 }
 
 impl Threshold {
-    /// How many suffixes one window decides.
+    /// The suffixes that begin in so many letters of a window have all that matters of them inside it.
     pub const STRIDE: u64 = 64 - MAX_LETTERS as u64;
 
-    /// How many letters after a suffix's first can have a say.
+    /// How many letters after a suffix's first can decide whether it is a cut.
     pub const REACH: u64 = MAX_LETTERS as u64 - 1;
 
     pub fn new(code: u16, letters: usize) -> Self {

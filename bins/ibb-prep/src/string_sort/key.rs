@@ -1,4 +1,4 @@
-//! Numbers that sort as the strings do from whose first letters they are made.
+//! Turns the first letters of a string into integers that compare as the strings do.
 
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::dna::symbols::{Planes, low_bits};
@@ -6,13 +6,13 @@ use ibb_shared::dna::symbols::{Planes, low_bits};
 /// The first 32 letters of a string of this length, two bits each and the first highest.
 ///
 /// A smaller string never has a greater key, but different strings can have equal ones: the key is
-/// filled up with `A` from the string's end, and with `T` from its first `N`.
+/// padded with `A` from the string's end, and with `T` from its first `N`.
 #[inline(always)]
 pub fn prefix_key(window: Planes, length: u64, collation: Collation) -> u64 {
     interleave(prefix_planes(window, length, collation))
 }
 
-/// The first half of [`prefix_key`]: the filled-up low plane above the high one.
+/// The first step of [`prefix_key`]: 32 bits of the padded low plane, above those of the high one.
 #[inline(always)]
 pub fn prefix_planes(window: Planes, length: u64, collation: Collation) -> u64 {
     let mut planes = window.map(|plane| plane & low_bits(length.min(32) as usize));
@@ -27,7 +27,7 @@ pub fn prefix_planes(window: Planes, length: u64, collation: Collation) -> u64 {
     planes.low << 32 | planes.high & 0xffff_ffff
 }
 
-/// The second half, which has no branch and so runs on vectors: it swaps ever smaller blocks of bits.
+/// The second step, which merges the two planes bit by bit. It has no branch, so it runs on vectors.
 #[inline(always)]
 pub fn interleave(planes: u64) -> u64 {
     let mut key = planes.reverse_bits();

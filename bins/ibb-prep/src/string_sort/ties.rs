@@ -1,8 +1,9 @@
 //! Sorts strings that open with the same letters.
 //!
-//! This is a quicksort that learns more from a comparison: where a string departs from the pivot,
-//! and with which letter, places it among all that depart elsewhere. Only those that depart alike
-//! are compared again, from there on. Near copies thus cost about one comparison each.
+//! This is a quicksort that keeps more of each comparison than its sign. A string's *departure* is
+//! the offset at which it first differs from the pivot, and its letter there. Strings with different
+//! departures are already in order, so only those with equal ones are compared again, from that
+//! offset on. Near copies thus cost about one comparison each.
 
 use std::ops::Range;
 
