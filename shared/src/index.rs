@@ -23,5 +23,5 @@ pub use page::Page;
 pub use pages::{PageReader, PageView, Pages};
 pub use rank_index::{Ranges, RankIndex};
 pub use samples::{Samples, SplitterSamples};
-pub use segments::{Measure, Measure as Weight, Sequence, TextPosition, measure, place};
+pub use segments::{Measure, Sequence, TextPosition, measure, place};
 pub use splitters::Splitters;

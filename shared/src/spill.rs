@@ -18,7 +18,7 @@ mod sorter;
 mod spool;
 
 pub use array::{Array, Reader};
-pub use bins::{BinWriter, BinWriter as Outbox, Bins, with_bins};
+pub use bins::{BinWriter, Bins, with_bins};
 pub use list::{List, ListReader};
 pub use region::Region;
 pub use scatter::{Entry, scatter};

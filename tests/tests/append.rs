@@ -83,8 +83,12 @@ fn an_index_of_ropebwt3_grows_with_its_samples_and_names() {
     sandbox.refused(
         "ibb-build new.words --append x.fmd -o y.fmd",
         1,
-        &["163 names", "213 records"],
+        &["x.fmd.len.gz", "163 names", "426 sequences"],
     );
+    // The same names, number and total length, but in another order.
+    sandbox.ok("zcat whole.fmd.len.gz | tac | gzip > x.fmd.len.gz");
+    let phrases = ["x.fmd.len.gz", "of the BWT has", "move it away"];
+    sandbox.refused("ibb-build new.words --append x.fmd -o y.fmd", 1, &phrases);
 }
 
 #[test]
@@ -93,13 +97,39 @@ fn long_sequences_append_in_memory_and_from_temporary_files() {
     let chromosome = random_word(&mut random, "ACGT", 500_000);
     let mut strain = chromosome.clone();
     (0..500_000).step_by(300).for_each(|at| strain.replace_range(at..at + 1, "G"));
-    let old = [chromosome.clone(), random_word(&mut random, "ACGT", 32_000_000), "N".repeat(3000)];
+    let old = [chromosome.clone(), random_word(&mut random, "ACGTN", 32_000_000), "N".repeat(3000)];
     let new = [strain, chromosome[..20_000].to_owned(), "N".repeat(5000), "ACG".to_owned()];
     let sandbox = sandbox_with(&old, &new);
     sandbox.ok("set -e; ibb-prep old.fa | ibb-build -o old.ibb; ibb-prep new.fa -o new.words
          ibb-build new.words --append old.ibb -o grown.ibb
-         ibb-build new.words --append old.ibb --memory 48M | cmp - grown.ibb
+         ibb-build new.words --append old.ibb -t 2 --memory 32M | cmp - grown.ibb
          ibb-inspect verify grown.ibb --against old.fa new.fa");
+    let without_scratch = "TMPDIR=missing ibb-build new.words --append old.ibb -t 2 -o again.ibb";
+    sandbox.ok(without_scratch);
+    sandbox.refused(&format!("{without_scratch} --memory 32M"), 1, &["temporary files"]);
+}
+
+#[test]
+fn near_copies_append_to_a_bwt_of_runs() {
+    let mut random = fastrand::Rng::with_seed(11);
+    for (round, new_count) in [1, 3, 40, 150].into_iter().enumerate() {
+        let mut words = vec![random_word(&mut random, ["ACGT", "ACGTN"][round % 2], 3_000)];
+        for _ in 0..300 {
+            let (mut copy, at) = (random.choice(&words).unwrap().clone(), random.usize(..2_000));
+            if random.u8(..4) == 0 {
+                copy.replace_range(at..at + random.usize(..3), "G");
+            }
+            words.push(copy);
+        }
+        words.extend([String::new(), random_word(&mut random, "ACGT", 500)]);
+        let (old, new) = words.split_at(words.len() - 2 - new_count);
+        sandbox_with(old, new).ok("set -e; ibb-prep old.fa | ibb-build -o old.fmd
+             ibb-prep new.fa -o new.words; ibb-prep old.fa new.fa -o all.words
+             for format in fmd bre ibb; do
+                 ibb-build new.words --append old.fmd --format $format -o grown
+                 ibb-build all.words --format $format | cmp - grown
+             done");
+    }
 }
 
 #[test]
@@ -113,7 +143,7 @@ fn settings_that_differ_and_sorted_orders_are_refused() {
         ("--order rlo", "ibb", "", "old was made with --order rlo"),
         ("", "ibb", "--order sorted", "the store was made with --order sorted"),
         ("", "ibb", "--for bwa", "--for bwa"),
-        ("--for fmlrc2", "npy", "", "made for fmlrc2"),
+        ("--for fmlrc2", "npy", "", "sorts N before T"),
         ("", "fmd", "--strands both", "again with --strands forward"),
         ("--strands both", "bre", "", "again with --strands both"),
         ("--order rlo", "fmd", "", "--order rlo"),

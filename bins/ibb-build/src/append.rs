@@ -7,36 +7,36 @@
 mod agreement;
 mod interleave;
 mod merge;
-mod names;
 mod pair;
 mod points;
 mod search;
 mod stepping;
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ibb_shared::dna::digest::{Digest, SequenceHash};
 use ibb_shared::dna::symbols::SymbolSource;
-use ibb_shared::error::Result;
+use ibb_shared::error::{Error, Result};
+use ibb_shared::failure;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::bwt::{self, BwtReader};
+use ibb_shared::formats::companions::{self, NameList};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::index::{self, RankIndex, Sequence};
 use ibb_shared::process::input::Input;
-use ibb_shared::process::report;
 use ibb_shared::process::resources::Resources;
+use ibb_shared::process::{escape, report};
 
 use merge::Merged;
-use names::NameList;
 use pair::Pair;
 use points::InsertionPoints;
 
 /// An open BWT that the store's sequences may be added to.
 pub struct OldBwt {
     reader: BwtReader,
-    /// The names beside another tool's file.
-    name_list: Option<NameList>,
+    /// The names beside another tool's file, and where they were found.
+    name_list: Option<(NameList, PathBuf)>,
     /// That of the store, less the names if the old sequences have none.
     new: Manifest,
 }
@@ -55,8 +55,11 @@ impl OldBwt {
         agreement::check_header(&reader, new.settings)?;
         let mut old = Self { reader, name_list: None, new: *new };
         if new.settings.has_names && !old.known().settings.has_names {
-            if old.known().digest.is_none() {
-                old.name_list = NameList::beside(path, &resources.scratch)?;
+            let beside = companions::suffixed(path, companions::NAMES);
+            if old.known().digest.is_none() && beside.exists() {
+                let list = NameList::read(&beside, &resources.scratch);
+                old.name_list =
+                    Some((list.map_err(|cause| unusable_names(&beside, &cause))?, beside));
             }
             if old.name_list.is_none() {
                 let name = old.reader.name();
@@ -72,26 +75,9 @@ impl OldBwt {
         self.reader.manifest().copied().unwrap_or_default()
     }
 
-    pub fn rows(&self) -> Option<u64> {
-        self.reader.manifest().map(Manifest::rows)
-    }
-
     /// The result's manifest, less what only reading the old BWT will tell.
     pub fn joined_as_far_as_known(&self) -> Manifest {
         joined(&self.known(), &self.new)
-    }
-
-    /// [`Self::join_index`] for a new BWT that has no index yet.
-    pub fn join(
-        self,
-        source: &mut dyn SymbolSource,
-        attachments: Attachments,
-        wants_digest: bool,
-        resources: &Resources,
-    ) -> Result<Joined> {
-        let half = resources.with_memory(resources.memory / 2);
-        let new = RankIndex::build(source, self.new.settings.collation, "the result", &half)?;
-        self.join_index(new, attachments, wants_digest, resources)
     }
 
     /// Another tool's file has no digest; `wants_digest` has one worked out from its sequences.
@@ -116,7 +102,12 @@ impl OldBwt {
             old.digest = wants_digest.then(|| digest_of(&pair.old, &spare)).transpose()?;
         }
         let old_names = match self.name_list {
-            Some(list) => Some(list.fitting(old.sequences(), self.new.settings.strands)?),
+            Some((list, path)) => {
+                match list.compare(&pair.old, self.new.settings.strands, &spare)? {
+                    Some(mismatch) => return Err(unusable_names(&path, &mismatch)),
+                    None => Some(list.into_lines()),
+                }
+            }
             None => self.reader.into_attachments().remove(Attachment::Names),
         };
         if let Some((mut names, new_names)) = old_names.zip(attachments.remove(Attachment::Names)) {
@@ -138,6 +129,10 @@ impl Joined {
         let rest = self.points.spare(&self.pair.spare(resources));
         rest.with_memory(rest.memory.saturating_sub(merge::MEMORY))
     }
+}
+
+fn unusable_names(path: &Path, cause: &str) -> Error {
+    failure!("{}: {cause}; mend it, or move it away to append without names", escape::path(path))
 }
 
 fn joined(old: &Manifest, new: &Manifest) -> Manifest {

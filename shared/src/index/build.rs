@@ -46,7 +46,10 @@ impl RankIndex {
             let (read, stored) = rayon::join(
                 || cutter.fill(&mut next),
                 || {
-                    pieces.par_iter_mut().zip(&mut *encoders).for_each(|(piece, to)| piece.encode(to));
+                    pieces
+                        .par_iter_mut()
+                        .zip(&mut *encoders)
+                        .for_each(|(piece, to)| piece.encode(to));
                     pages.append(encoders, &own)
                 },
             );

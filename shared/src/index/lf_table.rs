@@ -91,11 +91,15 @@ impl TableReader<Lf> for LfReader<'_> {
         for (at, row) in (0..BATCH).zip(rows) {
             let (entry, start) = view.locate(row);
             let half = start + entry.layout.half_line(row as u16) as usize;
-            prefetch_far(view.data, half);
             (batch.rows[at], batch.layouts[at], batch.halves[at]) = (row, entry.layout, half);
             count = at + 1;
         }
         batch.count = count;
+    }
+
+    #[inline(always)]
+    fn prefetch_item(&self, at: usize, _: u64, batch: &LfBatch) {
+        prefetch_far(self.0.view().data, batch.halves[at % BATCH]);
     }
 
     #[inline(always)]
@@ -138,11 +142,11 @@ impl LfBatch {
         }
         let (mut codes, mut slots, mut beyond) = ([0; BATCH], [0; BATCH], [0; BATCH]);
         for at in 0..BATCH {
-                let spot = Spot::new(self.layouts[at], self.rows[at] as u16);
-                let bits = spot.own_bits(halves[at]);
-                codes[at] = code_of(bits);
-                slots[at] = count_slot(self.layouts[at], codes[at]);
-                beyond[at] = spot.beyond_middle(halves[at], bits);
+            let spot = Spot::new(self.layouts[at], self.rows[at] as u16);
+            let bits = spot.own_bits(halves[at]);
+            codes[at] = code_of(bits);
+            slots[at] = count_slot(self.layouts[at], codes[at]);
+            beyond[at] = spot.beyond_middle(halves[at], bits);
         }
         for at in 0..count {
             let middle = u64::from(count_at(&lines[self.halves[at] / 2], slots[at]));

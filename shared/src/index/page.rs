@@ -5,6 +5,7 @@
 
 mod entry;
 pub(super) mod planes;
+mod run_kernel;
 pub(super) mod runs;
 
 use std::ops::Range;
@@ -94,15 +95,15 @@ impl Encoder {
     pub fn add_symbols(&mut self, symbols: &Symbols, start: usize) {
         let rows = start..symbols.len().min(start + ROWS);
         let layout = planes::layout_for(symbols, rows.clone());
-        let words = rows.start / 64..rows.end.div_ceil(64);
         let (mut changes, most) = (0, most_runs(layout));
-        let has_few_runs = words.into_iter().all(|word| {
-            let planes = symbols.word(word);
-            let changed = planes.map(|plane| plane ^ (plane << 1 | plane & 1));
+        for word in rows.start / 64..rows.end.div_ceil(64) {
+            let changed = symbols.word(word).map(|plane| plane ^ (plane << 1 | plane & 1));
             changes += (changed.low | changed.high | changed.special).count_ones() as usize;
-            changes < most
-        });
-        if has_few_runs {
+            if changes >= most {
+                break;
+            }
+        }
+        if changes < most {
             self.symbols.clear();
             self.symbols.extend_from(symbols, rows.clone());
             find_runs(crate::cpu::Cpu::chosen(), &self.symbols, &mut self.runs);

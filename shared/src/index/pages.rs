@@ -4,9 +4,10 @@
 use bytemuck::TransparentWrapper;
 use rayon::prelude::*;
 
+use super::page::runs::find_group;
 use super::page::{Encoder, Entry, HalfLine, Layout, Page, ROWS};
 use super::walk::{Table, TableReader};
-use crate::cpu::prefetch_far;
+use crate::cpu::{prefetch, prefetch_far};
 use crate::error::Result;
 use crate::failure;
 use crate::process::resources::Resources;
@@ -121,9 +122,11 @@ impl Pages {
                 copies.into_par_iter().for_each(|(to, each)| to.copy_from_slice(&each.data));
                 Ok(())
             }
-            Storage::Disk(file) => encoders.par_iter().zip(origins).try_for_each(|(each, origin)| {
-                write_pages(file, origin, &each.entries, &each.data)
-            }),
+            Storage::Disk(file) => {
+                encoders.par_iter().zip(origins).try_for_each(|(each, origin)| {
+                    write_pages(file, origin, &each.entries, &each.data)
+                })
+            }
         }
     }
 
@@ -144,7 +147,8 @@ impl Pages {
         }
         let mut region = Region::new(bytes)?;
         let mut rest: &mut [HalfLine] = bytemuck::cast_slice_mut(&mut region);
-        let size = |entries: &[Entry]| entries.iter().map(|each| usize::from(each.half_lines)).sum();
+        let size =
+            |entries: &[Entry]| entries.iter().map(|each| usize::from(each.half_lines)).sum();
         let parts = self.entries().chunks(256).map(|part| rest.split_off_mut(..size(part)));
         let parts: Vec<_> = parts.flatten().enumerate().collect();
         parts.into_par_iter().try_for_each(|(number, mut part)| -> Result<()> {
@@ -198,7 +202,10 @@ impl<'a> PageView<'a> {
     pub(super) fn locate(self, row: u64) -> (&'a Entry, usize) {
         let page = (row >> PAGE_SHIFT) as usize;
         let entry = &self.entries[page];
-        (entry, if self.slots == 0 { entry.start as usize } else { (page & (self.slots - 1)) * SLOT })
+        (
+            entry,
+            if self.slots == 0 { entry.start as usize } else { (page & (self.slots - 1)) * SLOT },
+        )
     }
 
     /// The page that holds `row`.
@@ -213,6 +220,23 @@ impl<'a> PageView<'a> {
         let (entry, start) = self.locate(row);
         prefetch_row(self.data, start, entry, row);
     }
+
+    /// For a row that is known long before its query. Each of the three stages, from 0 to 2, asks
+    /// for what the next one reads, so none has to wait.
+    #[inline(always)]
+    pub fn prefetch_in_stages(self, row: u64, stage: usize) {
+        if stage == 0 {
+            return prefetch(self.entries, (row >> PAGE_SHIFT) as usize);
+        }
+        let (entry, start) = self.locate(row);
+        if stage == 1 {
+            prefetch_far(self.data, start + entry.layout.half_line(row as u16) as usize);
+        } else if entry.layout == Layout::RUNS {
+            let group = start + find_group(&self.data[start..], entry.groups, row as u16);
+            prefetch_far(self.data, group);
+            prefetch_far(self.data, group + 2);
+        }
+    }
 }
 
 /// The page begins at `data[start]`.
@@ -221,7 +245,8 @@ pub(super) fn prefetch_row(data: &[HalfLine], start: usize, entry: &Entry, row: 
     prefetch_far(data, start + entry.layout.half_line(row as u16) as usize);
     if entry.layout == Layout::RUNS {
         // The group is not known yet. This is where it would be if all runs were equally long.
-        let guess = start + ((usize::from(row as u16) * usize::from(entry.half_lines)) >> PAGE_SHIFT);
+        let guess =
+            start + ((usize::from(row as u16) * usize::from(entry.half_lines)) >> PAGE_SHIFT);
         prefetch_far(data, guess);
         prefetch_far(data, guess + 2);
     }
@@ -299,11 +324,8 @@ impl TableReader<Page> for PageReader<'_> {
     }
 
     #[inline(always)]
-    fn request(&self, rows: impl Iterator<Item = u64>, (): &mut ()) {
-        let view = self.view();
-        for row in rows {
-            view.prefetch(row);
-        }
+    fn prefetch_item(&self, _: usize, row: u64, (): &()) {
+        self.prefetch(row);
     }
 
     #[inline(always)]

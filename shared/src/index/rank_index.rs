@@ -1,8 +1,11 @@
 //! The queries of the rank index: LF, its inverse, and a step of backward search.
 
+use std::ops::Range;
+
 use bytemuck::TransparentWrapper;
 
-use super::page::{Entry, Page, code};
+use super::page::runs::Group;
+use super::page::{Entry, Layout, Page, code};
 use super::pages::{PageReader, Pages, prefetch_row};
 use crate::dna::alphabet::{Collation, Symbol};
 use crate::error::Result;
@@ -81,6 +84,30 @@ impl RankIndex {
         let entry = self.entry(row);
         let (code, rank) = page.own_rank(entry, row as u16);
         (Symbol::from_bits(code as u8), entry.target(code) + u64::from(rank))
+    }
+
+    /// [`Self::lf`] of the first of `rows`, and of as many after it as have its symbol and its page.
+    #[inline(always)]
+    pub(super) fn lf_of_run(&self, page: &Page, rows: Range<u64>) -> (Symbol, Range<u64>) {
+        let (entry, offset) = (self.entry(rows.start), rows.start as u16);
+        // A page has no rank for the row after its last, so that last row goes alone.
+        let most = (rows.end - rows.start).min(u64::from(u16::MAX - offset)).max(1);
+        if entry.layout == Layout::RUNS {
+            let group = Group::holding(Page::peel_ref(page), entry.groups, offset);
+            let (code, rank) = group.own_rank(offset);
+            let length = u64::from(group.run_end(offset) - offset).clamp(1, most);
+            let target = entry.target(code) + u64::from(rank);
+            return (Symbol::from_bits(code as u8), target..target + length);
+        }
+        let (symbol, target) = self.lf(page, rows.start);
+        let mut length = 1;
+        for power in (0..=most.ilog2()).rev() {
+            let longer = length + (1 << power);
+            if longer <= most && self.extend(page, symbol, rows.start + longer) == target + longer {
+                length = longer;
+            }
+        }
+        (symbol, target..target + length)
     }
 
     /// One step of backward search: the row at which `symbol` followed by the suffix at `row` would

@@ -27,14 +27,23 @@ pub struct Samples {
 
 enum Values {
     /// The places of the segments are in memory, and are added to the notes as these are read.
-    Noted { notes: Array<u64>, format: NoteFormat, places: Array<TextPosition> },
+    Noted {
+        notes: Array<u64>,
+        format: NoteFormat,
+        places: Array<TextPosition>,
+    },
     Placed(Array<TextPosition>),
 }
 
 impl Samples {
     /// Samples the rows `first + j * step`, where `step` is a power of two.
     /// `resources.memory` is what the index leaves: see [`RankIndex::spare`].
-    pub fn regular(index: &RankIndex, first: u64, step: u64, resources: &Resources) -> Result<Self> {
+    pub fn regular(
+        index: &RankIndex,
+        first: u64,
+        step: u64,
+        resources: &Resources,
+    ) -> Result<Self> {
         Self::measured(index, first, step, resources, |_: Sequence<u64>| Ok(()))
     }
 

@@ -4,11 +4,15 @@
 //! says how long a segment is and which one comes before it in its sequence. Joining the links
 //! gives the whole sequences, and the text position of every splitter.
 
+mod bundles;
 mod join;
 mod link;
 mod measure;
+mod shared_links;
 mod traversals;
 
+#[cfg(test)]
+pub(super) use bundles::link_bundles;
 pub(super) use join::Join;
 pub(super) use link::Link;
 pub use measure::{Measure, Sequence, TextPosition};
@@ -29,8 +33,16 @@ pub fn measure<M: Measure>(
     mut each: impl FnMut(Sequence<M>) -> Result<()>,
 ) -> Result<()> {
     let mut each = |sequence| each(sequence).map(|()| TextPosition::default());
-    let splitters = index.splitters_within(resources);
-    let links = link_rows(index, splitters, resources)?;
+    let links = match bundles::link_bundles(index, resources) {
+        Some(shared) => {
+            let rest = resources.with_memory(resources.memory.saturating_sub(shared.memory()));
+            let spacing = (shared.splitters() >> 16).clamp(16, 4096);
+            let splitters = Splitters::new(shared.splitters(), index.sequences(), spacing);
+            let progress = Progress::start("joining", Some(shared.splitters()));
+            Linking::new(splitters).run(&shared, &rest, &progress)?
+        }
+        None => link_rows(index, index.splitters_within(resources), resources)?,
+    };
     Join { index, wants_places: false, each: &mut each }.run(&links, resources).map(drop)
 }
 

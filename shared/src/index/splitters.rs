@@ -10,23 +10,26 @@ pub struct Splitters {
     heads: u64,
     /// A stretch has `2^shift` positions.
     shift: u32,
+    /// `2^shift - 1` and `64 - shift`, which every step needs.
+    mask: u64,
+    hash_shift: u32,
 }
 
 impl Splitters {
     /// `spacing` is rounded up to a power of two.
     pub fn new(positions: u64, heads: u64, spacing: u64) -> Self {
-        Self { positions, heads, shift: spacing.max(2).next_power_of_two().ilog2() }
+        let shift = spacing.max(2).next_power_of_two().ilog2();
+        Self { positions, heads, shift, mask: (1 << shift) - 1, hash_shift: 64 - shift }
     }
 
     pub fn count(&self) -> u64 {
         self.heads + (self.positions - self.heads).div_ceil(1 << self.shift)
     }
 
-    /// How far past the heads a stretch has its splitter.
+    /// Where in it a stretch has its splitter.
     #[inline(always)]
     fn within(&self, stretch: u64) -> u64 {
-        let hash = stretch.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        stretch << self.shift | hash >> (64 - self.shift)
+        stretch.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.hash_shift
     }
 
     /// The number of the splitter at `position`, if there is one.
@@ -39,7 +42,7 @@ impl Splitters {
     #[inline(always)]
     pub fn past_heads(&self, position: u64) -> Option<u64> {
         let stretch = (position - self.heads) >> self.shift;
-        (self.within(stretch) == position - self.heads).then(|| self.heads + stretch)
+        (self.within(stretch) == (position - self.heads) & self.mask).then(|| self.heads + stretch)
     }
 
     /// Where a splitter is; `None` if the last stretch is too short for its own.
@@ -47,7 +50,7 @@ impl Splitters {
     pub fn position(&self, splitter: u64) -> Option<u64> {
         match splitter.checked_sub(self.heads) {
             None => Some(splitter),
-            Some(stretch) => Some(self.heads + self.within(stretch)),
+            Some(stretch) => Some(self.heads + (stretch << self.shift) + self.within(stretch)),
         }
         .filter(|&position| position < self.positions)
     }

@@ -6,10 +6,10 @@ use super::walk::{Table, TableReader};
 use super::*;
 use crate::cpu::Cpu;
 use crate::dna::alphabet::{Collation, Symbol};
+use crate::dna::digest::SequenceHash;
 use crate::dna::symbols::{Run, RunReader, RunSource, SymbolSource, Symbols, push_run};
 use crate::error::Result;
 use crate::process::resources::Resources;
-use crate::dna::digest::SequenceHash;
 use crate::process::scratch::Scratch;
 
 /// Everything in memory; the tables on disk; the index on disk too.
@@ -162,7 +162,8 @@ fn every_layout_answers_as_plain_counts_do() {
             }
             assert_eq!(index.rows(), rows as u64);
             check_queries(&index, 0, &bwt, [0; 6]);
-            let (mut replay, mut part, mut all) = (index.symbols().unwrap(), Vec::new(), Vec::new());
+            let (mut replay, mut part, mut all) =
+                (index.symbols().unwrap(), Vec::new(), Vec::new());
             while replay.next_runs(&mut part).unwrap() {
                 part.iter().for_each(|&run| push_run(&mut all, run));
             }
@@ -277,5 +278,75 @@ fn rows_that_no_sequence_reaches_are_an_error() {
         let index = index_of(&bwt, Collation::NLast, memory);
         let error = Samples::regular(&index, 1, 4, &resources(memory)).err().unwrap();
         assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");
+        let error = measure(&index, &resources(memory), |_: Sequence<u64>| Ok(())).err().unwrap();
+        assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");
     }
+}
+
+/// The BWT of `copies[i]` copies of each of `sequences`, as runs.
+fn runs_of_copies(sequences: &[Vec<Symbol>], copies: &[u64]) -> Vec<Run> {
+    // Copies that follow each other have neighbouring rows, so each row becomes a run.
+    let ((places, bwt), mut runs) = (sort_suffixes(sequences, Collation::NLast), Vec::new());
+    for (place, symbol) in places.iter().zip(bwt) {
+        push_run(&mut runs, Run::new(symbol, copies[place.sequence as usize]));
+    }
+    runs
+}
+
+#[test]
+fn bundles_measure_what_single_rows_do() {
+    let mut random = Rng::with_seed(6);
+    for round in 0..12 {
+        let letters = [&Symbol::ALL[1..5], &Symbol::ALL[1..], &Symbol::ALL[1..3]][round % 3];
+        let mut sequences = vec![random_symbols(&mut random, letters, 1_500), vec![]];
+        for _ in 0..round {
+            let mut variant = sequences[0].clone();
+            variant[random.usize(..1_500)] = letters[0];
+            variant.drain(random.usize(..700)..random.usize(700..720));
+            sequences.push(variant);
+        }
+        let mut copies: Vec<_> = sequences.iter().map(|_| random.u64(1..200)).collect();
+        copies[0] += 1_000;
+        // One sequence that has no copies and sorts last fills a page of planes.
+        sequences.push(random_symbols(&mut random, &Symbol::ALL[4..], 12_000 * (round % 2)));
+        copies.push(1);
+        let (runs, ample) = (runs_of_copies(&sequences, &copies), resources(1 << 30));
+        let index = index_of_runs(&runs, 1 << 30);
+        let links = segments::link_bundles::<SequenceHash>(&index, &ample);
+        assert!(links.is_some(), "round {round}");
+        assert!(segments::link_bundles::<SequenceHash>(&index, &resources(0)).is_none());
+
+        let (mut bundled, mut single) = (Vec::new(), Vec::new());
+        let parts = |of: Sequence<SequenceHash>| (of.number, of.measure, of.rank);
+        let mut keep = |sequence| {
+            bundled.push(parts(sequence));
+            Ok(())
+        };
+        measure(&index, &ample, &mut keep).unwrap();
+        let keep = |sequence| {
+            single.push(parts(sequence));
+            Ok(())
+        };
+        Samples::measured(&index, 0, 1 << 20, &ample, keep).unwrap();
+        assert!(bundled == single, "round {round}");
+        let hash = |text: &Vec<_>| SequenceHash::of(&text.iter().copied().collect(), 0..text.len());
+        let hashes =
+            sequences.iter().zip(copies).map(|(text, copies)| vec![hash(text); copies as usize]);
+        assert!(bundled.iter().map(|found| found.1).eq(hashes.flatten()));
+    }
+}
+
+#[test]
+fn a_bwt_of_more_than_32_bits_of_rows_is_measured() {
+    let text = random_symbols(&mut Rng::with_seed(7), &Symbol::ALL[1..5], 45_000);
+    let hash = SequenceHash::of(&text.iter().copied().collect(), 0..text.len());
+    let (index, mut seen) = (index_of_runs(&runs_of_copies(&[text], &[100_000]), 1 << 30), 0);
+    assert!(index.rows() > 1 << 32);
+    let check = |sequence: Sequence<SequenceHash>| {
+        assert_eq!((sequence.number, sequence.rank, sequence.measure), (seen, seen, hash));
+        seen += 1;
+        Ok(())
+    };
+    measure(&index, &resources(1 << 30), check).unwrap();
+    assert_eq!(seen, 100_000);
 }

@@ -99,11 +99,13 @@ impl<T: Pod + Sync> Array<T> {
             each(&self.resident().unwrap_or_default()[start..end]);
             return Ok(());
         };
-        let (mut sealed, size) = (vec![0u64; Self::SEALED_BYTES.div_ceil(8)], 1 << Self::BLOCK_SHIFT);
+        let (mut sealed, size) =
+            (vec![0u64; Self::SEALED_BYTES.div_ceil(8)], 1 << Self::BLOCK_SHIFT);
         let sealed = &mut bytemuck::cast_slice_mut(&mut sealed)[..Self::SEALED_BYTES];
         for block in start / size..end.div_ceil(size) {
             file.read_block((block * Self::SEALED_BYTES) as u64, sealed)?;
-            let (items, first) = (bytemuck::cast_slice(&sealed[..size * size_of::<T>()]), block * size);
+            let (items, first) =
+                (bytemuck::cast_slice(&sealed[..size * size_of::<T>()]), block * size);
             each(&items[start.saturating_sub(first)..size.min(end - first)]);
         }
         Ok(())

@@ -100,10 +100,6 @@ impl<'a, T: Pod> Bins<'a, T> {
         self.bins.iter().map(|bin| lock(bin).records).sum()
     }
 
-    pub fn outbox(&self) -> BinWriter<'_, 'a, T> {
-        self.writer()
-    }
-
     pub fn writer(&self) -> BinWriter<'_, 'a, T> {
         let shift = (WRITER_BYTES / size_of::<T>() / self.count().max(1)).clamp(1, 128).ilog2();
         let records = vec![T::zeroed(); self.count() << shift];

@@ -31,8 +31,13 @@ impl Region {
     /// and room that is never touched takes no memory.
     pub fn grow(&mut self, len: usize, limit: usize) -> Result<()> {
         if len > self.len {
-            let len = (len + len / 2).min(limit).max(len);
-            kernel::enlarge(&mut self.map, mapped_size(len)).map_err(|error| refusal(len, &error))?;
+            let mut len = (len + len / 2).min(limit).max(len);
+            // Pages that start small stay small, so huge ones are used from the start if affordable.
+            if limit >= 32 * HUGE_PAGE {
+                len = len.next_multiple_of(HUGE_PAGE);
+            }
+            kernel::enlarge(&mut self.map, mapped_size(len))
+                .map_err(|error| refusal(len, &error))?;
             self.len = len;
             self.ask_for_huge_pages();
         }

@@ -29,7 +29,13 @@ impl<'a, S: SymbolSource> Merged<'a, S> {
         let (rows, holds_runs) =
             ([points.encoding.old_rows, points.encoding.new_rows], old.holds_runs());
         let points = Points { reader: points.reader()?, decoded: Vec::new(), used: 0 };
-        Ok(Self { unread: Some((old, new, points)), as_symbols: None, as_runs: None, holds_runs, rows })
+        Ok(Self {
+            unread: Some((old, new, points)),
+            as_symbols: None,
+            as_runs: None,
+            holds_runs,
+            rows,
+        })
     }
 }
 
@@ -110,7 +116,10 @@ impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
         self.sources[0].cut(length - marked, old)?;
         self.sources[1].cut(marked, new)?;
         assert_eq!(old.len() + new.len(), length, "the marks fit the two BWTs");
-        interleave(Cpu::chosen(), Interleave { old, new, marks: &self.marks, out: &mut self.planes });
+        interleave(
+            Cpu::chosen(),
+            Interleave { old, new, marks: &self.marks, out: &mut self.planes },
+        );
         chunk.clear();
         chunk.extend_from_planes(self.planes.each_ref().map(Vec::as_slice), 0..length);
         Ok(length > 0)
@@ -164,7 +173,8 @@ impl<S: SymbolSource> RunMerge<'_, S> {
                 self.old.pass(old.length(), runs);
                 continue;
             };
-            let (symbol, length) = old.map_or((Symbol::Marker, 0), |old| (old.symbol(), old.length()));
+            let (symbol, length) =
+                old.map_or((Symbol::Marker, 0), |old| (old.symbol(), old.length()));
             // New rows that fall anywhere in an old run of their own symbol only lengthen it.
             let reach = self.old.done + if symbol == new.symbol() { length } else { 0 };
             if point > reach {

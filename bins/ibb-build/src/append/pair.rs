@@ -67,11 +67,9 @@ impl TableReader<Page> for PairReader<'_> {
     }
 
     #[inline(always)]
-    fn request(&self, positions: impl Iterator<Item = u64>, (): &mut ()) {
-        for position in positions {
-            let (side, row) = self.split(position);
-            self.readers[side].prefetch(row);
-        }
+    fn prefetch_item(&self, _: usize, position: u64, (): &()) {
+        let (side, row) = self.split(position);
+        self.readers[side].prefetch(row);
     }
 
     #[inline(always)]

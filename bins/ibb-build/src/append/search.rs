@@ -31,7 +31,8 @@ const PROBES_FOR_EACH_THREAD: u64 = 1024;
 /// `resources.memory` is what the two indexes leave.
 pub fn find_points(pair: &Pair, resources: &Resources) -> Result<InsertionPoints> {
     let (rows, is_resident) = (pair.new.rows(), pair.old.is_resident() && pair.new.is_resident());
-    let sparse = if is_resident { rows / PROBES_FOR_EACH_THREAD / resources.threads as u64 } else { 0 };
+    let sparse =
+        if is_resident { rows / PROBES_FOR_EACH_THREAD / resources.threads as u64 } else { 0 };
     let spacing = sparse.max(LEAST_PROBE_SPACING).next_power_of_two();
     let anchors = Anchors::find(pair, spacing, resources)?;
 
@@ -61,7 +62,8 @@ impl Anchors {
     fn find(pair: &Pair, spacing: u64, resources: &Resources) -> Result<Self> {
         let least = pair.new.rows() / resources.memory.max(1 << 20);
         let splitters = pair.new.splitters_every((spacing / 16).min(1024).max(least));
-        let is_taken: Vec<_> = (0..splitters.count().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let is_taken: Vec<_> =
+            (0..splitters.count().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         let probes = Probes {
             pair,
             starts: pair.new.splitters_every(spacing),

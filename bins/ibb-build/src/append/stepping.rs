@@ -65,7 +65,7 @@ impl<S> Together<'_, S> {
     #[inline(always)]
     fn extend(&self, symbol: Symbol, row: u64) -> u64 {
         let row = self.old.extend(self.old_pages.at(row), symbol, row);
-        self.old_pages.prefetch(row);
+        self.old_pages.prefetch_in_stages(row, 0);
         row
     }
 }
@@ -85,14 +85,25 @@ impl<S: Search> Traversal<Lf> for Together<'_, S> {
     #[inline(always)]
     fn step(&self, next: &Lf, walk: &mut Walk<Bounds>, found: &mut Vec<S::Finding>) -> bool {
         let bounds = walk.state;
-        if !self.search.visit(walk.position, bounds, *next, found) || next.symbol == Symbol::Marker {
+        if !self.search.visit(walk.position, bounds, *next, found) || next.symbol == Symbol::Marker
+        {
             return false;
         }
         let lower = self.extend(next.symbol, bounds.lower);
         let is_exact = bounds.lower == bounds.upper;
         let upper = if is_exact { lower } else { self.extend(next.symbol, bounds.upper) };
-        *walk = Walk { position: next.row, state: Bounds { lower, upper, steps: bounds.steps + 1 } };
+        *walk =
+            Walk { position: next.row, state: Bounds { lower, upper, steps: bounds.steps + 1 } };
         true
+    }
+
+    #[inline(always)]
+    fn look_ahead(&self, walk: &Walk<Bounds>, is_second: bool) {
+        let (Bounds { lower, upper, .. }, stage) = (walk.state, 1 + usize::from(is_second));
+        self.old_pages.prefetch_in_stages(lower, stage);
+        if upper != lower {
+            self.old_pages.prefetch_in_stages(upper, stage);
+        }
     }
 }
 
@@ -147,7 +158,8 @@ impl<S: Search> Traversal<Page> for InTurn<'_, S> {
                 return false;
             }
             bounds.steps += 1;
-            (turn.row, turn.symbol, turn.stage, position) = (row, symbol as u32, AT_LOWER, bounds.lower);
+            (turn.row, turn.symbol, turn.stage, position) =
+                (row, symbol as u32, AT_LOWER, bounds.lower);
         } else if turn.stage == AT_LOWER && bounds.lower != bounds.upper {
             bounds.lower = old.extend(page, symbol, bounds.lower);
             (turn.stage, position) = (AT_UPPER, bounds.upper);

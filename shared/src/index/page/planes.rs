@@ -136,22 +136,12 @@ pub fn encode(
     let (start, half_rows) = (data.len(), layout.half_rows() as usize);
     // Places past the last row read as `A`. Counts that include them are right for every row.
     let mut counts = [0; 6];
-    let next_half = |first: usize, counts: &mut [u64; 6]| {
-        let near = window(symbols, first, rows.end, 64);
-        add_counts(counts, near, 64);
-        if layout == Layout::THREE_PLANES {
-            return HalfLine([near.low, near.high & !near.special, near.special, 0]);
-        }
-        let far = window(symbols, first + 64, rows.end, 48);
-        add_counts(counts, far, 48);
-        HalfLine([near.low, near.high, far.low, far.high])
-    };
     data.reserve(layout.half_lines());
     for first in (rows.start..).step_by(2 * half_rows).take(layout.half_lines() / 2) {
-        let left = next_half(first, &mut counts);
+        let left = encode_half(symbols, first..rows.end, layout, &mut counts);
         let [a, c, g, t, marker, n] = counts;
         let [HalfLine(mut left), HalfLine(mut right)] =
-            [left, next_half(first + half_rows, &mut counts)];
+            [left, encode_half(symbols, first + half_rows..rows.end, layout, &mut counts)];
         if layout == Layout::THREE_PLANES {
             (left[3], right[3]) = (a | c << 16 | g << 32 | t << 48, marker | n << 16);
         } else {
@@ -163,6 +153,24 @@ pub fn encode(
     counts[0] -= (layout.half_lines() * half_rows - rows.len()) as u64;
     let half_lines = layout.half_lines() as u16;
     Entry { targets: counts, start: start as u64, layout, half_lines, groups: 0 }
+}
+
+/// The planes of the half line that `rows` begin with, which it also counts.
+#[inline(always)]
+fn encode_half(
+    symbols: &Symbols,
+    rows: Range<usize>,
+    layout: Layout,
+    counts: &mut [u64; 6],
+) -> HalfLine {
+    let near = window(symbols, rows.start, rows.end, 64);
+    add_counts(counts, near, 64);
+    if layout == Layout::THREE_PLANES {
+        return HalfLine([near.low, near.high & !near.special, near.special, 0]);
+    }
+    let far = window(symbols, rows.start + 64, rows.end, 48);
+    add_counts(counts, far, 48);
+    HalfLine([near.low, near.high, far.low, far.high])
 }
 
 /// `count` symbols from `first` on, with zeros from `end` on.

@@ -9,6 +9,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::entry::{Entry, HalfLine, Layout, code};
+use super::run_kernel::{count_reached, rows_before};
 use crate::dna::alphabet::Symbol;
 use crate::dna::symbols::Run;
 
@@ -47,15 +48,6 @@ pub fn find_group(page: &[HalfLine], groups: u16, offset: u16) -> usize {
     head + GROUP_HALF_LINES * passed.min(usize::from(groups) - 1)
 }
 
-#[inline(always)]
-fn count_reached<const N: usize>(starts: &[u16; N], offset: u16) -> usize {
-    let mut reached = 0u16;
-    for &start in starts {
-        reached = reached.wrapping_add(u16::from(start <= offset));
-    }
-    usize::from(reached)
-}
-
 impl Group {
     #[inline(always)]
     pub fn at(page: &[HalfLine], half_line: usize) -> &Self {
@@ -69,13 +61,20 @@ impl Group {
 
     #[inline(always)]
     fn run_at(&self, offset: u16) -> usize {
-        count_reached(&self.starts, offset).wrapping_sub(1) % GROUP_RUNS
+        let [first, second]: &[[u16; VECTOR]; 2] = bytemuck::cast_ref(&self.starts);
+        (count_reached(first, offset) + count_reached(second, offset)).wrapping_sub(1) % GROUP_RUNS
     }
 
     #[inline(always)]
     fn code_of(&self, run: usize) -> usize {
         let [low, high, special] = self.planes;
         (low >> run & 1 | (high >> run & 1) << 1 | (special >> run & 1) << 2) as usize
+    }
+
+    /// Where the run at `offset` ends, or the greatest offset if that is less.
+    #[inline(always)]
+    pub fn run_end(&self, offset: u16) -> u16 {
+        self.bounds()[self.run_at(offset) + 1]
     }
 
     /// The code at `offset`, and how often it occurs in the page before.
@@ -87,22 +86,10 @@ impl Group {
 
     #[inline(always)]
     pub fn rank(&self, code: usize, offset: u16) -> u16 {
-        let agreeing = |plane: usize| self.planes[plane] ^ (code as u32 >> plane & 1).wrapping_sub(1);
+        let agreeing =
+            |plane: usize| self.planes[plane] ^ (code as u32 >> plane & 1).wrapping_sub(1);
         let matches = agreeing(0) & agreeing(1) & agreeing(2);
-        let (bounds, mut sums) = (self.bounds(), [0u16; VECTOR]);
-        for first in [0, VECTOR] {
-            let matches = (matches >> first) as u16;
-            for (run, sum) in sums.iter_mut().enumerate() {
-                let (start, end) = (bounds[first + run], bounds[first + run + 1]);
-                let before = end.min(offset).saturating_sub(start);
-                *sum = sum.wrapping_add(if matches & 1 << run != 0 { before } else { 0 });
-            }
-        }
-        let mut rank = self.earlier[code & 7];
-        for sum in sums {
-            rank = rank.wrapping_add(sum);
-        }
-        rank
+        self.earlier[code & 7].wrapping_add(rows_before(self.bounds(), matches, offset))
     }
 
     /// The starts of the runs, followed by the end of the last.
@@ -147,7 +134,8 @@ pub fn decode(page: &[HalfLine], groups: u16, offsets: Range<usize>, mut each: i
         return;
     }
     let mut half_line = find_group(page, groups, offsets.start as u16);
-    let (mut run, mut start) = (Group::at(page, half_line).run_at(offsets.start as u16), offsets.start);
+    let (mut run, mut start) =
+        (Group::at(page, half_line).run_at(offsets.start as u16), offsets.start);
     // A bound of 65,535 may be that of a run or of the filling, so the last row is looked up.
     let whole = offsets.end.min(usize::from(u16::MAX));
     while start < whole {

@@ -150,14 +150,16 @@ pub fn resolve(
             for first in (worker * AT_ONCE..notes.len()).step_by((workers * AT_ONCE) as usize) {
                 for index in first..notes.len().min(first + AT_ONCE) {
                     let item = *reader.get(index)?;
-                    writer.push((format.segment(item) >> shift) as usize, &Entry { index, item })?;
+                    writer
+                        .push((format.segment(item) >> shift) as usize, &Entry { index, item })?;
                 }
             }
             writer.flush()
         })?;
         scatter(notes.len(), notes.len(), &half, |put| {
             (0..workers).into_par_iter().try_for_each(|worker| {
-                let mut reader = places.reader_of(1 << (shift - Array::<TextPosition>::BLOCK_SHIFT))?;
+                let mut reader =
+                    places.reader_of(1 << (shift - Array::<TextPosition>::BLOCK_SHIFT))?;
                 let (mut taken, mut samples) = (Vec::new(), Vec::new());
                 for stretch in (worker..stretches).step_by(workers as usize) {
                     while bins.take(stretch as usize, &mut taken)? {

@@ -44,7 +44,8 @@ impl<M: Measure> Join<'_, M> {
         resources: &Resources,
         progress: &Progress,
     ) -> Result<Array<TextPosition>> {
-        let (resources, heads, count) = (links.spare(resources), self.index.sequences(), links.len());
+        let (resources, heads, count) =
+            (links.spare(resources), self.index.sequences(), links.len());
         let few = (resources.memory / 4 / size_of::<Link<M>>() as u64).clamp(16, FEW_LINKS);
         if count - heads <= few {
             return self.follow(links, &resources);
@@ -63,7 +64,11 @@ impl<M: Measure> Join<'_, M> {
     }
 
     /// Follows the list from each head, on one thread.
-    fn follow(&mut self, links: &Array<Link<M>>, resources: &Resources) -> Result<Array<TextPosition>> {
+    fn follow(
+        &mut self,
+        links: &Array<Link<M>>,
+        resources: &Resources,
+    ) -> Result<Array<TextPosition>> {
         let (heads, count, mut reader) = (self.index.sequences(), links.len(), links.reader()?);
         let inner = (heads..count).map(|splitter| reader.get(splitter).copied());
         let inner = inner.collect::<Result<Vec<_>>>()?;
@@ -76,14 +81,13 @@ impl<M: Measure> Join<'_, M> {
                     let Next::Position(splitter) = link.next() else { return None };
                     Some((splitter, inner[(splitter - heads) as usize]))
                 });
-                let mut sequence = Sequence { number, measure: M::zeroed(), weight: M::zeroed(), rank: 0 };
+                let mut sequence = Sequence { number, measure: M::zeroed(), rank: 0 };
                 for (_, link) in list.clone() {
                     sequence.measure = { link.measure }.then(sequence.measure);
                     if let Next::Marker(rank) = link.next() {
                         sequence.rank = rank;
                     }
                 }
-                sequence.weight = sequence.measure;
                 letters += sequence.measure.letters();
                 let mut place = (self.each)(sequence)?;
                 for (splitter, link) in list.take_while(|_| self.wants_places) {

@@ -55,7 +55,6 @@ impl Measure for SequenceHash {
 pub struct Sequence<M> {
     pub number: u64,
     pub measure: M,
-    pub weight: M,
     /// The rank of its marker in the BWT, which is its place when all sequences are sorted.
     pub rank: u64,
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::table::{BATCH, Table, TableReader};
+use super::table::{BATCH, Table};
 use super::traversal::{FINDINGS, Job, Traversal};
 use crate::cpu::Cpu;
 use crate::error::Result;
@@ -43,16 +43,21 @@ pub fn run<T: Table, U: Traversal<T::Item>>(job: &Job<'_, T, U>) -> Result<()> {
                         let (walks, batch) = &mut batches[turn % BATCHES];
                         steps += walks.len() as u64;
                         let mut ended = job.step(&reader, batch, walks, &mut found);
-                        while let Some(last) = ended.checked_ilog2() {
-                            walks.swap_remove(last as usize);
-                            ended ^= 1 << last;
+                        while let Some(at) = ended.checked_ilog2() {
+                            walks.swap_remove(at as usize);
+                            ended ^= 1 << at;
                         }
                         while walks.len() < width
                             && let Some(walk) = waiting.pop()
                         {
                             walks.push(walk);
                         }
-                        reader.request(walks.iter().map(|walk| walk.position), batch);
+                        job.prepare(&reader, batch, walks);
+                        for (later, is_second) in [(BATCHES - 1, false), (1, true)] {
+                            for walk in &batches[(turn + later) % BATCHES].0 {
+                                job.traversal.look_ahead(walk, is_second);
+                            }
+                        }
                     }
                 },
             );

@@ -120,7 +120,7 @@ impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
             let mut staying = 0;
             for first in (0..walks.len()).step_by(BATCH) {
                 let end = walks.len().min(first + BATCH);
-                reader.request(walks[first..end].iter().map(|walk| walk.position), &mut batch);
+                job.prepare(reader, &mut batch, &walks[first..end]);
                 let ended = job.step(reader, &mut batch, &mut walks[first..end], found);
                 for at in (first..end).filter(|at| ended >> (at - first) & 1 == 0) {
                     let (walk, needed) = (walks[at], (walks[at].position >> *shift) as usize);
@@ -152,7 +152,7 @@ impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
             let mut ended = 0;
             while ended == 0 {
                 reader.load(walk[0].position)?;
-                reader.request(std::iter::once(walk[0].position), &mut batch);
+                job.prepare(reader, &mut batch, walk);
                 ended = job.step(reader, &mut batch, walk, found);
                 steps += 1;
                 if found.len() >= FINDINGS {

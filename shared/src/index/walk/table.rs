@@ -35,14 +35,18 @@ pub trait TableReader<Item: ?Sized> {
     /// Reads the block with `position` from the file, unless it is in memory.
     fn load(&mut self, position: u64) -> Result<()>;
 
-    /// Prefetches the items of at most [`BATCH`] positions, whose blocks are loaded.
-    fn request(&self, positions: impl Iterator<Item = u64>, batch: &mut Self::Batch);
+    /// Takes note of at most [`BATCH`] positions, whose blocks are loaded.
+    #[inline(always)]
+    fn request(&self, _positions: impl Iterator<Item = u64>, _batch: &mut Self::Batch) {}
+
+    /// Prefetches for `position`, which came at place `at` of the request.
+    fn prefetch_item(&self, at: usize, position: u64, batch: &Self::Batch);
 
     /// Works out the items, if they are not stored as they are.
     #[inline(always)]
     fn answer(&self, _batch: &mut Self::Batch) {}
 
-    /// The item of `position`, which came at place `at` of the request.
+    /// The item of that position.
     fn item<'a>(&'a self, at: usize, position: u64, batch: &'a Self::Batch) -> &'a Item;
 }
 
@@ -74,10 +78,8 @@ impl<T: Pod + Sync> TableReader<T> for Reader<'_, T> {
     }
 
     #[inline(always)]
-    fn request(&self, indexes: impl Iterator<Item = u64>, (): &mut ()) {
-        for index in indexes {
-            self.prefetch(index);
-        }
+    fn prefetch_item(&self, _: usize, index: u64, (): &()) {
+        self.prefetch(index);
     }
 
     #[inline(always)]

@@ -33,8 +33,17 @@ pub trait Traversal<Item: ?Sized>: Sync {
 
     /// Takes one step on the item at the walk's position; `false` ends the walk.
     /// Mark it `#[inline(always)]`, so that it is compiled for each instruction set.
-    fn step(&self, item: &Item, walk: &mut Walk<Self::State>, found: &mut Vec<Self::Finding>)
-    -> bool;
+    fn step(
+        &self,
+        item: &Item,
+        walk: &mut Walk<Self::State>,
+        found: &mut Vec<Self::Finding>,
+    ) -> bool;
+
+    /// Prefetches what the next step will read besides its item. Between two steps in memory this
+    /// is called twice, a while apart, so that the second call may use what the first has asked for.
+    #[inline(always)]
+    fn look_ahead(&self, _walk: &Walk<Self::State>, _is_second: bool) {}
 }
 
 pub struct Job<'a, T: Table, U: Traversal<T::Item>> {
@@ -46,8 +55,24 @@ pub struct Job<'a, T: Table, U: Traversal<T::Item>> {
 }
 
 impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
-    /// Takes one step of the walks whose positions `batch` has requested. Returns a bit for each
-    /// walk that has ended.
+    /// Requests and prefetches the items of `walks`.
+    #[inline(always)]
+    pub fn prepare<R: TableReader<T::Item>>(
+        &self,
+        reader: &R,
+        batch: &mut R::Batch,
+        walks: &[Walk<U::State>],
+    ) {
+        reader.request(walks.iter().map(|walk| walk.position), batch);
+        // A prefetch holds up later instructions until its address is translated. Only in a loop of
+        // their own do enough of them overlap.
+        for (at, walk) in walks.iter().enumerate() {
+            reader.prefetch_item(at, walk.position, batch);
+        }
+    }
+
+    /// Takes one step of the walks that `batch` was prepared for. Returns a bit for each that has
+    /// ended.
     #[inline(always)]
     pub fn step<R: TableReader<T::Item>>(
         &self,
@@ -57,7 +82,13 @@ impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
         found: &mut Vec<U::Finding>,
     ) -> u32 {
         reader.answer(batch);
-        step_each(self.traversal, reader, batch, walks, found)
+        let (traversal, mut ended) = (self.traversal, 0);
+        for (at, walk) in walks.iter_mut().enumerate() {
+            if !traversal.step(reader.item(at, walk.position, batch), walk, found) {
+                ended |= 1 << at;
+            }
+        }
+        ended
     }
 
     /// Hands over what a thread has gathered.
@@ -69,22 +100,4 @@ impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
         }
         Ok(())
     }
-}
-
-/// Apart from its caller, so that the compiler knows that the steps do not change the traversal.
-#[inline(always)]
-fn step_each<Item: ?Sized, U: Traversal<Item>, R: TableReader<Item>>(
-    traversal: &U,
-    reader: &R,
-    batch: &R::Batch,
-    walks: &mut [Walk<U::State>],
-    found: &mut Vec<U::Finding>,
-) -> u32 {
-    let mut ended = 0;
-    for (at, walk) in walks.iter_mut().enumerate() {
-        if !traversal.step(reader.item(at, walk.position, batch), walk, found) {
-            ended |= 1 << at;
-        }
-    }
-    ended
 }
