@@ -1,7 +1,8 @@
 //! Runs numbered tasks on all threads, each thread with one state and one task at a time.
 //!
 //! Rayon's own iterators may start a second task on a thread that waits inside the first, so their
-//! memory has no bound. These functions have one.
+//! memory has no bound. These functions have one. A task must not call them again, since they
+//! wait for every thread.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
