@@ -1,8 +1,9 @@
 //! The digest of a collection of sequences, specified in `docs/formats.md`.
 //!
 //! `ibb-prep` computes it from the input and `ibb-inspect` from the BWT, so their agreement says
-//! that the BWT is that of the input. Both levels are polynomials, which can be evaluated in
-//! pieces and in any order. It guards against faults, not against forgery.
+//! that the BWT is that of the input. A sequence's hash is a polynomial of its letters, and the digest
+//! a polynomial of the hashes, so threads can work on parts and join their results. It guards
+//! against faults, not against forgery.
 
 use std::ops::Range;
 
@@ -18,7 +19,7 @@ const WEIGHTS: [u64; 3] = [0x043f_6a88_85a3_08d3, 0x1319_8a2e_0370_7344, 0x0409_
 /// The variable of the polynomial over sequences.
 const SEQUENCE_RADIX: u64 = 0x082e_fa98_ec4e_6c89;
 
-/// `x * 2^64`: the form in which a factor of [`reduce`] comes out unscaled.
+/// `x * 2^64`. Multiplying by this and then calling [`reduce`] multiplies by `x`.
 const fn scaled(x: u64) -> u128 {
     ((x as u128) << 64) % PRIME as u128
 }

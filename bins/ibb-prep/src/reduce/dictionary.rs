@@ -178,8 +178,8 @@ impl Dictionary {
     pub fn find(&self, mut slot: usize, hash: u64, name: &[u64]) -> Result<PieceId, usize> {
         while self.slots[slot] != 0 {
             let stored = &self.names[self.slots[slot] as u32 as usize..];
-            let letters = stored[1..].iter().zip(&name[1..]);
-            if (stored[0] ^ name[0]) >> 31 == 0 && letters.into_iter().all(|(a, b)| a == b) {
+            let mut letters = stored[1..].iter().zip(&name[1..]);
+            if (stored[0] ^ name[0]) >> 31 == 0 && letters.all(|(a, b)| a == b) {
                 return Ok(PieceId(stored[0] as u32));
             }
             slot = self.probe(self.after(slot), hash);
