@@ -189,7 +189,7 @@ fn least_budget<T>(mut budget: u64, attempt: impl Fn(u64) -> Option<T>) -> (T, u
 fn restore_memory(header: &StoreHeader) -> u64 {
     let is_merged =
         header.reduced_counts[..Symbol::N as usize] != header.manifest.counts[..Symbol::N as usize];
-    if is_merged { 9 * header.reduced().rows() + LEAST_INDEX_MEMORY } else { 0 }
+    if is_merged { 9 * header.reduced().rows() + 4 * header.words + LEAST_INDEX_MEMORY } else { 0 }
 }
 
 /// What one text of a store needs, in bytes, with the threads of this process.

@@ -15,7 +15,7 @@ use ibb_shared::process::input::Input;
 use ibb_shared::process::report::{self, Progress};
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::{interrupt, size};
-use ibb_shared::{failure, presets, usage};
+use ibb_shared::{failure, usage};
 
 use crate::buckets::keys::{Level, Routing};
 use crate::buckets::stream::BucketStream;
@@ -109,10 +109,8 @@ impl Build<'_> {
             self;
         scratch.expect(BuildEstimate::of(&header).scratch / cluster.count() as u64);
         let width = if plan.wide_words { Width::Wide } else { Width::Narrow };
-        // Only a preset's reference is large, and only the leader's output has a share for it.
-        let keeps_reference =
-            cluster.is_leader() && presets::joins_records(&header.manifest.settings);
-        let attachments = if keeps_reference {
+        // Only the leader has an output, whose share of the budget covers the attachments.
+        let attachments = if cluster.is_leader() {
             Attachments::within(scratch, Attachments::share_of(*memory))
         } else {
             Attachments::new(scratch)

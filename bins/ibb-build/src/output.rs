@@ -13,7 +13,7 @@ mod paths;
 
 use ibb_shared::dna::symbols::SymbolSource;
 use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
+use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::bwt::{self, Format};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::StoreHeader;
@@ -101,7 +101,9 @@ impl Destination {
         let has_reference = presets::joins_records(&header.manifest.settings);
         let reference =
             if has_reference { Attachments::share_of(budget).min(header.input[1] / 4) } else { 0 };
-        own + reference + restore::memory_wanted(header, budget)
+        let restoring = restore::memory_wanted(header, budget);
+        let weights = Attachments::limit(Attachment::Weights, Attachments::share_of(budget));
+        own + reference + restoring + if restoring > 0 { weights.min(4 * header.words) } else { 0 }
     }
 
     /// Takes in one text's BWT while the engine delivers it, within [`Self::memory_wanted`].

@@ -33,7 +33,11 @@ pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
         // SAFETY: this advice changes no contents, and only fails where nothing is mapped, so it is
         // harmless even if the array has moved or gone by then.
         rayon::spawn(move || unsafe {
-            libc::madvise(ptr::without_provenance_mut(address), HUGE_PAGE, libc::MADV_POPULATE_WRITE);
+            libc::madvise(
+                ptr::without_provenance_mut(address),
+                HUGE_PAGE,
+                libc::MADV_POPULATE_WRITE,
+            );
         });
     }
 }

@@ -25,7 +25,7 @@ use std::process::ExitCode;
 use std::rc::Rc;
 
 use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
+use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::store::{StoreHeader, StoreWriter};
 use ibb_shared::presets::reference::ReferenceReader;
 use ibb_shared::process::output::{Content, Output, refuse_overwrite};
@@ -81,10 +81,15 @@ struct Job<'a> {
 impl Job<'_> {
     fn store_sequences(&self, output: &mut Output) -> Result<([u64; 2], ReadCounts)> {
         let Self { input, settings, cutting } = self;
-        let mut attachments = Attachments::new(&input.resources.scratch);
+        let share = Attachments::share_of(input.resources.memory);
+        let mut attachments = Attachments::within(&input.resources.scratch, share);
         let (gathered, counts) = input.sequences(settings, &mut attachments)?;
+        let budget = input.budget.without(
+            Attachments::limit(Attachment::Weights, share).min(input.budget.total as u64 / 16)
+                as usize,
+        );
         let (mut header, words) =
-            gathered.into_words(settings, cutting, input.budget, &mut attachments)?;
+            gathered.into_words(settings, cutting, &budget, &mut attachments)?;
         // A second strand that the user did not ask for is not theirs to be counted.
         if settings.preset.is_some() {
             header.input = [counts.sequences, counts.bases];

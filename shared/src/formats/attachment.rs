@@ -10,7 +10,7 @@ use crate::process::scratch::Scratch;
 use crate::spill::Spool;
 
 const FRAME_BYTES: u64 = 1 << 18;
-const SPOOL_MEMORY: usize = 1 << 19;
+const SPOOL_MEMORY: u64 = 1 << 19;
 
 /// The discriminant is the kind of the frames that carry the attachment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,7 +33,7 @@ pub enum Attachment {
 /// The attachments of one file, kept in temporary files when they are large.
 pub struct Attachments {
     scratch: Scratch,
-    bases_memory: usize,
+    memory: u64,
     spools: BTreeMap<Attachment, Spool>,
 }
 
@@ -42,13 +42,9 @@ impl Attachments {
         Self::within(scratch, 0)
     }
 
-    /// [`Attachment::Bases`], the only large one, may take `memory` before it goes to a file.
+    /// The bases may take `memory` before they go to a file, and the weights a quarter as much.
     pub fn within(scratch: &Scratch, memory: u64) -> Self {
-        Self {
-            scratch: scratch.clone(),
-            bases_memory: SPOOL_MEMORY.max(memory as usize),
-            spools: BTreeMap::new(),
-        }
+        Self { scratch: scratch.clone(), memory, spools: BTreeMap::new() }
     }
 
     /// What is worth giving to [`Self::within`]. A larger reference is read only once more, and its
@@ -57,12 +53,21 @@ impl Attachments {
         (budget / 8).min(256 << 20)
     }
 
-    /// The bytes of that share which are in use.
+    /// The most that one attachment keeps in memory, given the memory of [`Self::within`].
+    pub fn limit(attachment: Attachment, memory: u64) -> u64 {
+        SPOOL_MEMORY.max(match attachment {
+            Attachment::Bases => memory,
+            Attachment::Weights => memory / 4,
+            _ => 0,
+        })
+    }
+
+    /// The bytes that are in memory.
     pub fn memory(&self) -> u64 {
-        self.get(Attachment::Bases)
-            .map(Spool::len)
-            .filter(|&bytes| bytes <= self.bases_memory as u64)
-            .unwrap_or(0)
+        let held = |(&attachment, spool): (&Attachment, &Spool)| {
+            Some(spool.len()).filter(|&bytes| bytes <= Self::limit(attachment, self.memory))
+        };
+        self.spools.iter().filter_map(held).sum()
     }
 
     pub fn get(&self, attachment: Attachment) -> Option<&Spool> {
@@ -71,7 +76,7 @@ impl Attachments {
 
     /// The spool to append to, which starts empty.
     pub fn entry(&mut self, attachment: Attachment) -> &mut Spool {
-        let memory = if attachment == Attachment::Bases { self.bases_memory } else { SPOOL_MEMORY };
+        let memory = Self::limit(attachment, self.memory) as usize;
         self.spools.entry(attachment).or_insert_with(|| Spool::new(&self.scratch, memory))
     }
 

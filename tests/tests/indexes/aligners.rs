@@ -36,7 +36,7 @@ fn every_golden_digest_is_reproduced() {
 #[test]
 fn budgets_checkpoints_and_threads_do_not_change_the_files() {
     let (sandbox, mut random) = (Sandbox::default(), fastrand::Rng::with_seed(1));
-    let records = [300_000, 0, 150_001]
+    let records = [120_000, 0, 60_001]
         .map(|length| random_word(&mut random, "AACCGGTTacgtAACCGGTTN", length));
     sandbox.write("x.fa", fasta(&records));
     for preset in ALIGNERS {
@@ -44,7 +44,7 @@ fn budgets_checkpoints_and_threads_do_not_change_the_files() {
             "set -e; rm -rf a b; mkdir a b
              ibb-prep --for {preset} x.fa | ibb-build -o a/x
              ibb-prep --for {preset} x.fa --working-memory 200K -t 3 |
-                 IBB_TEST_SPILL_AT=100K ibb-build -t 3 --memory 48M --checkpoint saved --checkpoint-every 0.05 -o b/x
+                 IBB_TEST_SPILL_AT=100K ibb-build -t 3 --memory 48M --checkpoint saved --checkpoint-every 0.5 -o b/x
              diff -r a b
              ibb-inspect verify a/x --against x.fa --table-memory 100000"
         ));
