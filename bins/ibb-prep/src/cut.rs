@@ -45,7 +45,6 @@ pub struct CutOptions {
 
 impl CutOptions {
     /// Whether gaps may be shortened and equal words merged.
-
     pub fn allows_reduction(&self) -> bool {
         self.threshold.is_none() && self.cut != When::Never
     }

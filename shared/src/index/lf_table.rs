@@ -137,8 +137,8 @@ impl LfBatch {
     fn answer_from_planes(&mut self, view: PageView<'_>) {
         let (count, lines) = (self.count.min(BATCH), view.data.as_chunks::<2>().0);
         let mut halves = [HalfLine::default(); BATCH];
-        for at in 0..count {
-            halves[at] = view.data[self.halves[at]];
+        for (half, &number) in halves.iter_mut().zip(&self.halves[..count]) {
+            *half = view.data[number];
         }
         let (mut codes, mut slots, mut beyond) = ([0; BATCH], [0; BATCH], [0; BATCH]);
         for at in 0..BATCH {

@@ -29,8 +29,14 @@ impl Rereadable {
         if input.size().is_some() {
             return Ok(Self { start: input.file.stream_position()?, input });
         }
-        let mut copy =
-            tempfile::tempfile_in(scratch.path()).map_err(|error| scratch.explain(&error))?;
+        let copy = tempfile::tempfile_in(scratch.path());
+        // A few patterns from a pipe must not need a folder to write to.
+        #[cfg(target_os = "linux")]
+        let copy = copy.or_else(|error| {
+            let flags = rustix::fs::MemfdFlags::CLOEXEC;
+            rustix::fs::memfd_create("ibb-input", flags).map(File::from).or(Err(error))
+        });
+        let mut copy = copy.map_err(|error| scratch.explain(&error))?;
         let mut bytes = vec![0; 1 << 16];
         loop {
             match input.file.read(&mut bytes) {

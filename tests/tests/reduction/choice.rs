@@ -33,9 +33,9 @@ fn haplotypes_are_merged() {
 fn the_choice_follows_the_stream_there_and_back() {
     let mut random = Rng::with_seed(2);
     let early = "IBB_TEST_JUDGE=100000 IBB_TEST_BATCH=20000";
-    let mut records = haplotypes(&mut random, "ACCGGT", 50_000, 16);
+    let mut records = haplotypes(&mut random, "ACCGGT", 30_000, 30);
     assert!(share_built(early, &records) < 0.2);
-    records.extend((0..16).map(|_| random_word(&mut random, "ACGT", 100_000)));
+    records.extend((0..8).map(|_| random_word(&mut random, "ACGT", 100_000)));
     assert!(share_built(early, &records) > 0.99);
 }
 

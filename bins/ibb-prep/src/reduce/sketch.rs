@@ -22,8 +22,8 @@ const WINDOW: usize = 128;
 const MOST_WINDOWS: usize = 1 << 13;
 
 /// Merging begins when at most this share of the text is new, and ends when more than that is.
-const BEGIN_AT: f64 = 0.22;
-const END_AT: f64 = 0.6;
+const BEGIN_AT: f64 = 0.12;
+const END_AT: f64 = 0.25;
 /// A shorter text is quick to build in any case.
 const LEAST_LETTERS: u64 = 1 << 22;
 /// Until a text is this long, the verdict waits for its end.

@@ -86,7 +86,7 @@ pub fn count_slot(layout: Layout, code: u64) -> u64 {
 #[inline(always)]
 pub fn count_at(line: &[HalfLine; 2], slot: u64) -> u16 {
     // The slots are numbered from the low end of each word.
-    let slot = slot as usize % 32 ^ if cfg!(target_endian = "big") { 3 } else { 0 };
+    let slot = (slot as usize % 32) ^ if cfg!(target_endian = "big") { 3 } else { 0 };
     bytemuck::cast_ref::<_, [u16; 32]>(line)[slot]
 }
 
@@ -200,8 +200,9 @@ pub fn decode(page: &[HalfLine], layout: Layout, offsets: Range<usize>, to: &mut
             to.push_planes(planes.map(|plane| plane >> (start - first)), end - start);
         }
     };
-    for half in offsets.start / half_rows..offsets.end.div_ceil(half_rows) {
-        let (HalfLine([low, high, third, fourth]), first) = (page[half], half * half_rows);
+    let halves = offsets.start / half_rows..offsets.end.div_ceil(half_rows);
+    for (half, &HalfLine([low, high, third, fourth])) in halves.clone().zip(&page[halves]) {
+        let first = half * half_rows;
         if layout == Layout::THREE_PLANES {
             push(Planes { low, high: high | (low & third), special: third }, first, 64);
         } else {

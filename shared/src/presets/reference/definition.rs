@@ -36,9 +36,11 @@ pub struct Reference {
     pub can_choose_shift: bool,
     pub describer: fn(&Scratch) -> Box<dyn Describer>,
     pub format: fn(Choices) -> Box<dyn IndexFormat>,
-    /// The format of existing files, with the options that their headers state.
-    pub stored_format: fn(&[StoredFile], bool) -> Result<Box<dyn IndexFormat>>,
+    pub stored_format: ReadFormat,
 }
+
+/// The format of existing files, small or large, with the options that their headers state.
+pub type ReadFormat = fn(files: &[StoredFile], is_large: bool) -> Result<Box<dyn IndexFormat>>;
 
 impl Reference {
     pub fn suffixes(&self, is_large: bool) -> &'static [&'static str] {
