@@ -2,6 +2,7 @@
 //! sequences, which BWT it needs, and how its files are written and read back. The programs ask
 //! the [`Preset`] and know no tool themselves, so a new one is a module and a line in [`ALL`].
 
+pub(crate) mod advice;
 mod bowtie2;
 mod bwa;
 mod bwa_mem2;

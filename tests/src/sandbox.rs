@@ -18,7 +18,8 @@ pub fn programs() -> &'static Path {
         let this_test = env::current_exe().unwrap();
         let folder = this_test.ancestors().nth(2).unwrap();
         let mut build = Command::new(env!("CARGO"));
-        build.args(["build", "--quiet", "--workspace", "--bins"]);
+        // `--examples` brings in the tests' dependencies, so the libraries need no second build.
+        build.args(["build", "--quiet", "--workspace", "--bins", "--examples"]);
         build.args(folder.ends_with("release").then_some("--release"));
         build.args(with_mpi().then_some("--features=ibb-build/mpi"));
         assert!(build.current_dir(env!("CARGO_MANIFEST_DIR")).status().unwrap().success());

@@ -147,5 +147,7 @@ fn the_layout_check_finds_circles_through_re_exports_and_crowded_folders() {
         sandbox.write("shared/src/a/b.rs", format!("{code} {harmless}"));
         sandbox.refused(&check, 1, &["circle", "b.rs uses", user]);
     }
+    sandbox.write("shared/src/a/b.rs", r#"const ADVICE: &str = "use --for bwa";"#);
+    sandbox.refused(&check, 1, &["b.rs names a preset"]);
     sandbox.refused(&format!("touch shared/src/{{1..14}}.rs; {check}"), 1, &["has 17 files"]);
 }

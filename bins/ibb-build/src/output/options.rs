@@ -25,7 +25,7 @@ pub struct OutputOptions {
     pub(super) append: Option<PathBuf>,
 
     /// Sample one suffix-array row in 2^S [default: as the tool of --for does]
-    #[arg(long, visible_alias = "ssa-shift", value_name = "S", value_parser = clap::value_parser!(u32).range(0..=30))]
+    #[arg(long, alias = "ssa-shift", value_name = "S", value_parser = clap::value_parser!(u32).range(0..=30))]
     pub(super) sa_shift: Option<u32>,
 
     /// Write the large form of an index that has two [default: by the size of the input]

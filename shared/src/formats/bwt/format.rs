@@ -5,6 +5,7 @@ use std::path::Path;
 use crate::dna::alphabet::Collation;
 use crate::error::Result;
 use crate::failure;
+use crate::presets::advice::SORTS_N_BEFORE_T;
 use crate::process::output::Content;
 use crate::process::{escape, report};
 use crate::settings::spelling;
@@ -65,12 +66,13 @@ impl Format {
             None => Ok(()),
             Some(Collation::NBeforeT) => Err(failure!(
                 "the sequences have N, which the npy format sorts before T, and they were not \
-                 prepared for that; run: ibb-prep --for fmlrc2 FILE... | ibb-build -o comp_msbwt.npy"
+                 prepared for that; run: ibb-prep --for {SORTS_N_BEFORE_T} FILE... | ibb-build -o \
+                 comp_msbwt.npy"
             )),
             Some(Collation::NLast) => Err(failure!(
-                "the sequences have N and were prepared for fmlrc2, which sorts it before T, but \
-                 the {0} format sorts it last; use --format npy or ibb, or run: ibb-prep FILE... | \
-                 ibb-build --format {0}",
+                "the sequences have N and were prepared for {SORTS_N_BEFORE_T}, which sorts it \
+                 before T, but the {0} format sorts it last; use --format npy or ibb, or run: \
+                 ibb-prep FILE... | ibb-build --format {0}",
                 spelling(&self)
             )),
         }
