@@ -76,7 +76,13 @@ fn permuted_lcp(text: &[u8], rows: &[i32], threads: usize) -> Result<Vec<i32>, S
     // SAFETY: all three hold as many items, and `rows` is the suffix array of `text`.
     succeeded(unsafe {
         let compute = libsais_sys::libsais::libsais_plcp_gsa_omp;
-        compute(text.as_ptr(), rows.as_ptr(), values.as_mut_ptr(), rows.len() as i32, threads as i32)
+        compute(
+            text.as_ptr(),
+            rows.as_ptr(),
+            values.as_mut_ptr(),
+            rows.len() as i32,
+            threads as i32,
+        )
     })?;
     Ok(values)
 }
