@@ -56,7 +56,7 @@ pub fn walk_to_landmarks(
 ) -> Result<Vec<Arrival>> {
     let arrivals = Mutex::new(Vec::with_capacity(rows.len()));
     let (traversal, progress) = (ToLandmarks { sampling, rows }, Progress::start("locating", None));
-    walk::run(&index.lf_table(), &traversal, resources, &progress, &|found| {
+    walk::follow_lf(index, &traversal, resources, &progress, &|found| {
         arrivals.lock().expect("a panic ends the program").extend_from_slice(found);
         Ok(())
     })?;

@@ -27,7 +27,8 @@ impl Layout {
         resources: &Resources,
         mut each: impl FnMut(u64, Range<u64>),
     ) -> Result<Self> {
-        let (splitters, mut start) = (index.splitters(), 0);
+        let (splitters, mut start) =
+            (index.splitters_within(&resources.with_memory(resources.memory / 2)), 0);
         let positions = index::place(index, &splitters, resources, |sequence| {
             let end = start + sequence.measure;
             each(sequence.number, start..end);

@@ -79,7 +79,7 @@ impl Text {
         let for_words = if bytes <= most_kept { bytes } else { half.memory.min(bytes - 1) };
         let words =
             spill::scatter(word_count, most_entries, &half.with_memory(for_words), |put| {
-                walk::run(&index.lf_table(), &traversal, &half, &progress, put)
+                walk::follow_lf(index, &traversal, &half, &progress, put)
             })?;
         Ok(Self { words, word_count, parts })
     }

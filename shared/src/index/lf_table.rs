@@ -1,4 +1,4 @@
-//! The index as a table of LF values, for walks that need nothing else. This is the fast path.
+//! The index as a table of LF values, for walks that take their rows in no order.
 //!
 //! One LF query is a chain of some forty dependent instructions, of which a processor overlaps
 //! only one or two. So a batch of rows goes through the query together, one short loop for each

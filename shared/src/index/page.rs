@@ -28,7 +28,8 @@ impl Page {
     pub(super) fn own_rank(&self, entry: &Entry, offset: u16) -> (usize, u16) {
         match entry.layout {
             Layout::RUNS => runs::Group::holding(&self.0, entry.groups, offset).own_rank(offset),
-            layout => planes::own_rank(&self.0, layout, offset),
+            Layout::TWO_PLANES => planes::own_rank_in_two(&self.0, offset),
+            _ => planes::own_rank(&self.0, Layout::THREE_PLANES, offset),
         }
     }
 

@@ -8,6 +8,7 @@ use super::page::runs::find_group;
 use super::page::{Encoder, Entry, HalfLine, Layout, Page, ROWS};
 use super::walk::{Table, TableReader};
 use crate::cpu::{prefetch, prefetch_far};
+use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::failure;
 use crate::process::resources::Resources;
@@ -56,7 +57,7 @@ impl Pages {
     }
 
     /// All pages, if they are in memory.
-    #[inline]
+    #[inline(always)]
     pub fn resident(&self) -> Option<PageView<'_>> {
         let Storage::Memory(region) = &self.storage else { return None };
         let data = bytemuck::cast_slice(&region[..self.half_lines * HALF_LINE_BYTES]);
@@ -212,6 +213,14 @@ impl<'a> PageView<'a> {
     #[inline(always)]
     pub fn at(self, row: u64) -> &'a Page {
         Page::wrap_ref(&self.data[self.locate(row).1..])
+    }
+
+    /// [`RankIndex::lf`](super::RankIndex::lf), with no page to be named.
+    #[inline(always)]
+    pub(super) fn lf(self, row: u64) -> (Symbol, u64) {
+        let (entry, start) = self.locate(row);
+        let (code, rank) = Page::wrap_ref(&self.data[start..]).own_rank(entry, row as u16);
+        (Symbol::from_bits(code as u8), entry.target(code) + u64::from(rank))
     }
 
     /// Asks for what a query of `row` will read.

@@ -20,10 +20,11 @@ pub(super) use traversals::Linking;
 
 use super::rank_index::RankIndex;
 use super::splitters::Splitters;
+use super::walk;
 use crate::error::Result;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
-use crate::spill::Array;
+use crate::spill::{Array, scatter};
 
 /// Shows `each` every sequence in order. Fails, afterwards, if any row belongs to none.
 /// `resources.memory` is what the index leaves.
@@ -64,11 +65,13 @@ fn link_rows<M: Measure>(
     resources: &Resources,
 ) -> Result<Array<Link<M>>> {
     let progress = Progress::start("walking", Some(index.rows()));
-    Linking::new(splitters).run(&index.lf_table(), resources, &progress)
+    let (count, half) = (splitters.count(), resources.with_memory(resources.memory / 2));
+    let linking = Linking::new(splitters);
+    scatter(count, count, &half, |put| walk::follow_lf(index, &linking, &half, &progress, put))
 }
 
 impl RankIndex {
-    /// Enough splitters to keep all threads busy in memory, or to need few passes on disk.
+    /// Enough splitters for the walks to lie close together in memory, or to need few passes on disk.
     pub fn splitters(&self) -> Splitters {
         self.splitters_every(self.spacing())
     }
@@ -79,7 +82,7 @@ impl RankIndex {
     }
 
     /// [`Self::splitters`], or fewer if that keeps their links in memory beside the index.
-    pub(super) fn splitters_within(&self, resources: &Resources) -> Splitters {
+    pub fn splitters_within(&self, resources: &Resources) -> Splitters {
         let most = if self.is_resident() { self.bases() >> 12 } else { 0 };
         let needed = self.bases() / (resources.memory / 128).max(1);
         self.splitters_every(self.spacing().max(needed.min(most)))
@@ -87,7 +90,7 @@ impl RankIndex {
 
     fn spacing(&self) -> u64 {
         match self.is_resident() {
-            true => (self.bases() >> 16).clamp(64, 4096),
+            true => (self.bases() >> 16).clamp(64, 1024),
             false if self.bases() / 512 < self.sequences() => 256,
             false => 64,
         }

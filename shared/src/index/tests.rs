@@ -15,7 +15,7 @@ use crate::process::scratch::Scratch;
 /// Everything in memory; the tables on disk; the index on disk too.
 const BUDGETS: [u64; 3] = [1 << 30, 300_000, 20_000];
 
-fn resources(memory: u64) -> Resources {
+pub(super) fn resources(memory: u64) -> Resources {
     Resources { threads: 3, memory, scratch: Scratch::new(&std::env::temp_dir()) }
 }
 
@@ -30,7 +30,7 @@ impl SymbolSource for Chunks<'_> {
     }
 }
 
-fn index_of(bwt: &[Symbol], collation: Collation, memory: u64) -> RankIndex {
+pub(super) fn index_of(bwt: &[Symbol], collation: Collation, memory: u64) -> RankIndex {
     let mut source = Chunks(bwt, Rng::with_seed(memory));
     RankIndex::build(&mut source, collation, "test", &resources(memory)).unwrap()
 }
@@ -60,7 +60,7 @@ fn sort_suffixes(
 }
 
 /// Stretches of a page or so that call for each layout.
-fn mixed_symbols(random: &mut Rng, rows: usize, kinds: &[usize]) -> Vec<Symbol> {
+pub(super) fn mixed_symbols(random: &mut Rng, rows: usize, kinds: &[usize]) -> Vec<Symbol> {
     let mut symbols = Vec::new();
     while symbols.len() < rows {
         let (choices, longest) = [

@@ -6,6 +6,7 @@
 //! and need not know where the [`Table`] is.
 
 mod in_memory;
+mod in_row_order;
 mod on_disk;
 mod table;
 mod traversal;
@@ -14,6 +15,8 @@ pub use table::{BATCH, Table, TableReader};
 use traversal::Job;
 pub use traversal::{Traversal, Walk};
 
+use super::lf_table::Lf;
+use super::rank_index::RankIndex;
 use crate::error::Result;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
@@ -29,4 +32,16 @@ pub fn run<T: Table, U: Traversal<T::Item>>(
 ) -> Result<()> {
     let job = Job { table, traversal, resources, progress, deliver };
     if table.is_resident() { in_memory::run(&job) } else { on_disk::run(&job) }
+}
+
+/// [`run`] for walks that read nothing but LF at their rows, which allows a faster way in memory.
+pub fn follow_lf<U: Traversal<Lf>>(
+    index: &RankIndex,
+    traversal: &U,
+    resources: &Resources,
+    progress: &Progress,
+    deliver: &(dyn Fn(&[U::Finding]) -> Result<()> + Sync),
+) -> Result<()> {
+    let job = Job { table: &index.lf_table(), traversal, resources, progress, deliver };
+    if index.is_resident() { in_row_order::run(&job, index) } else { on_disk::run(&job) }
 }

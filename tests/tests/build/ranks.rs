@@ -60,8 +60,10 @@ fn any_number_of_ranks_gives_the_same_result() {
         let build = format!(
             "{MPIRUN} -n {ranks} {spill} ibb-build x.words {flags} --tmp-dir scratch -o x.txt"
         );
+        // The second store is cut, and for most numbers of ranks also merged and without its gaps.
+        let reduce = if ranks == 4 { "" } else { "IBB_TEST_MERGE=AAC,AG IBB_TEST_GAPS=2" };
         sandbox.ok(&format!(
-            "{build} && cmp x.txt right.txt && ibb-prep --cut always x.fa -o x.words"
+            "{build} && cmp x.txt right.txt && {reduce} ibb-prep --cut always x.fa -o x.words"
         ));
         sandbox.ok(&format!("rm x.txt && {build} && cmp x.txt right.txt"));
     }

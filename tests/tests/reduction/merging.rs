@@ -106,3 +106,21 @@ fn weights_are_restored_in_one_walk_in_several_and_by_sorting() {
         assert!(sandbox.ok(&script) == expected, "{script}");
     }
 }
+
+#[test]
+fn a_merged_store_resumes_from_a_checkpoint_and_appends() {
+    let (sandbox, mut random) = (Sandbox::default(), Rng::with_seed(6));
+    for _ in 0..10 {
+        let (old, new) = (family(&mut random), family(&mut random));
+        sandbox.write("old.fa", fasta(&old));
+        sandbox.write("new.fa", fasta(&new));
+        let forced = forced(&mut random);
+        let text = sandbox.ok(&format!(
+            "set -e; for part in old new; do {forced} ibb-prep $part.fa -o $part.words; done
+             build='ibb-build old.words --checkpoint saved --checkpoint-every 0'
+             $build -o /dev/full && exit 1
+             $build -o old.ibb; ibb-build new.words --append old.ibb --format text"
+        ));
+        assert!(text == plain_bwt(&[old, new].concat()), "{forced}");
+    }
+}

@@ -12,7 +12,7 @@ use ibb_shared::dna::alphabet::Symbol;
 use ibb_shared::dna::symbols::Run;
 use ibb_shared::error::Result;
 use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Page, RankIndex};
+use ibb_shared::index::{Lf, RankIndex};
 use ibb_shared::process::report::Progress;
 use ibb_shared::process::resources::Resources;
 use ibb_shared::spill::{List, Sorter, Spool};
@@ -23,7 +23,7 @@ use super::run_totals::RunTotals;
 /// totals do. Beyond this many walks it is quicker to sort the weights by row.
 const MOST_WALKS: u64 = 8;
 /// What a thread's walks and findings take if the index is in memory.
-const WALK_MEMORY: u64 = 1 << 18;
+const WALK_MEMORY: u64 = 1 << 20;
 
 /// Hands `emit` the runs of the whole BWT in order; neighbours may have the same symbol. `weights`
 /// has four bytes for each word, and `resources` is what `index` leaves.
@@ -48,7 +48,7 @@ pub fn weigh(
     for rows in ranges {
         let totals = RunTotals::new(index, rows.clone())?;
         let walks = WordWalks { rows, ..walks };
-        walk::run(index.pages(), &walks, &walking, &progress, &|found| {
+        walk::follow_lf(index, &walks, &walking, &progress, &|found| {
             totals.add(found);
             Ok(())
         })?;
@@ -72,7 +72,7 @@ fn weigh_by_sorting(
     let progress = Progress::start("weighing", Some(walks.index.rows()));
     // The sorter uses the thread pool, so it cannot be fed from the walks that run there.
     let found = Mutex::new(List::new(&walking.scratch, 0));
-    walk::run(walks.index.pages(), walks, walking, &progress, &|batch| {
+    walk::follow_lf(walks.index, walks, walking, &progress, &|batch| {
         found.lock().expect(UNPOISONED).extend(batch)
     })?;
     drop(progress);
@@ -94,7 +94,7 @@ struct WordWalks<'a> {
     rows: Range<u64>,
 }
 
-impl Traversal<Page> for WordWalks<'_> {
+impl Traversal<Lf> for WordWalks<'_> {
     /// The word's weight.
     type State = u32;
     /// A row and its weight.
@@ -116,13 +116,13 @@ impl Traversal<Page> for WordWalks<'_> {
     }
 
     #[inline(always)]
-    fn step(&self, page: &Page, walk: &mut Walk<u32>, found: &mut Vec<[u64; 2]>) -> bool {
+    fn step(&self, lf: &Lf, walk: &mut Walk<u32>, found: &mut Vec<[u64; 2]>) -> bool {
         let row = walk.position;
         if self.rows.contains(&row) {
             found.push([row, u64::from(walk.state)]);
         }
         // A word's first letter leads to the row of a cut, in which another word ends.
-        let (symbol, next) = self.index.lf(page, row);
+        let Lf { symbol, row: next } = *lf;
         walk.position = next;
         (symbol != Symbol::Marker) & (next >= self.words)
     }

@@ -41,7 +41,7 @@ pub fn write(
         let offset_inlet = offsets.map(|shuffle| shuffle.inlet(resources.threads));
         let sequence_inlet = sequences.map(|shuffle| shuffle.inlet(resources.threads));
         let progress = Progress::start("walking", Some(index.rows()));
-        walk::run(&index.lf_table(), &EveryRow { layout }, &half, &progress, &|found| {
+        walk::follow_lf(index, &EveryRow { layout }, &half, &progress, &|found| {
             if let Some(inlet) = &offset_inlet {
                 inlet.put(found.iter().map(|&(row, position)| (row, position.offset)))?;
             }

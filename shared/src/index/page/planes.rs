@@ -105,6 +105,34 @@ pub fn own_rank(page: &[HalfLine], layout: Layout, offset: u16) -> (usize, u16) 
     (code_of(bits) as usize, middle.wrapping_add(spot.beyond_middle(half, bits) as u16))
 }
 
+/// [`own_rank`] in two planes, for one row at a time: indexing is then cheaper than masking.
+#[inline(always)]
+pub fn own_rank_in_two(page: &[HalfLine], offset: u16) -> (usize, u16) {
+    /// For each row of a line, the bits of its half's two words that lie between it and the middle.
+    static BETWEEN: [[u64; 2]; 256] = {
+        let (mut masks, mut bit) = ([[0; 2]; 256], 0);
+        while bit < 112 {
+            let below = [low_bits(bit), low_bits(bit.saturating_sub(64))];
+            (masks[bit], masks[112 + bit]) = ([!below[0], !below[1] & SECOND_WORD], below);
+            bit += 1;
+        }
+        masks
+    };
+    let number = Layout::TWO_PLANES.half_line(offset) as usize;
+    let line = &page.as_chunks::<2>().0[number / 2];
+    let (HalfLine(words), bit) = (&line[number % 2], usize::from(offset) - 112 * number);
+    let near = bit >> 5 & 2;
+    let (low, high) = (words[near] >> (bit % 64) & 1, words[near + 1] >> (bit % 64) & 1);
+    let (masks, code) =
+        (&BETWEEN[(usize::from(offset) - 224 * (number / 2)) % 256], low + 2 * high);
+    let (low, high) = (low.wrapping_sub(1), high.wrapping_sub(1));
+    let between = ((words[0] ^ low) & (words[1] ^ high) & masks[0]).count_ones()
+        + ((words[2] ^ low) & (words[3] ^ high) & masks[1]).count_ones();
+    let backward = (number as u16 & 1).wrapping_sub(1);
+    let middle = count_at(line, count_slot(Layout::TWO_PLANES, code));
+    (code as usize, middle.wrapping_add((between as u16 ^ backward).wrapping_sub(backward)))
+}
+
 #[inline(always)]
 pub fn rank(page: &[HalfLine], layout: Layout, code: usize, offset: u16) -> u16 {
     let code = code as u64;

@@ -72,7 +72,7 @@ pub fn take<M: Measure>(
     let mut links = None;
     let notes = scatter(sampled.count, sampled.count, own, |put_notes| {
         links = Some(scatter(splitters.count(), splitters.count(), &half, |put_links| {
-            walk::run(&index.lf_table(), &traversal, &half, &progress, &|found| {
+            walk::follow_lf(index, &traversal, &half, &progress, &|found| {
                 let (mut notes, mut links) = (Vec::with_capacity(found.len()), Vec::new());
                 for finding in found {
                     match *finding {

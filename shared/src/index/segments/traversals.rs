@@ -24,7 +24,8 @@ impl<M: Measure> Linking<M> {
         Self { splitters, measure: PhantomData }
     }
 
-    pub fn run<T: Table<Item: Predecessor<M>>>(
+    /// Walks a table of links, for the links of the next level.
+    pub fn run<T: Table<Item = Link<M>>>(
         &self,
         table: &T,
         resources: &Resources,
