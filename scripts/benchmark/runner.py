@@ -5,6 +5,7 @@ import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from random import Random
 
 from inputs import SequenceFiles, recipe
 from meter import CommandError, Meter, TimeLimitError
@@ -55,7 +56,8 @@ class Runner:
             self.results.measurements.pop(trial.key, None)
         measured = {t: Measurement(*t.key, t.command, self.started) for t in wanted_runs}
         for done in range(max(wanted_runs.values())):
-            for trial, measurement in measured.items():
+            # A command's time depends on what the one before left in memory and on its way to disk.
+            for trial, measurement in Random(done).sample(list(measured.items()), len(measured)):
                 if done < wanted_runs[trial] and not measurement.problem:
                     self.add_run(trial, measurement)
                     self.results.measurements[trial.key] = measurement

@@ -31,4 +31,10 @@ SUITES = {
 
 
 def tables_of(suites: list[str]) -> list[Table]:
-    return [table for name in (SUITES if "all" in suites else suites) for table in SUITES[name]()]
+    tables = [table for name in (SUITES if "all" in suites else suites) for table in SUITES[name]()]
+    # Results are kept by name, so a table would show the other command's time.
+    commands: dict[tuple[str, str], str] = {}
+    for trial in (trial for table in tables for trial in table.trials()):
+        if commands.setdefault(trial.key, trial.command) != trial.command:
+            raise ValueError(f"two commands are called {trial.name} on {trial.data_set}")
+    return tables

@@ -42,7 +42,7 @@ def own_builder(preset: str, source: str) -> Trial:
     """It must write the same files as we do."""
     command = (ALIGNERS | OTHER_TOOLS)[preset][1].format(source)
     peer = command.split()[0]
-    name = peer + " --meth" * ("--meth" in command)
+    name = peer + " --meth" * ("--meth" in command) + " with ssa" * (" ssa " in command)
     return replace(indexing(preset, source), name=name, command=command, peer=peer, slow=True)
 
 
