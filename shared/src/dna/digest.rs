@@ -76,6 +76,13 @@ pub struct SequenceHash {
 }
 
 impl SequenceHash {
+    pub const MODULUS: u64 = PRIME;
+    /// Of each [`Symbol`].
+    pub const VALUES: [u64; 6] = {
+        let [low, high, special] = WEIGHTS;
+        [0, 0, low, high, (low + high) % PRIME, (low + high + special) % PRIME]
+    };
+
     #[inline]
     pub fn of(symbols: &Symbols, range: Range<usize>) -> Self {
         let mut hash = Self::default();
@@ -113,12 +120,8 @@ impl SequenceHash {
     /// Puts one letter in front.
     #[inline]
     pub fn prepend(&mut self, letter: Symbol) {
-        const VALUES: [u64; 6] = {
-            let [low, high, special] = WEIGHTS;
-            [0, 0, low, high, (low + high) % PRIME, (low + high + special) % PRIME]
-        };
         let fold = |x: u64| x.min(x.wrapping_sub(PRIME));
-        self.sum = fold(fold(2 * self.sum) + VALUES[letter as usize]);
+        self.sum = fold(fold(2 * self.sum) + Self::VALUES[letter as usize]);
         self.length += 1;
     }
 

@@ -1,5 +1,7 @@
 //! The positions at which walks are cut into segments, so that a long sequence is many walks.
 
+const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// Splitters are numbered. The first are the *heads*: the first positions, at which the sequences
 /// end and to which no step leads. After those, each stretch of positions has one splitter, at a
 /// place that a hash picks. Evenly spaced ones would not do: the rows of two identical chromosomes
@@ -29,7 +31,14 @@ impl Splitters {
     /// Where in it a stretch has its splitter.
     #[inline(always)]
     fn within(&self, stretch: u64) -> u64 {
-        stretch.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.hash_shift
+        stretch.wrapping_mul(MULTIPLIER) >> self.hash_shift
+    }
+
+    /// The heads, the shift and the multiplier, for a kernel's version of [`Self::past_heads`].
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(super) fn hash_parameters(&self) -> (u64, u64, u64) {
+        (self.heads, self.shift.into(), MULTIPLIER)
     }
 
     /// The number of the splitter at `position`, if there is one.

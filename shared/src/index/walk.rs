@@ -8,15 +8,19 @@
 mod in_memory;
 mod in_row_order;
 mod on_disk;
+mod queues;
+#[cfg(target_arch = "x86_64")]
+mod segment_kernel;
 mod table;
 mod traversal;
 
 pub use table::{BATCH, Table, TableReader};
 use traversal::Job;
-pub use traversal::{Traversal, Walk};
+pub use traversal::{OrdinaryStep, Tally, Traversal, Walk};
 
 use super::lf_table::Lf;
 use super::rank_index::RankIndex;
+use crate::cpu::Cpu;
 use crate::error::Result;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
@@ -43,5 +47,9 @@ pub fn follow_lf<U: Traversal<Lf>>(
     deliver: &(dyn Fn(&[U::Finding]) -> Result<()> + Sync),
 ) -> Result<()> {
     let job = Job { table: &index.lf_table(), traversal, resources, progress, deliver };
-    if index.is_resident() { in_row_order::run(&job, index) } else { on_disk::run(&job) }
+    if index.is_resident() {
+        in_row_order::run(Cpu::chosen(), &job, index)
+    } else {
+        on_disk::run(&job)
+    }
 }

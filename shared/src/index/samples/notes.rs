@@ -10,7 +10,7 @@ use crate::index::lf_table::Lf;
 use crate::index::rank_index::RankIndex;
 use crate::index::segments::{Link, Linking, Measure, TextPosition};
 use crate::index::splitters::Splitters;
-use crate::index::walk::{self, Traversal, Walk};
+use crate::index::walk::{self, OrdinaryStep, Traversal, Walk};
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
 use crate::spill::{Array, Entry, scatter, with_bins};
@@ -128,6 +128,11 @@ impl<M: Measure> Traversal<Lf> for Noting<M> {
         let Some(link) = self.linking.advance(lf, walk) else { return true };
         found.push(Finding::Link(link));
         false
+    }
+
+    fn ordinary_step(&self) -> Option<OrdinaryStep> {
+        let (first_noted, noted_mask) = (self.sampled.first, (1 << self.sampled.shift) - 1);
+        Some(OrdinaryStep { splitters: self.splitters, tally: M::TALLY?, first_noted, noted_mask })
     }
 }
 

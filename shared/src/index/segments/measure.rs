@@ -4,10 +4,14 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::dna::alphabet::Symbol;
 use crate::dna::digest::SequenceHash;
+use crate::index::walk::Tally;
 
 /// A property of a string that can be put together from those of its parts, such as its length or
 /// its hash. All zeros is the measure of no letters.
 pub trait Measure: Pod + Send + Sync {
+    /// Set if a kernel knows this measure.
+    const TALLY: Option<Tally> = None;
+
     /// The measure with one more letter in front.
     fn with_first(self, letter: Symbol) -> Self;
     /// The measure of this string followed by `later`.
@@ -17,6 +21,8 @@ pub trait Measure: Pod + Send + Sync {
 
 /// The length alone.
 impl Measure for u64 {
+    const TALLY: Option<Tally> = Some(Tally::Length);
+
     #[inline(always)]
     fn with_first(self, _: Symbol) -> Self {
         self + 1
@@ -34,6 +40,8 @@ impl Measure for u64 {
 }
 
 impl Measure for SequenceHash {
+    const TALLY: Option<Tally> = Some(Tally::Hash);
+
     #[inline(always)]
     fn with_first(mut self, letter: Symbol) -> Self {
         self.prepend(letter);

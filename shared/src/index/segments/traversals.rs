@@ -7,7 +7,7 @@ use super::link::{Link, Next, Predecessor};
 use super::measure::{Measure, TextPosition};
 use crate::error::Result;
 use crate::index::splitters::Splitters;
-use crate::index::walk::{self, Table, Traversal, Walk};
+use crate::index::walk::{self, OrdinaryStep, Table, Traversal, Walk};
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
 use crate::spill::{Array, Entry, scatter};
@@ -78,6 +78,11 @@ impl<M: Measure, Item: Predecessor<M> + ?Sized> Traversal<Item> for Linking<M> {
         let Some(link) = self.advance(item, walk) else { return true };
         found.push(link);
         false
+    }
+
+    fn ordinary_step(&self) -> Option<OrdinaryStep> {
+        let (splitters, tally) = (self.splitters, M::TALLY?);
+        Some(OrdinaryStep { splitters, tally, first_noted: u64::MAX, noted_mask: u64::MAX })
     }
 }
 

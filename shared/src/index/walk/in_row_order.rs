@@ -8,20 +8,20 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bytemuck::Pod;
 use rayon::prelude::*;
 
+use super::queues::{Chunk, Queues};
+#[cfg(target_arch = "x86_64")]
+use super::segment_kernel::{SegmentKernel, Steps};
 use super::traversal::{FINDINGS, Job, Traversal, Walk};
 use crate::cpu::Cpu;
 use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::index::lf_table::{Lf, LfTable};
+use crate::index::pages::PageView;
 use crate::index::rank_index::RankIndex;
 use crate::spill::Region;
 
-const CHUNK: usize = 512;
-/// Each queue has an open chunk, and one that the last round left partly filled.
-const EXTRA_CHUNKS: usize = 2 * Symbol::ALL.len() + 2;
 /// Rows are prefetched this far ahead, a few together. Processors drop longer bursts.
 const AHEAD: usize = 16;
 const TOGETHER: usize = 4;
@@ -30,17 +30,56 @@ const ROWS_PER_WALK: u64 = 1024;
 /// A thread needs this many to hide the wait for memory.
 const LEAST_WALKS: u64 = 256;
 
-pub fn run<U: Traversal<Lf>>(job: &Job<'_, LfTable<'_>, U>, index: &RankIndex) -> Result<()> {
+pub fn run<U: Traversal<Lf>>(
+    cpu: Cpu,
+    job: &Job<'_, LfTable<'_>, U>,
+    index: &RankIndex,
+) -> Result<()> {
+    let (traversal, pages) = (job.traversal, index.pages());
+    let view = pages.resident().expect("the index is in memory");
+    #[cfg(target_arch = "x86_64")]
+    if let Some(step) = traversal.ordinary_step()
+        && let Some(kernel) = SegmentKernel::new(cpu, pages.entries(), view.data, step)
+    {
+        return rounds(job, index.rows(), |steps: &mut Steps, (chunk, next), queues, found| {
+            kernel.look_up(chunk.first_words(), next.map_or(&[], Chunk::first_words), steps);
+            cpu.run(
+                #[inline(always)]
+                || step_with_kernel(traversal, view, (&kernel, steps), chunk, queues, found),
+            )
+        });
+    }
+    rounds(job, index.rows(), |(): &mut (), (chunk, _), queues, found| {
+        cpu.run(
+            #[inline(always)]
+            || step(traversal, view, chunk.walks(), queues, found),
+        )
+    })
+}
+
+/// `step_chunk` takes one step of each walk, queues those that go on, and counts the others.
+/// It is shown the next chunk too, and each thread has a `Workspace` for it.
+fn rounds<U: Traversal<Lf>, Workspace: Default, const COLUMNS: bool>(
+    job: &Job<'_, LfTable<'_>, U>,
+    rows: u64,
+    step_chunk: impl Sync
+    + Fn(
+        &mut Workspace,
+        (&Chunk<'_, Walk<U::State>, COLUMNS>, Option<&Chunk<'_, Walk<U::State>, COLUMNS>>),
+        &mut Queues<'_, Walk<U::State>, COLUMNS>,
+        &mut Vec<U::Finding>,
+    ) -> u64,
+) -> Result<()> {
     let (total, threads) = (job.traversal.walks(), job.resources.threads as u64);
     let affordable = job.resources.memory / size_of::<Walk<U::State>>() as u64;
     // Half of the walks start later, on whichever thread has room first.
-    let shared = (total / 2).min(index.rows() / ROWS_PER_WALK).min(affordable) / threads;
+    let shared = (total / 2).min(rows / ROWS_PER_WALK).min(affordable) / threads;
     let capacity = shared.max(total.div_ceil(threads).clamp(1, LEAST_WALKS));
     let (next, claim) = (AtomicU64::new(0), (capacity / 64).clamp(1, 1024));
 
     (0..threads).into_par_iter().try_for_each(|_| {
-        let chunks = capacity as usize / CHUNK + EXTRA_CHUNKS;
-        let mut memory = Region::new(chunks * CHUNK * size_of::<Walk<U::State>>())?;
+        let bytes = Queues::<Walk<U::State>, COLUMNS>::bytes_for(capacity as usize);
+        let (mut memory, mut workspace) = (Region::new(bytes)?, Workspace::default());
         let mut queues = Queues::new(bytemuck::cast_slice_mut(&mut memory));
         let (mut round, mut starting, mut found) = (VecDeque::new(), Vec::new(), Vec::new());
         let (mut active, mut steps, mut has_more) = (0, 0, true);
@@ -57,13 +96,10 @@ pub fn run<U: Traversal<Lf>>(job: &Job<'_, LfTable<'_>, U>, index: &RankIndex) -
             }
             queues.move_to(&mut round);
             while let Some(chunk) = round.pop_front() {
-                let walks = &chunk.walks[..chunk.len];
-                steps += walks.len() as u64;
-                active -= Cpu::chosen().run(
-                    #[inline(always)]
-                    || step(job.traversal, index, walks, &mut queues, &mut found),
-                );
-                queues.free.push(chunk.walks);
+                steps += chunk.len as u64;
+                active -=
+                    step_chunk(&mut workspace, (&chunk, round.front()), &mut queues, &mut found);
+                queues.release(chunk);
                 if found.len() >= FINDINGS || steps >= 1 << 20 {
                     job.report(std::mem::take(&mut steps), &mut found)?;
                 }
@@ -72,16 +108,15 @@ pub fn run<U: Traversal<Lf>>(job: &Job<'_, LfTable<'_>, U>, index: &RankIndex) -
     })
 }
 
-/// Takes one step of each walk, and queues those that go on. Returns how many have ended.
 #[inline(always)]
 fn step<U: Traversal<Lf>>(
     traversal: &U,
-    index: &RankIndex,
+    pages: PageView<'_>,
     walks: &[Walk<U::State>],
-    queues: &mut Queues<'_, Walk<U::State>>,
+    queues: &mut Queues<'_, Walk<U::State>, false>,
     found: &mut Vec<U::Finding>,
 ) -> u64 {
-    let (pages, mut ended) = (index.pages().resident().expect("the index is in memory"), 0);
+    let mut ended = 0;
     walks.iter().take(AHEAD).for_each(|walk| pages.prefetch(walk.position));
     for (at, mut walk) in walks.iter().copied().enumerate() {
         if at % TOGETHER == 0 {
@@ -105,54 +140,37 @@ fn step<U: Traversal<Lf>>(
     ended
 }
 
-struct Chunk<'a, W> {
-    walks: &'a mut [W; CHUNK],
-    len: usize,
-}
-
-/// One queue for each symbol. The chunk that was read last is filled next, so it is in the cache.
-struct Queues<'a, W> {
-    open: [Chunk<'a, W>; Symbol::ALL.len()],
-    full: [Vec<Chunk<'a, W>>; Symbol::ALL.len()],
-    free: Vec<&'a mut [W; CHUNK]>,
-}
-
-impl<'a, W: Pod> Queues<'a, W> {
-    fn new(memory: &'a mut [W]) -> Self {
-        let mut free: Vec<_> = memory.as_chunks_mut().0.iter_mut().rev().collect();
-        let open = Symbol::ALL.map(|_| Self::empty_chunk(&mut free));
-        Self { open, full: Default::default(), free }
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn step_with_kernel<U: Traversal<Lf>>(
+    traversal: &U,
+    pages: PageView<'_>,
+    (kernel, steps): (&SegmentKernel<'_>, &mut Steps),
+    chunk: &Chunk<'_, Walk<U::State>, true>,
+    queues: &mut Queues<'_, Walk<U::State>, true>,
+    found: &mut Vec<U::Finding>,
+) -> u64 {
+    let (walks, mut next, mut ended) = ((chunk.columns(), chunk.len), 0, 0);
+    while next < chunk.len {
+        next = queues
+            .fill(|open| kernel.queue(walks, next, steps, open.each_mut().map(Chunk::open_end)));
     }
-
-    fn empty_chunk(free: &mut Vec<&'a mut [W; CHUNK]>) -> Chunk<'a, W> {
-        Chunk { walks: free.pop().expect("there are chunks for all walks"), len: 0 }
-    }
-
-    #[inline(always)]
-    fn push(&mut self, symbol: Symbol, walk: W) {
-        let open = &mut self.open[symbol as usize];
-        open.walks[open.len % CHUNK] = walk;
-        open.len += 1;
-        if open.len == CHUNK {
-            self.close(symbol as usize);
-        }
-    }
-
-    #[cold]
-    fn close(&mut self, queue: usize) {
-        let empty = Self::empty_chunk(&mut self.free);
-        self.full[queue].push(std::mem::replace(&mut self.open[queue], empty));
-    }
-
-    /// Hands all walks over, queue after queue.
-    fn move_to(&mut self, round: &mut VecDeque<Chunk<'a, W>>) {
-        for queue in 0..self.open.len() {
-            if self.open[queue].len > 0 {
-                self.close(queue);
+    for (at, known) in steps.left() {
+        let mut walk = chunk.get(at);
+        let lf = match known {
+            Some(lf) => lf,
+            None => {
+                let (symbol, row) = pages.lf(walk.position);
+                Lf { symbol, row }
             }
-            round.extend(self.full[queue].drain(..));
+        };
+        if traversal.step(&lf, &mut walk, found) {
+            queues.push(lf.symbol, walk);
+        } else {
+            ended += 1;
         }
     }
+    ended
 }
 
 #[cfg(test)]
@@ -161,9 +179,12 @@ mod tests {
     use std::sync::Mutex;
 
     use super::*;
+    use crate::dna::digest::SequenceHash;
+    use crate::index::segments::{Link, Linking, Measure};
     use crate::index::tests::{index_of, mixed_symbols, resources};
     use crate::index::walk::follow_lf;
     use crate::process::report::Progress;
+    use crate::spill::Entry;
 
     /// Walk `n` begins at row `97 n`, takes `n % 9 + 1` steps, and reports where it ends.
     struct Short(u64);
@@ -208,6 +229,39 @@ mod tests {
             let mut found = found.into_inner().unwrap();
             found.sort_unstable();
             assert!(expected.eq(found));
+        }
+    }
+
+    /// The links of all segments, as bytes.
+    fn links<M: Measure>(cpu: Cpu, index: &RankIndex, spacing: u64) -> Vec<Vec<u8>> {
+        let (found, progress) = (Mutex::new(Vec::new()), Progress::start("walking", None));
+        let deliver = |some: &[Entry<Link<M>>]| {
+            found.lock().unwrap().extend(some.iter().map(|link| bytemuck::bytes_of(link).to_vec()));
+            Ok(())
+        };
+        let (table, traversal) = (&index.lf_table(), &Linking::new(index.splitters_every(spacing)));
+        let resources = &resources(1 << 30);
+        let job = Job { table, traversal, resources, progress: &progress, deliver: &deliver };
+        run(cpu, &job, index).unwrap();
+        let mut found = found.into_inner().unwrap();
+        found.sort_unstable();
+        found
+    }
+
+    #[test]
+    fn every_instruction_set_finds_the_same_links() {
+        // Two planes with a page of markers, and then all layouts.
+        for (kinds, spacing) in [(&[1][..], 64), (&[0, 1, 1, 1, 1, 1, 2, 4], 512)] {
+            let mut random = fastrand::Rng::with_seed(2);
+            let mut bwt = mixed_symbols(&mut random, 3_000_000, kinds);
+            bwt.extend(mixed_symbols(&mut random, 1_000, &[0]));
+            let index = index_of(&bwt, Default::default(), 1 << 30);
+            let both = |cpu| {
+                (links::<u64>(cpu, &index, spacing), links::<SequenceHash>(cpu, &index, spacing))
+            };
+            let mut each = Cpu::available().map(both);
+            let plain = each.next().unwrap();
+            assert!(plain.0.len() > 5_000 && each.all(|links| links == plain));
         }
     }
 }

@@ -6,6 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::table::{Table, TableReader};
 use crate::error::Result;
+use crate::index::splitters::Splitters;
 use crate::process::report::Progress;
 use crate::process::resources::Resources;
 
@@ -17,6 +18,26 @@ pub const FINDINGS: usize = 1024;
 pub struct Walk<State> {
     pub position: u64,
     pub state: State,
+}
+
+/// The measures that a kernel can keep.
+#[derive(Clone, Copy)]
+pub enum Tally {
+    /// A `u64`.
+    Length,
+    /// A `SequenceHash`.
+    Hash,
+}
+
+/// Describes walks whose state is a segment's number and a tally. They only add each base to the
+/// tally, unless they leave a noted row or reach a splitter.
+#[derive(Clone, Copy)]
+pub struct OrdinaryStep {
+    pub splitters: Splitters,
+    pub tally: Tally,
+    /// A row may be noted if `row - first_noted` has no bit of `noted_mask`.
+    pub first_noted: u64,
+    pub noted_mask: u64,
 }
 
 /// A number of walks, and what they do with each `Item` that they come to.
@@ -39,6 +60,11 @@ pub trait Traversal<Item: ?Sized>: Sync {
         walk: &mut Walk<Self::State>,
         found: &mut Vec<Self::Finding>,
     ) -> bool;
+
+    /// What most LF steps come to, if a kernel may take them in place of [`Self::step`].
+    fn ordinary_step(&self) -> Option<OrdinaryStep> {
+        None
+    }
 
     /// Prefetches what the next step will read besides its item. Between two steps in memory this
     /// is called twice, a while apart, so that the second call may use what the first has asked for.
