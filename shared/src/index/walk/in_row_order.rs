@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::queues::{Chunk, Queues};
+use super::queues::{CHUNK, Chunk, Queues};
 #[cfg(target_arch = "x86_64")]
 use super::segment_kernel::{SegmentKernel, Steps};
 use super::traversal::{FINDINGS, Job, Traversal, Walk};
@@ -23,10 +23,10 @@ use crate::index::rank_index::RankIndex;
 use crate::spill::Region;
 
 /// Rows are prefetched this far ahead, a few together. Processors drop longer bursts.
-const AHEAD: usize = 16;
+const AHEAD: usize = 32;
 const TOGETHER: usize = 4;
 /// More walks than one for so many rows gain nothing.
-const ROWS_PER_WALK: u64 = 1024;
+const ROWS_PER_WALK: u64 = 4096;
 /// A thread needs this many to hide the wait for memory.
 const LEAST_WALKS: u64 = 256;
 
@@ -116,9 +116,9 @@ fn step<U: Traversal<Lf>>(
     queues: &mut Queues<'_, Walk<U::State>, false>,
     found: &mut Vec<U::Finding>,
 ) -> u64 {
-    let mut ended = 0;
+    let (mut answers, mut ended) = ([Lf { symbol: Symbol::Marker, row: 0 }; CHUNK], 0);
     walks.iter().take(AHEAD).for_each(|walk| pages.prefetch(walk.position));
-    for (at, mut walk) in walks.iter().copied().enumerate() {
+    for (at, (walk, answer)) in walks.iter().zip(&mut answers).enumerate() {
         if at % TOGETHER == 0 {
             let later = walks.get(at + AHEAD..).unwrap_or_default();
             match later.first_chunk::<TOGETHER>() {
@@ -131,8 +131,12 @@ fn step<U: Traversal<Lf>>(
             }
         }
         let (symbol, row) = pages.lf(walk.position);
-        if traversal.step(&Lf { symbol, row }, &mut walk, found) {
-            queues.push(symbol, walk);
+        *answer = Lf { symbol, row };
+    }
+    // In the loop above, each query would wait until it is known where the walk before is stored.
+    for (mut walk, lf) in walks.iter().copied().zip(&answers) {
+        if traversal.step(lf, &mut walk, found) {
+            queues.push(lf.symbol, walk);
         } else {
             ended += 1;
         }
