@@ -132,7 +132,8 @@ impl<M: Measure> Traversal<Lf> for Noting<M> {
 
     fn ordinary_step(&self) -> Option<OrdinaryStep> {
         let (first_noted, noted_mask) = (self.sampled.first, (1 << self.sampled.shift) - 1);
-        Some(OrdinaryStep { splitters: self.splitters, tally: M::TALLY?, first_noted, noted_mask })
+        let linking = Traversal::<Lf>::ordinary_step(&self.linking)?;
+        Some(OrdinaryStep { first_noted, noted_mask, ..linking })
     }
 }
 

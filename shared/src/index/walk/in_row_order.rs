@@ -130,18 +130,35 @@ fn step<U: Traversal<Lf>>(
                 None => later.iter().for_each(|walk| pages.prefetch(walk.position)),
             }
         }
-        let (symbol, row) = pages.lf(walk.position);
-        *answer = Lf { symbol, row };
+        *answer = lf_at(pages, walk.position);
     }
     // In the loop above, each query would wait until it is known where the walk before is stored.
-    for (mut walk, lf) in walks.iter().copied().zip(&answers) {
-        if traversal.step(lf, &mut walk, found) {
-            queues.push(lf.symbol, walk);
-        } else {
-            ended += 1;
-        }
+    for (&walk, lf) in walks.iter().zip(&answers) {
+        ended += u64::from(!step_and_queue(traversal, lf, walk, queues, found));
     }
     ended
+}
+
+#[inline(always)]
+fn lf_at(pages: PageView<'_>, row: u64) -> Lf {
+    let (symbol, row) = pages.lf(row);
+    Lf { symbol, row }
+}
+
+/// The plain step of one walk. Tells whether the walk goes on.
+#[inline(always)]
+fn step_and_queue<U: Traversal<Lf>, const COLUMNS: bool>(
+    traversal: &U,
+    lf: &Lf,
+    mut walk: Walk<U::State>,
+    queues: &mut Queues<'_, Walk<U::State>, COLUMNS>,
+    found: &mut Vec<U::Finding>,
+) -> bool {
+    let goes_on = traversal.step(lf, &mut walk, found);
+    if goes_on {
+        queues.push(lf.symbol, walk);
+    }
+    goes_on
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -160,19 +177,12 @@ fn step_with_kernel<U: Traversal<Lf>>(
             .fill(|open| kernel.queue(walks, next, steps, open.each_mut().map(Chunk::open_end)));
     }
     for (at, known) in steps.left() {
-        let mut walk = chunk.get(at);
+        let walk = chunk.get(at);
         let lf = match known {
             Some(lf) => lf,
-            None => {
-                let (symbol, row) = pages.lf(walk.position);
-                Lf { symbol, row }
-            }
+            None => lf_at(pages, walk.position),
         };
-        if traversal.step(&lf, &mut walk, found) {
-            queues.push(lf.symbol, walk);
-        } else {
-            ended += 1;
-        }
+        ended += u64::from(!step_and_queue(traversal, &lf, walk, queues, found));
     }
     ended
 }

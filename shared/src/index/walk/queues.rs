@@ -12,6 +12,7 @@ pub const CHUNK: usize = 496;
 pub const NEARLY_FULL: usize = CHUNK - 8;
 
 /// One word of each walk of a chunk.
+#[cfg(target_arch = "x86_64")]
 pub type Column = [u64; CHUNK];
 
 /// With `COLUMNS`, the first words of all walks come first, then the second words, and so on.
@@ -26,6 +27,7 @@ impl<W: Pod> Chunk<'_, W, false> {
     }
 }
 
+#[cfg(target_arch = "x86_64")]
 impl<W: Pod> Chunk<'_, W, true> {
     pub fn columns(&self) -> &[Column] {
         bytemuck::cast_slice::<W, u64>(self.memory).as_chunks().0
@@ -94,6 +96,7 @@ impl<'a, W: Pod, const COLUMNS: bool> Queues<'a, W, COLUMNS> {
     }
 
     /// Lends `fill` the open chunks of `A`, `C`, `G` and `T`.
+    #[cfg(target_arch = "x86_64")]
     pub fn fill<T>(&mut self, fill: impl FnOnce(&mut [Chunk<'a, W, COLUMNS>; 4]) -> T) -> T {
         let [_, bases @ .., _] = &mut self.open;
         let result = fill(bases);
