@@ -1,6 +1,7 @@
 //! The positions at which walks are cut into segments, so that a long sequence is many walks.
 
-const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+/// The hash multiplies 32 bits, which is all that AVX2 can.
+const MULTIPLIER: u64 = 0x9e37_79b9;
 
 /// Splitters are numbered. The first are the *heads*: the first positions, at which the sequences
 /// end and to which no step leads. After those, each stretch of positions has one splitter, at a
@@ -12,7 +13,7 @@ pub struct Splitters {
     heads: u64,
     /// A stretch has `2^shift` positions.
     shift: u32,
-    /// `2^shift - 1` and `64 - shift`, which every step needs.
+    /// `2^shift - 1` and `32 - shift`, which every step needs.
     mask: u64,
     hash_shift: u32,
 }
@@ -21,24 +22,30 @@ impl Splitters {
     /// `spacing` is rounded up to a power of two.
     pub fn new(positions: u64, heads: u64, spacing: u64) -> Self {
         let shift = spacing.max(2).next_power_of_two().ilog2();
-        Self { positions, heads, shift, mask: (1 << shift) - 1, hash_shift: 64 - shift }
+        let (mask, hash_shift) = ((1 << shift) - 1, 32u32.saturating_sub(shift));
+        Self { positions, heads, shift, mask, hash_shift }
     }
 
     pub fn count(&self) -> u64 {
         self.heads + (self.positions - self.heads).div_ceil(1 << self.shift)
     }
 
+    /// The bits that hold any splitter's number.
+    pub fn number_bits(&self) -> u32 {
+        self.count().max(2).next_power_of_two().ilog2()
+    }
+
     /// Where in it a stretch has its splitter.
     #[inline(always)]
     fn within(&self, stretch: u64) -> u64 {
-        stretch.wrapping_mul(MULTIPLIER) >> self.hash_shift
+        (u64::from(stretch as u32) * MULTIPLIER) >> self.hash_shift & self.mask
     }
 
-    /// The heads, the shift and the multiplier, for a kernel's version of [`Self::past_heads`].
+    /// The heads, the shift, the multiplier and its shift, for a kernel's [`Self::past_heads`].
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    pub(super) fn hash_parameters(&self) -> (u64, u64, u64) {
-        (self.heads, self.shift.into(), MULTIPLIER)
+    pub(super) fn hash_parameters(&self) -> (u64, u64, u64, u64) {
+        (self.heads, self.shift.into(), MULTIPLIER, self.hash_shift.into())
     }
 
     /// The number of the splitter at `position`, if there is one.

@@ -11,6 +11,7 @@ mod on_disk;
 mod queues;
 #[cfg(target_arch = "x86_64")]
 mod segment_kernel;
+mod steppers;
 mod table;
 mod traversal;
 

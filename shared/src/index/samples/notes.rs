@@ -65,7 +65,7 @@ pub fn take<M: Measure>(
     own: &Resources,
     rest: &Resources,
 ) -> Result<(Array<u64>, NoteFormat, Array<Link<M>>)> {
-    let format = NoteFormat { segment_bits: splitters.count().max(2).next_power_of_two().ilog2() };
+    let format = NoteFormat { segment_bits: splitters.number_bits() };
     let traversal = Noting { linking: Linking::new(splitters), splitters, sampled, format };
     let (half, progress) =
         (rest.with_memory(rest.memory / 2), Progress::start("sampling", Some(index.rows())));
@@ -120,14 +120,19 @@ impl<M: Measure> Traversal<Lf> for Noting<M> {
 
     #[inline(always)]
     fn step(&self, lf: &Lf, walk: &mut Walk<Entry<M>>, found: &mut Vec<Finding<M>>) -> bool {
+        self.note(walk, found);
+        let Some(link) = self.linking.advance(lf, walk) else { return true };
+        found.push(Finding::Link(link));
+        false
+    }
+
+    #[inline(always)]
+    fn note(&self, walk: &Walk<Entry<M>>, found: &mut Vec<Finding<M>>) {
         if let Some(index) = self.sampled.at(walk.position) {
             let Entry { index: segment, item: measure } = walk.state;
             let item = measure.letters() << self.format.segment_bits | segment;
             found.push(Finding::Note(Entry { index, item }));
         }
-        let Some(link) = self.linking.advance(lf, walk) else { return true };
-        found.push(Finding::Link(link));
-        false
     }
 
     fn ordinary_step(&self) -> Option<OrdinaryStep> {

@@ -10,21 +10,16 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::queues::{CHUNK, Chunk, Queues};
-#[cfg(target_arch = "x86_64")]
-use super::segment_kernel::{SegmentKernel, Steps};
-use super::traversal::{FINDINGS, Job, Traversal, Walk};
+use super::queues::Queues;
+use super::steppers::{Plain, Stepper};
+use super::traversal::{FINDINGS, Job, Traversal};
 use crate::cpu::Cpu;
 use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::index::lf_table::{Lf, LfTable};
-use crate::index::pages::PageView;
 use crate::index::rank_index::RankIndex;
 use crate::spill::Region;
 
-/// Rows are prefetched this far ahead, a few together. Processors drop longer bursts.
-const AHEAD: usize = 32;
-const TOGETHER: usize = 4;
 /// More walks than one for so many rows gain nothing.
 const ROWS_PER_WALK: u64 = 4096;
 /// A thread needs this many to hide the wait for memory.
@@ -35,51 +30,42 @@ pub fn run<U: Traversal<Lf>>(
     job: &Job<'_, LfTable<'_>, U>,
     index: &RankIndex,
 ) -> Result<()> {
-    let (traversal, pages) = (job.traversal, index.pages());
-    let view = pages.resident().expect("the index is in memory");
+    let (traversal, rows) = (job.traversal, index.rows());
+    let pages = index.pages().resident().expect("the index is in memory");
+    let plain = || Plain { cpu, traversal, pages };
     #[cfg(target_arch = "x86_64")]
-    if let Some(step) = traversal.ordinary_step()
-        && let Some(kernel) = SegmentKernel::new(cpu, pages.entries(), view.data, step)
     {
-        return rounds(job, index.rows(), |steps: &mut Steps, (chunk, next), queues, found| {
-            kernel.look_up(chunk.first_words(), next.map_or(&[], Chunk::first_words), steps);
-            cpu.run(
-                #[inline(always)]
-                || step_with_kernel(traversal, view, (&kernel, steps), chunk, queues, found),
-            )
-        });
+        use super::segment_kernel::{SegmentKernel, suits};
+        use super::traversal::Tally;
+
+        let (entries, data) = (index.pages().entries(), pages.data);
+        if let Some(step) = traversal.ordinary_step().filter(|_| suits(cpu, entries, data)) {
+            let for_lengths = || (SegmentKernel::<2>::new(cpu, entries, data, step), plain());
+            let for_hashes = || (SegmentKernel::<3>::new(cpu, entries, data, step), plain());
+            return match step.tally {
+                Tally::Length => rounds(job, rows, for_lengths),
+                Tally::Hash => rounds(job, rows, for_hashes),
+            };
+        }
     }
-    rounds(job, index.rows(), |(): &mut (), (chunk, _), queues, found| {
-        cpu.run(
-            #[inline(always)]
-            || step(traversal, view, chunk.walks(), queues, found),
-        )
-    })
+    rounds(job, rows, plain)
 }
 
-/// `step_chunk` takes one step of each walk, queues those that go on, and counts the others.
-/// It is shown the next chunk too, and each thread has a `Workspace` for it.
-fn rounds<U: Traversal<Lf>, Workspace: Default, const COLUMNS: bool>(
+fn rounds<U: Traversal<Lf>, S: Stepper<U, COLUMNS>, const COLUMNS: bool>(
     job: &Job<'_, LfTable<'_>, U>,
     rows: u64,
-    step_chunk: impl Sync
-    + Fn(
-        &mut Workspace,
-        (&Chunk<'_, Walk<U::State>, COLUMNS>, Option<&Chunk<'_, Walk<U::State>, COLUMNS>>),
-        &mut Queues<'_, Walk<U::State>, COLUMNS>,
-        &mut Vec<U::Finding>,
-    ) -> u64,
+    new_stepper: impl Fn() -> S + Sync,
 ) -> Result<()> {
     let (total, threads) = (job.traversal.walks(), job.resources.threads as u64);
-    let affordable = job.resources.memory / size_of::<Walk<U::State>>() as u64;
+    let affordable = job.resources.memory / size_of::<S::Queued>() as u64;
     // Half of the walks start later, on whichever thread has room first.
     let shared = (total / 2).min(rows / ROWS_PER_WALK).min(affordable) / threads;
     let capacity = shared.max(total.div_ceil(threads).clamp(1, LEAST_WALKS));
     let (next, claim) = (AtomicU64::new(0), (capacity / 64).clamp(1, 1024));
 
     (0..threads).into_par_iter().try_for_each(|_| {
-        let bytes = Queues::<Walk<U::State>, COLUMNS>::bytes_for(capacity as usize);
-        let (mut memory, mut workspace) = (Region::new(bytes)?, Workspace::default());
+        let bytes = Queues::<S::Queued, COLUMNS>::bytes_for(capacity as usize);
+        let (mut memory, mut stepper) = (Region::new(bytes)?, new_stepper());
         let mut queues = Queues::new(bytemuck::cast_slice_mut(&mut memory));
         let (mut round, mut starting, mut found) = (VecDeque::new(), Vec::new(), Vec::new());
         let (mut active, mut steps, mut has_more) = (0, 0, true);
@@ -89,7 +75,7 @@ fn rounds<U: Traversal<Lf>, Workspace: Default, const COLUMNS: bool>(
                 job.traversal.start(first..total.min(first + claim), &mut starting)?;
                 has_more = first + claim < total;
                 active += starting.len() as u64;
-                starting.drain(..).for_each(|walk| queues.push(Symbol::Marker, walk));
+                starting.drain(..).for_each(|walk| queues.push(Symbol::Marker, stepper.pack(walk)));
             }
             if active == 0 {
                 return job.report(steps, &mut found);
@@ -97,8 +83,7 @@ fn rounds<U: Traversal<Lf>, Workspace: Default, const COLUMNS: bool>(
             queues.move_to(&mut round);
             while let Some(chunk) = round.pop_front() {
                 steps += chunk.len as u64;
-                active -=
-                    step_chunk(&mut workspace, (&chunk, round.front()), &mut queues, &mut found);
+                active -= stepper.step(&chunk, round.front(), &mut queues, &mut found);
                 queues.release(chunk);
                 if found.len() >= FINDINGS || steps >= 1 << 20 {
                     job.report(std::mem::take(&mut steps), &mut found)?;
@@ -106,85 +91,6 @@ fn rounds<U: Traversal<Lf>, Workspace: Default, const COLUMNS: bool>(
             }
         }
     })
-}
-
-#[inline(always)]
-fn step<U: Traversal<Lf>>(
-    traversal: &U,
-    pages: PageView<'_>,
-    walks: &[Walk<U::State>],
-    queues: &mut Queues<'_, Walk<U::State>, false>,
-    found: &mut Vec<U::Finding>,
-) -> u64 {
-    let (mut answers, mut ended) = ([Lf { symbol: Symbol::Marker, row: 0 }; CHUNK], 0);
-    walks.iter().take(AHEAD).for_each(|walk| pages.prefetch(walk.position));
-    for (at, (walk, answer)) in walks.iter().zip(&mut answers).enumerate() {
-        if at % TOGETHER == 0 {
-            let later = walks.get(at + AHEAD..).unwrap_or_default();
-            match later.first_chunk::<TOGETHER>() {
-                Some(group) => {
-                    for walk in group {
-                        pages.prefetch(walk.position);
-                    }
-                }
-                None => later.iter().for_each(|walk| pages.prefetch(walk.position)),
-            }
-        }
-        *answer = lf_at(pages, walk.position);
-    }
-    // In the loop above, each query would wait until it is known where the walk before is stored.
-    for (&walk, lf) in walks.iter().zip(&answers) {
-        ended += u64::from(!step_and_queue(traversal, lf, walk, queues, found));
-    }
-    ended
-}
-
-#[inline(always)]
-fn lf_at(pages: PageView<'_>, row: u64) -> Lf {
-    let (symbol, row) = pages.lf(row);
-    Lf { symbol, row }
-}
-
-/// The plain step of one walk. Tells whether the walk goes on.
-#[inline(always)]
-fn step_and_queue<U: Traversal<Lf>, const COLUMNS: bool>(
-    traversal: &U,
-    lf: &Lf,
-    mut walk: Walk<U::State>,
-    queues: &mut Queues<'_, Walk<U::State>, COLUMNS>,
-    found: &mut Vec<U::Finding>,
-) -> bool {
-    let goes_on = traversal.step(lf, &mut walk, found);
-    if goes_on {
-        queues.push(lf.symbol, walk);
-    }
-    goes_on
-}
-
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn step_with_kernel<U: Traversal<Lf>>(
-    traversal: &U,
-    pages: PageView<'_>,
-    (kernel, steps): (&SegmentKernel<'_>, &mut Steps),
-    chunk: &Chunk<'_, Walk<U::State>, true>,
-    queues: &mut Queues<'_, Walk<U::State>, true>,
-    found: &mut Vec<U::Finding>,
-) -> u64 {
-    let (walks, mut next, mut ended) = ((chunk.columns(), chunk.len), 0, 0);
-    while next < chunk.len {
-        next = queues
-            .fill(|open| kernel.queue(walks, next, steps, open.each_mut().map(Chunk::open_end)));
-    }
-    for (at, known) in steps.left() {
-        let walk = chunk.get(at);
-        let lf = match known {
-            Some(lf) => lf,
-            None => lf_at(pages, walk.position),
-        };
-        ended += u64::from(!step_and_queue(traversal, &lf, walk, queues, found));
-    }
-    ended
 }
 
 #[cfg(test)]
@@ -196,7 +102,7 @@ mod tests {
     use crate::dna::digest::SequenceHash;
     use crate::index::segments::{Link, Linking, Measure};
     use crate::index::tests::{index_of, mixed_symbols, resources};
-    use crate::index::walk::follow_lf;
+    use crate::index::walk::{Walk, follow_lf};
     use crate::process::report::Progress;
     use crate::spill::Entry;
 

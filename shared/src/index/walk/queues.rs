@@ -33,10 +33,6 @@ impl<W: Pod> Chunk<'_, W, true> {
         bytemuck::cast_slice::<W, u64>(self.memory).as_chunks().0
     }
 
-    pub fn first_words(&self) -> &[u64] {
-        &self.columns()[0][..self.len]
-    }
-
     /// The columns, and how many places of each are taken.
     pub fn open_end(&mut self) -> (&mut [Column], &mut usize) {
         (bytemuck::cast_slice_mut::<W, u64>(self.memory).as_chunks_mut().0, &mut self.len)

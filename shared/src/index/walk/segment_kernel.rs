@@ -1,378 +1,220 @@
-//! The ordinary steps of walks along segments, eight at a time with AVX-512.
+//! The ordinary steps of walks along segments, four or eight at a time.
 //!
 //! Nearly every step meets a base in a page of planes, counts it, and goes on. The kernel takes
-//! those steps, and queues the walks. It leaves the others, at markers, `N`, pages of runs,
-//! splitters and sampled rows, to [`Traversal::step`](super::Traversal::step), which is also the
-//! plain version.
-#![allow(unsafe_code)]
+//! those steps, and queues the walks. It leaves the others, at markers, `N`, pages of runs and
+//! splitters, to [`Traversal::step`](super::Traversal::step), which is also the plain version.
+//!
+//! One loop locates the rows of the next chunk, prefetches, steps and queues. As separate loops
+//! these take twice as long, since memory then idles during most of them.
 
-use std::arch::x86_64::{_mm512_and_si512 as and, _mm512_xor_si512 as xor, *};
-use std::ops::Range;
+mod lookup;
+mod vector;
 
-use bytemuck::cast;
+use bytemuck::Pod;
 
+use self::lookup::{Answer, Located, Lookup, by_base};
+use self::vector::{Avx2, Avx512, Vector};
 use super::queues::{CHUNK, Column, NEARLY_FULL};
-use super::traversal::{OrdinaryStep, Tally};
-use crate::cpu::{Cpu, Level, prefetch_far};
-use crate::dna::alphabet::Symbol;
+use super::traversal::OrdinaryStep;
+use crate::cpu::{Cpu, Level};
 use crate::dna::digest::SequenceHash;
-use crate::index::lf_table::Lf;
-use crate::index::page::{Entry, HalfLine, Layout, ROWS};
+use crate::index::page::{Entry, HalfLine, Layout};
 
-const LANES: usize = 8;
-/// So many of a chunk's lines are prefetched while the chunk before is queued, and the others while
-/// its own rows are ranked. That keeps the memory busy all the time.
-const EARLY: usize = CHUNK / 2;
-/// The bits of a [`Layout`].
-const LAYOUT_BITS: u32 = 18;
-/// A spot is a row's number within its half line, and these flags.
-const FAR_WORD: u64 = 64;
-const SECOND_HALF: u64 = 128;
-const THREE_PLANES: u64 = 256;
-const RUNS: u64 = 512;
-/// An answer is a rank or a row, above this many bits for the code of a base.
-const CODE_BITS: u32 = 3;
-/// In place of a code, where the kernel has no answer.
-const NO_CODE: u64 = 4;
+/// A row's line is prefetched this many walks before its step.
+const AHEAD: usize = 96;
 
 /// The columns of a queue's open chunk, and how many places of each are taken.
 pub type OpenEnd<'a> = (&'a mut [Column], &'a mut usize);
 
-pub struct SegmentKernel<'a> {
-    entries: &'a [Entry],
-    lines: &'a [[HalfLine; 2]],
-    /// Each page's start and layout in one word, so that one load fetches both.
-    places: Vec<u64>,
+/// One thread's kernel. Its walks have `WORDS` words: the row, the length above the segment's
+/// number, and the sum of a hash if there is one.
+pub struct SegmentKernel<'a, const WORDS: usize> {
+    cpu: Cpu,
+    lookup: Lookup<'a>,
     step: OrdinaryStep,
+    segment_bits: u32,
+    located: Box<Located>,
+    /// Whether the chunk before has located the rows of the coming one.
+    is_located: bool,
+    /// A bit for each walk of the chunk.
+    left: [u8; CHUNK.next_multiple_of(64) / 8],
+    noted: [u8; CHUNK.next_multiple_of(64) / 8],
 }
 
-/// Of eight walks, those that go to each base's queue, and those that the kernel leaves.
-#[derive(Clone, Copy, Default)]
-struct Lanes {
-    queued: [__mmask8; 4],
-    left: __mmask8,
+/// Whether there is a kernel for this processor, and it would take most steps in these pages.
+pub fn suits(cpu: Cpu, entries: &[Entry], data: &[HalfLine]) -> bool {
+    let of_runs = entries.iter().filter(|entry| entry.layout == Layout::RUNS).count();
+    cpu.level() >= Level::Avx2
+        && 3 * of_runs < entries.len()
+        && Lookup::new(entries, data).is_some()
 }
 
-/// What a thread has found out about the steps of one chunk.
-#[repr(C, align(64))]
-pub struct Steps {
-    /// These two are of the next chunk if `is_prepared`.
-    lines: Column,
-    spots: Column,
-    /// Ranks at first, and then rows.
-    answers: Column,
-    left: [u64; CHUNK + LANES],
-    lanes: [Lanes; CHUNK / LANES],
-    left_count: usize,
-    is_prepared: bool,
-}
-
-impl Default for Steps {
-    fn default() -> Self {
-        let lanes = [Lanes::default(); _];
+impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
+    /// For what [`suits`] has accepted.
+    pub fn new(cpu: Cpu, entries: &'a [Entry], data: &'a [HalfLine], step: OrdinaryStep) -> Self {
+        assert!(cpu.level() >= Level::Avx2);
         Self {
-            lines: [0; _],
-            spots: [0; _],
-            is_prepared: false,
-            answers: [0; _],
+            cpu,
+            lookup: Lookup::new(entries, data).expect("the index suits"),
+            step,
+            segment_bits: step.splitters.number_bits(),
+            located: Box::default(),
+            is_located: false,
             left: [0; _],
-            lanes,
-            left_count: 0,
+            noted: [0; _],
         }
     }
-}
 
-impl Steps {
-    /// The places of the walks that the kernel has left, each with its LF if that is known.
+    /// Takes a walk of the traversal, whose words are the row, the segment, any sum, and the length.
     #[inline(always)]
-    pub fn left(&self) -> impl Iterator<Item = (usize, Option<Lf>)> {
-        self.left[..self.left_count].iter().map(|&at| {
-            let answer = self.answers[at as usize];
-            let lf = Lf { symbol: Symbol::from_bits(answer as u8), row: answer >> CODE_BITS };
-            (at as usize, (answer & NO_CODE == 0).then_some(lf))
-        })
-    }
-}
-
-impl<'a> SegmentKernel<'a> {
-    /// `None` without AVX-512, or if too many steps would be left.
-    pub fn new(
-        cpu: Cpu,
-        entries: &'a [Entry],
-        data: &'a [HalfLine],
-        step: OrdinaryStep,
-    ) -> Option<Self> {
-        let of_runs = entries.iter().filter(|entry| entry.layout == Layout::RUNS).count();
-        (cpu.level() == Level::Avx512 && 3 * of_runs < entries.len() && data.len() >= 2).then(
-            || {
-                let place = |entry: &Entry| entry.start << LAYOUT_BITS | u64::from(entry.layout.0);
-                let places = entries.iter().map(place).collect();
-                Self { entries, lines: data.as_chunks().0, places, step }
-            },
-        )
+    pub fn pack(&self, walk: impl Pod) -> [u64; WORDS] {
+        let (words, _) = bytemuck::bytes_of(&walk).as_chunks();
+        let mut packed = std::array::from_fn(|word| u64::from_ne_bytes(words[word]));
+        packed[1] |= u64::from_ne_bytes(words[WORDS]) << self.segment_bits;
+        packed
     }
 
-    /// Works out the steps of a chunk, and prepares those of the next; both are given by their rows.
-    pub fn look_up(&self, rows: &[u64], next_rows: &[u64], steps: &mut Steps) {
-        // SAFETY: `new` has seen that the processor has these instructions.
-        unsafe {
-            if !steps.is_prepared {
-                self.find_lines(rows, steps);
-                steps.lines[..rows.len().min(EARLY)].iter().for_each(|&line| self.prefetch(line));
-            }
-            self.rank(rows.len(), steps);
-            self.add_targets(rows, &mut steps.answers);
-            self.choose_lanes(rows, steps);
-            self.find_lines(next_rows, steps);
-        }
-        (steps.left_count, steps.is_prepared) = (0, !next_rows.is_empty());
+    #[inline(always)]
+    pub fn unpack<W: Pod>(&self, mut packed: [u64; WORDS]) -> W {
+        let (mut walk, length) = (W::zeroed(), packed[1] >> self.segment_bits);
+        packed[1] ^= length << self.segment_bits;
+        let (words, _) = bytemuck::bytes_of_mut(&mut walk).as_chunks_mut();
+        (0..WORDS).for_each(|word| words[word] = packed[word].to_ne_bytes());
+        words[WORDS] = length.to_ne_bytes();
+        walk
     }
 
-    /// Queues the walks from `first` on until a queue is full, and tells where to go on.
-    pub fn queue(
-        &self,
-        (walks, len): (&[Column], usize),
+    /// Steps the `len` walks of a chunk from `first` on until a queue is full, and tells where to
+    /// go on; `None` after the last. `next` is the chunk that follows.
+    #[inline(never)]
+    pub fn step(
+        &mut self,
+        chunk: (&[Column], usize),
+        next: Option<&Column>,
         first: usize,
-        steps: &mut Steps,
         queues: [OpenEnd<'_>; 4],
-    ) -> usize {
-        // SAFETY: as in `look_up`.
-        unsafe {
-            match self.step.tally {
-                Tally::Length => self.distribute::<3>(walks, first..len, steps, queues),
-                Tally::Hash => self.distribute::<4>(walks, first..len, steps, queues),
-            }
+    ) -> Option<usize> {
+        let cpu = self.cpu;
+        match cpu.level() {
+            Level::Avx512 => cpu.run(
+                #[inline(always)]
+                || self.step_with::<Avx512>(chunk, next, first, queues),
+            ),
+            _ => cpu.run(
+                #[inline(always)]
+                || self.step_with::<Avx2>(chunk, next, first, queues),
+            ),
         }
+    }
+
+    /// The places in the last chunk of the walks that were not stepped.
+    #[inline(always)]
+    pub fn left(&self) -> impl Iterator<Item = usize> {
+        places(&self.left)
+    }
+
+    /// And of those that were, from a row that may be noted.
+    #[inline(always)]
+    pub fn noted(&self) -> impl Iterator<Item = usize> {
+        places(&self.noted)
     }
 
     #[inline(always)]
-    fn prefetch(&self, line: u64) {
-        prefetch_far(self.lines, line as usize);
-    }
-
-    /// Gathers are several times slower than this loop, so it is kept out of the vector code.
-    #[inline(never)]
-    fn copy_places(&self, rows: &[u64], places: &mut [u64]) {
-        for (place, &row) in places.iter_mut().zip(rows) {
-            *place = self.places[row as usize / ROWS];
-        }
-    }
-
-    /// Turns each rank into a row; kept out of the vector code likewise.
-    #[inline(never)]
-    fn add_targets(&self, rows: &[u64], answers: &mut [u64]) {
-        for (answer, &row) in answers.iter_mut().zip(rows) {
-            *answer += self.entries[row as usize / ROWS].target(*answer as usize & 3) << CODE_BITS;
-        }
-    }
-
-    /// What [`Layout::half_line`] and `planes::Spot::new` compute.
-    #[target_feature(enable = "avx512f,avx512dq,bmi2")]
-    fn find_lines(&self, rows: &[u64], steps: &mut Steps) {
-        self.copy_places(rows, &mut steps.spots);
-        for at in (0..rows.len()).step_by(LANES) {
-            let (rows, places) = (load_last(rows, at).0, load(&steps.spots, at));
-            let layouts = and(places, splat((1 << LAYOUT_BITS) - 1));
-            let offsets = and(rows, splat(ROWS as u64 - 1));
-            let halves = _mm512_srli_epi64::<23>(_mm512_mul_epu32(offsets, layouts));
-            let numbers = _mm512_add_epi64(_mm512_srli_epi64::<LAYOUT_BITS>(places), halves);
-            let last = splat(self.lines.len() as u64 - 1);
-            store(&mut steps.lines, at, _mm512_min_epu64(_mm512_srli_epi64::<1>(numbers), last));
-
-            let three = _mm512_cmpeq_epi64_mask(layouts, splat(Layout::THREE_PLANES.0.into()));
-            let [in_two, in_three] = [Layout::TWO_PLANES, Layout::THREE_PLANES];
-            let half_rows = choose(three, splat(in_three.half_rows()), splat(in_two.half_rows()));
-            let mut spots = _mm512_sub_epi64(offsets, _mm512_mul_epu32(halves, half_rows));
-            spots = _mm512_mask_or_epi64(spots, has(halves, 1), spots, splat(SECOND_HALF));
-            spots = _mm512_mask_or_epi64(spots, three, spots, splat(THREE_PLANES));
-            store(&mut steps.spots, at, choose(has(layouts, !0), spots, splat(RUNS)));
-        }
-    }
-
-    /// Turns each spot into a rank, above a code.
-    #[target_feature(enable = "avx512f,avx512dq,avx512vpopcntdq")]
-    fn rank(&self, len: usize, steps: &mut Steps) {
-        for at in (0..len.min(CHUNK)).step_by(LANES) {
-            for &line in &steps.lines[EARLY + at / 2..][..LANES / 2] {
-                self.prefetch(line);
-            }
-            let lines = std::array::from_fn(|lane| {
-                // SAFETY: only `find_lines` writes these numbers, and keeps them below the count.
-                cast(*unsafe { self.lines.get_unchecked(steps.lines[at + lane] as usize) })
-            });
-            let ranks = own_ranks(transpose(lines), load(&steps.spots, at));
-            store(&mut steps.answers, at, ranks);
-        }
-    }
-
-    /// Tells the ordinary steps from the others.
-    #[target_feature(enable = "avx512f,avx512dq,bmi2")]
-    fn choose_lanes(&self, rows: &[u64], steps: &mut Steps) {
-        let step = self.step;
-        for at in (0..rows.len()).step_by(LANES) {
-            let ((rows, used), answers) = (load_last(rows, at), load(&steps.answers, at));
-            let since_first = _mm512_sub_epi64(rows, splat(step.first_noted));
-            let is_last = at_splitters(&step, _mm512_srli_epi64::<CODE_BITS>(answers));
-            let ordinary = !has(answers, NO_CODE) & has(since_first, step.noted_mask) & !is_last;
-            let (low, high, queued) = (has(answers, 1), has(answers, 2), used & ordinary);
-            let [a, c, g, t] = [!low & !high, low & !high, !low & high, low & high];
-            steps.lanes[at / LANES] = Lanes {
-                queued: [a & queued, c & queued, g & queued, t & queued],
-                left: used & !ordinary,
-            };
-        }
-    }
-
-    /// A walk's words are its row, its segment, the hash's sum if there are four, and its length.
-    #[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vl,popcnt")]
-    fn distribute<const WORDS: usize>(
-        &self,
-        walks: &[Column],
-        range: Range<usize>,
-        steps: &mut Steps,
+    fn step_with<V: Vector>(
+        &mut self,
+        (walks, len): (&[Column], usize),
+        next: Option<&Column>,
+        mut at: usize,
         mut queues: [OpenEnd<'_>; 4],
-    ) -> usize {
-        let walks: &[Column; WORDS] = walks.try_into().expect("the walks are of segments");
+    ) -> Option<usize> {
+        let walks: &[Column; WORDS] = walks.try_into().expect("the walks are packed");
+        let (lookup, located, step) = (self.lookup, &mut *self.located, self.step);
+        // A short chunk does not get far enough to locate all rows of the next.
+        let next = next.filter(|_| len > NEARLY_FULL);
+        let end = if next.is_some() { CHUNK } else { len.min(CHUNK) };
+        if at == 0 {
+            (self.left, self.noted) = ([0; _], [0; _]);
+            if !std::mem::replace(&mut self.is_located, next.is_some()) {
+                for at in (0..len).step_by(V::LANES) {
+                    lookup.locate(V::load(&walks[0], at), located, at);
+                }
+                lookup.prefetch(located, 0, len.min(AHEAD));
+            }
+        }
+        let (next, one_letter) = (next.unwrap_or(&walks[0]), V::splat(1 << self.segment_bits));
         let mut lens = queues.each_ref().map(|(_, len)| **len);
         let ends = queues.each_mut().map(|(columns, _)| {
             <&mut [Column; WORDS]>::try_from(&mut **columns).expect("all chunks are alike")
         });
-        let (mut at, mut left_count) = (range.start, steps.left_count);
-        while at < range.end && at <= CHUNK - LANES && lens.iter().all(|&len| len <= NEARLY_FULL) {
-            for &line in &steps.lines[at / 2..][..LANES / 2] {
-                self.prefetch(line);
+        while at < end && at <= CHUNK - V::LANES && lens.iter().all(|&len| len <= NEARLY_FULL) {
+            // The places before `at` are the next chunk's by now.
+            let ahead = if at < CHUNK - AHEAD { at + AHEAD } else { at + AHEAD - CHUNK };
+            lookup.prefetch(located, ahead, V::LANES);
+            let Answer { low, high, row, is_other } = lookup.lf::<V>(located, at);
+            lookup.locate(V::load(next, at), located, at);
+
+            let mut words = [row; WORDS];
+            words[1] = V::load(&walks[1], at) + one_letter;
+            if WORDS == 3 {
+                words[WORDS - 1] = prepend(V::load(&walks[WORDS - 1], at), low, high);
             }
-            let (answers, lanes) = (load(&steps.answers, at), steps.lanes[at / LANES]);
-            let mut words: [__m512i; WORDS] = std::array::from_fn(|word| load(&walks[word], at));
-            words[0] = _mm512_srli_epi64::<CODE_BITS>(answers);
-            words[WORDS - 1] = _mm512_add_epi64(words[WORDS - 1], splat(1));
-            if WORDS == 4 {
-                words[2] = prepend(words[2], answers);
-            }
-            for (code, chosen) in lanes.queued.into_iter().enumerate() {
-                for (column, word) in ends[code].iter_mut().zip(words) {
-                    store(column, lens[code], _mm512_maskz_compress_epi64(chosen, word));
+            let since_first = V::load(&walks[0], at) - V::splat(step.first_noted);
+            let used = ((1u32 << len.saturating_sub(at).min(V::LANES)) - 1) as u8;
+            let ordinary = used & !(is_other | at_splitters(&step, row)).signs();
+            let noted = ordinary & since_first.masked(step.noted_mask).is_zero().signs();
+            self.left[at / 8] |= (used & !ordinary) << (at % 8 / V::LANES * V::LANES);
+            self.noted[at / 8] |= noted << (at % 8 / V::LANES * V::LANES);
+
+            let (low, high) = (low.signs(), high.signs());
+            let of_bases = [!low & !high, low & !high, !low & high, low & high];
+            for base in 0..4 {
+                let chosen = of_bases[base] & ordinary;
+                for word in 0..WORDS {
+                    words[word].compress(chosen).store(&mut ends[base][word], lens[base]);
                 }
-                lens[code] += chosen.count_ones() as usize;
+                lens[base] += chosen.count_ones() as usize;
             }
-            let places = _mm512_add_epi64(splat(at as u64), cast([0u64, 1, 2, 3, 4, 5, 6, 7]));
-            store(&mut steps.left, left_count, _mm512_maskz_compress_epi64(lanes.left, places));
-            left_count += lanes.left.count_ones() as usize;
-            at += LANES;
+            at += V::LANES;
         }
-        steps.left_count = left_count;
         for ((_, stored), len) in queues.into_iter().zip(lens) {
             *stored = len;
         }
-        at
+        (at < end).then_some(at)
     }
 }
 
-/// `planes::own_rank` of eight rows. `line[i]` holds word `i` of each row's line.
-#[inline]
-#[target_feature(enable = "avx512f,avx512dq,avx512vpopcntdq")]
-fn own_ranks(line: [__m512i; 8], spots: __m512i) -> __m512i {
-    let (far, second) = (has(spots, FAR_WORD), has(spots, SECOND_HALF));
-    let (three, zero, ones) = (has(spots, THREE_PLANES), splat(0), splat(!0));
-    let half: [__m512i; 4] = std::array::from_fn(|word| choose(second, line[word + 4], line[word]));
-    let bit = _mm512_rolv_epi64(splat(1), spots);
-    let low = _mm512_test_epi64_mask(choose(far, half[2], half[0]), bit);
-    let high = _mm512_test_epi64_mask(choose(far, half[3], half[1]), bit);
-    let special = _mm512_mask_test_epi64_mask(three, half[2], bit);
-    let codes = choose(low, splat(1), zero);
-    let codes = _mm512_mask_or_epi64(codes, high, codes, splat(2));
-
-    let (flip_low, flip_high) = (choose(low, zero, ones), choose(high, zero, ones));
-    let matches = |low, high| and(xor(low, flip_low), xor(high, flip_high));
-    let near_matches = matches(half[0], half[1]);
-    let near_matches = _mm512_mask_andnot_epi64(near_matches, three, half[2], near_matches);
-    let far_matches = _mm512_maskz_and_epi64(!three, matches(half[2], half[3]), splat(!0 >> 16));
-    let (below, backward) = (_mm512_add_epi64(bit, ones), choose(second, zero, ones));
-    let between = _mm512_add_epi64(
-        _mm512_popcnt_epi64(and(near_matches, xor(choose(far, ones, below), backward))),
-        _mm512_popcnt_epi64(and(far_matches, xor(choose(far, below, zero), backward))),
-    );
-
-    let in_two = choose(high, choose(low, line[7], line[6]), choose(low, line[3], line[2]));
-    let in_three = _mm512_srlv_epi64(line[3], _mm512_slli_epi64::<4>(codes));
-    let middle = choose(three, in_three, _mm512_srli_epi64::<48>(in_two));
-    let ranks = _mm512_mask_add_epi64(_mm512_sub_epi64(middle, between), second, middle, between);
-    let codes = choose(special | has(spots, RUNS), splat(NO_CODE), codes);
-    _mm512_or_si512(_mm512_slli_epi64::<CODE_BITS>(and(ranks, splat(0xffff))), codes)
+#[inline(always)]
+fn places(bits: &[u8]) -> impl Iterator<Item = usize> {
+    let (mut words, mut end, mut word) = (bits.as_chunks().0.iter(), 0, 0);
+    std::iter::from_fn(move || {
+        while word == 0 {
+            (word, end) = (u64::from_le_bytes(*words.next()?), end + 64);
+        }
+        let place = end - 64 + word.trailing_zeros() as usize;
+        word &= word - 1;
+        Some(place)
+    })
 }
 
-/// `Splitters::past_heads` of eight rows.
-#[inline]
-#[target_feature(enable = "avx512f,avx512dq")]
-fn at_splitters(step: &OrdinaryStep, rows: __m512i) -> __mmask8 {
-    let (heads, shift, multiplier) = step.splitters.hash_parameters();
-    let past_heads = _mm512_sub_epi64(rows, splat(heads));
-    let stretches = _mm512_srlv_epi64(past_heads, splat(shift));
-    let hashes = _mm512_mullo_epi64(stretches, splat(multiplier));
-    let within = _mm512_srlv_epi64(hashes, splat(64 - shift));
-    _mm512_cmpeq_epi64_mask(within, and(past_heads, splat((1 << shift) - 1)))
+/// The mask of the rows at which `Splitters::past_heads` finds one.
+#[inline(always)]
+fn at_splitters<V: Vector>(step: &OrdinaryStep, rows: V) -> V {
+    let (heads, shift, multiplier, hash_shift) = step.splitters.hash_parameters();
+    let past_heads = rows - V::splat(heads);
+    let within = past_heads.down(shift).multiply_halves(V::splat(multiplier)).down(hash_shift);
+    (within ^ past_heads).masked((1 << shift) - 1).is_zero()
 }
 
-/// [`SequenceHash::prepend`] on eight sums.
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn prepend(sums: __m512i, codes: __m512i) -> __m512i {
+/// [`SequenceHash::prepend`] on each sum.
+#[inline(always)]
+fn prepend<V: Vector>(sums: V, low: V, high: V) -> V {
     let [_, a, c, g, t, _] = SequenceHash::VALUES;
-    let values = _mm512_permutexvar_epi64(codes, cast([a, c, g, t, 0, 0, 0, 0]));
-    let fold = |x| _mm512_min_epu64(x, _mm512_sub_epi64(x, splat(SequenceHash::MODULUS)));
-    fold(_mm512_add_epi64(fold(_mm512_add_epi64(sums, sums)), values))
-}
-
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn transpose(lines: [__m512i; 8]) -> [__m512i; 8] {
-    let pairs: [__m512i; 8] = std::array::from_fn(|at| match at < 4 {
-        true => _mm512_unpacklo_epi64(lines[2 * at], lines[2 * at + 1]),
-        false => _mm512_unpackhi_epi64(lines[2 * at - 8], lines[2 * at - 7]),
-    });
-    let deal = |from: [__m512i; 8]| -> [__m512i; 8] {
-        std::array::from_fn(|at| match at < 4 {
-            true => _mm512_shuffle_i64x2::<0x88>(from[2 * at], from[2 * at + 1]),
-            false => _mm512_shuffle_i64x2::<0xdd>(from[2 * at - 8], from[2 * at - 7]),
-        })
-    };
-    deal(deal(pairs))
+    let values = [[V::splat(a), V::splat(c)], [V::splat(g), V::splat(t)]];
+    fold(fold(sums + sums) + by_base(low, high, values))
 }
 
 #[inline(always)]
-fn splat(word: u64) -> __m512i {
-    cast([word; LANES])
-}
-
-#[inline(always)]
-fn load(words: &[u64], at: usize) -> __m512i {
-    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&words[at..at + LANES]))
-}
-
-/// Also for the last, fewer words. Tells the lanes that are used, and the others are zero.
-#[inline]
-#[target_feature(enable = "avx512f,bmi2")]
-fn load_last(words: &[u64], at: usize) -> (__m512i, __mmask8) {
-    let rest = &words[at..];
-    let used = _bzhi_u32(0xff, rest.len().min(LANES) as u32) as u8;
-    // SAFETY: only the lanes that lie in `rest` are read.
-    (unsafe { _mm512_maskz_loadu_epi64(used, rest.as_ptr().cast()) }, used)
-}
-
-#[inline(always)]
-fn store(words: &mut [u64], at: usize, vector: __m512i) {
-    words[at..at + LANES].copy_from_slice(&cast::<_, [u64; LANES]>(vector));
-}
-
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn choose(lanes: __mmask8, there: __m512i, elsewhere: __m512i) -> __m512i {
-    _mm512_mask_blend_epi64(lanes, elsewhere, there)
-}
-
-/// The lanes in which any of `bits` is set.
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn has(vector: __m512i, bits: u64) -> __mmask8 {
-    _mm512_test_epi64_mask(vector, splat(bits))
+fn fold<V: Vector>(sums: V) -> V {
+    let reduced = sums - V::splat(SequenceHash::MODULUS);
+    reduced.is_negative().choose(sums, reduced)
 }

@@ -30,7 +30,7 @@ pub enum Tally {
 }
 
 /// Describes walks whose state is a segment's number and a tally. They only add each base to the
-/// tally, unless they leave a noted row or reach a splitter.
+/// tally, unless they reach a splitter.
 #[derive(Clone, Copy)]
 pub struct OrdinaryStep {
     pub splitters: Splitters,
@@ -65,6 +65,10 @@ pub trait Traversal<Item: ?Sized>: Sync {
     fn ordinary_step(&self) -> Option<OrdinaryStep> {
         None
     }
+
+    /// What [`Self::step`] finds at a noted row, for a kernel that takes the step itself.
+    #[inline(always)]
+    fn note(&self, _walk: &Walk<Self::State>, _found: &mut Vec<Self::Finding>) {}
 
     /// Prefetches what the next step will read besides its item. Between two steps in memory this
     /// is called twice, a while apart, so that the second call may use what the first has asked for.

@@ -1,0 +1,149 @@
+//! The two ways to take one step of each walk in a chunk: plainly, and with the kernel.
+
+use bytemuck::Pod;
+
+use super::queues::{CHUNK, Chunk, Queues};
+#[cfg(target_arch = "x86_64")]
+use super::segment_kernel::SegmentKernel;
+use super::traversal::{Traversal, Walk};
+use crate::cpu::Cpu;
+use crate::dna::alphabet::Symbol;
+use crate::index::lf_table::Lf;
+use crate::index::pages::PageView;
+
+/// Rows are prefetched this far ahead, a few together. Processors drop longer bursts.
+const AHEAD: usize = 32;
+const TOGETHER: usize = 4;
+
+/// Each thread has one.
+pub trait Stepper<U: Traversal<Lf>, const COLUMNS: bool> {
+    /// A walk as it waits in a queue.
+    type Queued: Pod;
+
+    fn pack(&self, walk: Walk<U::State>) -> Self::Queued;
+
+    /// Queues the walks that go on, and counts the others. `next` is the chunk that follows.
+    fn step(
+        &mut self,
+        chunk: &Chunk<'_, Self::Queued, COLUMNS>,
+        next: Option<&Chunk<'_, Self::Queued, COLUMNS>>,
+        queues: &mut Queues<'_, Self::Queued, COLUMNS>,
+        found: &mut Vec<U::Finding>,
+    ) -> u64;
+}
+
+pub struct Plain<'a, U> {
+    pub cpu: Cpu,
+    pub traversal: &'a U,
+    pub pages: PageView<'a>,
+}
+
+impl<U: Traversal<Lf>> Stepper<U, false> for Plain<'_, U> {
+    type Queued = Walk<U::State>;
+
+    fn pack(&self, walk: Walk<U::State>) -> Self::Queued {
+        walk
+    }
+
+    fn step(
+        &mut self,
+        chunk: &Chunk<'_, Self::Queued, false>,
+        _: Option<&Chunk<'_, Self::Queued, false>>,
+        queues: &mut Queues<'_, Self::Queued, false>,
+        found: &mut Vec<U::Finding>,
+    ) -> u64 {
+        let Self { cpu, traversal, pages } = *self;
+        cpu.run(
+            #[inline(always)]
+            || step_plainly(traversal, pages, chunk.walks(), queues, found),
+        )
+    }
+}
+
+#[inline(always)]
+fn step_plainly<U: Traversal<Lf>>(
+    traversal: &U,
+    pages: PageView<'_>,
+    walks: &[Walk<U::State>],
+    queues: &mut Queues<'_, Walk<U::State>, false>,
+    found: &mut Vec<U::Finding>,
+) -> u64 {
+    let (mut answers, mut ended) = ([Lf { symbol: Symbol::Marker, row: 0 }; CHUNK], 0);
+    walks.iter().take(AHEAD).for_each(|walk| pages.prefetch(walk.position));
+    for (at, (walk, answer)) in walks.iter().zip(&mut answers).enumerate() {
+        if at % TOGETHER == 0 {
+            let later = walks.get(at + AHEAD..).unwrap_or_default();
+            match later.first_chunk::<TOGETHER>() {
+                Some(group) => {
+                    for walk in group {
+                        pages.prefetch(walk.position);
+                    }
+                }
+                None => later.iter().for_each(|walk| pages.prefetch(walk.position)),
+            }
+        }
+        *answer = lf_at(pages, walk.position);
+    }
+    // In the loop above, each query would wait until it is known where the walk before is stored.
+    for (&(mut walk), lf) in walks.iter().zip(&answers) {
+        match traversal.step(lf, &mut walk, found) {
+            true => queues.push(lf.symbol, walk),
+            false => ended += 1,
+        }
+    }
+    ended
+}
+
+#[inline(always)]
+fn lf_at(pages: PageView<'_>, row: u64) -> Lf {
+    let (symbol, row) = pages.lf(row);
+    Lf { symbol, row }
+}
+
+/// The kernel, and the plain way for the steps that it leaves.
+#[cfg(target_arch = "x86_64")]
+impl<U: Traversal<Lf>, const WORDS: usize> Stepper<U, true>
+    for (SegmentKernel<'_, WORDS>, Plain<'_, U>)
+where
+    [u64; WORDS]: Pod,
+{
+    type Queued = [u64; WORDS];
+
+    fn pack(&self, walk: Walk<U::State>) -> Self::Queued {
+        self.0.pack(walk)
+    }
+
+    fn step(
+        &mut self,
+        chunk: &Chunk<'_, Self::Queued, true>,
+        next: Option<&Chunk<'_, Self::Queued, true>>,
+        queues: &mut Queues<'_, Self::Queued, true>,
+        found: &mut Vec<U::Finding>,
+    ) -> u64 {
+        let (kernel, &mut Plain { cpu, traversal, pages }) = (&mut self.0, &mut self.1);
+        let (walks, next) = ((chunk.columns(), chunk.len), next.map(|next| &next.columns()[0]));
+        let mut rest = Some(0);
+        while let Some(first) = rest {
+            rest = queues
+                .fill(|open| kernel.step(walks, next, first, open.each_mut().map(Chunk::open_end)));
+        }
+        cpu.run(
+            #[inline(always)]
+            || {
+                for at in kernel.noted() {
+                    traversal.note(&kernel.unpack(chunk.get(at)), found);
+                }
+                let mut ended = 0;
+                for at in kernel.left() {
+                    let mut walk: Walk<U::State> = kernel.unpack(chunk.get(at));
+                    let lf = lf_at(pages, walk.position);
+                    match traversal.step(&lf, &mut walk, found) {
+                        true => queues.push(lf.symbol, kernel.pack(walk)),
+                        false => ended += 1,
+                    }
+                }
+                ended
+            },
+        )
+    }
+}
