@@ -17,6 +17,8 @@ pub struct Builder<'a> {
     pub state: State<'a>,
     pub workers: Workers,
     pub distribution: Distribution<'a>,
+    /// The letters of all words.
+    pub bases: u64,
 }
 
 impl Builder<'_> {
@@ -46,7 +48,13 @@ impl Builder<'_> {
         let Self { state, distribution, .. } = self;
         let cluster = distribution.cluster;
         if cluster.is_leader() {
-            few_words::iterate(state, loader)?;
+            if state.stage.inserted == 0 {
+                few_words::sort_first(state, loader, self.bases)?;
+                self.workers.events.sorted_directly = state.stage.inserted;
+            }
+            if state.stage.few_words {
+                few_words::iterate(state, loader)?;
+            }
         }
         let mut numbers = state.stage.numbers();
         cluster.broadcast(&mut numbers);
@@ -69,7 +77,7 @@ impl Builder<'_> {
         write: Option<impl FnOnce(&mut BucketStream) -> Result<()> + Send>,
         shrinks_pool: bool,
     ) -> Result<()> {
-        let Self { state, workers, distribution } = self;
+        let Self { state, workers, distribution, .. } = self;
         let cluster = distribution.cluster;
         let mut most_workers = [workers.count() as u64];
         cluster.largest(&mut most_workers);

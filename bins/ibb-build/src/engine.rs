@@ -3,11 +3,13 @@
 //! An iteration takes one [`State`] to the next: `right_alignment` starts words, with their rows
 //! from the `start_bits`; `iteration` has every active word insert a letter, in a `task` for each
 //! bucket (`insertion`, `partition`); and the `counter_trees` turn the ranks of those letters into
-//! the next positions. `few_words` is a shortcut for the first iterations, and `markers` is the last.
+//! the next positions. `few_words` and `direct_sort` are shortcuts for the first iterations, and
+//! `markers` is the last.
 //!
 //! Nothing here knows about the store's bytes, MPI or checkpoints.
 
 pub mod counter_trees;
+mod direct_sort;
 pub mod few_words;
 mod insertion;
 pub mod iteration;

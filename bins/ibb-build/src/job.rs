@@ -146,9 +146,10 @@ impl Build<'_> {
             state: State::new(routing, width, header.longest_word, &storage, plan.column),
             workers: Workers::new(plan.workers, Cpu::chosen()),
             distribution: Distribution::new(cluster, level),
+            bases: header.reduced().bases(),
         };
         checkpoints.resume(&mut builder, &mut loader)?;
-        let iterated = iterate(&mut builder, &mut loader, checkpoints, header.reduced().bases());
+        let iterated = iterate(&mut builder, &mut loader, checkpoints);
         if loader.has_failed() {
             checkpoints.rescue(&builder)?;
         }
@@ -213,9 +214,8 @@ fn iterate(
     builder: &mut Builder<'_>,
     loader: &mut Loader,
     checkpoints: &mut Checkpoints,
-    bases: u64,
 ) -> Result<()> {
-    let progress = Progress::resume("building", builder.state.stage.inserted, Some(bases));
+    let progress = Progress::resume("building", builder.state.stage.inserted, Some(builder.bases));
     while builder.state.stage.remaining > 0 {
         let before = builder.state.stage.inserted;
         builder.advance(loader)?;

@@ -8,6 +8,7 @@ use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ibb_shared::process::allocator::Checked;
+use rayon::prelude::*;
 
 const LARGE: usize = 1 << 20;
 const SMALLEST_PAGE: usize = 1 << 12;
@@ -30,16 +31,23 @@ pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
     array.reserve((AHEAD + HUGE_PAGE).div_ceil(size_of::<T>()));
     for page in (filled - grown + AHEAD).div_ceil(HUGE_PAGE)..(filled + AHEAD).div_ceil(HUGE_PAGE) {
         let address = array.as_ptr().addr() + page * HUGE_PAGE;
-        // SAFETY: this advice changes no contents, and only fails where nothing is mapped, so it is
-        // harmless even if the array has moved or gone by then.
-        rayon::spawn(move || unsafe {
-            libc::madvise(
-                ptr::without_provenance_mut(address),
-                HUGE_PAGE,
-                libc::MADV_POPULATE_WRITE,
-            );
-        });
+        rayon::spawn(move || populate(address));
     }
+}
+
+/// Has all threads touch the room of an array that will be filled one part after the other.
+pub fn fault_in<T>(array: &mut Vec<T>) {
+    if WANTS_HUGE_PAGES.load(Relaxed) {
+        let (start, pages) = (array.as_ptr().addr(), array.capacity() * size_of::<T>() / HUGE_PAGE);
+        (0..pages).into_par_iter().for_each(|page| populate(start + page * HUGE_PAGE));
+    }
+}
+
+fn populate(address: usize) {
+    let start = ptr::without_provenance_mut(address);
+    // SAFETY: this advice changes no contents, and only fails where nothing is mapped, so it is
+    // harmless even if the array has moved or gone by now.
+    unsafe { libc::madvise(start, HUGE_PAGE, libc::MADV_POPULATE_WRITE) };
 }
 
 struct Allocator;

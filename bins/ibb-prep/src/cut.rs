@@ -15,9 +15,9 @@ mod threshold;
 use ibb_shared::dna::alphabet::Collation;
 use ibb_shared::error::Result;
 
+pub use search::Search;
 pub use threshold::Threshold;
 
-use self::search::Search;
 use crate::budget::Budget;
 use crate::census::Census;
 use crate::collection::{Boundary, Collection, WordLengths, WordList, Words};

@@ -5,6 +5,7 @@
 //! index* for each window of a record, and `.7` and `.8` are the empty lists of variants.
 
 mod local_index;
+mod suffixes;
 mod windows;
 
 use self::local_index::LocalOptions;

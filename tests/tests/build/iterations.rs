@@ -71,6 +71,24 @@ fn buckets_turn_dense_and_sparse_again() {
 }
 
 #[test]
+fn sorting_the_first_letters_gives_what_inserting_them_does() {
+    // Sorting ends because ropes must take over, or because the words have become many.
+    let mut random = Rng::with_seed(16);
+    for (long, short) in [(40_000, 100), (3_000, 9_000)] {
+        let mut words = vec![random_word(&mut random, "ACGTN", long), "A".repeat(long - 9)];
+        words.extend(["CATTC".repeat(long / 6), "CATTC".repeat(long / 6), "TN".repeat(long / 2)]);
+        words.extend((0..short).map(|_| random_word(&mut random, "ACGT", 30)));
+        random.shuffle(&mut words);
+        let sandbox = stored_with_answer(&words);
+        for (spill, level) in [("1G", "1"), ("1G", "2.5"), ("1G", "5"), ("1", "1")] {
+            let build = format!("IBB_TEST_SPILL_AT={spill} ibb-build x.words -k {level}");
+            let [sorted] = events(&sandbox, &build, ["sorted_directly"]);
+            assert_eq!(sorted > 8_000, spill == "1G", "{build}: {sorted}");
+        }
+    }
+}
+
+#[test]
 fn a_bucket_with_most_of_the_work_is_split_among_the_workers() {
     let mut random = Rng::with_seed(15);
     for letters in ["AAAAAAAAAAAAAAACGT", "NNNNNNNNNNNNNNNNNNTA"] {

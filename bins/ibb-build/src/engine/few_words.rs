@@ -1,11 +1,12 @@
 //! The first iterations, in which only the longest words are active, perhaps for millions of
-//! letters. One thread takes them word by word through ropes, with no task, page or message, so
-//! that an iteration costs only what its words cost.
+//! letters. As many as memory allows are replaced by a suffix sort. After that, one thread takes
+//! the words one by one through ropes, with no task, page or message, so that an iteration costs
+//! only what its words cost.
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
-use ibb_shared::formats::store::EPOCH;
 
+use super::direct_sort::{self, Begun};
 use super::right_alignment::{WordSource, next_slice};
 use super::state::State;
 use crate::buckets::bucket::Body;
@@ -18,8 +19,54 @@ use crate::words::list::{Queue, WordList};
 /// After about this many, signals and checkpoints get their turn.
 const INSERTIONS_AT_A_TIME: u64 = 1 << 20;
 
+/// Sorting takes no more than this share of all letters, and so less memory than the buckets will.
+const SORTED_SHARE: u64 = 16;
+/// It takes some seconds for this many, during which a signal must wait.
+const MOST_SORTED: u64 = 1 << 27;
+/// This many words are few, whatever the number of buckets.
+const FEW: u64 = 1024;
+
 /// The active words: those starting, then those that last inserted each letter, in sort order.
 type Arrays = [Vec<(BucketKey, ActiveWord)>; 6];
+
+/// Stands in for the very first iterations of a text with so many `bases`.
+pub fn sort_first(state: &mut State<'_>, source: &mut impl WordSource, bases: u64) -> Result<()> {
+    let affordable = state.storage.room() / direct_sort::LETTER_BYTES;
+    let most_letters = affordable.min(bases / SORTED_SHARE).min(MOST_SORTED);
+    let (mut begun, mut arrays) = (Vec::new(), Arrays::default());
+    let outcome = gather(state, &mut begun, source, most_letters);
+    // The state must be whole even if the store has failed, so that it can be saved.
+    if !begun.is_empty() {
+        let as_ropes = state.stage.active <= FEW && state.stage.inserted >= most_letters;
+        arrays[1] = direct_sort::fill_buckets(state, begun, as_ropes)?;
+        state.stage.fingerprint = source.fingerprint();
+        state.stage.few_words = as_ropes && state.stage.remaining > 0;
+    }
+    pack(state, [arrays, Arrays::default()]).and(outcome)
+}
+
+/// Moves the stage on, and only lists the letters that the words would insert.
+fn gather(
+    state: &mut State<'_>,
+    begun: &mut Vec<Begun>,
+    source: &mut impl WordSource,
+    most_letters: u64,
+) -> Result<()> {
+    while state.stage.remaining > 0 && state.stage.inserted < most_letters {
+        if source.has_something_for(state.stage.remaining)? {
+            // With more words, each one's share of a pass over the buckets costs less than sorting.
+            let most_words = FEW + state.stage.inserted / 1024;
+            let words = begun.iter_mut().map(|begun| &mut begun.word).collect();
+            let Some(starting) = take_in(state, words, source, most_words)? else { break };
+            for word in starting {
+                begun.insert(word.position.0 as usize, Begun { word, letters: Vec::new() });
+            }
+        }
+        let bit = state.stage.advance();
+        begun.iter_mut().for_each(|Begun { word, letters }| letters.push(word.letter(bit)));
+    }
+    Ok(())
+}
 
 /// Runs some iterations. Clears `few_words` in the stage once the words have become too many.
 pub fn iterate(state: &mut State<'_>, source: &mut impl WordSource) -> Result<()> {
@@ -49,19 +96,21 @@ fn insert_word_by_word(
     let (end, routing) = (state.stage.inserted + INSERTIONS_AT_A_TIME, state.routing);
     let mut array_of = [0; 5];
     (1..).zip(routing.ascending()).for_each(|(array, letter)| array_of[letter.index()] = array);
+    // Beyond this, each bucket gets enough words to be worth a task.
+    let most_words = (4 * state.buckets.len() as u64).clamp(FEW, 2 * FEW);
     let [mut current, mut next] = arrays.each_mut();
     while state.stage.remaining > 0 && state.stage.inserted < end {
-        let has_room = state.storage.has_room(state.stage.active as usize / 16);
-        if !has_room
-            || (source.has_something_for(state.stage.remaining)?
-                && !take_in(state, current, source)?)
-        {
-            state.stage.few_words = false;
+        state.stage.few_words = state.storage.has_room(state.stage.active as usize / 16);
+        if state.stage.few_words && source.has_something_for(state.stage.remaining)? {
+            let words = current.iter_mut().flatten().map(|(_, word)| word).collect();
+            let starting = take_in(state, words, source, most_words)?;
+            state.stage.few_words = starting.is_some();
+            current[0].extend(starting.into_iter().flatten().map(|word| (BucketKey::FIRST, word)));
+        }
+        if !state.stage.few_words {
             break;
         }
-        state.stage.remaining -= 1;
-        state.stage.inserted += state.stage.active;
-        let bit = (state.stage.remaining % EPOCH) as u32;
+        let bit = state.stage.advance();
         for (number, array) in current.iter_mut().enumerate() {
             for &(key, word) in array.iter() {
                 let markers =
@@ -88,29 +137,30 @@ fn insert_word_by_word(
     Ok(())
 }
 
-/// Takes in new letters and starting words, unless those would be too many.
+/// Gives `words` their next letters, and returns the words that start. Does nothing if there would
+/// then be more than `most`.
 #[inline(never)]
 fn take_in(
     state: &mut State<'_>,
-    arrays: &mut Arrays,
+    mut words: Vec<&mut ActiveWord>,
     source: &mut impl WordSource,
-) -> Result<bool> {
-    // Beyond this, each bucket gets enough words to be worth a task.
-    let few = (4 * state.buckets.len() as u64).clamp(1024, 2048);
+    most: u64,
+) -> Result<Option<Vec<ActiveWord>>> {
     let (remaining, mut slice) = (state.stage.remaining, ColumnSlice::default());
-    if source.starts_exceed(remaining, few.saturating_sub(state.stage.active))? {
-        return Ok(false);
+    if source.starts_exceed(remaining, most.saturating_sub(state.stage.active))? {
+        return Ok(None);
     }
     while next_slice(state, source, &mut slice)? {
-        for (_, word) in arrays.iter_mut().flatten() {
+        for word in &mut words {
             word.letters = slice.lookup(word.slot).unwrap_or(word.letters);
         }
     }
+    let mut starting = Vec::new();
     while let Some(batch) = source.starts(remaining)? {
-        state.stage.active += batch.len as u64;
-        arrays[0].extend(batch.iter().map(|word| (BucketKey::FIRST, word)));
+        starting.extend(batch.iter());
     }
-    Ok(true)
+    state.stage.active += starting.len() as u64;
+    Ok(Some(starting))
 }
 
 fn unpack(state: &mut State<'_>) -> Result<Arrays> {

@@ -86,6 +86,5 @@ pub fn advance(state: &mut State<'_>, Inserted(outcomes): Inserted, counts: &[Bu
         add(&mut offsets, &letters);
     }
     leaving.iter_mut().for_each(|lists| state.lists.append(lists));
-    state.stage.remaining -= 1;
-    state.stage.inserted += state.stage.active;
+    state.stage.advance();
 }

@@ -1,6 +1,8 @@
 //! All that the method knows between two iterations: the partial BWT, in buckets under the counter
 //! trees, and the active words, in lists addressed to those buckets.
 
+use ibb_shared::formats::store::EPOCH;
+
 use super::counter_trees::CounterTrees;
 use crate::buckets::bucket::Bucket;
 use crate::buckets::keys::Routing;
@@ -23,6 +25,14 @@ pub struct Stage {
 }
 
 impl Stage {
+    /// Counts one iteration, and tells which of its epoch's letters each word inserts in it.
+    #[inline(always)]
+    pub fn advance(&mut self) -> u32 {
+        self.remaining -= 1;
+        self.inserted += self.active;
+        (self.remaining % EPOCH) as u32
+    }
+
     pub fn numbers(self) -> [u64; 5] {
         [self.remaining, self.active, self.inserted, self.few_words.into(), self.fingerprint]
     }

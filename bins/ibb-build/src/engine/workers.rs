@@ -13,9 +13,11 @@ use ibb_shared::process::report;
 use crate::buckets::keys::Level;
 use crate::buckets::merge::Merger;
 
-/// How often buckets were split or changed their form, for `--profile`.
+/// For `--profile`: the letters that needed no iteration, and how often buckets were split or
+/// changed their form.
 #[derive(Default)]
 pub struct Events {
+    pub sorted_directly: u64,
     pub parts_split_off: u64,
     pub turned_dense: u64,
     pub turned_sparse: u64,
@@ -154,6 +156,7 @@ impl Workers {
             format!("parallel_work_seconds {work:.4}"),
             format!("serial_share {:.4}", serial / (serial + work)),
             format!("task_balance {balance:.4}"),
+            format!("sorted_directly {}", self.events.sorted_directly),
             format!("parts_split_off {}", self.events.parts_split_off),
             format!("turned_dense {}", self.events.turned_dense),
             format!("turned_sparse {}", self.events.turned_sparse),

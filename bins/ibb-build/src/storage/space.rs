@@ -23,6 +23,11 @@ impl Storage {
         pool::in_use() + pages <= self.page_limit
     }
 
+    /// The bytes that are not in use.
+    pub fn room(&self) -> u64 {
+        (self.page_limit.saturating_sub(pool::in_use()) * PAGE_BYTES) as u64
+    }
+
     pub fn has_spilled(&self) -> bool {
         self.folder.exists()
     }

@@ -55,7 +55,11 @@ impl Builder {
     pub fn for_size(letters: u64, words: u64, memory: usize, scratch: &Scratch) -> Self {
         scratch.expect(letters / 2 + 8 * words);
         let fits = letters / 4 + letters / 256 + 8 * words <= memory as u64;
-        Self::new(if fits { memory } else { 0 }, scratch)
+        let mut builder = Self::new(if fits { memory } else { 0 }, scratch);
+        if fits {
+            builder.text.reserve((letters / 64) as usize + 2);
+        }
+        builder
     }
 
     /// Positions begin at a multiple of 64, as if so many letters had come before.

@@ -69,6 +69,13 @@ impl PackedText {
         crate::allocator::fault_in_ahead(&mut self.bases, blocks * size_of::<[u64; 2]>());
     }
 
+    /// Readies the memory for so many blocks, all of which are going to be appended.
+    pub fn reserve(&mut self, blocks: usize) {
+        self.bases.reserve_exact(blocks);
+        #[cfg(target_os = "linux")]
+        crate::allocator::fault_in(&mut self.bases);
+    }
+
     pub fn complete_bitmap(&mut self) {
         self.extend_bitmap(self.bases.len());
     }

@@ -17,6 +17,7 @@ pub struct Group {
 }
 
 /// Like a group, but a word that is too long is divided among several stretches.
+#[derive(Clone)]
 pub struct Stretch {
     pub numbers: Range<u64>,
     pub letters: Range<u64>,

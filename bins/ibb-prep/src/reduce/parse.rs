@@ -8,17 +8,17 @@ use std::sync::Arc;
 use bytemuck::Zeroable;
 use ibb_shared::cpu::Cpu;
 use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::low_bits;
 use ibb_shared::error::Result;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::dictionary::{Dictionary, Occurrence, PieceId, hash};
-use crate::collection::{Collection, Cursor, PackedText, Stretch, Word};
-use crate::cut::Threshold;
+use crate::collection::{Collection, Cursor, PackedText, Stretch};
+use crate::cut::{Search, Threshold};
+use crate::spilled::WordEnds;
 
 /// The most that parsing takes for each letter that it has in hand: all may begin a new piece.
-pub const BYTES_PER_LETTER: usize = 40;
+pub const BYTES_PER_LETTER: usize = 48;
 /// How many lookups wait for their cache lines together.
 const GROUP: usize = 64;
 /// The start of a piece that began before its stretch.
@@ -94,57 +94,27 @@ impl Parser {
         let context = self.threshold.letters() as u64;
         let reach = sequences.letters().min(stretch.letters.end + context);
         let text = cursor.cover(stretch.letters.start..reach)?;
-        let mut lookup = Lookup::new(text, dictionary);
+        let (mut lookup, mut ends) = (Lookup::new(text, dictionary), Vec::new());
+        let search = Search { threshold: self.threshold, collation: self.collation };
+        search.append(stretch, &bounds, text, &mut ends);
         Cpu::chosen().run(
             #[inline(always)]
             || {
-                let mut cuts = Vec::new();
-                for sequence in Word::all_between(&bounds) {
-                    let (mut start, mut begins_sequence) = match stretch.letters.start {
-                        start if start > sequence.start => (EARLIER, false),
-                        _ => (sequence.start, true),
-                    };
-                    self.find_cuts(text, stretch, sequence, &mut cuts);
-                    cuts.extend(Some(sequence.end()).filter(|&end| end <= stretch.letters.end));
-                    for &end in &cuts {
-                        let context =
-                            if begins_sequence { 0 } else { context.min(sequence.end() - end) };
-                        lookup.push(Occurrence {
-                            start,
-                            end,
-                            context: context as u8,
-                            begins_sequence,
-                        })?;
-                        (start, begins_sequence) = (end, false);
-                    }
-                    lookup.parsed.open = (start, begins_sequence);
+                let (mut start, mut begins_sequence) = match stretch.letters.start {
+                    start if start > bounds[0].position() => (EARLIER, false),
+                    start => (start, true),
+                };
+                for next in ends {
+                    let context = if begins_sequence { 0 } else { context.min(next.context()) };
+                    let (end, context) = (next.position(), context as u8);
+                    lookup.push(Occurrence { start, end, context, begins_sequence })?;
+                    (start, begins_sequence) = (end, next.begins_sequence());
                 }
+                lookup.parsed.open = (start, begins_sequence);
                 lookup.flush()?;
                 Ok(lookup.parsed)
             },
         )
-    }
-
-    #[inline(always)]
-    fn find_cuts(&self, text: &PackedText, stretch: &Stretch, sequence: Word, cuts: &mut Vec<u64>) {
-        let letters = stretch.clip(sequence);
-        cuts.clear();
-        for position in letters.clone().step_by(Threshold::STRIDE as usize) {
-            let (window, left) = (text.window(position), sequence.end() - position);
-            let mut marks = self.threshold.cuts(window, left, self.collation)
-                & low_bits((letters.end - position).min(64) as usize);
-            // Six at a time, wanted or not, spares most of the unpredictable branches.
-            let count = cuts.len() + marks.count_ones() as usize;
-            while {
-                cuts.extend([(); 6].map(|()| {
-                    let cut = position + u64::from(marks.trailing_zeros());
-                    marks &= marks.wrapping_sub(1);
-                    cut
-                }));
-                marks != 0
-            } {}
-            cuts.truncate(count);
-        }
     }
 }
 

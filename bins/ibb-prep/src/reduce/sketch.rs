@@ -5,6 +5,7 @@
 //! repeated text. The verdict depends on the sequences alone, and not on how they arrive.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::dna::alphabet::Symbol::{self, A, C, G, T};
@@ -13,7 +14,8 @@ use ibb_shared::error::Result;
 
 use super::dictionary::hash;
 use super::overrides;
-use crate::collection::{Collection, split};
+use crate::budget::{self, Budget};
+use crate::collection::{Collection, Cursor, Stretch};
 use crate::cut::Threshold;
 
 const ANCHOR: [Symbol; 5] = [G, A, C, T, C];
@@ -78,20 +80,38 @@ impl Sketch {
         }
     }
 
-    pub fn of(sequences: &Collection) -> Result<Self> {
-        let (mut sketch, mut cursor) = (Self::new(), sequences.cursor());
-        let (mut letters, mut ends) = (Symbols::default(), Vec::new());
-        for stretch in sequences.stretches(1 << 18)? {
-            letters.clear();
-            for part in split(stretch.letters.clone(), 64) {
-                letters.push_planes(cursor.window(part.start)?, (part.end - part.start) as usize);
+    /// Threads copy a stretch each, which is most of the work.
+    pub fn of(sequences: &Collection, budget: &Budget) -> Result<Self> {
+        let (mut sketch, stretches) = (
+            Self::new(),
+            sequences.stretches(budget.task_letters(sequences.letters()).min(1 << 20))?,
+        );
+        let copy = |cursor: &mut Cursor<'_>, task: usize| {
+            let Stretch { numbers, letters: Range { start, end } } = stretches[task].clone();
+            let (text, mut letters) = (cursor.cover(start..end)?, Symbols::default());
+            let blocks = start / 64..end.div_ceil(64);
+            let (low, high): (Vec<_>, Vec<_>) =
+                text.bases(blocks.clone()).iter().map(|&[low, high]| (low, high)).unzip();
+            let mut special = vec![0; low.len()];
+            for block in text.special_blocks(blocks.clone()) {
+                special[(block - blocks.start) as usize] = text.special_plane(block);
             }
-            let bounds = sequences.bounds(stretch.numbers)?;
-            let inside = bounds[1..].iter().filter(|end| end.position() <= stretch.letters.end);
-            ends.clear();
-            ends.extend(inside.map(|end| (end.position() - stretch.letters.start) as u32));
-            sketch.push(&letters, &ends);
-        }
+            let first = (start % 64) as usize;
+            letters
+                .extend_from_planes([&low, &high, &special], first..first + (end - start) as usize);
+            let bounds = sequences.bounds(numbers)?;
+            let inside = bounds[1..].iter().filter(|bound| bound.position() <= end);
+            Ok((letters, inside.map(|bound| (bound.position() - start) as u32).collect::<Vec<_>>()))
+        };
+        budget::in_order(
+            stretches.len(),
+            || sequences.cursor(),
+            copy,
+            |(letters, ends)| {
+                sketch.push(&letters, &ends);
+                Ok(())
+            },
+        )?;
         Ok(sketch)
     }
 
@@ -178,16 +198,17 @@ impl Sketch {
         }
     }
 
-    /// `AAAA` is not counted, since its cuts come in clumps. No cut may begin with `T`, because
-    /// gaps are told apart by whether that follows them.
+    /// The cuts at `AAAA` come in clumps, so they count for no more than those at `AAAC`. No cut may
+    /// begin with `T`, because gaps are told apart by whether that follows them.
     fn threshold_for(&self, piece_letters: u64) -> Threshold {
         let wanted = self.kmers.iter().sum::<u64>() / piece_letters;
-        let mut cuts = 0;
-        let too_few = self.kmers[1..self.kmers.len() / 4 * 3 - 2].iter().take_while(|&&count| {
+        let (mut cuts, mut counts) = (0, self.kmers);
+        counts[0] = counts[0].min(counts[1]);
+        let too_few = counts[..counts.len() / 4 * 3 - 2].iter().take_while(|&&count| {
             cuts += count;
             cuts < wanted
         });
-        Threshold::new(too_few.count() as u16 + 2, K)
+        Threshold::new(too_few.count() as u16 + 1, K)
     }
 }
 

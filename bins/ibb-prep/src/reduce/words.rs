@@ -24,7 +24,7 @@ pub fn words_of(
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     if cutting.allows_reduction()
-        && let Some(thresholds) = Sketch::of(&sequences)?.final_verdict()
+        && let Some(thresholds) = Sketch::of(&sequences, budget)?.final_verdict()
     {
         return merged_by_pieces(sequences, thresholds, settings, budget, attachments);
     }

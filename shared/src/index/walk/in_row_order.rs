@@ -32,7 +32,7 @@ pub fn run<U: Traversal<Lf>>(
 ) -> Result<()> {
     let (traversal, rows) = (job.traversal, index.rows());
     let pages = index.pages().resident().expect("the index is in memory");
-    let plain = || Plain { cpu, traversal, pages };
+    let plain = || Plain { cpu, traversal, index, pages };
     #[cfg(target_arch = "x86_64")]
     {
         use super::segment_kernel::{SegmentKernel, suits};
@@ -82,8 +82,8 @@ fn rounds<U: Traversal<Lf>, S: Stepper<U, COLUMNS>, const COLUMNS: bool>(
             }
             queues.move_to(&mut round);
             while let Some(chunk) = round.pop_front() {
-                steps += chunk.len as u64;
-                active -= stepper.step(&chunk, round.front(), &mut queues, &mut found);
+                let stepped = stepper.step(&chunk, round.front(), &mut queues, &mut found);
+                (steps, active) = (steps + stepped.steps, active - stepped.ended_walks);
                 queues.release(chunk);
                 if found.len() >= FINDINGS || steps >= 1 << 20 {
                     job.report(std::mem::take(&mut steps), &mut found)?;

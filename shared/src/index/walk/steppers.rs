@@ -10,10 +10,18 @@ use crate::cpu::Cpu;
 use crate::dna::alphabet::Symbol;
 use crate::index::lf_table::Lf;
 use crate::index::pages::PageView;
+use crate::index::rank_index::RankIndex;
 
 /// Rows are prefetched this far ahead, a few together. Processors drop longer bursts.
 const AHEAD: usize = 32;
 const TOGETHER: usize = 4;
+
+/// What became of a chunk.
+#[derive(Default)]
+pub struct Stepped {
+    pub steps: u64,
+    pub ended_walks: u64,
+}
 
 /// Each thread has one.
 pub trait Stepper<U: Traversal<Lf>, const COLUMNS: bool> {
@@ -22,19 +30,20 @@ pub trait Stepper<U: Traversal<Lf>, const COLUMNS: bool> {
 
     fn pack(&self, walk: Walk<U::State>) -> Self::Queued;
 
-    /// Queues the walks that go on, and counts the others. `next` is the chunk that follows.
+    /// Queues the walks that go on. `next` is the chunk that follows.
     fn step(
         &mut self,
         chunk: &Chunk<'_, Self::Queued, COLUMNS>,
         next: Option<&Chunk<'_, Self::Queued, COLUMNS>>,
         queues: &mut Queues<'_, Self::Queued, COLUMNS>,
         found: &mut Vec<U::Finding>,
-    ) -> u64;
+    ) -> Stepped;
 }
 
 pub struct Plain<'a, U> {
     pub cpu: Cpu,
     pub traversal: &'a U,
+    pub index: &'a RankIndex,
     pub pages: PageView<'a>,
 }
 
@@ -51,12 +60,13 @@ impl<U: Traversal<Lf>> Stepper<U, false> for Plain<'_, U> {
         _: Option<&Chunk<'_, Self::Queued, false>>,
         queues: &mut Queues<'_, Self::Queued, false>,
         found: &mut Vec<U::Finding>,
-    ) -> u64 {
-        let Self { cpu, traversal, pages } = *self;
-        cpu.run(
+    ) -> Stepped {
+        let Self { cpu, traversal, pages, .. } = *self;
+        let ended_walks = cpu.run(
             #[inline(always)]
             || step_plainly(traversal, pages, chunk.walks(), queues, found),
-        )
+        );
+        Stepped { steps: chunk.len as u64, ended_walks }
     }
 }
 
@@ -119,8 +129,9 @@ where
         next: Option<&Chunk<'_, Self::Queued, true>>,
         queues: &mut Queues<'_, Self::Queued, true>,
         found: &mut Vec<U::Finding>,
-    ) -> u64 {
-        let (kernel, &mut Plain { cpu, traversal, pages }) = (&mut self.0, &mut self.1);
+    ) -> Stepped {
+        let (kernel, &mut Plain { cpu, traversal, index, pages }) = (&mut self.0, &mut self.1);
+        const NEAR: u64 = 1 << 14;
         let (walks, next) = ((chunk.columns(), chunk.len), next.map(|next| &next.columns()[0]));
         let mut rest = Some(0);
         while let Some(first) = rest {
@@ -133,16 +144,26 @@ where
                 for at in kernel.noted() {
                     traversal.note(&kernel.unpack(chunk.get(at)), found);
                 }
-                let mut ended = 0;
+                let mut stepped = Stepped { steps: chunk.len as u64, ended_walks: 0 };
                 for at in kernel.left() {
                     let mut walk: Walk<U::State> = kernel.unpack(chunk.get(at));
-                    let lf = lf_at(pages, walk.position);
-                    match traversal.step(&lf, &mut walk, found) {
+                    let (row, mut lf) = (walk.position, lf_at(pages, walk.position));
+                    let mut goes_on = traversal.step(&lf, &mut walk, found);
+                    // In a gap, LF leads a few rows on in the same run of `N`, again and again.
+                    if goes_on && lf.symbol == Symbol::N && lf.row.wrapping_sub(row) < NEAR {
+                        let (_, targets) = index.lf_of_run(pages.at(row), row..index.rows());
+                        while goes_on && lf.row - row < targets.end - targets.start {
+                            lf.row += targets.start - row;
+                            goes_on = traversal.step(&lf, &mut walk, found);
+                            stepped.steps += 1;
+                        }
+                    }
+                    match goes_on {
                         true => queues.push(lf.symbol, kernel.pack(walk)),
-                        false => ended += 1,
+                        false => stepped.ended_walks += 1,
                     }
                 }
-                ended
+                stepped
             },
         )
     }

@@ -3,12 +3,11 @@
 //! A window fits in the processor's cache, where sorting its suffixes directly is faster than any
 //! iteration over buckets. The windows are independent, so all threads take some.
 
-use libsais::SuffixArrayConstruction;
 use rayon::prelude::*;
 
+use super::suffixes;
 use super::windows::{self, Window};
 use crate::error::Result;
-use crate::failure;
 use crate::presets::bowtie2::fragments::Layout;
 use crate::presets::bowtie2::kmer_table;
 use crate::presets::bowtie2::words::{self, Words};
@@ -89,7 +88,7 @@ fn encode(
         text.extend((0..64).map(|at| (word.low >> at & 1 | (word.high >> at & 1) << 1) as u8));
     }
     text.truncate(letters.len());
-    let suffixes = sort_with_marker_last(&text)?;
+    let suffixes = suffixes::sort(&text)?;
     let marker_row = suffixes.iter().position(|&offset| offset == 0).unwrap_or(0);
     let mut bwt: Vec<u8> = suffixes
         .iter()
@@ -111,20 +110,7 @@ fn encode(
     local.write(&mut out, &[1, marker_row as u64, 0, a, a + c, a + c + g, window.bases])?;
     kmer_table::write_for_text(&text, options.table_letters, local, &mut out)?;
     for &offset in suffixes.iter().step_by(1 << options.shift) {
-        local.write(&mut samples, &[offset as u64])?;
+        local.write(&mut samples, &[offset.into()])?;
     }
     Ok([out, samples])
-}
-
-/// The suffix array, with the bare marker in its last row. That is the usual order of the
-/// complement, upside down.
-fn sort_with_marker_last(text: &[u8]) -> Result<Vec<i32>> {
-    let complement: Vec<u8> = text.iter().map(|base| 3 - base).collect();
-    let sorted =
-        SuffixArrayConstruction::for_text(&complement).in_owned_buffer32().single_threaded().run();
-    let mut suffixes =
-        sorted.map_err(|error| failure!("cannot sort a window: {error}"))?.into_vec();
-    suffixes.reverse();
-    suffixes.push(text.len() as i32);
-    Ok(suffixes)
 }
