@@ -2,8 +2,8 @@
 //! MPI rank can be given more buckets.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-
 use std::time::{Duration, Instant};
 
 use ibb_shared::cpu::Cpu;
@@ -27,6 +27,8 @@ pub struct Workers {
     mergers: Vec<Merger>,
     /// How long a thread without a task stays awake for the others.
     patience: Duration,
+    /// Counts the calls that needed several threads, which wait for the next between two.
+    calls: Arc<AtomicU64>,
     begun: Instant,
     /// Over all stretches that had tasks for several workers: their length, and the work in them.
     parallel_time: Duration,
@@ -44,6 +46,7 @@ impl Workers {
         Self {
             mergers,
             patience: Duration::from_micros(if has_cores { 200 } else { 0 }),
+            calls: Arc::default(),
             begun: Instant::now(),
             parallel_time: Duration::ZERO,
             parallel_work: Duration::ZERO,
@@ -112,7 +115,7 @@ impl Workers {
 
         let (begun, busy_nanos) = (Instant::now(), AtomicU64::new(0));
         let (working, present) = (AtomicUsize::new(threads), AtomicUsize::new(threads));
-        let patience = self.patience;
+        let (patience, calls, call) = (self.patience, &self.calls, self.calls.load(Relaxed) + 1);
         let serve = |merger: &mut Merger| {
             let begun = Instant::now();
             for (_, task, result) in queue.try_iter().flatten() {
@@ -130,9 +133,12 @@ impl Workers {
             for merger in others {
                 scope.spawn(|_| {
                     serve(merger);
+                    let calls = Arc::clone(calls);
+                    rayon::spawn(move || stay_awake(patience, || calls.load(Relaxed) <= call));
                     present.fetch_sub(1, Relaxed);
                 });
             }
+            calls.store(call, Relaxed);
             serve(&mut own[0]);
             linger(&present, patience);
         });
@@ -166,12 +172,16 @@ impl Workers {
     }
 }
 
-/// Counts this thread out, and stays awake for a moment until the others are too. Waking a thread
-/// can take longer than a whole small iteration.
+/// Counts this thread out, and stays awake for a moment until the others are too.
 fn linger(others: &AtomicUsize, patience: Duration) {
     others.fetch_sub(1, Relaxed);
+    stay_awake(patience, || others.load(Relaxed) > 0);
+}
+
+/// Waking a thread can take longer than a whole small iteration.
+fn stay_awake(patience: Duration, must_wait: impl Fn() -> bool) {
     let begun = Instant::now();
-    while others.load(Relaxed) > 0 && begun.elapsed() < patience {
+    while must_wait() && begun.elapsed() < patience {
         std::thread::yield_now();
     }
 }
