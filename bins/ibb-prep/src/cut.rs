@@ -19,7 +19,6 @@ pub use search::Search;
 pub use threshold::Threshold;
 
 use crate::budget::Budget;
-use crate::census::Census;
 use crate::collection::{Boundary, Collection, WordLengths, WordList, Words};
 use crate::spilled;
 use crate::string_sort::{self, Strings};
@@ -51,12 +50,12 @@ impl CutOptions {
 
     /// Where to cut, if at all. Neither threads nor memory have a say, so that the same input and
     /// flags give the same store everywhere.
-    pub fn threshold(&self, sequences: &Collection, census: &Census) -> Result<Option<Threshold>> {
+    pub fn threshold(&self, sequences: &Collection, uncut_cost: u64) -> Result<Option<Threshold>> {
         match self.cut {
             _ if self.threshold.is_some() => Ok(self.threshold),
             When::Never => Ok(None),
             When::Always => cost::cheapest_threshold(sequences, u64::MAX),
-            When::Auto => cost::cheapest_threshold(sequences, census.uncut_cost),
+            When::Auto => cost::cheapest_threshold(sequences, uncut_cost),
         }
     }
 }

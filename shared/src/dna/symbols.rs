@@ -12,6 +12,6 @@ mod string;
 
 pub use pieces::Pieces;
 pub use planes::{Planes, low_bits};
-pub use runs::{Run, expand_runs, find_runs, push_run};
+pub use runs::{Run, expand_runs, find_runs, push_run, run_ends};
 pub use source::{Deferred, RunReader, RunSource, SymbolSource};
 pub use string::Symbols;

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ibb_shared::cpu::{Cpu, prefetch};
-use ibb_shared::dna::symbols::{Run, Symbols, low_bits};
+use ibb_shared::dna::symbols::{self, Run, Symbols, low_bits};
 use ibb_shared::error::Result;
 use ibb_shared::index::RankIndex;
 
@@ -123,12 +123,5 @@ fn for_each_step(
 
 /// For every 64 symbols, a bit for each that ends a run.
 fn run_ends(symbols: &Symbols) -> impl Iterator<Item = u64> {
-    (0..symbols.len()).step_by(64).map(|start| {
-        let (own, next) = (symbols.word(start / 64), symbols.window(start + 1));
-        let changes = (own.low ^ next.low) | (own.high ^ next.high) | (own.special ^ next.special);
-        match symbols.len() - start {
-            left @ ..=64 => changes & low_bits(left) | 1 << (left - 1),
-            _ => changes,
-        }
-    })
+    (0..symbols.len().div_ceil(64)).map(|word| symbols::run_ends(symbols, word))
 }

@@ -10,7 +10,7 @@ use super::pangenome::Pangenome;
 use super::sketch::{Sketch, Thresholds};
 use super::{gaps, weights};
 use crate::budget::Budget;
-use crate::census::Census;
+use crate::census::{Census, word_cost};
 use crate::collection::{Collection, Words};
 use crate::cut::{self, CutOptions, Threshold};
 use crate::transpose::Columns;
@@ -38,19 +38,24 @@ pub fn unmerged(
     budget: &Budget,
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
-    let mut census = Census::take(&sequences, budget)?;
-    let header = census.header(*settings, 0, 0);
+    let census = Census::take(&sequences, budget)?;
+    let (header, mut uncut_cost) = (census.header(*settings, 0, 0), census.uncut_cost);
+    let mut counts = header.manifest.counts;
     if cutting.allows_reduction()
         && let Some(shortened) = gaps::shorten(&sequences, &header.manifest, budget, attachments)?
     {
-        sequences = shortened;
-        census = Census::take(&sequences, budget)?;
+        counts[Symbol::N as usize] -= sequences.letters() - shortened.letters();
+        (sequences, uncut_cost) = (shortened, 0);
+        sequences.for_each_word(|word| {
+            uncut_cost += word_cost(word.length);
+            Ok(())
+        })?;
     }
-    let words = match cutting.threshold(&sequences, &census)? {
+    let words = match cutting.threshold(&sequences, uncut_cost)? {
         Some(threshold) => cut::apply(sequences, &threshold, settings.collation, budget)?,
         None => Words::from(sequences),
     };
-    transposed(words, header, census.header(*settings, 0, 0).manifest.counts, budget)
+    transposed(words, header, counts, budget)
 }
 
 /// Merges in the quicker way, or else in that which needs no memory.

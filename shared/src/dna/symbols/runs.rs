@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::planes::low_bits;
+use super::planes::{Planes, low_bits};
 use super::string::Symbols;
 use crate::cpu::Cpu;
 use crate::dna::alphabet::Symbol;
@@ -53,29 +53,61 @@ pub fn push_run(runs: &mut Vec<Run>, run: Run) {
 
 /// Replaces `runs` with those of `symbols`.
 pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
+    /// The words whose runs are found together.
+    const WORDS: usize = 16;
+    /// Both loops take this many runs at a time, even past a word's last, which spares most branches.
+    const STEP: usize = 8;
     runs.clear();
-    let mut start = 0;
     cpu.run(
         #[inline(always)]
         || {
-            for base in (0..symbols.len()).step_by(64) {
-                let (word, next) = (symbols.word(base / 64), symbols.window(base + 1));
-                let changes =
-                    (word.low ^ next.low) | (word.high ^ next.high) | (word.special ^ next.special);
-                let left = symbols.len() - base;
-                let mut ends = match left {
-                    ..=64 => changes & low_bits(left) | 1 << (left - 1),
-                    _ => changes,
-                };
-                runs.extend((0..ends.count_ones()).map(|_| {
-                    let last = ends.trailing_zeros() as usize & 63;
-                    ends &= ends - 1;
-                    let end = base + last + 1;
-                    Run::new(word.get(last), (end - std::mem::replace(&mut start, end)) as u64)
-                }));
+            // Place 0 has the last symbol of the run before.
+            let mut lasts = [u64::MAX; 1 + 64 * WORDS + STEP];
+            let mut found = [Run(0); 64 * WORDS + STEP];
+            for first in (0..symbols.len()).step_by(64 * WORDS) {
+                let (bases, mut bounds) = ((first..symbols.len()).step_by(64), [0; WORDS + 1]);
+                for (word, base) in bases.clone().take(WORDS).enumerate() {
+                    let mut ends = run_ends(symbols, base / 64);
+                    bounds[word + 1] = bounds[word] + ends.count_ones() as usize;
+                    for at in (bounds[word]..bounds[word + 1]).step_by(STEP) {
+                        for last in &mut lasts[at + 1..][..STEP] {
+                            *last = base as u64 + u64::from(ends.trailing_zeros());
+                            ends &= ends.wrapping_sub(1);
+                        }
+                    }
+                }
+                // Apart from the loop above, this one becomes vector code.
+                let mut count = 0;
+                for (word, base) in bases.take(WORDS).enumerate() {
+                    let Planes { low, high, special } = symbols.word(base / 64);
+                    for at in (count..bounds[word + 1]).step_by(STEP) {
+                        let (lasts, found) = (&lasts[at..][..STEP + 1], &mut found[at..][..STEP]);
+                        for run in 0..STEP {
+                            let bit = |plane: u64| plane >> (lasts[run + 1] % 64) & 1;
+                            // The marker is just below `A`, and `N` just above `T`.
+                            let code = 1 + bit(low) + 2 * bit(high) + bit(special & low)
+                                - bit(special & !low);
+                            found[run] = Run(lasts[run + 1].wrapping_sub(lasts[run]) << 3 | code);
+                        }
+                    }
+                    count = bounds[word + 1];
+                }
+                runs.extend_from_slice(&found[..count]);
+                lasts[0] = lasts[count];
             }
         },
     );
+}
+
+/// A bit for each symbol of one word of 64 that ends a run.
+#[inline(always)]
+pub fn run_ends(symbols: &Symbols, word: usize) -> u64 {
+    let (own, next) = (symbols.word(word), symbols.window(64 * word + 1));
+    let changes = (own.low ^ next.low) | (own.high ^ next.high) | (own.special ^ next.special);
+    match symbols.len() - 64 * word {
+        left @ ..=64 => changes & low_bits(left) | 1 << (left - 1),
+        _ => changes,
+    }
 }
 
 /// Replaces `chunk` with as much of `runs` as a chunk holds. Returns how many it used up, and

@@ -3,9 +3,11 @@
 //! A window fits in the processor's cache, where sorting its suffixes directly is faster than any
 //! iteration over buckets. The windows are independent, so all threads take some.
 
+use std::sync::{Mutex, PoisonError};
+
 use rayon::prelude::*;
 
-use super::suffixes;
+use super::suffixes::SuffixSorter;
 use super::windows::{self, Window};
 use crate::error::Result;
 use crate::presets::bowtie2::fragments::Layout;
@@ -44,8 +46,15 @@ pub fn write_all(
     let progress = Progress::start("local indexes", Some(count));
     let group_size =
         (resources.memory / 2 / WINDOW_MEMORY).clamp(1, 32 * resources.threads as u64) as usize;
+    let sorters = Mutex::new(Vec::new());
     let mut write_group = |group: &mut Vec<Window>| -> Result<()> {
-        let encoded = group.par_drain(..).map(|window| encode(options, words, &window, bases));
+        let encoded = group.par_drain(..).map(|window| {
+            let spare = || sorters.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut sorter = spare().pop().unwrap_or_default();
+            let bytes = encode(options, words, &window, bases, &mut sorter);
+            spare().push(sorter);
+            bytes
+        });
         for [index_bytes, sample_bytes] in encoded.collect::<Result<Vec<_>>>()? {
             indexes.write_all(&index_bytes)?;
             samples.write_all(&sample_bytes)?;
@@ -68,6 +77,7 @@ fn encode(
     words: Words,
     window: &Window,
     bases: PackedBases<'_>,
+    sorter: &mut SuffixSorter,
 ) -> Result<[Vec<u8>; 2]> {
     let (mut out, mut samples, local) = (Vec::new(), Vec::new(), Words::Local);
     words.write(&mut out, &[window.record, window.record_offset, window.text_offset])?;
@@ -88,7 +98,7 @@ fn encode(
         text.extend((0..64).map(|at| (word.low >> at & 1 | (word.high >> at & 1) << 1) as u8));
     }
     text.truncate(letters.len());
-    let suffixes = suffixes::sort(&text)?;
+    let suffixes = sorter.sort(&text)?;
     let marker_row = suffixes.iter().position(|&offset| offset == 0).unwrap_or(0);
     let mut bwt: Vec<u8> = suffixes
         .iter()
