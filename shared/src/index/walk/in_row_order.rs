@@ -174,6 +174,8 @@ mod tests {
         for (kinds, spacing) in [(&[1][..], 64), (&[0, 1, 1, 1, 1, 1, 2, 4], 512)] {
             let mut random = fastrand::Rng::with_seed(2);
             let mut bwt = mixed_symbols(&mut random, 3_000_000, kinds);
+            // A gap, in which each step leads a little further.
+            bwt.extend([Symbol::N; 150_000]);
             bwt.extend(mixed_symbols(&mut random, 1_000, &[0]));
             let index = index_of(&bwt, Default::default(), 1 << 30);
             let both = |cpu| {

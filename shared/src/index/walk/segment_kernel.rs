@@ -21,7 +21,7 @@ use crate::dna::digest::SequenceHash;
 use crate::index::page::{Entry, HalfLine, Layout};
 
 /// A row's line is prefetched this many walks before its step.
-const AHEAD: usize = 96;
+const AHEAD: usize = 128;
 
 /// The columns of a queue's open chunk, and how many places of each are taken.
 pub type OpenEnd<'a> = (&'a mut [Column], &'a mut usize);
@@ -66,6 +66,7 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
     }
 
     /// Takes a walk of the traversal, whose words are the row, the segment, any sum, and the length.
+    /// Even with billions of segments, the length has bits for a billion steps.
     #[inline(always)]
     pub fn pack(&self, walk: impl Pod) -> [u64; WORDS] {
         let (words, _) = bytemuck::bytes_of(&walk).as_chunks();

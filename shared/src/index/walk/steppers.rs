@@ -16,6 +16,10 @@ use crate::index::rank_index::RankIndex;
 const AHEAD: usize = 32;
 const TOGETHER: usize = 4;
 
+/// A walk that `N` moves by fewer rows than this may well stay in its run.
+#[cfg(target_arch = "x86_64")]
+const NEAR: u64 = 1 << 14;
+
 /// What became of a chunk.
 #[derive(Default)]
 pub struct Stepped {
@@ -43,6 +47,7 @@ pub trait Stepper<U: Traversal<Lf>, const COLUMNS: bool> {
 pub struct Plain<'a, U> {
     pub cpu: Cpu,
     pub traversal: &'a U,
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
     pub index: &'a RankIndex,
     pub pages: PageView<'a>,
 }
@@ -131,7 +136,6 @@ where
         found: &mut Vec<U::Finding>,
     ) -> Stepped {
         let (kernel, &mut Plain { cpu, traversal, index, pages }) = (&mut self.0, &mut self.1);
-        const NEAR: u64 = 1 << 14;
         let (walks, next) = ((chunk.columns(), chunk.len), next.map(|next| &next.columns()[0]));
         let mut rest = Some(0);
         while let Some(first) = rest {

@@ -4,32 +4,30 @@
 use std::arch::x86_64::__m128i;
 use std::mem::offset_of;
 
-use bytemuck::cast_slice;
+use bytemuck::{Pod, cast_slice};
 
 use super::vector::Vector;
 use crate::cpu::prefetch;
 use crate::index::page::{Entry, HalfLine, Layout, ROWS};
 use crate::index::walk::queues::Column;
 
-/// The pairs of words in an entry, and in a half line.
-const ENTRY_PAIRS: u64 = 4;
-const HALF_PAIRS: u64 = 2;
-/// The pair of an entry that has its start, and its layout in the low half of the second word.
+/// Vectors are put together from pairs of words. This pair of an entry has the page's start, and
+/// its layout in the low half of the second word.
 const START_PAIR: usize = 3;
 const _: () = assert!(offset_of!(Entry, start) == 48 && offset_of!(Entry, layout) == 56);
 
-/// The index as pairs of words, which is what a vector is put together from.
 #[derive(Clone, Copy)]
 pub struct Lookup<'a> {
-    entries: &'a [__m128i],
-    lines: &'a [__m128i],
+    entries: &'a [Entry],
+    lines: &'a [[HalfLine; 2]],
 }
 
 /// Where the rows of a chunk lie. Only [`Lookup::locate`] writes this, for one index.
 #[repr(C, align(64))]
 pub struct Located {
-    /// In pairs: where the page's entry begins, and the half line.
+    /// The bytes before the page's entry, before the row's line, and before its half of that.
     entries: Column,
+    lines: Column,
     halves: Column,
     /// The row's number within its half line, and the layout from bit 32 on.
     spots: Column,
@@ -37,7 +35,7 @@ pub struct Located {
 
 impl Default for Located {
     fn default() -> Self {
-        Self { entries: [0; _], halves: [0; _], spots: [0; _] }
+        Self { entries: [0; _], lines: [0; _], halves: [0; _], spots: [0; _] }
     }
 }
 
@@ -53,21 +51,23 @@ pub struct Answer<V> {
 impl<'a> Lookup<'a> {
     /// `None` if the index has no line, or too many for [`Vector::clamp`].
     pub fn new(entries: &'a [Entry], data: &'a [HalfLine]) -> Option<Self> {
-        let lines = cast_slice(data.as_chunks::<2>().0);
+        let lines = data.as_chunks().0;
         (!entries.is_empty() && !lines.is_empty() && data.len() >> 32 == 0)
-            .then(|| Self { entries: cast_slice(entries), lines })
+            .then_some(Self { entries, lines })
     }
 
     /// What [`Layout::half_line`] and `planes::Spot::new` compute, for any numbers as `rows`.
     #[inline(always)]
     pub fn locate<V: Vector>(self, rows: V, located: &mut Located, at: usize) {
-        let last_page = V::splat(self.entries.len() as u64 / ENTRY_PAIRS - 1);
-        let last_half = V::splat(self.lines.len() as u64 / HALF_PAIRS - 1);
-        rows.down(ROWS.ilog2().into()).clamp(last_page).up(2).store(&mut located.entries, at);
+        let last_page = V::splat(self.entries.len() as u64 - 1);
+        let last_half = V::splat(2 * self.lines.len() as u64 - 1);
+        rows.down(ROWS.ilog2().into()).clamp(last_page).up(6).store(&mut located.entries, at);
         let [starts, layouts] = self.of_entries::<V>(located, at, START_PAIR);
         let offsets = rows.masked(ROWS as u64 - 1);
         let halves = offsets.multiply_halves(layouts).down(23);
-        (starts + halves).clamp(last_half).up(1).store(&mut located.halves, at);
+        let bytes = (starts + halves).clamp(last_half).up(5);
+        bytes.store(&mut located.halves, at);
+        bytes.masked(!63).store(&mut located.lines, at);
         let [in_two, in_three] = [Layout::TWO_PLANES, Layout::THREE_PLANES].map(Layout::half_rows);
         let half_rows = layouts.has_bit(17).choose(V::splat(in_three), V::splat(in_two));
         let bits = offsets - halves.multiply_halves(half_rows);
@@ -76,19 +76,24 @@ impl<'a> Lookup<'a> {
 
     #[inline(always)]
     pub fn prefetch(self, located: &Located, at: usize, count: usize) {
-        for &half in &located.halves[at..][..count] {
-            prefetch(self.lines, half as usize);
+        for &bytes in &located.lines[at..][..count] {
+            prefetch(cast_slice::<_, u8>(self.lines), bytes as usize);
         }
     }
 
     /// `planes::own_rank`, and the page's target.
     #[inline(always)]
     pub fn lf<V: Vector>(self, located: &Located, at: usize) -> Answer<V> {
-        let [near_low, near_high] = self.of_lines::<V>(located, at, |own| own);
-        let first_half = self.of_lines::<V>(located, at, |own| own & !3 | 1);
-        let second_half = self.of_lines::<V>(located, at, |own| own | 3);
+        // SAFETY: `locate` has kept the offsets within the lines, and each pair is in its line.
+        let [[near_low, near_high], first_half, second_half] = unsafe {
+            [
+                gather::<V, _>(self.lines, &located.halves, at, 0),
+                gather(self.lines, &located.lines, at, 1),
+                gather(self.lines, &located.lines, at, 3),
+            ]
+        };
         let (spots, ones) = (V::load(&located.spots, at), V::splat(u64::MAX));
-        let is_second = V::load(&located.halves, at).has_bit(1);
+        let is_second = V::load(&located.halves, at).has_bit(5);
         let (is_far, has_three) = (spots.has_bit(6), spots.has_bit(32 + 17));
         let far_low = is_second.choose(second_half[0], first_half[0]);
         let far_high = is_second.choose(second_half[1], first_half[1]);
@@ -114,24 +119,30 @@ impl<'a> Lookup<'a> {
 
     #[inline(always)]
     fn of_entries<V: Vector>(self, located: &Located, at: usize, pair: usize) -> [V; 2] {
-        let entries = &located.entries[at..][..V::LANES];
-        V::from_pairs(
-            #[inline(always)]
-            // SAFETY: `locate` has kept the page within the entries, and `pair` stays in its entry.
-            |lane| unsafe { *self.entries.get_unchecked(entries[lane] as usize + pair % 4) },
-        )
+        // SAFETY: `locate` has kept the offsets within the entries, and each has four pairs.
+        unsafe { gather(self.entries, &located.entries, at, pair % 4) }
     }
+}
 
-    /// `pair` is given the first pair of the row's half line, and names one in the same line.
-    #[inline(always)]
-    fn of_lines<V: Vector>(self, located: &Located, at: usize, pair: fn(u64) -> u64) -> [V; 2] {
-        let halves = &located.halves[at..][..V::LANES];
-        V::from_pairs(
-            #[inline(always)]
-            // SAFETY: `locate` has kept the half line within the lines, all of which are whole.
-            |lane| unsafe { *self.lines.get_unchecked(pair(halves[lane]) as usize) },
-        )
-    }
+/// For each of the byte offsets from `at` on, the two words that lie so many pairs after it.
+/// Gather instructions are several times slower than these loads.
+///
+/// # Safety
+///
+/// Each pair must be aligned and lie within `items`.
+#[inline(always)]
+unsafe fn gather<V: Vector, T: Pod>(
+    items: &[T],
+    offsets: &Column,
+    at: usize,
+    pair: usize,
+) -> [V; 2] {
+    let (pairs, offsets) = (items.as_ptr().cast::<__m128i>(), &offsets[at..][..V::LANES]);
+    V::from_pairs(
+        #[inline(always)]
+        // SAFETY: the caller vouches for the place, and any bits are a valid vector.
+        |lane| unsafe { pairs.byte_add(offsets[lane] as usize).add(pair).read() },
+    )
 }
 
 /// In each lane, the value of the base whose two bits are given as masks.
