@@ -58,14 +58,23 @@ fn gather(
             let most_words = FEW + state.stage.inserted / 1024;
             let words = begun.iter_mut().map(|begun| &mut begun.word).collect();
             let Some(starting) = take_in(state, words, source, most_words)? else { break };
-            for word in starting {
-                begun.insert(word.position.0 as usize, Begun { word, letters: Vec::new() });
-            }
+            add_starting(begun, starting);
         }
         let bit = state.stage.advance();
         begun.iter_mut().for_each(|Begun { word, letters }| letters.push(word.letter(bit)));
     }
     Ok(())
+}
+
+/// Keeps the words in the order of their markers. A starting word's position is its place in that.
+fn add_starting(begun: &mut Vec<Begun>, starting: Vec<ActiveWord>) {
+    let Some(first) = starting.first() else { return };
+    let mut later = begun.split_off(first.position.0 as usize).into_iter();
+    for word in starting {
+        begun.extend(later.by_ref().take(word.position.0 as usize - begun.len()));
+        begun.push(Begun { word, letters: Vec::new() });
+    }
+    begun.extend(later);
 }
 
 /// Runs some iterations. Clears `few_words` in the stage once the words have become too many.

@@ -27,7 +27,7 @@ pub struct Workers {
     mergers: Vec<Merger>,
     /// How long a thread without a task stays awake for the others.
     patience: Duration,
-    /// Counts the calls that needed several threads, which wait for the next between two.
+    /// Counts the calls that were shared out. After one, the threads stay awake for the next.
     calls: Arc<AtomicU64>,
     begun: Instant,
     /// Over all stretches that had tasks for several workers: their length, and the work in them.
@@ -133,8 +133,10 @@ impl Workers {
             for merger in others {
                 scope.spawn(|_| {
                     serve(merger);
-                    let calls = Arc::clone(calls);
-                    rayon::spawn(move || stay_awake(patience, || calls.load(Relaxed) <= call));
+                    if !patience.is_zero() {
+                        let calls = Arc::clone(calls);
+                        rayon::spawn(move || stay_awake(patience, || calls.load(Relaxed) <= call));
+                    }
                     present.fetch_sub(1, Relaxed);
                 });
             }

@@ -20,8 +20,8 @@ use crate::process::resources::Resources;
 
 /// A block is 64 bytes: these symbols, and four counts.
 const BLOCK_SYMBOLS: usize = 224;
-/// The most that a window takes while it waits to be written, if it has many fragments.
-const WINDOW_MEMORY: u64 = 1 << 20;
+/// The most that a window takes while it is sorted, or waits to be written with many fragments.
+const WINDOW_MEMORY: u64 = 2 << 20;
 
 #[derive(Clone, Copy)]
 pub struct LocalOptions {
