@@ -21,7 +21,7 @@ use crate::index::rank_index::RankIndex;
 use crate::spill::Region;
 
 /// More walks than one for so many rows gain nothing.
-const ROWS_PER_WALK: u64 = 4096;
+const ROWS_PER_WALK: u64 = 2048;
 /// A thread needs this many to hide the wait for memory.
 const LEAST_WALKS: u64 = 256;
 
@@ -82,7 +82,7 @@ fn rounds<U: Traversal<Lf>, S: Stepper<U, COLUMNS>, const COLUMNS: bool>(
             }
             queues.move_to(&mut round);
             while let Some(chunk) = round.pop_front() {
-                let stepped = stepper.step(&chunk, round.front(), &mut queues, &mut found);
+                let stepped = stepper.step(&chunk, &round, &mut queues, &mut found);
                 (steps, active) = (steps + stepped.steps, active - stepped.ended_walks);
                 queues.release(chunk);
                 if found.len() >= FINDINGS || steps >= 1 << 20 {

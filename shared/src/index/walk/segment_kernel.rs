@@ -16,12 +16,12 @@ use self::lookup::{Answer, Located, Lookup, by_base};
 use self::vector::{Avx2, Avx512, Vector};
 use super::queues::{CHUNK, Column, NEARLY_FULL};
 use super::traversal::OrdinaryStep;
-use crate::cpu::{Cpu, Level};
+use crate::cpu::{Cpu, Level, prefetch_far};
 use crate::dna::digest::SequenceHash;
 use crate::index::page::{Entry, HalfLine, Layout};
 
 /// A row's line is prefetched this many walks before its step.
-const AHEAD: usize = 128;
+const AHEAD: usize = 192;
 
 /// The columns of a queue's open chunk, and how many places of each are taken.
 pub type OpenEnd<'a> = (&'a mut [Column], &'a mut usize);
@@ -86,12 +86,12 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
     }
 
     /// Steps the `len` walks of a chunk from `first` on until a queue is full, and tells where to
-    /// go on; `None` after the last. `next` is the chunk that follows.
+    /// go on; `None` after the last. `later` are the two chunks that follow.
     #[inline(never)]
     pub fn step(
         &mut self,
         chunk: (&[Column], usize),
-        next: Option<&Column>,
+        later: [Option<&[Column]>; 2],
         first: usize,
         queues: [OpenEnd<'_>; 4],
     ) -> Option<usize> {
@@ -99,11 +99,11 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
         match cpu.level() {
             Level::Avx512 => cpu.run(
                 #[inline(always)]
-                || self.step_with::<Avx512>(chunk, next, first, queues),
+                || self.step_with::<Avx512>(chunk, later, first, queues),
             ),
             _ => cpu.run(
                 #[inline(always)]
-                || self.step_with::<Avx2>(chunk, next, first, queues),
+                || self.step_with::<Avx2>(chunk, later, first, queues),
             ),
         }
     }
@@ -124,14 +124,15 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
     fn step_with<V: Vector>(
         &mut self,
         (walks, len): (&[Column], usize),
-        next: Option<&Column>,
+        later: [Option<&[Column]>; 2],
         mut at: usize,
         mut queues: [OpenEnd<'_>; 4],
     ) -> Option<usize> {
         let walks: &[Column; WORDS] = walks.try_into().expect("the walks are packed");
         let (lookup, located, step) = (self.lookup, &mut *self.located, self.step);
         // A short chunk does not get far enough to locate all rows of the next.
-        let next = next.filter(|_| len > NEARLY_FULL);
+        let next = later[0].filter(|_| len > NEARLY_FULL).map(|next| &next[0]);
+        let second: &[Column; WORDS] = later[1].and_then(<[_]>::first_chunk).unwrap_or(walks);
         let end = if next.is_some() { CHUNK } else { len.min(CHUNK) };
         if at == 0 {
             (self.left, self.noted) = ([0; _], [0; _]);
@@ -151,6 +152,10 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
             // The places before `at` are the next chunk's by now.
             let ahead = if at < CHUNK - AHEAD { at + AHEAD } else { at + AHEAD - CHUNK };
             lookup.prefetch(located, ahead, V::LANES);
+            // The walks of a large index outgrow the cache too.
+            for column in second {
+                prefetch_far(column, at);
+            }
             let Answer { low, high, row, is_other } = lookup.lf::<V>(located, at);
             lookup.locate(V::load(next, at), located, at);
 

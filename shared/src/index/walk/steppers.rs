@@ -1,5 +1,7 @@
 //! The two ways to take one step of each walk in a chunk: plainly, and with the kernel.
 
+use std::collections::VecDeque;
+
 use bytemuck::Pod;
 
 use super::queues::{CHUNK, Chunk, Queues};
@@ -34,11 +36,11 @@ pub trait Stepper<U: Traversal<Lf>, const COLUMNS: bool> {
 
     fn pack(&self, walk: Walk<U::State>) -> Self::Queued;
 
-    /// Queues the walks that go on. `next` is the chunk that follows.
+    /// Queues the walks that go on. `later` is the rest of the round.
     fn step(
         &mut self,
         chunk: &Chunk<'_, Self::Queued, COLUMNS>,
-        next: Option<&Chunk<'_, Self::Queued, COLUMNS>>,
+        later: &VecDeque<Chunk<'_, Self::Queued, COLUMNS>>,
         queues: &mut Queues<'_, Self::Queued, COLUMNS>,
         found: &mut Vec<U::Finding>,
     ) -> Stepped;
@@ -62,7 +64,7 @@ impl<U: Traversal<Lf>> Stepper<U, false> for Plain<'_, U> {
     fn step(
         &mut self,
         chunk: &Chunk<'_, Self::Queued, false>,
-        _: Option<&Chunk<'_, Self::Queued, false>>,
+        _: &VecDeque<Chunk<'_, Self::Queued, false>>,
         queues: &mut Queues<'_, Self::Queued, false>,
         found: &mut Vec<U::Finding>,
     ) -> Stepped {
@@ -131,16 +133,18 @@ where
     fn step(
         &mut self,
         chunk: &Chunk<'_, Self::Queued, true>,
-        next: Option<&Chunk<'_, Self::Queued, true>>,
+        later: &VecDeque<Chunk<'_, Self::Queued, true>>,
         queues: &mut Queues<'_, Self::Queued, true>,
         found: &mut Vec<U::Finding>,
     ) -> Stepped {
         let (kernel, &mut Plain { cpu, traversal, index, pages }) = (&mut self.0, &mut self.1);
-        let (walks, next) = ((chunk.columns(), chunk.len), next.map(|next| &next.columns()[0]));
+        let walks = (chunk.columns(), chunk.len);
+        let later = [0, 1].map(|number| later.get(number).map(Chunk::columns));
         let mut rest = Some(0);
         while let Some(first) = rest {
-            rest = queues
-                .fill(|open| kernel.step(walks, next, first, open.each_mut().map(Chunk::open_end)));
+            rest = queues.fill(|open| {
+                kernel.step(walks, later, first, open.each_mut().map(Chunk::open_end))
+            });
         }
         cpu.run(
             #[inline(always)]

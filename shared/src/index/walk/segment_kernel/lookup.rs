@@ -16,6 +16,9 @@ use crate::index::walk::queues::Column;
 const START_PAIR: usize = 3;
 const _: () = assert!(offset_of!(Entry, start) == 48 && offset_of!(Entry, layout) == 56);
 
+/// Rows rise, so the entries that lie this many bytes further on are needed soon.
+const ENTRIES_AHEAD: usize = 16 * size_of::<Entry>();
+
 #[derive(Clone, Copy)]
 pub struct Lookup<'a> {
     entries: &'a [Entry],
@@ -62,6 +65,7 @@ impl<'a> Lookup<'a> {
         let last_page = V::splat(self.entries.len() as u64 - 1);
         let last_half = V::splat(2 * self.lines.len() as u64 - 1);
         rows.down(ROWS.ilog2().into()).clamp(last_page).up(6).store(&mut located.entries, at);
+        prefetch(cast_slice::<_, u8>(self.entries), located.entries[at] as usize + ENTRIES_AHEAD);
         let [starts, layouts] = self.of_entries::<V>(located, at, START_PAIR);
         let offsets = rows.masked(ROWS as u64 - 1);
         let halves = offsets.multiply_halves(layouts).down(23);
