@@ -149,11 +149,19 @@ where
         cpu.run(
             #[inline(always)]
             || {
+                // In a page of runs, the kernel has only fetched the head.
+                let mut ahead = kernel.left().map(|at| chunk.columns()[0][at]);
+                for row in ahead.by_ref().take(AHEAD) {
+                    pages.prefetch_in_stages(row, 2);
+                }
                 for at in kernel.noted() {
                     traversal.note(&kernel.unpack(chunk.get(at)), found);
                 }
                 let mut stepped = Stepped { steps: chunk.len as u64, ended_walks: 0 };
                 for at in kernel.left() {
+                    if let Some(row) = ahead.next() {
+                        pages.prefetch_in_stages(row, 2);
+                    }
                     let mut walk: Walk<U::State> = kernel.unpack(chunk.get(at));
                     let (row, mut lf) = (walk.position, lf_at(pages, walk.position));
                     let mut goes_on = traversal.step(&lf, &mut walk, found);
