@@ -76,7 +76,7 @@ pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
                         }
                     }
                 }
-                // Apart from the loop above, this one becomes vector code.
+                // This is a loop of its own so that it becomes vector code.
                 let mut count = 0;
                 for (word, base) in bases.take(WORDS).enumerate() {
                     let Planes { low, high, special } = symbols.word(base / 64);

@@ -4,8 +4,8 @@
 //! those steps, and queues the walks. It leaves the others, at markers, `N`, pages of runs and
 //! splitters, to [`Traversal::step`](super::Traversal::step), which is also the plain version.
 //!
-//! One loop locates the rows of the next chunk, prefetches, steps and queues. As separate loops
-//! these take twice as long, since memory then idles during most of them.
+//! One loop locates the rows of the next chunk, prefetches, steps and queues. Separate loops
+//! would leave the memory idle during all but one of them.
 
 mod lookup;
 mod vector;
@@ -114,7 +114,7 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
         places(&self.left)
     }
 
-    /// And of those that were, from a row that may be noted.
+    /// The places of the walks that were stepped from a row that may be noted.
     #[inline(always)]
     pub fn noted(&self) -> impl Iterator<Item = usize> {
         places(&self.noted)

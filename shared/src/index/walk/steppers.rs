@@ -23,7 +23,6 @@ const TOGETHER: usize = 4;
 const NEAR: u64 = 1 << 14;
 
 /// What became of a chunk.
-#[derive(Default)]
 pub struct Stepped {
     pub steps: u64,
     pub ended_walks: u64,
