@@ -1,15 +1,18 @@
-//! The steps that AVX2 speeds up: opening holes in eight 32-bit words at once, and partitioning
-//! with permutes. `pdep` serves only crowded words, so processors where it is slow lose little.
+//! The steps that AVX2 speeds up: opening holes in eight 32-bit words at once, counting the bases,
+//! and partitioning with permutes. `pdep` serves only crowded words, so processors where it is slow lose little.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
+use std::hint::black_box;
 
-use bytemuck::{cast, cast_slice, pod_read_unaligned};
+use bytemuck::{cast, cast_mut, cast_slice, pod_read_unaligned};
 
 use super::grid::Cells;
 use super::layout::{Lanes, POSITION_LANE, POSITION_MASK, TILE_WORDS, lane_length};
 use super::partition::{Partition, Step};
 use super::tile::{Old, TilePlane};
+
+const NIBBLE_ONES: [[u8; 16]; 2] = [[0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4]; 2];
 
 #[inline(always)]
 fn load(halves: &[u32], at: usize) -> __m256i {
@@ -19,7 +22,7 @@ fn load(halves: &[u32], at: usize) -> __m256i {
 #[target_feature(enable = "avx2")]
 #[inline]
 fn count_ones(halves: __m256i) -> __m256i {
-    let table = cast([[0u8, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4]; 2]);
+    let table = cast(NIBBLE_ONES);
     let count =
         |nibbles| _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, _mm256_set1_epi8(15)));
     let bytes = _mm256_add_epi8(count(halves), count(_mm256_srli_epi16::<4>(halves)));
@@ -52,79 +55,142 @@ fn open_lowest_holes<const P: usize>(planes: &mut [__m256i; P], holes: &mut __m2
 #[inline(never)]
 #[allow(clippy::needless_range_loop, reason = "one index names a plane in several arrays")]
 pub fn open_holes<const P: usize, const PDEP: bool>(
-    cells: &Cells,
+    cells: &mut Cells,
     old: Old<'_, P>,
     new: [&mut TilePlane; P],
     groups: usize,
 ) {
-    const VECTORS: usize = TILE_WORDS / 4;
-    let vectors = (2 * groups).min(VECTORS);
-    let marked = |base: usize, vector: usize| load(cast_slice(&cells[base]), 8 * vector);
-    let new = new.map(|plane| bytemuck::cast_slice_mut::<_, [u32; 8]>(plane));
+    const GROUPS: usize = TILE_WORDS / 8;
+    /// A plane of a tile, with two vectors for each group.
+    type Vectors = [[[u32; 8]; 2]; GROUPS];
+    let groups = groups.min(GROUPS);
+    let cells: &mut [Vectors; 4] = cast_mut(cells);
+    let mut new = new.into_iter();
+    let new: [&mut Vectors; P] = from_fn(|_| cast_mut(new.next().expect("one for each plane")));
+    let any =
+        |[a, c, g, t]: [__m256i; 4]| _mm256_or_si256(_mm256_or_si256(a, c), _mm256_or_si256(g, t));
+    // Hidden, since the compiler would otherwise guard the shifts by 32, which need no guard.
+    let width = black_box(_mm256_set1_epi32(32));
 
-    // Two short loops overlap their long chains better than one.
-    let mut holes = [_mm256_setzero_si256(); VECTORS];
+    // Give each word the old symbols that it needs. Two short loops overlap their long chains
+    // better than one.
     let (mut start, mut crowded) = (old.start, 0u32);
-    for vector in 0..vectors {
-        old.fetch_ahead(vector / 2);
-        let [a, c, g, t] = from_fn(|base| marked(base, vector));
-        holes[vector] = _mm256_or_si256(_mm256_or_si256(a, c), _mm256_or_si256(g, t));
-        let counts = count_ones(holes[vector]);
-        let is_crowded =
-            _mm256_movemask_epi8(_mm256_cmpgt_epi32(counts, _mm256_set1_epi32(3))) != 0;
-        crowded |= u32::from(is_crowded) << vector;
-        // Give each word the old symbols that it needs.
+    for group in 0..groups {
+        old.fetch_ahead(group);
+        // The two vectors share their sums, with 16 bits of each lane for each.
+        let holes = |half: usize| any(from_fn(|base| cast(cells[base][group][half])));
+        let counts =
+            _mm256_or_si256(count_ones(holes(0)), _mm256_slli_epi32::<16>(count_ones(holes(1))));
+        let is_crowded = _mm256_testz_si256(counts, _mm256_set1_epi16(!3)) == 0;
+        crowded = crowded << 1 | u32::from(is_crowded);
         let sums = running_sums(counts);
+        let totals = _mm256_extract_epi32::<7>(sums) as usize;
+        let starts = [start, start + 256 - totals % (1 << 16)];
+        start = starts[1] + 256 - (totals >> 16);
         let unmoved = _mm256_add_epi32(
-            cast([0u32, 32, 64, 96, 128, 160, 192, 224]),
-            _mm256_set1_epi32((start % 32) as i32),
+            cast([0u32, 32, 64, 96, 128, 160, 192, 224].map(|bit| bit | bit << 16)),
+            _mm256_set1_epi32((starts[0] % 32 | (starts[1] % 32) << 16) as i32),
         );
-        let bits = _mm256_sub_epi32(_mm256_add_epi32(unmoved, counts), sums);
-        let (words, down) =
-            (_mm256_srli_epi32::<5>(bits), _mm256_and_si256(bits, _mm256_set1_epi32(31)));
-        let (up, at) =
-            (_mm256_sub_epi32(_mm256_set1_epi32(32), down), start / 32 % (2 * TILE_WORDS));
-        for plane in 0..P {
-            let old = cast_slice(old.planes[plane]);
-            let first = _mm256_srlv_epi32(_mm256_permutevar8x32_epi32(load(old, at), words), down);
-            let second =
-                _mm256_sllv_epi32(_mm256_permutevar8x32_epi32(load(old, at + 1), words), up);
-            new[plane][vector] = cast(_mm256_or_si256(first, second));
+        let both = _mm256_sub_epi32(_mm256_add_epi32(unmoved, counts), sums);
+        for (half, bits) in [both, _mm256_srli_epi32::<16>(both)].into_iter().enumerate() {
+            let (words, down) =
+                (_mm256_srli_epi32::<5>(bits), _mm256_and_si256(bits, _mm256_set1_epi32(31)));
+            let (up, at) = (_mm256_sub_epi32(width, down), starts[half] / 32 % (2 * TILE_WORDS));
+            for plane in 0..P {
+                let fetch = |at| {
+                    _mm256_permutevar8x32_epi32(load(cast_slice(old.planes[plane]), at), words)
+                };
+                let (first, second) =
+                    (_mm256_srlv_epi32(fetch(at), down), _mm256_sllv_epi32(fetch(at + 1), up));
+                new[plane][group][half] = cast(_mm256_or_si256(first, second));
+            }
         }
-        start += 256 - _mm256_extract_epi32::<7>(sums) as usize;
     }
 
-    // Crowded vectors go first and apart, so that the last loop has no branch to mispredict.
+    // Crowded groups go first and apart, so that the last loop has no branch to mispredict. It
+    // opens three holes in each word, and finds none left in these.
     while crowded != 0 {
-        let vector = crowded.trailing_zeros() as usize % VECTORS;
+        let group = (groups - 1 - crowded.trailing_zeros() as usize) % GROUPS;
         crowded &= crowded - 1;
-        let mut left = std::mem::replace(&mut holes[vector], _mm256_setzero_si256());
-        if PDEP {
-            let kept = std::hint::black_box(cast::<_, [u32; 8]>(left).map(|holes| !holes));
-            for plane in 0..P {
-                for (word, kept) in new[plane][vector].iter_mut().zip(kept) {
-                    *word = _pdep_u32(*word, kept);
-                    // Keeps the compiler from collecting the words in a vector, which is slower.
-                    std::hint::black_box(());
+        for half in 0..2 {
+            let marks: [__m256i; 4] =
+                from_fn(|base| cast(std::mem::take(&mut cells[base][group][half])));
+            let mut left = any(marks);
+            if PDEP {
+                let kept = black_box(cast::<_, [u32; 8]>(left).map(|holes| !holes));
+                for plane in 0..P {
+                    for (word, kept) in new[plane][group][half].iter_mut().zip(kept) {
+                        *word = _pdep_u32(*word, kept);
+                        // Keeps the compiler from collecting the words in a vector, which is slower.
+                        black_box(());
+                    }
                 }
             }
-            continue;
+            let mut planes: [__m256i; P] = from_fn(|plane| cast(new[plane][group][half]));
+            while !PDEP && _mm256_testz_si256(left, left) == 0 {
+                (0..5).for_each(|_| open_lowest_holes(&mut planes, &mut left));
+            }
+            fill_holes(&mut planes, marks);
+            (0..P).for_each(|plane| new[plane][group][half] = cast(planes[plane]));
         }
-        let mut planes: [__m256i; P] = from_fn(|plane| cast(new[plane][vector]));
-        while _mm256_testz_si256(left, left) == 0 {
-            (0..7).for_each(|_| open_lowest_holes(&mut planes, &mut left));
-        }
-        (0..P).for_each(|plane| new[plane][vector] = cast(planes[plane]));
     }
-    for vector in 0..vectors {
-        let (mut planes, mut left): ([__m256i; P], _) =
-            (from_fn(|plane| cast(new[plane][vector])), holes[vector]);
-        (0..3).for_each(|_| open_lowest_holes(&mut planes, &mut left));
-        for plane in 0..2 {
-            let inserted = _mm256_or_si256(marked(1 + plane, vector), marked(3, vector));
-            planes[plane] = _mm256_or_si256(planes[plane], inserted);
+    for group in 0..groups {
+        for half in 0..2 {
+            let marks: [__m256i; 4] =
+                from_fn(|base| cast(std::mem::take(&mut cells[base][group][half])));
+            let (mut planes, mut left): ([__m256i; P], _) =
+                (from_fn(|plane| cast(new[plane][group][half])), any(marks));
+            (0..3).for_each(|_| open_lowest_holes(&mut planes, &mut left));
+            fill_holes(&mut planes, marks);
+            (0..P).for_each(|plane| new[plane][group][half] = cast(planes[plane]));
         }
-        (0..P).for_each(|plane| new[plane][vector] = cast(planes[plane]));
+    }
+}
+
+#[target_feature(enable = "avx2")]
+#[inline]
+fn fill_holes<const P: usize>(planes: &mut [__m256i; P], [_, c, g, t]: [__m256i; 4]) {
+    planes[0] = _mm256_or_si256(planes[0], _mm256_or_si256(c, t));
+    planes[1] = _mm256_or_si256(planes[1], _mm256_or_si256(g, t));
+}
+
+/// [`GridSteps::count`](super::grid::GridSteps::count). The bits of the two planes are counted, and
+/// of both at once, which shares more work than counting each base.
+#[target_feature(enable = "avx2")]
+#[inline(never)]
+pub fn count(planes: [&TilePlane; 2], words: usize, matches: &mut Cells, counts: &mut TilePlane) {
+    let (nibble, all) = (_mm256_set1_epi8(15), _mm256_set1_epi8(-1));
+    let nibbles =
+        |bits| [bits, _mm256_srli_epi16::<4>(bits)].map(|bits| _mm256_and_si256(bits, nibble));
+    // The distance from `4 + first` to `4 - second` is their sum.
+    let ones = |[first, second]: [__m256i; 2]| {
+        let four = _mm256_set1_epi8(4);
+        let (plus, minus) =
+            (_mm256_add_epi8(four, cast(NIBBLE_ONES)), _mm256_sub_epi8(four, cast(NIBBLE_ONES)));
+        _mm256_sad_epu8(_mm256_shuffle_epi8(plus, first), _mm256_shuffle_epi8(minus, second))
+    };
+    for four in 0..words.min(TILE_WORDS) / 4 {
+        let (low, high) =
+            (load(cast_slice(planes[0]), 8 * four), load(cast_slice(planes[1]), 8 * four));
+        let a = _mm256_xor_si256(_mm256_or_si256(low, high), all);
+        let bases = [
+            a,
+            _mm256_andnot_si256(high, low),
+            _mm256_andnot_si256(low, high),
+            _mm256_and_si256(low, high),
+        ];
+        (0..4).for_each(|base| matches[base].as_chunks_mut::<4>().0[four] = cast(bases[base]));
+        let (low, high) = (nibbles(low), nibbles(high));
+        let t = ones([_mm256_and_si256(low[0], high[0]), _mm256_and_si256(low[1], high[1])]);
+        let (low, high) = (ones(low), ones(high));
+        // The 16-bit fields: (64 - high) - c, c, high - t, t.
+        let upper = _mm256_or_si256(_mm256_sub_epi64(low, t), _mm256_slli_epi64::<32>(t));
+        let totals = _mm256_or_si256(
+            _mm256_sub_epi64(_mm256_set1_epi64x(64), high),
+            _mm256_slli_epi64::<32>(high),
+        );
+        counts.as_chunks_mut::<4>().0[four] =
+            cast(_mm256_or_si256(_mm256_sub_epi32(totals, upper), _mm256_slli_epi32::<16>(upper)));
     }
 }
 

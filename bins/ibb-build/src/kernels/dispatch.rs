@@ -74,7 +74,7 @@ impl Kernels {
 mod x86 {
     use ibb_shared::cpu::Cpu;
 
-    use crate::kernels::grid::{Cells, OpenHoles};
+    use crate::kernels::grid::{Cells, GridSteps};
     use crate::kernels::tile::{Keys, Old, TileKernel, TilePlane};
     use crate::kernels::{avx2, avx512};
 
@@ -82,11 +82,11 @@ mod x86 {
     #[derive(Clone, Copy)]
     pub struct Avx2(pub(super) Cpu);
 
-    impl OpenHoles for Avx2 {
+    impl GridSteps for Avx2 {
         #[inline(always)]
         fn open_holes<const P: usize>(
             self,
-            cells: &Cells,
+            cells: &mut Cells,
             old: Old<'_, P>,
             new: [&mut TilePlane; P],
             groups: usize,
@@ -98,6 +98,18 @@ mod x86 {
             };
             // SAFETY: `self` proves that the processor has the instructions.
             unsafe { open(cells, old, new, groups) }
+        }
+
+        #[inline(always)]
+        fn count(
+            self,
+            planes: [&TilePlane; 2],
+            words: usize,
+            matches: &mut Cells,
+            counts: &mut TilePlane,
+        ) {
+            // SAFETY: as above.
+            unsafe { avx2::count(planes, words, matches, counts) }
         }
     }
 

@@ -1,8 +1,8 @@
 //! The tile kernel for processors without AVX-512, in plain Rust.
 //!
 //! The new letters are marked one by one in a grid with a bit for each base at each place. The
-//! grid then says where to open holes in the old symbols, and what to fill them with. For ranking,
-//! it is overwritten with where each base stands. All but the loops over the keys are written for
+//! grid then says where to open holes in the old symbols, and what to fill them with. A second
+//! grid says where each base then stands, for ranking. All but the loops over the keys are written for
 //! the compiler to vectorise.
 
 use std::array::from_fn;
@@ -16,7 +16,9 @@ pub type Cells = [TilePlane; 4];
 
 #[repr(C, align(64))]
 pub struct Grid {
-    cells: Cells,
+    /// All zero between two tiles.
+    marks: Cells,
+    matches: Cells,
     /// For each word, the count of each base up to its end, in 16 bits each.
     counts: TilePlane,
     /// For each insertion: its cell, its index among the counts, and its bit.
@@ -28,23 +30,55 @@ const COUNT_SHIFT: u32 = 7;
 
 impl Grid {
     pub fn new() -> Box<Self> {
-        Box::new(Self { cells: [[0; _]; _], counts: [0; _], keys: [0; _] })
+        Box::new(Self { marks: [[0; _]; _], matches: [[0; _]; _], counts: [0; _], keys: [0; _] })
     }
 }
 
-/// The one step that gains from hand-written vector code.
-pub trait OpenHoles: Copy {
-    /// Makes the new planes from the old ones and the marked cells.
+/// The steps that gain from hand-written vector code.
+pub trait GridSteps: Copy {
+    /// Makes the new planes from the old ones and the marked cells, and clears those.
     fn open_holes<const P: usize>(
         self,
-        cells: &Cells,
+        cells: &mut Cells,
         old: Old<'_, P>,
         new: [&mut TilePlane; P],
         groups: usize,
     );
+
+    /// Finds where each base stands in the first `words` of a tile without `N`, and counts the bases
+    /// in each word.
+    #[inline(always)]
+    fn count(
+        self,
+        planes: [&TilePlane; 2],
+        words: usize,
+        matches: &mut Cells,
+        counts: &mut TilePlane,
+    ) {
+        count(planes, words, matches, counts);
+    }
 }
 
-impl<H: OpenHoles> TileKernel for (&mut Grid, H) {
+#[inline(always)]
+fn count<const P: usize>(
+    planes: [&TilePlane; P],
+    words: usize,
+    matches: &mut Cells,
+    counts: &mut TilePlane,
+) {
+    for word in 0..words {
+        let (low, high) = (planes[0][word], planes[1][word]);
+        let special = if P == 3 { planes[P - 1][word] } else { 0 };
+        let bases = [!low & !high, low & !high, !low & high, low & high & !special];
+        matches.iter_mut().zip(bases).for_each(|(matches, bits)| matches[word] = bits);
+        let ones = |base: usize| u64::from(bases[base].count_ones());
+        let (c, g, t) = (ones(1), ones(2), ones(3));
+        let a = if P == 3 { ones(0) } else { 64 - c - g - t };
+        counts[word] = a | c << 16 | g << 32 | t << 48;
+    }
+}
+
+impl<H: GridSteps> TileKernel for (&mut Grid, H) {
     #[inline(always)]
     fn insert<const P: usize>(
         &mut self,
@@ -61,12 +95,12 @@ impl<H: OpenHoles> TileKernel for (&mut Grid, H) {
             let count = 4 * word + if cfg!(target_endian = "big") { 3 - base } else { base };
             *key = u32::from(cell) << 16 | u32::from((count << COUNT_SHIFT) | (place % 64));
         }
-        grid.cells = [[0; _]; _];
-        let cells = grid.cells.as_flattened_mut();
-        for &key in &grid.keys[..keys.count] {
-            cells[(key >> CELL_SHIFT) as usize] |= 1 << (key % 64);
-        }
-        self.1.open_holes(&grid.cells, old, new, groups);
+        let marks = grid.marks.as_flattened_mut();
+        let mut mark = |&key: &u32| marks[(key >> CELL_SHIFT) as usize] |= 1 << (key % 64);
+        let (eights, rest) = grid.keys[..keys.count].as_chunks::<8>();
+        eights.iter().for_each(|eight| eight.iter().for_each(&mut mark));
+        rest.iter().for_each(mark);
+        self.1.open_holes(&mut grid.marks, old, new, groups);
     }
 
     #[inline(always)]
@@ -79,15 +113,9 @@ impl<H: OpenHoles> TileKernel for (&mut Grid, H) {
         ranks: &mut [u16],
     ) -> [u16; 4] {
         let (grid, words) = (&mut *self.0, (8 * groups).min(TILE_WORDS));
-        for word in 0..words {
-            let (low, high) = (planes[0][word], planes[1][word]);
-            let special = if P == 3 { planes[P - 1][word] } else { 0 };
-            let matches = [!low & !high, low & !high, !low & high, low & high & !special];
-            grid.cells.iter_mut().zip(matches).for_each(|(cells, bits)| cells[word] = bits);
-            let ones = |base: usize| u64::from(matches[base].count_ones());
-            let (c, g, t) = (ones(1), ones(2), ones(3));
-            let a = if P == 3 { ones(0) } else { 64 - c - g - t };
-            grid.counts[word] = a | c << 16 | g << 32 | t << 48;
+        match planes[..] {
+            [low, high] => self.1.count([low, high], words, &mut grid.matches, &mut grid.counts),
+            _ => count(planes, words, &mut grid.matches, &mut grid.counts),
         }
         // A count carries over only when one base fills the block, and then no other is ranked.
         let first = before.iter().rev().fold(0, |all, &count| all << 16 | u64::from(count));
@@ -100,7 +128,7 @@ impl<H: OpenHoles> TileKernel for (&mut Grid, H) {
         }
 
         let (cells, counts) =
-            (grid.cells.as_flattened(), bytemuck::cast_slice::<_, u16>(&grid.counts));
+            (grid.matches.as_flattened(), bytemuck::cast_slice::<_, u16>(&grid.counts));
         let padded = keys.count.next_multiple_of(8);
         let eights = grid.keys[..padded].as_chunks::<8>().0;
         for (keys, ranks) in eights.iter().zip(ranks[..padded].as_chunks_mut::<8>().0) {
@@ -119,16 +147,16 @@ impl<H: OpenHoles> TileKernel for (&mut Grid, H) {
 #[derive(Clone, Copy)]
 pub struct Portable;
 
-impl OpenHoles for Portable {
+impl GridSteps for Portable {
     #[inline(never)]
     fn open_holes<const P: usize>(
         self,
-        [a, c, g, t]: &Cells,
+        cells: &mut Cells,
         old: Old<'_, P>,
         mut new: [&mut TilePlane; P],
         groups: usize,
     ) {
-        let words = (8 * groups).min(TILE_WORDS);
+        let (words, [a, c, g, t]) = ((8 * groups).min(TILE_WORDS), &*cells);
         let (mut holes, mut kept) = ([0; TILE_WORDS], [0; TILE_WORDS]);
         for word in 0..words {
             holes[word] = a[word] | c[word] | g[word] | t[word];
@@ -163,6 +191,7 @@ impl OpenHoles for Portable {
         for (new, other) in new.into_iter().zip([c, g]) {
             (0..words).for_each(|word| new[word] |= other[word] | t[word]);
         }
+        *cells = [[0; _]; _];
     }
 }
 

@@ -4,6 +4,8 @@
 //! Most tiles of a genome have no `N`, so everything about `N` that is rare is done here, one
 //! letter at a time, and the tile kernels only carry a third plane where there is one.
 
+use std::hint::select_unpredictable;
+
 use super::insertions::Insertions;
 use super::layout::{BLOCK_SYMBOLS, GROUP_SYMBOLS, LETTERS, Plane, TILE_SYMBOLS, prefetch};
 use super::tile::{Keys, Old, OldPlane, TileKernel, TilePlane};
@@ -43,10 +45,7 @@ pub type Seams = [OldPlane; 3];
 pub fn merge(kernel: &mut impl TileKernel, seams: &mut Seams, job: Merge<'_>) -> [u32; LETTERS] {
     let Merge { old, mut start, new: [low, high], mut special, len, insertions, ahead } = job;
     let Insertions { places, letters, ranks, count, unknowns } = insertions;
-    let mut ends = [*count; TILES];
-    for (tile, end) in (1..TILES).zip(&mut ends) {
-        *end = places[..*count].partition_point(|&place| usize::from(place) < tile * TILE_SYMBOLS);
-    }
+    let ends = tile_ends(&places[..*count]);
     let [low_seam, high_seam, special_seam] = seams;
     let (mut totals, mut first, mut unknowns) = ([0; LETTERS], 0, &unknowns[..]);
     for (tile, &end) in ends.iter().enumerate().take(len.div_ceil(TILE_SYMBOLS)) {
@@ -107,6 +106,23 @@ pub fn merge(kernel: &mut impl TileKernel, seams: &mut Seams, job: Merge<'_>) ->
         (start, first) = (start + symbols - keys.count, end);
     }
     totals
+}
+
+/// The number of places up to the end of each tile. The binary searches take their steps in turn,
+/// so that one does not wait for another.
+#[inline(always)]
+fn tile_ends(places: &[u16]) -> [usize; TILES] {
+    let (mut ends, mut size) = ([0; TILES], places.len());
+    while size > 0 {
+        let half = size.div_ceil(2);
+        for (tile, end) in ends[..TILES - 1].iter_mut().enumerate() {
+            let is_inside = usize::from(places[*end + half - 1]) < (tile + 1) * TILE_SYMBOLS;
+            *end = select_unpredictable(is_inside, *end + half, *end);
+        }
+        size /= 2;
+    }
+    ends[TILES - 1] = places.len();
+    ends
 }
 
 /// Ranks the insertions of `N` at these indices, and returns the number of `N` in the tile.
