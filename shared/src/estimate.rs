@@ -23,6 +23,9 @@ const LEAST_INDEX_MEMORY: u64 = 8 * MIB;
 const PAGE_BYTES: u64 = 8192;
 /// Up to this size a column is served whole, even where processes share the words.
 const SMALL_COLUMN: u64 = 16 * MIB;
+/// A frame of the store on its way into pages. More frames at a time would only wait for the pipe.
+const FRAME_MEMORY: u64 = MIB;
+const MOST_FRAMES: u64 = 12;
 /// A worker reads two files and writes up to six.
 const FILES_PER_WORKER: u64 = 8;
 const OTHER_FILES: u64 = 48;
@@ -72,6 +75,8 @@ pub struct Plan {
     pub level_bits: u32,
     pub wide_words: bool,
     pub workers: usize,
+    /// The frames of the store that are decoded side by side.
+    pub frames: usize,
     /// For the store as it is read ahead, for a slice of a column, and for buckets and active words.
     pub read_ahead: u64,
     pub column: u64,
@@ -131,7 +136,10 @@ impl Job<'_> {
             column.min(4 * MIB).min(pages / 24)
         };
         let read_ahead = if may_spill { read_ahead.min(pages / 24) } else { read_ahead };
-        let pages = pages - column - read_ahead - MIB;
+        // One thread decodes as fast as a few workers build.
+        let frames =
+            if workers > 4 { (pages / 32 / FRAME_MEMORY).clamp(1, MOST_FRAMES) } else { 1 };
+        let pages = pages - column - read_ahead - frames * FRAME_MEMORY;
 
         // The last page of every plane and list is partly empty, and each worker holds some spare.
         let partly_empty =
@@ -145,6 +153,7 @@ impl Job<'_> {
             level_bits,
             wide_words: has_wide_words(self.header),
             workers: workers as usize,
+            frames: frames as usize,
             read_ahead,
             column,
             pages,

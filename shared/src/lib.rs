@@ -17,7 +17,8 @@ pub mod estimate;
 pub mod formats;
 #[doc(hidden)]
 pub mod index;
-
+#[doc(hidden)]
+pub mod pipeline;
 #[doc(hidden)]
 pub mod presets;
 #[doc(hidden)]

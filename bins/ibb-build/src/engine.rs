@@ -15,6 +15,7 @@ mod insertion;
 pub mod iteration;
 pub mod markers;
 mod partition;
+mod queues;
 pub mod right_alignment;
 pub mod start_bits;
 mod state;

@@ -120,7 +120,7 @@ impl Build<'_> {
             self.is_pipe,
             options.checkpoint.is_some(),
             width,
-            plan.read_ahead,
+            &plan,
             attachments,
         );
 

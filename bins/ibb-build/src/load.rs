@@ -1,4 +1,4 @@
-//! The store, as the engine wants it. A thread of its own reads ahead (`decoder`), and turns the
+//! The store, as the engine wants it. The `decoder` reads ahead, and turns the
 //! store into pages of starting words and of columns, which the `loader` hands to the engine.
 
 mod decoder;

@@ -35,6 +35,19 @@ pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
     }
 }
 
+/// The same for an array that threads fill under a lock. The caller does the touching, by calling
+/// the result once it has released the lock.
+pub fn fault_in_later<T>(array: &mut Vec<T>, grown: usize) -> impl FnOnce() + use<T> {
+    let filled = size_of_val(&array[..]);
+    let pages = (filled - grown) / HUGE_PAGE + 2..filled / HUGE_PAGE + 2;
+    let is_wanted = !pages.is_empty() && WANTS_HUGE_PAGES.load(Relaxed);
+    if is_wanted {
+        array.reserve((2 * HUGE_PAGE).div_ceil(size_of::<T>()));
+    }
+    let start = array.as_ptr().addr();
+    move || pages.filter(|_| is_wanted).for_each(|page| populate(start + page * HUGE_PAGE))
+}
+
 /// Has all threads touch the room of an array that will be filled one part after the other.
 pub fn fault_in<T>(array: &mut Vec<T>) {
     if WANTS_HUGE_PAGES.load(Relaxed) {

@@ -4,6 +4,8 @@
 //! own. Words of one length in one part stay together in the whole store, so merging the parts is
 //! little more than copying, whether they are in memory or in a temporary file.
 
+mod excerpts;
+mod frames;
 mod merge;
 mod parts;
 mod right_align;
@@ -11,9 +13,10 @@ mod right_align;
 use std::io::Write;
 
 use ibb_shared::error::Result;
-use ibb_shared::formats::store::{Slab, StoreWriter};
+use ibb_shared::formats::store::StoreWriter;
 use ibb_shared::process::report::Progress;
 
+use self::excerpts::Excerpts;
 use self::parts::{Part, PartStorage, SLAB_WORDS, StoredParts};
 use self::right_align::Transposer;
 use crate::budget::{self, Budget};
@@ -72,7 +75,7 @@ impl Columns {
         let StoredParts { memory, file } = self.stored;
         let readers = self.parts.iter().map(|part| part.reader(&memory, &file)).collect();
         drop(memory);
-        store.write_all(|emit| merge::merge(&self.parts, readers, Slab::CAPACITY, emit))
+        frames::write(&self.parts, readers, store)
     }
 
     fn merging_memory(&self) -> usize {
@@ -100,7 +103,17 @@ impl Columns {
         let merge_batch = |(): &mut (), batch: usize| {
             let readers = batches[batch].iter().map(|part| part.reader(memory, file)).collect();
             storage.add(|part| {
-                merge::merge(batches[batch], readers, SLAB_WORDS, |slab| part.write(slab))
+                merge::merge(
+                    batches[batch],
+                    readers,
+                    SLAB_WORDS,
+                    &mut Excerpts::default(),
+                    |excerpts, _| {
+                        let mut written = Ok(());
+                        excerpts.assemble(|only| written = part.write(only));
+                        written
+                    },
+                )
             })
         };
         let parts = budget::map_tasks(batches.len(), || (), merge_batch)?;

@@ -6,6 +6,7 @@
 //! the words that start in it. Empty words come last. A word's *slot* is its place in the order of
 //! starting: by falling length, then by rising number.
 
+mod decoded;
 mod encoded;
 mod header;
 mod layout;
@@ -13,9 +14,10 @@ mod reader;
 mod slab;
 mod writer;
 
+pub use decoded::{DecodedFrame, SlabView};
 pub use encoded::{EncodedSlab, SlabRest};
 pub use header::StoreHeader;
 pub use layout::{EPOCH, KIND};
 pub use reader::{Ending, StoreReader};
 pub use slab::{Slab, Start};
-pub use writer::StoreWriter;
+pub use writer::{FRAME_BYTES, StoreFrame, StoreWriter};

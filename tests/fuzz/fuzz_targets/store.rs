@@ -13,7 +13,7 @@ fn read(file: &[u8]) -> Result<()> {
     let (mut epochs_needed, mut epochs_found) = (0, 0);
     while reader.read(&mut slab)? {
         let count = slab.letters.len() as u64;
-        assert!(slab.starts.iter().all(|start| start.number < header.words));
+        assert!(slab.starts.iter().all(|start| start.number() < header.words));
         epochs_found += count;
         if let Some(length) = slab.starting_length {
             words += count;

@@ -39,7 +39,7 @@ impl Store {
             next = if slab.starting_length.is_none() && next == slots.len() { 0 } else { next };
             for start in &slab.starts {
                 let length = slab.starting_length.unwrap();
-                slots.push((start.number, start.begins_sequence, length, Vec::new()));
+                slots.push((start.number(), start.begins_sequence(), length, Vec::new()));
             }
             for (slot, &letters) in slots[next..].iter_mut().zip(&slab.letters) {
                 let [low, high] = [letters & 0xffff, letters >> 16].map(u64::from);

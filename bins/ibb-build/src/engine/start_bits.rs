@@ -1,82 +1,67 @@
 //! The start bit vector, which marks the words that have started. Markers sort by word number, so the
 //! row of a starting word's marker is the number of marks below its own.
 
-use crate::buckets::keys::Position;
+use ibb_shared::formats::store::Start;
 
-/// The order of a word's marker among all markers (the paper's `j`).
-#[derive(Clone, Copy, Debug)]
-pub struct WordNumber(pub u64);
+use crate::buckets::keys::Position;
 
 /// The 64-bit words that one counter covers.
 const GROUP: usize = 32;
 
-/// The words of one iteration come by rising number, so a cursor serves most of them, and the
-/// counters are needed only when it jumps.
+/// The words of one iteration come by rising number, so a cursor passes each counter once in it.
 pub struct StartBits {
-    bits: Vec<u64>,
-    /// A Fenwick tree of the marks in each group, without those made since the last jump.
-    counters: Vec<u64>,
+    groups: Vec<[u64; GROUP]>,
+    /// The marks in each group.
+    counters: Vec<u16>,
     cursor: usize,
     marks_before_cursor: u64,
-    marks_since_jump: u64,
 }
 
 impl StartBits {
     /// The memory comes zeroed from the system, so words that never arrive cost nothing.
     pub fn new(words: u64) -> Self {
-        let bits = vec![0; words.div_ceil(64) as usize];
-        let counters = vec![0; bits.len().div_ceil(GROUP)];
-        Self { bits, counters, cursor: 0, marks_before_cursor: 0, marks_since_jump: 0 }
+        let count = words.div_ceil(64 * GROUP as u64) as usize;
+        let (groups, counters) = (bytemuck::zeroed_vec(count), vec![0; count]);
+        Self { groups, counters, cursor: 0, marks_before_cursor: 0 }
     }
 
     /// Marks words, given by rising number, and fills in the rows of their markers; `None` if one
     /// was marked before. Later words of the iteration lie above them, so the rows are final.
     #[inline(always)]
-    pub fn start(
-        &mut self,
-        numbers: impl Iterator<Item = WordNumber>,
-        rows: &mut [Position],
-    ) -> Option<()> {
-        // Neighbours often share a word of bits, which then stays in a register.
-        let (mut marks, mut repeated, mut count) = (*self.bits.get(self.cursor)?, 0, 0);
-        for (WordNumber(number), row) in numbers.zip(rows) {
-            let (index, bit) = (number as usize / 64, 1u64 << (number % 64));
-            if index != self.cursor {
-                self.bits[self.cursor] = marks;
-                self.marks_since_jump += std::mem::take(&mut count);
-                self.seek(index);
-                marks = self.bits[index];
+    pub fn start(&mut self, starts: &[Start], rows: &mut [Position]) -> Option<()> {
+        let (rows, mut done, mut repeated) = (&mut rows[..starts.len()], 0, 0);
+        while let Some(first) = starts.get(done) {
+            let group = first.number() as usize / 64 / GROUP;
+            self.seek(group);
+            // Rows come from the marks as they were, so that no word waits for the one before it.
+            let (marks, earlier) = (&mut self.groups[group], done);
+            let (old, mut before, mut sum) = (*marks, [0; GROUP], 0);
+            for (before, bits) in before.iter_mut().zip(old) {
+                (*before, sum) = (sum, sum + bits.count_ones());
             }
-            *row = Position(self.marks_before_cursor + u64::from((marks & (bit - 1)).count_ones()));
-            (repeated, marks, count) = (repeated | marks & bit, marks | bit, count + 1);
+            let origin = self.marks_before_cursor.wrapping_sub(earlier as u64);
+            while let Some(number) = starts.get(done).map(|start| start.number())
+                && number as usize / 64 / GROUP == group
+            {
+                let (index, bit) = (number as usize / 64 % GROUP, 1 << (number % 64));
+                let below = before[index] + (old[index] & (bit - 1)).count_ones();
+                rows[done] = Position(origin.wrapping_add(done as u64) + u64::from(below));
+                (repeated, marks[index]) = (repeated | old[index] & bit, marks[index] | bit);
+                done += 1;
+            }
+            self.counters[group] += (done - earlier) as u16;
         }
-        self.bits[self.cursor] = marks;
-        self.marks_since_jump += count;
         (repeated == 0).then_some(())
     }
 
     #[inline(always)]
-    fn seek(&mut self, index: usize) {
-        if index < self.cursor || index / GROUP != self.cursor / GROUP {
-            self.jump(index / GROUP);
+    fn seek(&mut self, group: usize) {
+        if group < self.cursor {
+            (self.cursor, self.marks_before_cursor) = (0, 0);
         }
-        let passed = self.bits[self.cursor..index].iter().map(|bits| u64::from(bits.count_ones()));
+        let passed = self.counters[self.cursor..group].iter().map(|&marks| u64::from(marks));
         self.marks_before_cursor += passed.sum::<u64>();
-        self.cursor = index;
-    }
-
-    fn jump(&mut self, group: usize) {
-        let mut node = self.cursor / GROUP;
-        while let Some(counter) = self.counters.get_mut(node) {
-            *counter += self.marks_since_jump;
-            node |= node + 1;
-        }
-        (self.cursor, self.marks_before_cursor, self.marks_since_jump) = (group * GROUP, 0, 0);
-        let mut end = group;
-        while end > 0 {
-            self.marks_before_cursor += self.counters[end - 1];
-            end &= end - 1;
-        }
+        self.cursor = group;
     }
 }
 
@@ -97,9 +82,10 @@ mod tests {
             started.extend(&numbers);
             started.sort_unstable();
             let mut rows = vec![Position(0); numbers.len()];
-            bits.start(numbers.iter().copied().map(WordNumber), &mut rows).unwrap();
+            let starts: Vec<_> = numbers.iter().map(|&number| Start::new(number, true)).collect();
+            bits.start(&starts, &mut rows).unwrap();
             assert!(rows.iter().map(|row| started[row.0 as usize]).eq(numbers));
         }
-        assert_eq!(bits.start([WordNumber(started[7])].into_iter(), &mut [Position(0)]), None);
+        assert_eq!(bits.start(&[Start::new(started[7], true)], &mut [Position(0)]), None);
     }
 }

@@ -1,7 +1,6 @@
 //! Runs an iteration's tasks on the thread pool, and times them, for `--profile` and so that a faster
 //! MPI rank can be given more buckets.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -10,6 +9,7 @@ use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
 use ibb_shared::process::report;
 
+use super::queues::Queues;
 use crate::buckets::keys::Level;
 use crate::buckets::merge::Merger;
 
@@ -96,32 +96,18 @@ impl Workers {
             return tasks.into_iter().map(|(_, task)| work(&mut self.mergers[0], task)).collect();
         }
 
-        // Neighbouring small tasks go together, so that the queue does not grow with the buckets.
-        let least = cost / (32 * threads as u64);
         let mut cells: Vec<_> =
             tasks.into_iter().map(|(cost, task)| (cost, Some(task), None)).collect();
-        let (mut rest, mut shares) = (&mut cells[..], Vec::new());
-        while !rest.is_empty() {
-            let (mut count, mut cost) = (0, 0);
-            while count < rest.len() && cost <= least {
-                (count, cost) = (count + 1, cost + rest[count].0);
-            }
-            shares.push((cost, rest.split_off_mut(..count).unwrap_or_default()));
-        }
-        // The costliest go first, so that the last ones even out. The queue has no lock.
-        shares.sort_unstable_by_key(|&(cost, _)| Reverse(cost));
-        let (sender, queue) = crossbeam_channel::bounded(shares.len());
-        shares.into_iter().for_each(|(_, share)| drop(sender.send(share)));
-
+        let queues = Queues::new(&mut cells, |&(cost, ..)| cost, threads);
         let (begun, busy_nanos) = (Instant::now(), AtomicU64::new(0));
         let (working, present) = (AtomicUsize::new(threads), AtomicUsize::new(threads));
         let (patience, calls, call) = (self.patience, &self.calls, self.calls.load(Relaxed) + 1);
-        let serve = |merger: &mut Merger| {
+        let serve = |merger: &mut Merger, queue: usize| {
             let begun = Instant::now();
-            for (_, task, result) in queue.try_iter().flatten() {
+            for (_, task, result) in queues.tasks(queue) {
                 *result = task.take().map(|task| work(merger, task));
                 if let Some(Err(_)) = result {
-                    queue.try_iter().for_each(drop);
+                    queues.clear();
                     break;
                 }
             }
@@ -129,10 +115,11 @@ impl Workers {
             linger(&working, patience);
         };
         let (own, others) = self.mergers[..threads].split_at_mut(1);
+        let own_queue = queues.claim(0);
         rayon::in_place_scope(|scope| {
             for merger in others {
                 scope.spawn(|_| {
-                    serve(merger);
+                    serve(merger, queues.claim(1 + rayon::current_thread_index().unwrap_or(0)));
                     if !patience.is_zero() {
                         let calls = Arc::clone(calls);
                         rayon::spawn(move || stay_awake(patience, || calls.load(Relaxed) <= call));
@@ -141,10 +128,10 @@ impl Workers {
                 });
             }
             calls.store(call, Relaxed);
-            serve(&mut own[0]);
+            serve(&mut own[0], own_queue);
             linger(&present, patience);
         });
-        drop((sender, queue));
+        drop(queues);
         self.parallel_time += begun.elapsed();
         self.parallel_work += Duration::from_nanos(busy_nanos.into_inner());
         // A task has no result only if another has failed.

@@ -1,18 +1,20 @@
-//! The thread that reads the store. It gives each starting word the row of its marker, and packs the
-//! words and the columns into pages, so that the engine only has to take them.
+//! Reads the store ahead of the engine. It gives each starting word the row of its marker, and packs
+//! the words and the columns into pages, so that the engine only has to take them.
+//!
+//! With many workers, one thread reads the frames, the pool decodes them and packs their columns,
+//! and another thread places the starting words, each of which depends on those before it.
 
 use std::fs::File;
 
 use crossbeam_channel::Sender;
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::{Error, Result};
-
 use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::{EPOCH, Ending, Slab, StoreReader};
+use ibb_shared::formats::store::{DecodedFrame, EPOCH, Ending, Slab, SlabView, StoreReader};
 
 use super::delivery::{Content, Delivery, PARCEL_BYTES};
 use crate::buckets::keys::Position;
-use crate::engine::start_bits::{StartBits, WordNumber};
+use crate::engine::start_bits::StartBits;
 use crate::storage::PAGE_BYTES;
 use crate::words::batch::{Batch, Width};
 use crate::words::column::ColumnPage;
@@ -49,27 +51,31 @@ impl Decoder {
         }
     }
 
-    /// Returns what follows the words.
+    /// Works on so many `frames` at a time. Returns what follows the words.
     pub fn run(
         mut self,
         mut store: StoreReader<File>,
+        frames: usize,
         attachments: Attachments,
     ) -> Result<Ending<File>> {
-        let mut bits = StartBits::new(store.header().words);
-        let (mut slab, mut batches) = (Slab::default(), Vec::new());
-        while store.read(&mut slab)? {
-            let Some(length) = slab.starting_length else {
-                self.deliver_letters(&slab)?;
-                continue;
-            };
-            self.due = length;
-            let placed = Cpu::chosen().run(
-                #[inline(always)]
-                || self.place_starts(&slab, &mut bits, &mut batches),
-            );
-            placed.ok_or_else(|| store.context().damaged("two words have one number"))?;
-            batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
-        }
+        let (mut bits, mut batches) = (StartBits::new(store.header().words), Vec::new());
+        let file = store.context().clone();
+        store.read_frames(frames, pack_columns, |frame, packed| {
+            for (slab, pages) in frame.slabs().zip(packed.drain(..)) {
+                let Some(length) = slab.starting_length else {
+                    self.deliver_letters(slab, pages)?;
+                    continue;
+                };
+                self.due = length;
+                let placed = Cpu::chosen().run(
+                    #[inline(always)]
+                    || self.place_starts(slab, &mut bits, &mut batches),
+                );
+                placed.ok_or_else(|| file.damaged("two words have one number"))?;
+                batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
+            }
+            Ok(())
+        })?;
         self.flush()?;
         store.finish_into(attachments)
     }
@@ -78,22 +84,21 @@ impl Decoder {
     #[inline(always)]
     fn place_starts(
         &mut self,
-        slab: &Slab,
+        slab: SlabView<'_>,
         bits: &mut StartBits,
         batches: &mut Vec<Batch>,
     ) -> Option<()> {
         if let Some(fingerprint) = &mut self.fingerprint {
-            *fingerprint = slab.starts.iter().zip(&slab.letters).fold(
-                *fingerprint,
-                |hash, (start, &bases)| {
-                    let identity = start.number ^ self.due << 48 ^ u64::from(bases) << 16;
-                    (hash.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-                },
-            );
+            for (index, start) in slab.starts.iter().enumerate() {
+                let mut bases = [0];
+                slab.copy_letters(index, &mut bases);
+                let identity = start.number() ^ self.due << 48 ^ u64::from(bases[0]) << 16;
+                *fingerprint =
+                    (fingerprint.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            }
         }
-        let numbers = slab.starts.iter().map(|start| WordNumber(start.number));
         let rows = &mut self.rows[..slab.starts.len()];
-        bits.start(numbers, rows)?;
+        bits.start(slab.starts, rows)?;
         let mut done = 0;
         while done < rows.len() {
             let batch = Batch::of_starts(self.width, slab, done, &rows[done..], self.started);
@@ -104,13 +109,21 @@ impl Decoder {
         Some(())
     }
 
-    fn deliver_letters(&mut self, slab: &Slab) -> Result<()> {
+    fn deliver_letters(
+        &mut self,
+        slab: SlabView<'_>,
+        pages: Option<Vec<ColumnPage>>,
+    ) -> Result<()> {
         if self.owed == 0 {
             self.due = (self.due - 1) / EPOCH * EPOCH;
             self.owed = self.started;
         }
+        if let Some(pages) = pages.filter(|_| self.column.is_none()) {
+            self.owed -= slab.words() as u64;
+            return pages.into_iter().try_for_each(|page| self.deliver(Content::Letters(page)));
+        }
         let mut done = 0;
-        while done < slab.letters.len() {
+        while done < slab.words() {
             let count = self.column.get_or_insert_with(ColumnPage::new).fill(slab, done);
             done += count;
             self.owed -= count as u64;
@@ -139,4 +152,11 @@ impl Decoder {
         let parcel = std::mem::take(&mut self.parcel);
         self.sender.send(parcel).map_err(|_| Error::ClosedPipe)
     }
+}
+
+/// For each slab, its pages if it is of a column and fills whole ones, as all but a column's last do.
+fn pack_columns(frame: &DecodedFrame, packed: &mut Vec<Option<Vec<ColumnPage>>>) {
+    let pack =
+        |slab: SlabView<'_>| slab.starting_length.is_none().then(|| ColumnPage::all_of(slab))?;
+    packed.extend(frame.slabs().map(pack));
 }

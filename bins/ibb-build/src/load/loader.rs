@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use ibb_shared::error::Result;
+use ibb_shared::estimate::Plan;
 use ibb_shared::failure;
 use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::store::{Ending, StoreReader};
@@ -37,14 +38,14 @@ impl Loader {
         is_pipe: bool,
         fingerprints: bool,
         width: Width,
-        read_ahead: u64,
+        plan: &Plan,
         attachments: Attachments,
     ) -> Self {
         let (sender, parcels) =
-            crossbeam_channel::bounded(read_ahead as usize / (2 * PARCEL_BYTES));
-
+            crossbeam_channel::bounded(plan.read_ahead as usize / (2 * PARCEL_BYTES));
+        let frames = plan.frames;
         let decoder = Some(thread::spawn(move || {
-            Decoder::new(sender, width, fingerprints).run(store, attachments)
+            Decoder::new(sender, width, fingerprints).run(store, frames, attachments)
         }));
         Self {
             parcels,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ibb_shared::formats::fields::{Fields, put_u32s, put_varint};
-use ibb_shared::formats::store::Slab;
+use ibb_shared::formats::store::SlabView;
 
 use crate::buckets::keys::{Letter, Position};
 use crate::kernels::{
@@ -91,7 +91,7 @@ impl Batch {
     #[inline(always)]
     pub fn of_starts(
         width: Width,
-        slab: &Slab,
+        slab: SlabView<'_>,
         first: usize,
         rows: &[Position],
         slots_before: u64,
@@ -101,13 +101,13 @@ impl Batch {
         let mut batch = Self { len, ..Self::new(width, origin) };
         let lanes = batch.page.halves_mut();
         let starts = slab.starts[first..first + len].iter().zip(slots_before + first as u64..);
-        let slots = starts.map(|(start, index)| Slot::new(index, start.begins_sequence).0);
+        let slots = starts.map(|(start, index)| Slot::new(index, start.begins_sequence()).0);
         lanes[..len].iter_mut().zip(rows).for_each(|(lane, row)| *lane = (row.0 - origin) as u32);
         lanes[SLOT_LANE * length..]
             .iter_mut()
             .zip(slots.clone())
             .for_each(|(lane, slot)| *lane = slot as u32);
-        lanes[LETTER_LANE * length..][..len].copy_from_slice(&slab.letters[first..first + len]);
+        slab.copy_letters(first, &mut lanes[LETTER_LANE * length..][..len]);
         if width == Width::Wide {
             let upper = lanes[UPPER_SLOT_LANE * length..].iter_mut();
             upper.zip(slots).for_each(|(lane, slot)| *lane = (slot >> 32) as u32);
@@ -195,11 +195,15 @@ impl Batch {
 }
 
 /// Those of a slab's `words` that have an `N`: their indices among `words`, and their letters.
-pub fn with_unknowns(slab: &Slab, words: Range<usize>) -> impl Iterator<Item = (usize, Letters)> {
+pub fn with_unknowns(
+    slab: SlabView<'_>,
+    words: Range<usize>,
+) -> impl Iterator<Item = (usize, Letters)> {
     let before = |end: usize| slab.unknowns.partition_point(|&(index, _)| usize::from(index) < end);
     slab.unknowns[before(words.start)..before(words.end)].iter().map(move |&(index, special)| {
-        let index = usize::from(index);
-        (index - words.start, Letters::new(slab.letters[index], special))
+        let (index, mut planes) = (usize::from(index), [0]);
+        slab.copy_letters(index, &mut planes);
+        (index - words.start, Letters::new(planes[0], special))
     })
 }
 

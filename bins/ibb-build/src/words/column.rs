@@ -6,7 +6,7 @@
 use std::hint::select_unpredictable;
 
 use ibb_shared::cpu::prefetch_far;
-use ibb_shared::formats::store::Slab;
+use ibb_shared::formats::store::SlabView;
 
 use super::batch::{Batch, Slot, Width, with_unknowns};
 use crate::kernels::{
@@ -31,6 +31,18 @@ impl ColumnPage {
         Self { page: Page::uncleared(), len: 0, unknowns: Vec::new() }
     }
 
+    /// The pages of a slab, if it fills whole ones.
+    pub fn all_of(slab: SlabView<'_>) -> Option<Vec<Self>> {
+        let page = |first| {
+            let mut page = Self::new();
+            page.fill(slab, first);
+            page
+        };
+        slab.words()
+            .is_multiple_of(ENTRIES)
+            .then(|| (0..slab.words()).step_by(ENTRIES).map(page).collect())
+    }
+
     pub fn is_full(&self) -> bool {
         self.len == ENTRIES
     }
@@ -40,10 +52,10 @@ impl ColumnPage {
     }
 
     /// Takes as many of the slab's words from `first` on as fit, and returns how many.
-    pub fn fill(&mut self, slab: &Slab, first: usize) -> usize {
-        let count = (slab.letters.len() - first).min(ENTRIES - self.len);
+    pub fn fill(&mut self, slab: SlabView<'_>, first: usize) -> usize {
+        let count = (slab.words() - first).min(ENTRIES - self.len);
         let entries = &mut self.page.halves_mut()[self.len..][..count];
-        entries.copy_from_slice(&slab.letters[first..first + count]);
+        slab.copy_letters(first, entries);
         for (index, letters) in with_unknowns(slab, first..first + count) {
             entries[index] = LISTED_APART;
             self.unknowns.push(((self.len + index) as u16, letters));

@@ -7,8 +7,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use ibb_shared::error::Result;
-use ibb_shared::formats::store::{EPOCH, EncodedSlab};
+use ibb_shared::formats::store::EPOCH;
 
+use super::excerpts::Excerpts;
 use super::parts::{Part, PartReader};
 
 /// What merging holds for a part: a file buffer, a slab, and a segment for each length.
@@ -23,12 +24,14 @@ struct Segment {
     words: usize,
 }
 
-/// Hands out slabs of up to `capacity` words, which do not depend on how the words were divided.
-pub fn merge(
+/// Adds slabs of up to `capacity` words to `out`, which do not depend on how the words were divided.
+/// After each, `ended` gets `out` and the number of words.
+pub fn merge<Out: AsMut<Excerpts>>(
     parts: &[Part],
     mut readers: Vec<PartReader<'_>>,
     capacity: usize,
-    emit: impl FnMut(&EncodedSlab) -> Result<()>,
+    out: &mut Out,
+    ended: impl FnMut(&mut Out, usize) -> Result<()>,
 ) -> Result<()> {
     parts.iter().zip(&mut readers).fold(0, |first_number, (part, reader)| {
         reader.first_number = first_number;
@@ -37,9 +40,11 @@ pub fn merge(
     let mut merger = Merger {
         readers,
         waiting: BinaryHeap::new(),
-        slab: EncodedSlab::default(),
+        starting_length: None,
+        words: 0,
         capacity,
-        emit,
+        out,
+        ended,
     };
     (0..parts.len()).try_for_each(|part| merger.advance(part))?;
     let longest_word = parts.iter().map(|part| part.longest_word).max().unwrap_or(0);
@@ -52,7 +57,7 @@ pub fn merge(
             && (length > epoch * EPOCH || epoch == 0)
         {
             merger.waiting.pop();
-            if merger.slab.starting_length != Some(length) {
+            if merger.starting_length != Some(length) {
                 merger.flush(Some(length))?;
             }
             let words = merger.readers[part].slab.words();
@@ -67,16 +72,19 @@ pub fn merge(
     Ok(())
 }
 
-struct Merger<'a, Emit> {
+struct Merger<'a, Out, Ended> {
     readers: Vec<PartReader<'a>>,
     /// The parts whose next words are starting ones: the longest first, then the lowest numbers.
     waiting: BinaryHeap<(u64, Reverse<usize>)>,
-    slab: EncodedSlab,
+    /// Of the slab that is being filled.
+    starting_length: Option<u64>,
+    words: usize,
     capacity: usize,
-    emit: Emit,
+    out: &'a mut Out,
+    ended: Ended,
 }
 
-impl<Emit: FnMut(&EncodedSlab) -> Result<()>> Merger<'_, Emit> {
+impl<Out: AsMut<Excerpts>, Ended: FnMut(&mut Out, usize) -> Result<()>> Merger<'_, Out, Ended> {
     fn advance(&mut self, part: usize) -> Result<()> {
         let reader = &mut self.readers[part];
         reader.next_slab()?;
@@ -88,14 +96,14 @@ impl<Emit: FnMut(&EncodedSlab) -> Result<()>> Merger<'_, Emit> {
     fn take(&mut self, part: usize, mut words: usize) -> Result<()> {
         while words > 0 {
             let reader = &mut self.readers[part];
-            let count = words.min(reader.slab.words()).min(self.capacity - self.slab.words());
-            reader.take(count, &mut self.slab);
-            words -= count;
+            let count = words.min(reader.slab.words()).min(self.capacity - self.words);
+            reader.take(count, self.out.as_mut());
+            (words, self.words) = (words - count, self.words + count);
             if reader.slab.words() == 0 {
                 self.advance(part)?;
             }
-            if self.slab.words() == self.capacity {
-                self.flush(self.slab.starting_length)?;
+            if self.words == self.capacity {
+                self.flush(self.starting_length)?;
             }
         }
         Ok(())
@@ -103,10 +111,11 @@ impl<Emit: FnMut(&EncodedSlab) -> Result<()>> Merger<'_, Emit> {
 
     /// Closes the output slab, and opens one for words of this starting length.
     fn flush(&mut self, starting_length: Option<u64>) -> Result<()> {
-        if self.slab.words() > 0 {
-            (self.emit)(&self.slab)?;
+        if self.words > 0 {
+            self.out.as_mut().end_slab(self.starting_length);
+            (self.ended)(self.out, self.words)?;
         }
-        self.slab.reset(starting_length);
+        (self.starting_length, self.words) = (starting_length, 0);
         Ok(())
     }
 }

@@ -15,6 +15,8 @@ use ibb_shared::formats::store::{EncodedSlab, SlabRest};
 use ibb_shared::process::scratch::Scratch;
 use ibb_shared::spill::{Spool, SpoolReader};
 
+use super::excerpts::Excerpts;
+
 /// The most words in a slab of a part. A merge may hold one slab of each part, so they are small.
 pub const SLAB_WORDS: usize = 512;
 /// The first epoch of each array. Most letters lie in the lowest epochs.
@@ -93,7 +95,14 @@ impl PartStorage {
         let end = if let Some(array) = array {
             let mut array = self.arrays[array].lock().unwrap_or_else(PoisonError::into_inner);
             array.extend_from_slice(bytes);
-            array.len() as u64
+            let end = array.len() as u64;
+            #[cfg(target_os = "linux")]
+            {
+                let fault_in = crate::allocator::fault_in_later(&mut array, bytes.len());
+                drop(array);
+                fault_in();
+            }
+            end
         } else {
             let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
             file.write_all(bytes)?;
@@ -171,7 +180,7 @@ impl Part {
         PartReader {
             extents: self.extents.iter().rev().map(open).collect(),
             slab: SlabRest::default(),
-            copy: Vec::new(),
+            copy: Arc::default(),
             first_number: 0,
         }
     }
@@ -188,7 +197,7 @@ pub struct PartReader<'a> {
     /// What is left of the current slab; no words after the last.
     pub slab: SlabRest,
     /// The current slab, if it came from the file.
-    copy: Vec<u8>,
+    copy: Arc<Vec<u8>>,
     /// Is added to the numbers of the words.
     pub first_number: u64,
 }
@@ -204,17 +213,17 @@ impl PartReader<'_> {
             Source::Memory(array) => {
                 let start = left.start as usize + 2;
                 let size = usize::from(u16::from_le_bytes([array[start - 2], array[start - 1]]));
-                // The processor cannot follow the streams of so many parts by itself.
-                (size..2 * size + 64)
-                    .step_by(64)
-                    .for_each(|offset| prefetch_far(array, start + offset));
+                // The next slab's head, and its count of unknowns if it is as long as this one.
+                [size, 2 * size].into_iter().for_each(|offset| prefetch_far(array, start + offset));
                 (&array[..start + size], start)
             }
             Source::File(reader) => {
                 let mut size = [0; 2];
                 reader.read_exact(&mut size)?;
-                self.copy.resize(u16::from_le_bytes(size).into(), 0);
-                reader.read_exact(&mut self.copy)?;
+                // Excerpts may still need the slab before.
+                let mut copy = vec![0; u16::from_le_bytes(size).into()];
+                reader.read_exact(&mut copy)?;
+                self.copy = Arc::new(copy);
                 (&self.copy[..], 0)
             }
         };
@@ -230,11 +239,11 @@ impl PartReader<'_> {
 
     /// Moves words of the current slab to `out`.
     #[inline]
-    pub fn take(&mut self, count: usize, out: &mut EncodedSlab) {
+    pub fn take(&mut self, count: usize, out: &mut Excerpts) {
         let bytes = match self.extents.last() {
             Some((Source::Memory(array), _)) => array,
             _ => &self.copy,
         };
-        out.take_from(&mut self.slab, bytes, count);
+        out.push(bytes, self.slab.split_off_front(count, bytes));
     }
 }

@@ -104,10 +104,11 @@ impl<'a> Transposer<'a> {
                     };
                     slab.push_letters(bases.iter().map(letters));
                     if starting_length.is_some() {
-                        slab.push_starts(numbers.iter().map(|&number| Start {
-                            number: u64::from(number >> 1),
-                            begins_sequence: number & 1 == 1,
-                        }));
+                        slab.push_starts(
+                            numbers
+                                .iter()
+                                .map(|&number| Start::new(u64::from(number >> 1), number & 1 == 1)),
+                        );
                     }
                 },
             );

@@ -1,15 +1,11 @@
-//! The pipeline that all writers share. The calling thread cuts the BWT into pieces, the pool
-//! encodes them, and one more thread writes them in order. A fixed number of pieces go round, which
-//! bounds the memory.
-
-use std::thread;
-
-use crossbeam_channel::{Receiver, bounded};
+//! The pipeline that all writers share: the calling thread cuts the BWT into pieces, the pool encodes
+//! them, and one more thread writes them in order.
 
 use super::audit::Audit;
 use super::expander::Expander;
 use crate::dna::symbols::{Deferred, Pieces, SymbolSource, Symbols};
 use crate::error::Result;
+use crate::pipeline;
 use crate::process::resources::Resources;
 use crate::process::size::MIB;
 
@@ -36,49 +32,16 @@ fn useful_pieces(threads: usize) -> usize {
     if threads == 1 { 1 } else { (threads + 2).min(MOST_PIECES) }
 }
 
-/// Calls `fill`, `encode` and `consume` on piece after piece, until `fill` returns `false`. The
-/// calls of `encode` overlap but begin in order, so one may wait for an earlier one.
+/// [`pipeline::run`], with as many pieces as are useful and fit.
 pub fn run<T: Default + Send>(
     resources: &Resources,
-    mut fill: impl FnMut(&mut T) -> Result<bool>,
+    fill: impl FnMut(&mut T) -> Result<bool>,
     encode: impl Fn(&mut T) + Sync,
     mut consume: impl FnMut(&T) -> Result<()> + Send,
 ) -> Result<()> {
     let affordable = resources.memory.saturating_sub(FIXED_MEMORY) / PIECE_MEMORY;
     let in_flight = useful_pieces(resources.threads).min(affordable as usize);
-    if in_flight < 2 {
-        let mut piece = T::default();
-        while fill(&mut piece)? {
-            encode(&mut piece);
-            consume(&piece)?;
-        }
-        return Ok(());
-    }
-    let encode = &encode;
-    thread::scope(|threads| {
-        let (recycle, free) = bounded(in_flight);
-        let (enqueue, queue) = bounded::<Receiver<T>>(in_flight);
-        let writer = threads.spawn(move || {
-            let mut pieces = queue.iter().flatten();
-            pieces.try_for_each(|piece| consume(&piece).map(|()| drop(recycle.send(piece))))
-        });
-        let read: Result<()> = rayon::in_place_scope_fifo(|pool| {
-            // A writer that has failed recycles no more pieces, which ends this loop.
-            for mut piece in (0..in_flight).map(|_| T::default()).chain(&free) {
-                let (deliver, promise) = bounded(1);
-                if !fill(&mut piece)? || enqueue.send(promise).is_err() {
-                    break;
-                }
-                pool.spawn_fifo(move |_| {
-                    encode(&mut piece);
-                    drop(deliver.send(piece));
-                });
-            }
-            Ok(())
-        });
-        drop(enqueue);
-        read.and(writer.join().expect("a panic ends the process"))
-    })
+    pipeline::run(in_flight, fill, encode, |piece| consume(piece))
 }
 
 /// The next symbols of a source, or the means for any thread to get them.

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::slab::Start;
+use crate::cpu::prefetch_far;
 use crate::formats::fields::{Fields, put_varint};
 
 /// The bytes of a word's letters, and those of an entry for a word with an `N`.
@@ -19,15 +20,16 @@ pub struct EncodedSlab {
     next_number: u64,
 }
 
-/// Where the fields of a slab lie in its bytes, less the words already taken from its front.
+/// Where the fields of some consecutive words of a slab lie in its bytes.
 #[derive(Default)]
 pub struct SlabRest {
     pub starting_length: Option<u64>,
     letters: Range<usize>,
     unknowns: Range<usize>,
     gaps: Range<usize>,
+    /// The slab's words before these.
     taken: usize,
-    /// One more than the number of the last word taken, and than that of the slab's last word.
+    /// One more than the number of the word before these, and than that of the last of them.
     next_number: u64,
     end_number: u64,
 }
@@ -67,8 +69,8 @@ impl EncodedSlab {
             (self.gaps.len(), self.next_number, 2 * starts.len());
         self.gaps.resize(filled + room, 0);
         for start in starts {
-            let code = (start.number - next_number) << 1 | u64::from(start.begins_sequence);
-            next_number = start.number + 1;
+            let code = start.0 - 2 * next_number;
+            next_number = start.number() + 1;
             if code >> 14 != 0 {
                 self.gaps.truncate(filled);
                 put_varint(&mut self.gaps, code);
@@ -86,42 +88,23 @@ impl EncodedSlab {
         self.next_number = next_number;
     }
 
-    /// Moves the next `count` words of another slab, which has these bytes, to the end of this one.
+    /// Appends words of another slab, which has these bytes.
     #[inline]
-    pub fn take_from(&mut self, rest: &mut SlabRest, bytes: &[u8], count: usize) {
-        let (filled, letters) =
-            (self.words(), rest.letters.start..rest.letters.start + FIELD * count);
-        rest.letters.start = letters.end;
-        self.letters.extend_from_slice(&bytes[letters]);
-        while let [a, b, c, d, ..] = bytes[rest.unknowns.clone()]
-            && let index = usize::from(u16::from_le_bytes([a, b])) - rest.taken
-            && index < count
-        {
+    pub fn append(&mut self, words: &SlabRest, bytes: &[u8]) {
+        let filled = self.words();
+        self.letters.extend_from_slice(&bytes[words.letters.clone()]);
+        for &[a, b, c, d] in bytes[words.unknowns.clone()].as_chunks().0 {
+            let index = usize::from(u16::from_le_bytes([a, b])) - words.taken;
             self.push_unknown(filled + index, u16::from_le_bytes([c, d]));
-            rest.unknowns.start += FIELD;
         }
-        rest.taken += count;
-        if rest.starting_length.is_some() {
-            self.take_gaps(rest, bytes, count);
+        if words.starting_length.is_some() {
+            // Only the first gap changes.
+            let mut gaps = Fields(&bytes[words.gaps.clone()]);
+            let code = gaps.varint().unwrap_or_default();
+            put_varint(&mut self.gaps, code + 2 * words.next_number - 2 * self.next_number);
+            self.gaps.extend_from_slice(gaps.0);
+            self.next_number = words.end_number;
         }
-    }
-
-    /// Only the first gap changes. The others need reading only to find where to stop.
-    fn take_gaps(&mut self, rest: &mut SlabRest, bytes: &[u8], count: usize) {
-        let mut gaps = Fields(&bytes[rest.gaps.clone()]);
-        let code = gaps.varint().unwrap_or_default();
-        let first = rest.next_number + (code >> 1);
-        put_varint(&mut self.gaps, (first - self.next_number) << 1 | code & 1);
-        let others = gaps.0;
-        if rest.letters.is_empty() {
-            (gaps.0, rest.next_number) = (&[], rest.end_number);
-        } else {
-            let steps = (1..count).map(|_| (gaps.varint().unwrap_or_default() >> 1) + 1);
-            rest.next_number = first + 1 + steps.sum::<u64>();
-        }
-        self.gaps.extend_from_slice(&others[..others.len() - gaps.0.len()]);
-        rest.gaps.start = rest.gaps.end - gaps.0.len();
-        self.next_number = rest.next_number;
     }
 
     /// Appends the slab's bytes.
@@ -156,10 +139,50 @@ impl SlabRest {
     pub fn words(&self) -> usize {
         self.letters.len() / FIELD
     }
+
+    /// Takes off the first `count` words.
+    #[inline]
+    pub fn split_off_front(&mut self, count: usize, bytes: &[u8]) -> Self {
+        if count == self.words() {
+            return std::mem::take(self);
+        }
+        let front = |range: &mut Range<usize>, size: usize| {
+            range.start += size;
+            range.start - size..range.start
+        };
+        let is_inside = |&[a, b, ..]: &[u8; FIELD]| {
+            usize::from(u16::from_le_bytes([a, b])) < self.taken + count
+        };
+        let unknowns = bytes[self.unknowns.clone()].as_chunks().0.partition_point(is_inside);
+        let (mut gaps, next_number) = (Fields(&bytes[self.gaps.clone()]), self.next_number);
+        if self.starting_length.is_some() {
+            self.next_number +=
+                (0..count).map(|_| (gaps.varint().unwrap_or_default() >> 1) + 1).sum::<u64>();
+        }
+        let gap_bytes = self.gaps.len() - gaps.0.len();
+        self.taken += count;
+        Self {
+            starting_length: self.starting_length,
+            letters: front(&mut self.letters, FIELD * count),
+            unknowns: front(&mut self.unknowns, FIELD * unknowns),
+            gaps: front(&mut self.gaps, gap_bytes),
+            taken: self.taken - count,
+            next_number,
+            end_number: self.next_number,
+        }
+    }
+
+    /// Asks for the first of its letters and gaps.
+    #[inline]
+    pub fn prefetch(&self, bytes: &[u8]) {
+        self.letters.clone().step_by(64).take(8).for_each(|at| prefetch_far(bytes, at));
+        prefetch_far(bytes, self.gaps.start);
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::decoded::DecodedFrame;
     use super::super::slab::Slab;
     use super::*;
 
@@ -174,7 +197,7 @@ mod tests {
             for index in 0..300 {
                 let bits = random.u32(..=most_bits);
                 number += random.u64(..1 << bits) + 1;
-                plain.starts.push(Start { number: number - 1, begins_sequence: random.bool() });
+                plain.starts.push(Start::new(number - 1, random.bool()));
                 plain.letters.push(random.u32(..) | 0x0001_0001);
                 plain.unknowns.extend(random.bool().then_some((index, 1)));
             }
@@ -185,16 +208,19 @@ mod tests {
             whole.write(&mut bytes);
             plain.encode(&mut expected);
             assert_eq!(bytes, expected);
-            assert_eq!((back.decode(&mut Fields(&bytes)), &back), (Some(()), &plain));
-            assert_eq!(back.decode(&mut Fields(&bytes[..bytes.len() - 1])), None);
+            let mut frame = DecodedFrame::default();
+            frame.payload = [&bytes, &bytes[..bytes.len() - 1]].concat();
+            frame.decode();
+            frame.slabs().for_each(|slab| slab.copy_to(&mut back));
+            assert_eq!((frame.is_well_formed, frame.slabs().count(), &back), (false, 1, &plain));
 
             let mut rest = SlabRest::new(&bytes, 0, 1000..1000 + whole.end_number()).unwrap();
             whole.reset(Some(9));
             while rest.words() > 0 {
                 let count = random.usize(1..=rest.words());
-                whole.take_from(&mut rest, &bytes, count);
+                whole.append(&rest.split_off_front(count, &bytes), &bytes);
             }
-            plain.starts.iter_mut().for_each(|start| start.number += 1000);
+            plain.starts.iter_mut().for_each(|start| start.0 += 2000);
             let (mut moved, mut expected) = (Vec::new(), Vec::new());
             whole.write(&mut moved);
             plain.encode(&mut expected);

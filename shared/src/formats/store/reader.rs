@@ -2,22 +2,24 @@
 
 use std::io::Read;
 
+use super::decoded::{DecodedFrame, SlabView};
 use super::header::StoreHeader;
 use super::layout::{EPOCH, KIND};
 use super::slab::Slab;
 use crate::dna::alphabet::Symbol;
 use crate::error::Result;
 use crate::formats::attachment::{Attachment, Attachments};
-use crate::formats::fields::Fields;
 use crate::formats::frames::{DATA, FileContext, FrameReader, HEADER};
+use crate::pipeline;
 use crate::process::scratch::Scratch;
 
 /// Delivers slabs only in an order that agrees with the header, so that callers need no checks.
 pub struct StoreReader<R> {
     frames: FrameReader<R>,
     header: StoreHeader,
+    /// The latest frame, and how many of its slabs [`Self::read`] has given out.
     kind: u8,
-    payload: Vec<u8>,
+    frame: DecodedFrame,
     consumed: usize,
     schedule: Schedule,
 }
@@ -35,7 +37,14 @@ impl<R: Read> StoreReader<R> {
     fn after_header(frames: FrameReader<R>, header: Option<StoreHeader>) -> Result<Self> {
         let header = header.ok_or_else(|| frames.context().damaged("an impossible header"))?;
         let schedule = Schedule::new(&header);
-        Ok(Self { frames, header, kind: DATA, payload: Vec::new(), consumed: 0, schedule })
+        Ok(Self {
+            frames,
+            header,
+            kind: DATA,
+            frame: DecodedFrame::default(),
+            consumed: 0,
+            schedule,
+        })
     }
 
     pub fn header(&self) -> &StoreHeader {
@@ -48,22 +57,49 @@ impl<R: Read> StoreReader<R> {
 
     /// Replaces `slab` with the next one; `false` after the last.
     pub fn read(&mut self, slab: &mut Slab) -> Result<bool> {
-        while self.kind == DATA && self.consumed == self.payload.len() {
-            self.kind = self.frames.read(&mut self.payload)?;
-            self.consumed = 0;
-        }
-        if self.kind != DATA {
-            if !self.schedule.is_complete(&self.header) {
-                return Err(self.context().damaged("its words do not add up to its header"));
+        while self.kind == DATA {
+            if let Some(next) = self.frame.slab(self.consumed) {
+                next.copy_to(slab);
+                self.consumed += 1;
+                return Ok(true);
             }
-            return Ok(false);
+            (self.kind, self.consumed) = (self.frames.read(&mut self.frame.payload)?, 0);
+            if self.kind == DATA {
+                self.frame.decode();
+                self.schedule.admit_frame(&self.frame, &self.header, self.frames.context())?;
+            }
         }
-        let mut fields = Fields(&self.payload[self.consumed..]);
-        let admitted =
-            slab.decode(&mut fields).and_then(|()| self.schedule.admit(slab, &self.header));
-        admitted.ok_or_else(|| self.context().damaged("words are malformed or out of order"))?;
-        self.consumed = self.payload.len() - fields.0.len();
-        Ok(true)
+        if !self.schedule.is_complete(&self.header) {
+            return Err(self.context().damaged("its words do not add up to its header"));
+        }
+        Ok(false)
+    }
+
+    /// In place of [`Self::read`]: shows `take` all frames in order, as a [`pipeline`] with so many
+    /// of them `in_flight`. Before that, the pool decodes each and shows it to `prepare`, when it is
+    /// not yet known to agree with the header.
+    pub fn read_frames<T: Default + Send>(
+        &mut self,
+        in_flight: usize,
+        prepare: impl Fn(&DecodedFrame, &mut T) + Sync,
+        mut take: impl FnMut(&DecodedFrame, &mut T) -> Result<()> + Send,
+    ) -> Result<()> {
+        let Self { frames, header, kind, frame: last, schedule, .. } = self;
+        let context = frames.context().clone();
+        let read = |(frame, _): &mut (DecodedFrame, T)| {
+            *kind = frames.read(&mut frame.payload)?;
+            if *kind != DATA {
+                std::mem::swap(&mut last.payload, &mut frame.payload);
+            }
+            Ok(*kind == DATA)
+        };
+        let decode = |(frame, prepared): &mut (DecodedFrame, T)| {
+            frame.decode();
+            prepare(frame, prepared);
+        };
+        pipeline::run(in_flight, read, decode, |(frame, prepared)| {
+            schedule.admit_frame(frame, header, &context).and_then(|()| take(frame, prepared))
+        })
     }
 
     /// Reads on to the end of this text, passing over any slabs that are left.
@@ -77,9 +113,9 @@ impl<R: Read> StoreReader<R> {
         while self.read(&mut slab)? {}
 
         while self.kind != HEADER
-            && attachments.absorb(self.kind, &self.payload, self.frames.context())?
+            && attachments.absorb(self.kind, &self.frame.payload, self.frames.context())?
         {
-            self.kind = self.frames.read(&mut self.payload)?;
+            self.kind = self.frames.read(&mut self.frame.payload)?;
         }
         if self.header.manifest.settings.has_names != attachments.get(Attachment::Names).is_some() {
             return Err(self.context().damaged("its names do not agree with its header"));
@@ -94,7 +130,7 @@ impl<R: Read> StoreReader<R> {
                 };
                 Some(Self::after_header(
                     self.frames,
-                    StoreHeader::decode(&self.payload).filter(follows),
+                    StoreHeader::decode(&self.frame.payload).filter(follows),
                 )?)
             }
             _ => {
@@ -133,8 +169,20 @@ impl Schedule {
         Self { epochs_left: header.longest_word.div_ceil(EPOCH), ..Self::default() }
     }
 
-    fn admit(&mut self, slab: &Slab, header: &StoreHeader) -> Option<()> {
-        let count = slab.letters.len() as u64;
+    fn admit_frame(
+        &mut self,
+        frame: &DecodedFrame,
+        header: &StoreHeader,
+        file: &FileContext,
+    ) -> Result<()> {
+        match frame.is_well_formed && frame.slabs().all(|slab| self.admit(slab, header).is_some()) {
+            true => Ok(()),
+            false => Err(file.damaged("words are malformed or out of order")),
+        }
+    }
+
+    fn admit(&mut self, slab: SlabView<'_>, header: &StoreHeader) -> Option<()> {
+        let count = slab.words() as u64;
         if !slab.unknowns.is_empty() && header.reduced().count(Symbol::N) == 0 {
             return None;
         }
@@ -146,7 +194,7 @@ impl Schedule {
             self.owed = self.owed.checked_sub(count)?;
             return Some(());
         };
-        let (first, last) = (slab.starts.first()?.number, slab.starts.last()?.number);
+        let (first, last) = (slab.starts.first()?.number(), slab.starts.last()?.number());
         let in_order = match self.last_start {
             None => length == header.longest_word,
             Some((longer, number)) => length < longer || (length == longer && number < first),
@@ -154,7 +202,7 @@ impl Schedule {
         let in_epoch = length.div_ceil(EPOCH).max(1) == self.epochs_left.max(1) && self.owed == 0;
         self.last_start = Some((length, last));
         self.words += count;
-        self.sequences += slab.starts.iter().filter(|start| start.begins_sequence).count() as u64;
+        self.sequences += slab.sequences;
         self.bases = self.bases.checked_add(length.checked_mul(count)?)?;
         let in_range = last < header.words && self.words <= header.words;
         (in_order && in_epoch && in_range && self.bases <= header.reduced().bases()).then_some(())
