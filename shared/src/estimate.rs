@@ -17,7 +17,7 @@ const PROGRAM_MEMORY: u64 = 10 * MIB;
 /// A worker's tables, the pages that it holds, and its file buffers.
 pub const WORKER_MEMORY: u64 = 3 * MIB;
 /// The MPI library and the buffers of an exchange.
-const MPI_MEMORY: u64 = 28 * MIB;
+pub const MPI_MEMORY: u64 = 28 * MIB;
 /// The least with which a rank index and its walks work from temporary files.
 const LEAST_INDEX_MEMORY: u64 = 8 * MIB;
 const PAGE_BYTES: u64 = 8192;

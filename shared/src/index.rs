@@ -6,6 +6,7 @@
 //! and join the results. `docs/walks.md` explains the design.
 
 mod build;
+mod image;
 mod lf_table;
 mod page;
 mod pages;
@@ -18,10 +19,11 @@ mod splitters;
 mod tests;
 pub mod walk;
 
+pub use image::IndexShape;
 pub use lf_table::{Lf, LfTable};
 pub use page::Page;
 pub use pages::{PageReader, PageView, Pages};
 pub use rank_index::{Ranges, RankIndex};
-pub use samples::{Samples, SplitterSamples};
+pub use samples::{Helpers, Post, Samples, SamplingWalk, SplitterSamples};
 pub use segments::{Measure, Sequence, TextPosition, measure, place};
 pub use splitters::Splitters;

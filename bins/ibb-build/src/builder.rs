@@ -49,7 +49,7 @@ impl Builder<'_> {
         let cluster = distribution.cluster;
         if cluster.is_leader() {
             if state.stage.inserted == 0 {
-                few_words::sort_first(state, loader, self.bases)?;
+                few_words::sort_first(state, loader, &mut self.workers, self.bases)?;
                 self.workers.events.sorted_directly = state.stage.inserted;
             }
             if state.stage.few_words {

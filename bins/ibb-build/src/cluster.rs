@@ -3,13 +3,15 @@
 //!
 //! Each MPI rank owns some of the buckets (`ownership`). After every iteration they share their
 //! counts, and send each word to the owner of its next bucket (`exchange`), as the same messages
-//! that a checkpoint holds (`transfer`).
+//! that a checkpoint holds (`transfer`). In the end they share the walk that takes an index's samples
+//! (`sampling`).
 
 mod exchange;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod ownership;
 mod processes;
+pub mod sampling;
 pub mod transfer;
 
 use std::env;

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use ibb_shared::cpu::Cpu;
 use ibb_shared::error::Result;
-use ibb_shared::estimate::{BuildEstimate, Job, Plan, WORKER_MEMORY};
+use ibb_shared::estimate::{BuildEstimate, Job, MPI_MEMORY, Plan, WORKER_MEMORY};
 use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::store::{Ending, StoreHeader, StoreReader};
 use ibb_shared::process::input::Input;
@@ -21,12 +21,13 @@ use crate::buckets::keys::{Level, Routing};
 use crate::buckets::stream::BucketStream;
 use crate::builder::Builder;
 use crate::checkpoint::{Checkpoints, Folder};
+use crate::cluster::sampling::{self, Samplers};
 use crate::cluster::{Cluster, Distribution};
 use crate::engine::right_alignment::WordSource;
 use crate::engine::{State, Workers};
 use crate::load::Loader;
 use crate::options::Options;
-use crate::output::Destination;
+use crate::output::{self, Destination};
 use crate::storage::{self, Storage};
 use crate::words::batch::Width;
 
@@ -67,11 +68,7 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let mut next = Some(store);
     while let Some(store) = next {
         next = build.text(store)?;
-        // The engine is gone, so sampling may have the whole budget.
-        storage::release_free_pages();
-        if let Some(destination) = &mut build.destination {
-            destination.complete_text(&build.resources)?;
-        }
+        build.complete_text()?;
     }
 
     let durable = build.checkpoints.has_saved();
@@ -172,6 +169,23 @@ impl Build<'_> {
         }
         self.has_spilled |= storage.has_spilled();
         Ok(next)
+    }
+
+    /// The engine is gone, so sampling may have the whole budget.
+    fn complete_text(&mut self) -> Result<()> {
+        storage::release_free_pages();
+        let for_mpi = if self.cluster.count() > 1 { MPI_MEMORY } else { 0 };
+        let resources = self.resources.with_memory(self.resources.memory.saturating_sub(for_mpi));
+        let Some(destination) = &mut self.destination else {
+            return sampling::help(self.cluster, &output::beside_program(&resources, 0));
+        };
+        let samplers = Samplers::new(self.cluster);
+        destination.complete_text(&samplers, &resources)?;
+        let ranks = samplers.dismiss();
+        if self.options.profile && self.cluster.count() > 1 {
+            report::answer(&format!("profile: sampling_ranks {ranks}"));
+        }
+        Ok(())
     }
 
     fn output_memory(&self, header: &StoreHeader, budget: u64) -> u64 {

@@ -17,13 +17,14 @@ use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::bwt::{self, Format};
 use ibb_shared::formats::manifest::Manifest;
 use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::index::RankIndex;
+use ibb_shared::index::{Helpers, RankIndex};
 use ibb_shared::presets;
 use ibb_shared::process::input::Input;
 use ibb_shared::process::output::Output;
 use ibb_shared::process::resources::Resources;
 
 use self::files::Files;
+pub use self::memory::beside_program;
 pub use self::options::OutputOptions;
 use crate::append::OldBwt;
 use crate::restore;
@@ -135,7 +136,7 @@ impl Destination {
     }
 
     /// Finishes the files of the text last received. The engine has given its memory back by now.
-    pub fn complete_text(&mut self, whole: &Resources) -> Result<()> {
+    pub fn complete_text(&mut self, helpers: &dyn Helpers, whole: &Resources) -> Result<()> {
         let Some(mut received) = self.received.take() else { return Ok(()) };
         let resources =
             memory::beside_program(whole, self.files.memory() + received.attachments.memory());
@@ -149,9 +150,9 @@ impl Destination {
         match &mut self.files {
             Files::One(..) => Ok(()),
             Files::WithCompanions(files) => {
-                files.write(&index, &manifest, &attachments, &resources)
+                files.write(&index, &manifest, &attachments, helpers, &resources)
             }
-            Files::Aligner(files) => files.write_text(&index, attachments, &resources),
+            Files::Aligner(files) => files.write_text(&index, attachments, helpers, &resources),
         }
     }
 

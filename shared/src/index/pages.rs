@@ -41,6 +41,19 @@ impl Pages {
         Ok(Self { entries: Region::new(0)?, count: 0, half_lines: 0, storage })
     }
 
+    /// Pages in memory, whose entries and then whose data `fill` writes.
+    pub(super) fn filled(
+        count: usize,
+        half_lines: usize,
+        mut fill: impl FnMut(&mut [u64]),
+    ) -> Result<Self> {
+        let mut entries = Region::new(count * size_of::<Entry>())?;
+        let mut data = Region::new(half_lines * HALF_LINE_BYTES)?;
+        fill(bytemuck::cast_slice_mut(&mut entries));
+        fill(bytemuck::cast_slice_mut(&mut data));
+        Ok(Self { entries, count, half_lines, storage: Storage::Memory(data) })
+    }
+
     #[inline(always)]
     pub(super) fn entries(&self) -> &[Entry] {
         bytemuck::cast_slice(&self.entries[..self.count * size_of::<Entry>()])

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bytemuck::TransparentWrapper;
+use bytemuck::{Pod, TransparentWrapper, Zeroable};
 
 use super::page::runs::Group;
 use super::page::{Entry, Layout, Page, code};
@@ -165,7 +165,8 @@ impl RankIndex {
 }
 
 /// Where the suffixes that begin with each symbol start.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(transparent)]
 pub struct Ranges([u64; 6]);
 
 impl Ranges {

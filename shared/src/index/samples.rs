@@ -5,13 +5,15 @@
 //! are joined, the note and the place of the segment give the sample.
 
 mod at_splitters;
+mod helpers;
 mod notes;
 mod start_order;
 
 use std::ops::Range;
 
 pub use at_splitters::SplitterSamples;
-use notes::{NoteFormat, SampledRows};
+pub use helpers::{Helpers, Post, SamplingWalk};
+use notes::{NoteFormat, Noting, SampledRows};
 
 use super::rank_index::RankIndex;
 use super::segments::{Join, Link, Measure, Sequence, TextPosition};
@@ -42,9 +44,10 @@ impl Samples {
         index: &RankIndex,
         first: u64,
         step: u64,
+        helpers: Option<&dyn Helpers>,
         resources: &Resources,
     ) -> Result<Self> {
-        Self::measured(index, first, step, resources, |_: Sequence<u64>| Ok(()))
+        Self::take(index, first, step, helpers, resources, |_: Sequence<u64>| Ok(()))
     }
 
     /// The same, and shows `each` every sequence in order, from the same walk.
@@ -52,6 +55,18 @@ impl Samples {
         index: &RankIndex,
         first: u64,
         step: u64,
+        resources: &Resources,
+        each: impl FnMut(Sequence<M>) -> Result<()>,
+    ) -> Result<Self> {
+        Self::take(index, first, step, None, resources, each)
+    }
+
+    /// Helpers measure only lengths.
+    fn take<M: Measure>(
+        index: &RankIndex,
+        first: u64,
+        step: u64,
+        helpers: Option<&dyn Helpers>,
         resources: &Resources,
         mut each: impl FnMut(Sequence<M>) -> Result<()>,
     ) -> Result<Self> {
@@ -62,10 +77,14 @@ impl Samples {
         let for_joining = 5 * splitters.count() * size_of::<Link<M>>() as u64;
         let kept = if index.is_resident() { for_joining.min(memory / 2) } else { memory / 2 };
         let for_notes = note_bytes.min(memory - kept);
-        let (notes, format, links) = notes::take::<M>(
+        let walk = SamplingWalk { first, step, spacing: splitters.spacing() };
+        let shares = helpers.map_or(1, |helpers| helpers.enlist(index, walk));
+        let (notes, format, links) = Noting::<M>::new(splitters, sampled, [0, shares]).take(
             index,
-            splitters,
-            sampled,
+            |deliver| match helpers.filter(|_| shares > 1) {
+                Some(helpers) => helpers.collect(&mut |message| helpers::unpack(message, deliver)),
+                None => Ok(()),
+            },
             &resources.with_memory(for_notes),
             &resources.with_memory(memory - for_notes),
         )?;

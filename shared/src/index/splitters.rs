@@ -30,6 +30,10 @@ impl Splitters {
         self.heads + (self.positions - self.heads).div_ceil(1 << self.shift)
     }
 
+    pub fn spacing(&self) -> u64 {
+        1 << self.shift
+    }
+
     /// The bits that hold any splitter's number.
     pub fn number_bits(&self) -> u32 {
         self.count().max(2).next_power_of_two().ilog2()

@@ -237,7 +237,7 @@ fn walks_recover_hashes_samples_and_the_start_order() {
             for (first, step) in [(sequences.len(), 256), (32, 32), (0, 1)] {
                 let samples = match step {
                     32 => Samples::measured(&index, first as u64, step as u64, &spare, &mut keep),
-                    _ => Samples::regular(&index, first as u64, step as u64, &spare),
+                    _ => Samples::regular(&index, first as u64, step as u64, None, &spare),
                 };
                 let (samples, mut part) = (samples.unwrap(), Vec::new());
                 let expected: Vec<_> = places.iter().copied().skip(first).step_by(step).collect();
@@ -276,7 +276,7 @@ fn rows_that_no_sequence_reaches_are_an_error() {
     bwt[..2].copy_from_slice(&[Symbol::A, Symbol::Marker]);
     for memory in BUDGETS {
         let index = index_of(&bwt, Collation::NLast, memory);
-        let error = Samples::regular(&index, 1, 4, &resources(memory)).err().unwrap();
+        let error = Samples::regular(&index, 1, 4, None, &resources(memory)).err().unwrap();
         assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");
         let error = measure(&index, &resources(memory), |_: Sequence<u64>| Ok(())).err().unwrap();
         assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");

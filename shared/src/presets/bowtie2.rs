@@ -13,7 +13,9 @@ use self::fragments::{Fragments, RecordsWithoutBases};
 use self::index_file::IndexFile;
 use self::words::Words;
 use super::definition::{Preset, Product};
-use super::reference::{IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand};
+use super::reference::{
+    IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
+};
 use super::stored_file::{Sink, StoredFile};
 use crate::error::Result;
 use crate::formats::attachment::Attachments;
@@ -103,15 +105,17 @@ impl IndexFormat for Files {
     ) -> Result<()> {
         let (IndexFile { words, shift, table_letters, .. }, is_mirror) = (self.0, text == 1);
         let flags = if is_mirror { -5 } else { -1 };
-        let out = &mut *files[INDEX + 2 * text];
+        let [out, samples] = files
+            .get_disjoint_mut([INDEX + 2 * text, SAMPLES + 2 * text])
+            .expect("two of the files");
         words::write_i32s(out, &[1])?;
         words.write(out, &[bwt.bases()])?;
         words::write_i32s(
             out,
             &[self.0.block_bits(), 2, shift as i32, table_letters as i32, flags],
         )?;
-        self.0.write_body(bwt, is_mirror, attachments, out)?;
-        self.0.write_samples(bwt, files[SAMPLES + 2 * text])
+        let write_body = || self.0.write_body(bwt, is_mirror, attachments, *out);
+        side_by_side(bwt.resources(), write_body, || self.0.write_samples(bwt, *samples))
     }
 
     fn read_reference(

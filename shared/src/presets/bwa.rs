@@ -10,7 +10,7 @@ use std::io::Write;
 use self::records::RecordLists;
 use super::definition::{Preset, Product};
 use super::reference::{
-    Blocks, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand,
+    Blocks, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
 };
 use super::stored_file::{Sink, StoredFile};
 use crate::dna::symbols::Planes;
@@ -101,17 +101,26 @@ impl IndexFormat for Files {
         let mut header = Vec::new();
         put_u64s(&mut header, &[bwt.marker_row()]);
         put_u64s(&mut header, &bwt.running_counts()[1..]);
-        files[BWT].write_all(&header)?;
+        let [samples, blocks_file] = files.get_disjoint_mut([SA, BWT]).expect("two of the files");
+        blocks_file.write_all(&header)?;
         put_u64s(&mut header, &[1 << self.shift, bwt.bases()]);
-        files[SA].write_all(&header)?;
-        bwt.write_samples(files[SA], 1, 8, |sample| sample)?;
-
-        // The last block has only the 32-bit words that it needs.
-        let (blocks, unused) =
-            (bwt.bases().div_ceil(128), bwt.bases().wrapping_neg() % 128 / 16 * 4);
-        let mut shortened = Shortened { out: files[BWT], left: 64 * blocks - unused };
-        BLOCKS.write(bwt, blocks, &mut shortened)?;
-        Ok(files[BWT].write_all(bwt.counts().map(u64::to_le_bytes).as_flattened())?)
+        samples.write_all(&header)?;
+        let write_blocks = || {
+            // The last block has only the 32-bit words that it needs.
+            let (blocks, unused) =
+                (bwt.bases().div_ceil(128), bwt.bases().wrapping_neg() % 128 / 16 * 4);
+            BLOCKS.write(
+                bwt,
+                blocks,
+                &mut Shortened { out: *blocks_file, left: 64 * blocks - unused },
+            )?;
+            Ok(blocks_file.write_all(bwt.counts().map(u64::to_le_bytes).as_flattened())?)
+        };
+        side_by_side(
+            bwt.resources(),
+            || bwt.write_samples(*samples, 1, 8, |sample| sample),
+            write_blocks,
+        )
     }
 
     fn read_reference(

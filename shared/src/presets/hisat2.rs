@@ -15,7 +15,7 @@ use super::bowtie2::words::{self, Words};
 use super::bowtie2::{self, INDEX, SAMPLES};
 use super::definition::{Preset, Product};
 use super::reference::{
-    IndexFormat, PackedBases, Reference, SampledBwt, StoredBwt, Strand, attached,
+    IndexFormat, PackedBases, Reference, SampledBwt, StoredBwt, Strand, attached, side_by_side,
 };
 use super::stored_file::{Sink, StoredFile};
 use crate::error::Result;
@@ -131,14 +131,15 @@ impl IndexFormat for Files {
         attachments: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let (IndexFile { words, shift, table_letters, .. }, out) = (self.index, &mut *files[INDEX]);
+        let IndexFile { words, shift, table_letters, .. } = self.index;
+        let [out, samples] = files.get_disjoint_mut([INDEX, SAMPLES]).expect("two of the files");
         words::write_i32s(out, &[1, self.release])?;
         words.write(out, &[bwt.bases(), bwt.bases() + 1, bwt.bases() + 1])?;
         words::write_i32s(out, &[self.index.block_bits(), 2, shift as i32, table_letters as i32])?;
         words.write(out, &[2 * u64::from(table_letters)])?;
         words::write_i32s(out, &[-1])?;
-        self.index.write_body(bwt, false, attachments, out)?;
-        self.index.write_samples(bwt, files[SAMPLES])
+        let write_body = || self.index.write_body(bwt, false, attachments, *out);
+        side_by_side(bwt.resources(), write_body, || self.index.write_samples(bwt, *samples))
     }
 
     fn read_reference(

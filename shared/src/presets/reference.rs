@@ -11,14 +11,12 @@ mod definition;
 mod parallel;
 mod reader;
 mod sampled;
-
 mod strand;
 
 pub use bases::{PackedBases, Packing};
 pub use blocks::{Blocks, StoredBwt};
 pub use definition::{Choices, Describer, IndexFormat, Reference, attached, copy_attached};
-pub use parallel::write_chunks;
+pub use parallel::{side_by_side, write_chunks};
 pub use reader::{ReferenceReader, replace_unknowns};
-pub use sampled::{RowOrder, SampledBwt};
-
+pub use sampled::{RowOrder, SampledBwt, Sampling};
 pub use strand::Strand;

@@ -47,6 +47,28 @@ fn an_index_of_two_texts_is_built_across_ranks() {
 }
 
 #[test]
+fn all_ranks_sample_if_each_has_room_for_the_index() {
+    if !can_run() {
+        return;
+    }
+    let sandbox = stored(&reads(48, 3000));
+    for preset in ["ropebwt3", "bwa"] {
+        sandbox.ok(&format!(
+            "rm -rf right out && mkdir right out && ibb-prep --for {preset} x.fa -o x.words && \
+             ibb-build x.words -o right/x"
+        ));
+        let outcome = sandbox.run(&format!(
+            "{MPIRUN} -n 3 ibb-build x.words --profile -o out/x && diff -r right out"
+        ));
+        assert!(
+            outcome.status == 0 && outcome.stderr.contains("sampling_ranks 3"),
+            "{}",
+            outcome.stderr
+        );
+    }
+}
+
+#[test]
 fn any_number_of_ranks_gives_the_same_result() {
     if !can_run() {
         return;

@@ -130,6 +130,13 @@ impl Routing {
         order.map(Letter)
     }
 
+    /// Each letter's place in [`Self::ascending`], counted from 1 so that the marker can be 0.
+    pub fn sort_codes(self) -> [u8; LETTERS] {
+        let mut codes = [0; LETTERS];
+        (1..).zip(self.ascending()).for_each(|(code, letter)| codes[letter.index()] = code);
+        codes
+    }
+
     /// Where a word goes on after inserting `letter` into bucket `from`.
     #[inline(always)]
     pub fn next(self, from: BucketKey, letter: Letter) -> BucketKey {

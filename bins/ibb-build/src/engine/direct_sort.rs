@@ -13,10 +13,12 @@ use libsais::SuffixArrayConstruction;
 
 use super::counter_trees::BucketCounts;
 use super::state::State;
+use super::workers::Workers;
 use crate::buckets::block::Block;
-use crate::buckets::bucket::BucketBuilder;
-use crate::buckets::keys::{BucketKey, Counts, Letter, Position};
+use crate::buckets::bucket::{Bucket, BucketBuilder};
+use crate::buckets::keys::{BucketKey, Counts, Letter, Position, Routing};
 use crate::kernels::BLOCK_SYMBOLS;
+use crate::storage::Storage;
 use crate::words::batch::ActiveWord;
 
 /// The most memory for a letter: in its word's growing list, in the text, and in the suffix array.
@@ -35,27 +37,19 @@ pub struct Begun {
 /// the words in the order of their rows.
 pub fn fill_buckets(
     state: &mut State<'_>,
+    workers: &mut Workers,
     begun: Vec<Begun>,
     as_ropes: bool,
 ) -> Result<Vec<(BucketKey, ActiveWord)>> {
-    let (routing, mut codes) = (state.routing, [MARKER; 5]);
-    (1..).zip(routing.ascending()).for_each(|(code, letter)| codes[letter.index()] = code);
+    let (routing, codes) = (state.routing, state.routing.sort_codes());
     let mut text = Region::new(begun.iter().map(|word| word.letters.len() + 1).sum())?;
-    let mut counts: Vec<_> =
-        routing.level.keys().map(|key| BucketCounts { key, added: Counts::default() }).collect();
-    let (mut holes, mut words, mut start) = (vec![0; counts.len()], Vec::new(), 0);
+    let (mut words, mut start) = (Vec::new(), 0);
     for Begun { word, letters } in begun {
-        let mut key = BucketKey::FIRST;
-        for (&letter, code) in letters.iter().zip(text[start..][..letters.len()].iter_mut().rev()) {
-            *code = codes[letter.index()];
-            counts[key.index()].added[letter.index()] += 1;
-            key = routing.next(key, letter);
-        }
-        holes[key.index()] += 1;
+        let places = text[start..][..letters.len()].iter_mut().rev();
+        places.zip(&letters).for_each(|(code, letter)| *code = codes[letter.index()]);
         words.push((start, word));
         start += letters.len() + 1;
     }
-    state.trees.count_all(&counts);
 
     let mut memory = Region::new(text.len() * size_of::<i32>())?;
     let suffixes: &mut [i32] = bytemuck::cast_slice_mut(&mut memory);
@@ -64,70 +58,80 @@ pub fn fill_buckets(
         failure!("cannot sort the first words: {error}; give a --memory that this job really has")
     })?;
 
-    let (mut suffixes, mut placed) = (&suffixes[..], Vec::new());
-    let mut planes_of = [[0; 3]; 6];
-    for letter in Letter::ALL {
-        planes_of[usize::from(codes[letter.index()])] = letter.planes().map(|plane| plane & 1);
+    let sorted = Sorted { routing, storage: state.storage, text: &text, words: &words, as_ropes };
+    let (mut suffixes, mut tasks) = (&suffixes[..], Vec::new());
+    while let Some(key) = suffixes.first().map(|&start| sorted.key_of(start)) {
+        let rows = suffixes.partition_point(|&start| sorted.key_of(start) == key);
+        tasks.push((rows as u64, (key, suffixes.split_off(..rows).unwrap_or_default())));
     }
-    for key in routing.level.keys() {
-        let rows = state.trees.size(key) as usize + holes[key.index()];
-        let rows = suffixes.split_off(..rows).expect("the buckets tile the rows");
-        if rows.is_empty() {
-            continue;
-        }
-        // The next iteration puts the markers' rows in front again.
-        let markers = if key == BucketKey::FIRST { words.len() } else { 0 };
-        let bucket = state.buckets[key.index()].take();
-        let (mut builder, mut block) =
-            (BucketBuilder::new(state.storage, bucket, as_ropes), OpenBlock::default());
-        for (row, &start) in rows.iter().enumerate() {
-            prefetch(&text, rows.get(row + AHEAD).map_or(0, |&later| later as usize));
-            let code = text.get((start as usize).wrapping_sub(1)).copied().unwrap_or(MARKER);
-            if code == MARKER {
-                let (_, word) = words[words.partition_point(|word| word.0 < start as usize)];
-                placed
-                    .push((key, ActiveWord { position: Position((row - markers) as u64), ..word }));
-            } else if let Some(full) = block.push(planes_of[usize::from(code)]) {
-                builder.push(full)?;
-            }
-        }
-        block.close().map_or(Ok(()), |last| builder.push(last))?;
-        state.buckets[key.index()] = builder.finish()?;
+    let (mut counts, mut placed) = (Vec::new(), Vec::new());
+    for (bucket, added, words) in workers.run(tasks, |_, (key, rows)| sorted.bucket(key, rows))? {
+        let key = bucket.key;
+        counts.push(BucketCounts { key, added });
+        placed.extend(words.into_iter().map(|word| (key, word)));
+        state.buckets[key.index()] = bucket;
     }
+    state.trees.count_all(&counts);
     Ok(placed)
 }
 
-/// Gathers single symbols into blocks.
-#[derive(Default)]
-struct OpenBlock {
-    planes: [Vec<u64>; 3],
-    /// The symbols after the last whole word of the planes.
-    partial: [u64; 3],
-    len: usize,
+struct Sorted<'a> {
+    routing: Routing,
+    storage: &'a Storage,
+    text: &'a [u8],
+    /// Each with its start in the text.
+    words: &'a [(usize, ActiveWord)],
+    as_ropes: bool,
 }
 
-impl OpenBlock {
-    #[inline(always)]
-    fn push(&mut self, bits: [u64; 3]) -> Option<Block> {
-        (0..3).for_each(|plane| self.partial[plane] |= bits[plane] << (self.len % 64));
-        self.len += 1;
-        if self.len.is_multiple_of(64) {
-            self.end_word();
-        }
-        if self.len == BLOCK_SYMBOLS { self.close() } else { None }
+impl Sorted<'_> {
+    fn letter(&self, code: u8) -> Letter {
+        self.routing.ascending()[usize::from(code - 1)]
     }
 
-    #[inline(always)]
-    fn end_word(&mut self) {
-        let partial = std::mem::take(&mut self.partial);
-        (0..3).for_each(|plane| self.planes[plane].push(partial[plane]));
+    /// The bucket of the suffix that begins here.
+    fn key_of(&self, start: i32) -> BucketKey {
+        let suffix = &self.text[start as usize..];
+        let length = suffix
+            .iter()
+            .take(self.routing.level.bits() as usize)
+            .take_while(|&&code| code != MARKER)
+            .count();
+        let next = |key, &code| self.routing.next(key, self.letter(code));
+        suffix[..length].iter().rev().fold(BucketKey::FIRST, next)
     }
 
-    fn close(&mut self) -> Option<Block> {
-        if !self.len.is_multiple_of(64) {
-            self.end_word();
+    /// The bucket of these suffixes, the letters in it, and the words whose rows are its holes.
+    fn bucket(&self, key: BucketKey, rows: &[i32]) -> Result<(Bucket, Counts, Vec<ActiveWord>)> {
+        // The next iteration puts the markers' rows in front again.
+        let markers = if key == BucketKey::FIRST { self.words.len() } else { 0 };
+        let mut builder = BucketBuilder::new(self.storage, Bucket::new(key), self.as_ropes);
+        let (mut counts, mut placed, mut letters) = (Counts::default(), Vec::new(), Vec::new());
+        for (row, &start) in rows.iter().enumerate() {
+            prefetch(self.text, rows.get(row + AHEAD).map_or(0, |&later| later as usize));
+            match self.text.get((start as usize).wrapping_sub(1)).copied().unwrap_or(MARKER) {
+                MARKER => {
+                    let (_, word) =
+                        self.words[self.words.partition_point(|word| word.0 < start as usize)];
+                    placed.push(ActiveWord { position: Position((row - markers) as u64), ..word });
+                }
+                code => letters.push(self.letter(code)),
+            }
+            if letters.len() == BLOCK_SYMBOLS || (row + 1 == rows.len() && !letters.is_empty()) {
+                builder.push(block_of(&letters))?;
+                letters.drain(..).for_each(|letter| counts[letter.index()] += 1);
+            }
         }
-        let Self { planes, len, .. } = std::mem::take(self);
-        (len > 0).then(|| Block::from_planes(Symbols::from_planes(planes, len).planes(), len))
+        Ok((builder.finish()?, counts, placed))
     }
+}
+
+fn block_of(letters: &[Letter]) -> Block {
+    let planes = [0, 1, 2].map(|plane| {
+        let word = |some: &[Letter]| {
+            (0..).zip(some).fold(0, |word, (at, letter)| word | letter.planes()[plane] & 1 << at)
+        };
+        letters.chunks(64).map(word).collect()
+    });
+    Block::from_planes(Symbols::from_planes(planes, letters.len()).planes(), letters.len())
 }

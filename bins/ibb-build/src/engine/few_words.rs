@@ -9,6 +9,7 @@ use ibb_shared::error::Result;
 use super::direct_sort::{self, Begun};
 use super::right_alignment::{WordSource, next_slice};
 use super::state::State;
+use super::workers::Workers;
 use crate::buckets::bucket::Body;
 use crate::buckets::keys::{BucketKey, Letter, Position};
 use crate::storage::{FileName, SpillWriter};
@@ -30,7 +31,12 @@ const FEW: u64 = 1024;
 type Arrays = [Vec<(BucketKey, ActiveWord)>; 6];
 
 /// Stands in for the very first iterations of a text with so many `bases`.
-pub fn sort_first(state: &mut State<'_>, source: &mut impl WordSource, bases: u64) -> Result<()> {
+pub fn sort_first(
+    state: &mut State<'_>,
+    source: &mut impl WordSource,
+    workers: &mut Workers,
+    bases: u64,
+) -> Result<()> {
     let affordable = state.storage.room() / direct_sort::LETTER_BYTES;
     let most_letters = affordable.min(bases / SORTED_SHARE).min(MOST_SORTED);
     let (mut begun, mut arrays) = (Vec::new(), Arrays::default());
@@ -38,7 +44,7 @@ pub fn sort_first(state: &mut State<'_>, source: &mut impl WordSource, bases: u6
     // The state must be whole even if the store has failed, so that it can be saved.
     if !begun.is_empty() {
         let as_ropes = state.stage.active <= FEW && state.stage.inserted >= most_letters;
-        arrays[1] = direct_sort::fill_buckets(state, begun, as_ropes)?;
+        arrays[1] = direct_sort::fill_buckets(state, workers, begun, as_ropes)?;
         state.stage.fingerprint = source.fingerprint();
         state.stage.few_words = as_ropes && state.stage.remaining > 0;
     }
@@ -60,8 +66,20 @@ fn gather(
             let Some(starting) = take_in(state, words, source, most_words)? else { break };
             add_starting(begun, starting);
         }
-        let bit = state.stage.advance();
-        begun.iter_mut().for_each(|Begun { word, letters }| letters.push(word.letter(bit)));
+        // All iterations up to the next column or start go together.
+        let highest = state.stage.advance();
+        let (mut lowest, mut outcome) = (highest, Ok(false));
+        while lowest > 0 && state.stage.inserted < most_letters {
+            outcome = source.has_something_for(state.stage.remaining);
+            if !matches!(outcome, Ok(false)) {
+                break;
+            }
+            lowest = state.stage.advance();
+        }
+        for Begun { word, letters } in begun.iter_mut() {
+            letters.extend((lowest..highest + 1).rev().map(|bit| word.letter(bit)));
+        }
+        outcome?;
     }
     Ok(())
 }
@@ -103,8 +121,7 @@ fn insert_word_by_word(
     source: &mut impl WordSource,
 ) -> Result<()> {
     let (end, routing) = (state.stage.inserted + INSERTIONS_AT_A_TIME, state.routing);
-    let mut array_of = [0; 5];
-    (1..).zip(routing.ascending()).for_each(|(array, letter)| array_of[letter.index()] = array);
+    let array_of = routing.sort_codes().map(usize::from);
     // Beyond this, each bucket gets enough words to be worth a task.
     let most_words = (4 * state.buckets.len() as u64).clamp(FEW, 2 * FEW);
     let [mut current, mut next] = arrays.each_mut();

@@ -10,8 +10,8 @@ use ibb_shared::error::Result;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::formats::companions::suffixed;
 use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::index::RankIndex;
-use ibb_shared::presets::reference::{Choices, Reference, SampledBwt};
+use ibb_shared::index::{Helpers, RankIndex};
+use ibb_shared::presets::reference::{Choices, Reference, SampledBwt, Sampling};
 use ibb_shared::presets::{self, Preset, Sink, StoredFile};
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
@@ -82,6 +82,7 @@ impl AlignerFiles {
         &mut self,
         index: &RankIndex,
         attachments: Attachments,
+        helpers: &dyn Helpers,
         resources: &Resources,
     ) -> Result<()> {
         let (reference, text) = (self.reference, self.next_text);
@@ -96,7 +97,8 @@ impl AlignerFiles {
             let bases = index.bases() / reference.texts[0].len() as u64;
             format.write_reference(bases, attachments, &mut files, resources)?;
         }
-        let bwt = SampledBwt::new(index, reference.row_order, self.choices.shift, None, resources)?;
+        let (order, sampling) = (reference.row_order, Sampling::SharedWith(helpers));
+        let bwt = SampledBwt::new(index, order, self.choices.shift, sampling, resources)?;
         format.write_bwt(text, &bwt, attachments, &mut files)
     }
 

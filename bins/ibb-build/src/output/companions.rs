@@ -7,7 +7,7 @@ use ibb_shared::formats::attachment::Attachments;
 use ibb_shared::formats::bwt::{self, Format};
 use ibb_shared::formats::companions::suffixed;
 use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::{RankIndex, Samples};
+use ibb_shared::index::{Helpers, RankIndex, Samples};
 use ibb_shared::presets::{self, Companions};
 use ibb_shared::process::output::{Content, Output};
 use ibb_shared::process::resources::Resources;
@@ -50,6 +50,7 @@ impl FilesWithCompanions {
         index: &RankIndex,
         manifest: &Manifest,
         attachments: &Attachments,
+        helpers: &dyn Helpers,
         resources: &Resources,
     ) -> Result<()> {
         bwt::write(
@@ -60,7 +61,8 @@ impl FilesWithCompanions {
             &mut self.bwt,
             resources,
         )?;
-        let samples = Samples::regular(index, index.sequences(), 1 << self.shift, resources)?;
+        let samples =
+            Samples::regular(index, index.sequences(), 1 << self.shift, Some(helpers), resources)?;
         self.companions.write_samples(index, &samples, self.shift, &mut self.samples)?;
         self.names.iter_mut().try_for_each(|names| self.companions.write_names(attachments, names))
     }

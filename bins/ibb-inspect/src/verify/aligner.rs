@@ -13,7 +13,9 @@ use ibb_shared::error::Result;
 use ibb_shared::failure;
 use ibb_shared::formats::attachment::{Attachment, Attachments};
 use ibb_shared::index::RankIndex;
-use ibb_shared::presets::reference::{PackedBases, ReferenceReader, SampledBwt, attached};
+use ibb_shared::presets::reference::{
+    PackedBases, ReferenceReader, SampledBwt, Sampling, attached,
+};
 use ibb_shared::presets::{FoundIndex, StoredFile};
 use ibb_shared::process::resources::Resources;
 use ibb_shared::process::size::{counted, grouped};
@@ -64,7 +66,7 @@ pub fn verify(found: &FoundIndex, against: &[PathBuf], resources: &Resources) ->
                 &index,
                 reference.row_order,
                 format.shift(),
-                Some(&mut hash),
+                Sampling::Hashing(&mut hash),
                 &index.spare(resources),
             )?;
             bases_file.require(

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use ibb_shared::cpu::prefetch_far;
-use ibb_shared::dna::symbols::{Planes, low_bits};
+use ibb_shared::dna::symbols::{Planes, Symbols, low_bits};
 
 /// Blocks of 64 letters. A window reaches into the block after its first, so one spare block must
 /// follow the last letter that is looked at.
@@ -100,6 +100,23 @@ impl PackedText {
     #[inline(always)]
     pub fn bases(&self, blocks: Range<u64>) -> &[[u64; 2]] {
         &self.bases[(blocks.start - self.origin) as usize..(blocks.end - self.origin) as usize]
+    }
+
+    /// A copy of some letters.
+    pub fn symbols(&self, letters: Range<u64>) -> Symbols {
+        let blocks = letters.start / 64..letters.end.div_ceil(64);
+        let (low, high): (Vec<_>, Vec<_>) =
+            self.bases(blocks.clone()).iter().map(|&[low, high]| (low, high)).unzip();
+        let mut special = vec![0; low.len()];
+        for block in self.special_blocks(blocks.clone()) {
+            special[(block - blocks.start) as usize] = self.special_plane(block);
+        }
+        let (first, mut symbols) = ((letters.start % 64) as usize, Symbols::default());
+        symbols.extend_from_planes(
+            [&low, &high, &special],
+            first..first + (letters.end - letters.start) as usize,
+        );
+        symbols
     }
 
     /// Those of some blocks that hold an `N`.

@@ -88,17 +88,7 @@ impl Sketch {
         );
         let copy = |cursor: &mut Cursor<'_>, task: usize| {
             let Stretch { numbers, letters: Range { start, end } } = stretches[task].clone();
-            let (text, mut letters) = (cursor.cover(start..end)?, Symbols::default());
-            let blocks = start / 64..end.div_ceil(64);
-            let (low, high): (Vec<_>, Vec<_>) =
-                text.bases(blocks.clone()).iter().map(|&[low, high]| (low, high)).unzip();
-            let mut special = vec![0; low.len()];
-            for block in text.special_blocks(blocks.clone()) {
-                special[(block - blocks.start) as usize] = text.special_plane(block);
-            }
-            let first = (start % 64) as usize;
-            letters
-                .extend_from_planes([&low, &high, &special], first..first + (end - start) as usize);
+            let letters = cursor.cover(start..end)?.symbols(start..end);
             let bounds = sequences.bounds(numbers)?;
             let inside = bounds[1..].iter().filter(|bound| bound.position() <= end);
             Ok((letters, inside.map(|bound| (bound.position() - start) as u32).collect::<Vec<_>>()))

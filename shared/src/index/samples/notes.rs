@@ -57,52 +57,75 @@ impl NoteFormat {
     }
 }
 
-/// Walks all rows. The notes get the memory of `own`, and the links and the walks that of `rest`.
-pub fn take<M: Measure>(
-    index: &RankIndex,
-    splitters: Splitters,
-    sampled: SampledRows,
-    own: &Resources,
-    rest: &Resources,
-) -> Result<(Array<u64>, NoteFormat, Array<Link<M>>)> {
-    let format = NoteFormat { segment_bits: splitters.number_bits() };
-    let traversal = Noting { linking: Linking::new(splitters), splitters, sampled, format };
-    let (half, progress) =
-        (rest.with_memory(rest.memory / 2), Progress::start("sampling", Some(index.rows())));
-    let mut links = None;
-    let notes = scatter(sampled.count, sampled.count, own, |put_notes| {
-        links = Some(scatter(splitters.count(), splitters.count(), &half, |put_links| {
-            walk::follow_lf(index, &traversal, &half, &progress, &|found| {
-                let (mut notes, mut links) = (Vec::with_capacity(found.len()), Vec::new());
-                for finding in found {
-                    match *finding {
-                        Finding::Note(note) => notes.push(note),
-                        Finding::Link(link) => links.push(link),
-                    }
-                }
-                let steps = |link: &Entry<Link<M>>| { link.item.measure }.letters();
-                if links.iter().any(|link| steps(link).leading_zeros() < format.segment_bits) {
-                    return Err(failure!("{}: too large to be sampled", index.name));
-                }
-                put_notes(&notes).and_then(|()| put_links(&links))
-            })
-        })?);
-        Ok(())
-    })?;
-    Ok((notes, format, links.expect("the notes were taken")))
-}
+/// Takes notes and links, from any thread.
+type Deliver<'a, M> = &'a (dyn Fn(&[Entry<u64>], &[Entry<Link<M>>]) -> Result<()> + Sync);
 
 #[derive(Clone, Copy)]
-enum Finding<M: Measure> {
+pub enum Finding<M: Measure> {
     Note(Entry<u64>),
     Link(Entry<Link<M>>),
 }
 
-struct Noting<M> {
+pub struct Noting<M> {
     linking: Linking<M>,
     splitters: Splitters,
     sampled: SampledRows,
     format: NoteFormat,
+    /// The segments are dealt out to so many processes in turn, and this one is of that number.
+    shares: u64,
+    share: u64,
+}
+
+impl<M: Measure> Noting<M> {
+    pub fn new(splitters: Splitters, sampled: SampledRows, [share, shares]: [u64; 2]) -> Self {
+        let format = NoteFormat { segment_bits: splitters.number_bits() };
+        Self { linking: Linking::new(splitters), splitters, sampled, format, shares, share }
+    }
+
+    /// Walks this share, and has `others` deliver the rest. The notes get the memory of `own`, and
+    /// the links and the walks that of `rest`.
+    pub fn take(
+        &self,
+        index: &RankIndex,
+        others: impl FnOnce(Deliver<'_, M>) -> Result<()>,
+        own: &Resources,
+        rest: &Resources,
+    ) -> Result<(Array<u64>, NoteFormat, Array<Link<M>>)> {
+        let (half, segments, mut links) =
+            (rest.with_memory(rest.memory / 2), self.splitters.count(), None);
+        let notes = scatter(self.sampled.count, self.sampled.count, own, |put_notes| {
+            links = Some(scatter(segments, segments, &half, |put_links| {
+                let put: Deliver<'_, M> =
+                    &|notes, links| put_notes(notes).and_then(|()| put_links(links));
+                self.walk(index, &half, put).and_then(|()| others(put))
+            })?);
+            Ok(())
+        })?;
+        Ok((notes, self.format, links.expect("the notes were taken")))
+    }
+
+    pub fn walk(
+        &self,
+        index: &RankIndex,
+        resources: &Resources,
+        deliver: Deliver<'_, M>,
+    ) -> Result<()> {
+        let progress = Progress::start("sampling", Some(index.rows() / self.shares));
+        walk::follow_lf(index, self, resources, &progress, &|found| {
+            let (mut notes, mut links) = (Vec::with_capacity(found.len()), Vec::new());
+            for finding in found {
+                match *finding {
+                    Finding::Note(note) => notes.push(note),
+                    Finding::Link(link) => links.push(link),
+                }
+            }
+            let steps = |link: &Entry<Link<M>>| { link.item.measure }.letters();
+            if links.iter().any(|link| steps(link).leading_zeros() < self.format.segment_bits) {
+                return Err(failure!("{}: too large to be sampled", index.name));
+            }
+            deliver(&notes, &links)
+        })
+    }
 }
 
 impl<M: Measure> Traversal<Lf> for Noting<M> {
@@ -110,11 +133,11 @@ impl<M: Measure> Traversal<Lf> for Noting<M> {
     type Finding = Finding<M>;
 
     fn walks(&self) -> u64 {
-        self.splitters.count()
+        self.splitters.count().saturating_sub(self.share).div_ceil(self.shares)
     }
 
     fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Entry<M>>>) -> Result<()> {
-        walks.extend(self.linking.starts(numbers));
+        walks.extend(self.linking.starts(numbers.map(|number| number * self.shares + self.share)));
         Ok(())
     }
 

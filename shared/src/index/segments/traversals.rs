@@ -36,7 +36,10 @@ impl<M: Measure> Linking<M> {
     }
 
     /// The walks from the splitters with these numbers.
-    pub fn starts(&self, numbers: Range<u64>) -> impl Iterator<Item = Walk<Entry<M>>> {
+    pub fn starts(
+        &self,
+        numbers: impl Iterator<Item = u64>,
+    ) -> impl Iterator<Item = Walk<Entry<M>>> {
         numbers.filter_map(|splitter| {
             let state = Entry { index: splitter, item: M::zeroed() };
             Some(Walk { position: self.splitters.position(splitter)?, state })

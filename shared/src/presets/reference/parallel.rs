@@ -1,18 +1,24 @@
-//! Encodes a file on all threads and writes it in order.
+//! Encodes a file on all threads and writes it in order, and writes two files at once.
 
 use std::ops::Range;
-
-use rayon::prelude::*;
+use std::thread;
 
 use crate::error::Result;
+use crate::pipeline;
 use crate::presets::stored_file::Sink;
 use crate::process::resources::Resources;
 
 /// About what one chunk should encode to.
 pub(super) const CHUNK_BYTES: u64 = 1 << 17;
 
-/// Writes what `encode` makes of the items `0..count`, which take about `item_bytes` each. One
-/// group of chunks is written while the next is encoded.
+#[derive(Default)]
+struct Chunk {
+    items: Range<u64>,
+    bytes: Vec<u8>,
+    encoded: Option<Result<()>>,
+}
+
+/// Writes what `encode` makes of the items `0..count`, which take about `item_bytes` each.
 pub fn write_chunks(
     out: Sink<'_>,
     count: u64,
@@ -20,22 +26,36 @@ pub fn write_chunks(
     resources: &Resources,
     encode: impl Fn(Range<u64>, &mut Vec<u8>) -> Result<()> + Sync,
 ) -> Result<()> {
-    let chunk = (CHUNK_BYTES / item_bytes).max(1);
-    let group = (resources.memory / 8 / CHUNK_BYTES).clamp(1, 8 * resources.threads as u64);
-    let [mut ready, mut next] = [(); 2].map(|()| vec![Vec::new(); group as usize]);
-    for first in (0..count + group * chunk).step_by((group * chunk) as usize) {
-        let encode_one = |(number, bytes): (usize, &mut Vec<u8>)| {
-            let start = first + number as u64 * chunk;
-            bytes.clear();
-            if start < count { encode(start..count.min(start + chunk), bytes) } else { Ok(()) }
-        };
-        let (written, encoded) = rayon::join(
-            || ready.iter().try_for_each(|bytes| out.write_all(bytes)),
-            || next.par_iter_mut().enumerate().try_for_each(encode_one),
-        );
-        written?;
-        encoded?;
-        std::mem::swap(&mut ready, &mut next);
+    let useful = if resources.threads == 1 { 1 } else { 8 * resources.threads as u64 };
+    let (in_flight, mut start) = ((resources.memory / 8 / CHUNK_BYTES).min(useful), 0);
+    let fill = |chunk: &mut Chunk| {
+        chunk.items = start..count.min(start + (CHUNK_BYTES / item_bytes).max(1));
+        start = chunk.items.end;
+        Ok(!chunk.items.is_empty())
+    };
+    let work = |chunk: &mut Chunk| {
+        chunk.bytes.clear();
+        chunk.encoded = Some(encode(chunk.items.clone(), &mut chunk.bytes));
+    };
+    pipeline::run(in_flight as usize, fill, work, |chunk| {
+        chunk.encoded.take().transpose()?;
+        Ok(out.write_all(&chunk.bytes)?)
+    })
+}
+
+/// Runs `first` on a thread of its own, unless only one is allowed, and `second` on this one. The
+/// system takes writes to one file in turn, but those to two side by side.
+pub fn side_by_side(
+    resources: &Resources,
+    first: impl FnOnce() -> Result<()> + Send,
+    second: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    if resources.threads == 1 {
+        return first().and_then(|()| second());
     }
-    Ok(())
+    thread::scope(|threads| {
+        let first = thread::Builder::new().name("write".into()).spawn_scoped(threads, first)?;
+        let second = second();
+        first.join().expect("a panic ends the process").and(second)
+    })
 }

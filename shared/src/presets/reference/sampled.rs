@@ -9,7 +9,7 @@ use crate::dna::alphabet::Symbol::{self, A, C, G, T};
 use crate::dna::digest::SequenceHash;
 use crate::dna::symbols::{Planes, Symbols};
 use crate::error::Result;
-use crate::index::{RankIndex, Samples, Sequence};
+use crate::index::{Helpers, RankIndex, Samples, Sequence};
 use crate::presets::stored_file::Sink;
 use crate::process::resources::Resources;
 
@@ -26,6 +26,13 @@ pub enum RowOrder {
     MarkerLast,
 }
 
+/// How the samples are taken.
+pub enum Sampling<'a> {
+    SharedWith(&'a dyn Helpers),
+    /// By this process alone, which also finds the hash of the text.
+    Hashing(&'a mut SequenceHash),
+}
+
 /// All rows, bases and counts are the tool's.
 pub struct SampledBwt<'a> {
     index: &'a RankIndex,
@@ -37,22 +44,23 @@ pub struct SampledBwt<'a> {
 }
 
 impl<'a> SampledBwt<'a> {
-    /// Samples every `2^shift`th row of a BWT of one sequence, whose hash goes to `hash` if given.
-    /// `resources` is what the index leaves.
+    /// Samples every `2^shift`th row of a BWT of one sequence. `resources` is what the index leaves.
     pub fn new(
         index: &'a RankIndex,
         order: RowOrder,
         shift: u32,
-        hash: Option<&mut SequenceHash>,
+        sampling: Sampling<'_>,
         resources: &Resources,
     ) -> Result<Self> {
         let step = 1 << shift;
         let first = if order == RowOrder::MarkerLast { index.bases() % step } else { 0 };
         let for_encoding = (resources.memory / 4).min(64 << 20);
         let walking = resources.with_memory(resources.memory - for_encoding);
-        let samples = match hash {
-            None => Samples::regular(index, first, step, &walking)?,
-            Some(hash) => {
+        let samples = match sampling {
+            Sampling::SharedWith(helpers) => {
+                Samples::regular(index, first, step, Some(helpers), &walking)?
+            }
+            Sampling::Hashing(hash) => {
                 Samples::measured(index, first, step, &walking, |text: Sequence<SequenceHash>| {
                     *hash = text.measure;
                     Ok(())
