@@ -13,6 +13,7 @@ use rayon::prelude::*;
 const LARGE: usize = 1 << 20;
 const SMALLEST_PAGE: usize = 1 << 12;
 const HUGE_PAGE: usize = 1 << 21;
+const AHEAD: usize = 4 * HUGE_PAGE;
 
 static WANTS_HUGE_PAGES: AtomicBool = AtomicBool::new(false);
 
@@ -20,12 +21,16 @@ pub fn use_huge_pages() {
     WANTS_HUGE_PAGES.store(true, Relaxed);
 }
 
+/// Pages that are touched ahead may never be used, so this is for large arrays and several threads.
+fn is_worth_touching_ahead(filled: usize) -> bool {
+    filled >= AHEAD && rayon::current_num_threads() > 2 && WANTS_HUGE_PAGES.load(Relaxed)
+}
+
 /// Has idle threads touch the pages that a growing array will reach next, so that the thread that
 /// fills it does not wait for the system to clear them. `grown` is the bytes that it just gained.
 pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
-    const AHEAD: usize = 4 * HUGE_PAGE;
     let filled = size_of_val(&array[..]);
-    if filled < AHEAD || rayon::current_num_threads() <= 2 || !WANTS_HUGE_PAGES.load(Relaxed) {
+    if !is_worth_touching_ahead(filled) {
         return;
     }
     array.reserve((AHEAD + HUGE_PAGE).div_ceil(size_of::<T>()));
@@ -40,7 +45,7 @@ pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
 pub fn fault_in_later<T>(array: &mut Vec<T>, grown: usize) -> impl FnOnce() + use<T> {
     let filled = size_of_val(&array[..]);
     let pages = (filled - grown) / HUGE_PAGE + 2..filled / HUGE_PAGE + 2;
-    let is_wanted = !pages.is_empty() && WANTS_HUGE_PAGES.load(Relaxed);
+    let is_wanted = !pages.is_empty() && is_worth_touching_ahead(filled);
     if is_wanted {
         array.reserve((2 * HUGE_PAGE).div_ceil(size_of::<T>()));
     }

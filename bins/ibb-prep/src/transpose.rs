@@ -34,7 +34,7 @@ pub struct Columns {
 impl Columns {
     pub fn transpose(mut words: Words, budget: &Budget) -> Result<Self> {
         let letters = words.collection.letters();
-        // Fewer and larger parts than tasks elsewhere, since one thread merges them.
+        // Fewer and larger parts than tasks elsewhere, since one thread lists how to merge them.
         let groups = words.source().groups(budget.task_letters(2 * letters))?;
         budget.scratch.expect(letters + 24 * groups.last().map_or(0, |group| group.numbers.end));
         let total = groups.iter().map(|group| group.letters).sum();

@@ -86,7 +86,7 @@ impl<'a> Assembler<'a> {
                     batches.push(if batch.width == self.width {
                         batch
                     } else {
-                        batch.copy(0..batch.len, self.width)
+                        batch.with_width(self.width)
                     })?;
                 }
                 _ => {

@@ -176,16 +176,22 @@ impl Batch {
 
     /// Takes off the words at `row` or later, if there are any.
     pub fn split_at_row(&mut self, row: u64) -> Option<Self> {
-        let index = self.iter().position(|word| word.position.0 >= row)?;
-        let rest = self.copy(index..self.len, self.width);
+        let is_earlier = |lane: &u32| self.origin + u64::from(lane & POSITION_MASK) < row;
+        let index = self.lane(POSITION_LANE, 0..self.len).partition_point(is_earlier);
+        let len = Some(self.len - index).filter(|&len| len > 0)?;
+        let mut rest = Self { len, ..Self::new(self.width, self.origin) };
+        let lanes = rest.page.halves_mut().chunks_exact_mut(self.width.lane_length());
+        for (lane, values) in (0..self.width as usize).zip(lanes) {
+            values[..len].copy_from_slice(self.lane(lane, index..self.len));
+        }
         self.len = index;
         Some(rest)
     }
 
     /// The words must fit in a batch of that width.
-    pub fn copy(&self, words: Range<usize>, width: Width) -> Self {
-        let mut copy = Self { len: words.len(), ..Self::new(width, self.origin) };
-        words.enumerate().for_each(|(at, index)| copy.set(at, self.get(index)));
+    pub fn with_width(&self, width: Width) -> Self {
+        let mut copy = Self { len: self.len, ..Self::new(width, self.origin) };
+        self.iter().enumerate().for_each(|(index, word)| copy.set(index, word));
         copy
     }
 

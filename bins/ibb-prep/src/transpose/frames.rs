@@ -14,7 +14,7 @@ use super::parts::{Part, PartReader};
 /// More frames at a time would only wait for the one file.
 const MOST_FRAMES: usize = 8;
 /// The merging thread itself copies what has more excerpts than this, which bounds their memory.
-const MOST_EXCERPTS: usize = 2048;
+const MOST_EXCERPTS: usize = 4000;
 
 #[derive(Default)]
 struct Piece {

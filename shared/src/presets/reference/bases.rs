@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::strand::Strand;
+use crate::cpu::Cpu;
 use crate::dna::digest::SequenceHash;
 use crate::dna::symbols::{Planes, Symbols, low_bits};
 use crate::error::Result;
@@ -56,6 +57,20 @@ impl Packing {
         let half =
             |shift| self.arrange(spread(planes.low >> shift) | spread(planes.high >> shift) << 1);
         bytemuck::cast([half(0).to_le_bytes(), half(32).to_le_bytes()])
+    }
+
+    /// The first `words` times 64 of some bases.
+    pub(super) fn pack_all(self, bases: &Symbols, words: usize) -> Vec<[u8; 16]> {
+        let ([low, high, _], mut packed) = (bases.planes(), vec![[0; 16]; words]);
+        Cpu::chosen().run(
+            #[inline(always)]
+            || {
+                for (packed, (&low, &high)) in packed.iter_mut().zip(low.iter().zip(high)) {
+                    *packed = self.pack(Planes { low, high, special: 0 });
+                }
+            },
+        );
+        packed
     }
 
     #[inline(always)]

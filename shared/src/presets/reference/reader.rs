@@ -42,7 +42,7 @@ impl ReferenceReader<'_> {
             length += bases.len() as u64;
             unpacked.extend_from(&bases, 0..bases.len());
             let whole = unpacked.len() / 64;
-            let packed: Vec<_> = (0..whole).map(|word| packing.pack(unpacked.word(word))).collect();
+            let packed = packing.pack_all(&unpacked, whole);
             attachments.entry(Attachment::Bases).write_all(packed.as_flattened())?;
             let (rest, count) = (unpacked.word(whole), unpacked.len() % 64);
             unpacked.clear();
