@@ -7,6 +7,7 @@ use std::thread;
 use crossbeam_channel::{Receiver, bounded};
 
 use crate::error::{Error, Result};
+use crate::process::threads::spawn;
 
 /// Hands a piece on, and puts a free one in its place.
 pub type Submit<'a, T> = &'a mut dyn FnMut(&mut T) -> Result<()>;
@@ -46,13 +47,10 @@ pub fn feed<T: Default + Send>(
     thread::scope(|threads| {
         let (recycle, free) = bounded(in_flight);
         let (enqueue, queue) = bounded::<Receiver<T>>(in_flight);
-        let consumer =
-            thread::Builder::new().name("consume".into()).spawn_scoped(threads, move || {
-                let mut pieces = queue.iter().flatten();
-                pieces.try_for_each(|mut piece| {
-                    consume(&mut piece).map(|()| drop(recycle.send(piece)))
-                })
-            })?;
+        let consumer = spawn(threads, "consume", move || {
+            let mut pieces = queue.iter().flatten();
+            pieces.try_for_each(|mut piece| consume(&mut piece).map(|()| drop(recycle.send(piece))))
+        })?;
         let mut free = (1..in_flight).map(|_| T::default()).chain(free);
         let produced = rayon::in_place_scope_fifo(|pool| {
             produce(&mut T::default(), &mut |place| {
@@ -71,4 +69,28 @@ pub fn feed<T: Default + Send>(
         // The consumer's error is about an earlier piece.
         consumer.join().expect("a panic ends the process").and(produced)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::failure;
+
+    #[test]
+    fn pieces_are_consumed_in_order_up_to_the_earliest_error() {
+        for (in_flight, unconsumable) in [(1, 2000), (5, 2000), (1, 1398), (5, 1398)] {
+            let (mut numbers, mut consumed) = (0..700, Vec::new());
+            let fill = |piece: &mut u32| {
+                *piece = numbers.next().ok_or_else(|| failure!("fill"))?;
+                Ok(true)
+            };
+            let consume = |piece: &mut u32| {
+                consumed.push(*piece);
+                if *piece == unconsumable { Err(failure!("consume")) } else { Ok(()) }
+            };
+            let error = run(in_flight, fill, |piece| *piece *= 2, consume).unwrap_err();
+            assert_eq!(error.to_string(), if unconsumable < 2000 { "consume" } else { "fill" });
+            assert!(consumed.into_iter().eq((0..1400).step_by(2)));
+        }
+    }
 }

@@ -14,7 +14,7 @@ pub mod size;
 
 mod descriptor;
 mod manual;
-mod threads;
+pub(crate) mod threads;
 
 use std::panic::PanicHookInfo;
 use std::process::ExitCode;

@@ -14,6 +14,16 @@ use crate::failure;
 
 pub const REMEDY: &str = "lower -t, or raise the job's limits (ulimit -u, -v, -d)";
 
+/// Starts a thread beside the pool.
+pub fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope thread::Scope<'scope, '_>,
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'scope,
+) -> Result<thread::ScopedJoinHandle<'scope, T>> {
+    let thread = thread::Builder::new().name(name.to_owned()).spawn_scoped(scope, work);
+    thread.map_err(|error| failure!("cannot start a thread: {error}; {REMEDY}"))
+}
+
 /// Gives the size of the pool.
 pub fn start_pool(wanted: usize) -> Result<usize> {
     let start = |_| {

@@ -46,10 +46,13 @@ fn any_share_in_files_gives_the_same_result() {
         let words = if round < 8 { awkward_words(&mut random) } else { reads(round, 3000) };
         let sandbox = stored_with_answer(&words);
         let (memory, level) =
-            (["1", "900K", "1200K"][round as usize % 3], ["1", "2"][round as usize % 2]);
+            (["1", "600K", "800K"][round as usize % 3], ["1", "2"][round as usize % 2]);
         let outcome = sandbox.run(&format!("IBB_TEST_SPILL_AT={memory} ibb-build x.words -k {level} --tmp-dir scratch --format text | cmp - right.txt"));
         assert_eq!(outcome.status, 0, "{}", outcome.stderr);
-        assert!((round < 8 && memory != "1") || outcome.stderr.contains("bucket files were used"));
+        assert!(
+            (round < 8 && memory != "1") || outcome.stderr.contains("bucket files were used"),
+            "round {round}"
+        );
         assert!(sandbox.list("scratch").is_empty());
     }
 }

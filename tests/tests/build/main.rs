@@ -7,3 +7,4 @@ mod iterations;
 mod paused;
 mod ranks;
 mod samples;
+mod stores;

@@ -3,7 +3,7 @@
 use std::process::Stdio;
 
 use fastrand::Rng;
-use ibb_tests::{installed, random_word, skip, with_mpi};
+use ibb_tests::{Sandbox, fasta, installed, random_word, skip, with_mpi};
 
 use crate::paused::wait_until;
 use crate::samples::{awkward_words, reads, stored, stored_with_answer};
@@ -51,20 +51,21 @@ fn all_ranks_sample_if_each_has_room_for_the_index() {
     if !can_run() {
         return;
     }
-    let sandbox = stored(&reads(48, 3000));
-    for preset in ["ropebwt3", "bwa"] {
-        sandbox.ok(&format!(
-            "rm -rf right out && mkdir right out && ibb-prep --for {preset} x.fa -o x.words && \
-             ibb-build x.words -o right/x"
-        ));
+    let genome = vec![random_word(&mut Rng::with_seed(49), "ACGT", 12_000_000)];
+    let cases = [
+        ("ropebwt3", reads(48, 3000), "1G", 3),
+        ("bwa", reads(48, 3000), "1G", 3),
+        ("bwa", genome, "50M", 1),
+    ];
+    for (preset, words, memory, sampling) in cases {
+        let (sandbox, build) = (Sandbox::default(), "ibb-build x.words -t 1 --profile -o out/x");
+        sandbox.write("x.fa", fasta(&words));
+        sandbox.ok(&format!("ibb-prep --for {preset} x.fa -o x.words && mkdir right out && ibb-build x.words -o right/x"));
         let outcome = sandbox.run(&format!(
-            "{MPIRUN} -n 3 ibb-build x.words --profile -o out/x && diff -r right out"
+            "{MPIRUN} -n 2 {build} : -n 1 {build} --memory {memory} && diff -r right out"
         ));
-        assert!(
-            outcome.status == 0 && outcome.stderr.contains("sampling_ranks 3"),
-            "{}",
-            outcome.stderr
-        );
+        let expected = format!("sampling_ranks {sampling}");
+        assert!(outcome.status == 0 && outcome.stderr.contains(&expected), "{}", outcome.stderr);
     }
 }
 

@@ -9,6 +9,8 @@ use crossbeam_channel::Receiver;
 
 /// Small tasks go together, so that a queue has about this many entries however many buckets it has.
 const ENTRIES: u64 = 32;
+/// So few workers share their cores with the threads that bring the store, and are often late.
+const FEW: usize = 4;
 
 pub struct Queues<'a, T>(Vec<Queue<'a, T>>);
 
@@ -51,12 +53,16 @@ impl<'a, T> Queues<'a, T> {
             .expect("a free queue")
     }
 
-    /// The tasks of a claimed queue, and then what is left in the others. Those whose workers are
-    /// still waking are left to them, since the iteration has to wait for these in any case.
+    /// The tasks of a claimed queue, and then what is left in the others. Those of a worker that is
+    /// still waking are left to it, unless the workers are few.
     pub fn tasks(&self, own: usize) -> impl Iterator<Item = &'a mut T> {
         let (earlier, later) = self.0.split_at(own);
-        let begun = later.iter().chain(earlier).filter(|queue| queue.has_worker.load(Relaxed));
-        begun.flat_map(|queue| queue.entries.try_iter().flatten())
+        let is_open = |queue: &&Queue<'a, T>| self.0.len() <= FEW || queue.has_worker.load(Relaxed);
+        later
+            .iter()
+            .chain(earlier)
+            .filter(is_open)
+            .flat_map(|queue| queue.entries.try_iter().flatten())
     }
 
     pub fn clear(&self) {
@@ -70,11 +76,11 @@ mod tests {
 
     #[test]
     fn a_worker_takes_its_own_tasks_and_then_those_of_workers_that_have_begun() {
-        let mut tasks = [10, 30, 25, 15, 19, 21];
-        let queues = Queues::new(&mut tasks, |&cost| cost, 3);
+        let mut tasks = [10, 30, 25, 15, 19, 21, 39, 41];
+        let queues = Queues::new(&mut tasks, |&cost| cost, 5);
         let taken = |own| Vec::from_iter(queues.tasks(own).map(|cost| *cost));
-        assert_eq!([queues.claim(2), queues.claim(2)], [2, 0]);
-        assert_eq!(taken(2), [21, 19, 30, 10]);
+        assert_eq!([queues.claim(4), queues.claim(4), queues.claim(2)], [4, 0, 2]);
+        assert_eq!(taken(2), [21, 19, 41, 30, 10]);
         assert_eq!(taken(queues.claim(0)), [25, 15]);
     }
 }

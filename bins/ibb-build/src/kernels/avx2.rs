@@ -89,7 +89,7 @@ pub fn open_holes<const P: usize, const PDEP: bool>(
         start = starts[1] + 256 - (totals >> 16);
         let unmoved = _mm256_add_epi32(
             cast([0u32, 32, 64, 96, 128, 160, 192, 224].map(|bit| bit | bit << 16)),
-            _mm256_set1_epi32((starts[0] % 32 | (starts[1] % 32) << 16) as i32),
+            _mm256_set1_epi32(((starts[0] % 32) | ((starts[1] % 32) << 16)) as i32),
         );
         let both = _mm256_sub_epi32(_mm256_add_epi32(unmoved, counts), sums);
         for (half, bits) in [both, _mm256_srli_epi32::<16>(both)].into_iter().enumerate() {

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::pipeline;
 use crate::presets::stored_file::Sink;
 use crate::process::resources::Resources;
+use crate::process::threads::spawn;
 
 /// About what one chunk should encode to.
 pub(super) const CHUNK_BYTES: u64 = 1 << 17;
@@ -54,7 +55,7 @@ pub fn side_by_side(
         return first().and_then(|()| second());
     }
     thread::scope(|threads| {
-        let first = thread::Builder::new().name("write".into()).spawn_scoped(threads, first)?;
+        let first = spawn(threads, "write", first)?;
         let second = second();
         first.join().expect("a panic ends the process").and(second)
     })
