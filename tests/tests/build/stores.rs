@@ -6,23 +6,27 @@ use ibb_shared::process::scratch::Scratch;
 
 use crate::samples::large_store;
 
-/// The same words, with some slabs cut in two.
+/// Takes off the words from `at` on.
+fn split_off(slab: &mut Slab, at: usize) -> Slab {
+    let at = at.min(slab.letters.len());
+    let unknowns = slab.unknowns.extract_if(.., |(index, _)| usize::from(*index) >= at);
+    Slab {
+        starting_length: slab.starting_length,
+        unknowns: unknowns.map(|(index, special)| (index - at as u16, special)).collect(),
+        letters: slab.letters.split_off(at),
+        starts: slab.starts.split_off(at.min(slab.starts.len())),
+    }
+}
+
+/// The same words in slabs of any size, among them some that would just fill a page.
 fn with_uneven_slabs(store: &[u8], random: &mut Rng) -> Vec<u8> {
     let mut reader = StoreReader::new(store, "the store").unwrap();
-    let (mut writer, mut slab) =
-        (StoreWriter::new(Vec::new(), reader.header()).unwrap(), Slab::default());
+    let mut writer = StoreWriter::new(Vec::new(), reader.header()).unwrap();
+    let mut slab = Slab::default();
     while reader.read(&mut slab).unwrap() {
-        let words = slab.letters.len();
-        let at = [words, words, words.min(2048), random.usize(1..=words)][random.usize(..4)];
-        let unknowns = slab.unknowns.extract_if(.., |(index, _)| usize::from(*index) >= at);
-        let rest = Slab {
-            starting_length: slab.starting_length,
-            unknowns: unknowns.map(|(index, special)| (index - at as u16, special)).collect(),
-            letters: slab.letters.split_off(at),
-            starts: slab.starts.split_off(at.min(slab.starts.len())),
-        };
-        for part in [&slab, &rest].into_iter().filter(|part| !part.letters.is_empty()) {
-            writer.write(part).unwrap();
+        while !slab.letters.is_empty() {
+            let rest = split_off(&mut slab, [4096, 2048, random.usize(1..2048)][random.usize(..3)]);
+            writer.write(&std::mem::replace(&mut slab, rest)).unwrap();
         }
     }
     let ending = reader.finish(&Scratch::new(&std::env::temp_dir())).unwrap();

@@ -1,5 +1,6 @@
 //! The steps that AVX2 speeds up: opening holes in eight 32-bit words at once, counting the bases,
-//! and partitioning with permutes. `pdep` serves only crowded words, so processors where it is slow lose little.
+//! and partitioning with permutes. `pdep` serves only crowded words, so processors where it is slow
+//! lose little.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
@@ -154,8 +155,8 @@ fn fill_holes<const P: usize>(planes: &mut [__m256i; P], [_, c, g, t]: [__m256i;
     planes[1] = _mm256_or_si256(planes[1], _mm256_or_si256(g, t));
 }
 
-/// [`GridSteps::count`](super::grid::GridSteps::count). The bits of the two planes are counted, and
-/// of both at once, which shares more work than counting each base.
+/// Finds where each base stands, and counts the bases in each word. Their counts follow from the
+/// ones in the low plane, in the high one and in both, which takes fewer steps.
 #[target_feature(enable = "avx2")]
 #[inline(never)]
 pub fn count(planes: [&TilePlane; 2], words: usize, matches: &mut Cells, counts: &mut TilePlane) {

@@ -2,8 +2,8 @@
 //!
 //! The new letters are marked one by one in a grid with a bit for each base at each place. The
 //! grid then says where to open holes in the old symbols, and what to fill them with. A second
-//! grid says where each base then stands, for ranking. All but the loops over the keys are written for
-//! the compiler to vectorise.
+//! grid says where each base then stands, for ranking. All but the loops over the keys are written
+//! for the compiler to vectorise.
 
 use std::array::from_fn;
 use std::hint::black_box;

@@ -90,9 +90,8 @@ impl Decoder {
     ) -> Option<()> {
         if let Some(fingerprint) = &mut self.fingerprint {
             for (index, start) in slab.starts.iter().enumerate() {
-                let mut bases = [0];
-                slab.copy_letters(index, &mut bases);
-                let identity = start.number() ^ self.due << 48 ^ u64::from(bases[0]) << 16;
+                let identity =
+                    start.number() ^ self.due << 48 ^ u64::from(slab.letters_of(index)) << 16;
                 *fingerprint =
                     (fingerprint.rotate_left(5) ^ identity).wrapping_mul(0x9e37_79b9_7f4a_7c15);
             }

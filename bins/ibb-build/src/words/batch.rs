@@ -207,9 +207,8 @@ pub fn with_unknowns(
 ) -> impl Iterator<Item = (usize, Letters)> {
     let before = |end: usize| slab.unknowns.partition_point(|&(index, _)| usize::from(index) < end);
     slab.unknowns[before(words.start)..before(words.end)].iter().map(move |&(index, special)| {
-        let (index, mut planes) = (usize::from(index), [0]);
-        slab.copy_letters(index, &mut planes);
-        (index - words.start, Letters::new(planes[0], special))
+        let index = usize::from(index);
+        (index - words.start, Letters::new(slab.letters_of(index), special))
     })
 }
 

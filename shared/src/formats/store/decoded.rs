@@ -43,6 +43,11 @@ impl SlabView<'_> {
         self.letters.len()
     }
 
+    #[inline(always)]
+    pub fn letters_of(&self, word: usize) -> u32 {
+        u32::from_le_bytes(self.letters[word])
+    }
+
     /// Fills `letters` with those of the words from `first` on.
     #[inline(always)]
     pub fn copy_letters(&self, first: usize, letters: &mut [u32]) {
