@@ -9,6 +9,8 @@
 mod exchange;
 #[cfg(feature = "mpi")]
 mod mpi;
+#[cfg(feature = "mpi")]
+pub mod one_node;
 mod ownership;
 mod processes;
 pub mod sampling;

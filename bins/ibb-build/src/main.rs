@@ -27,6 +27,8 @@ use options::Options;
 static ALLOCATOR: Checked<System> = Checked(System);
 
 fn main() -> ExitCode {
+    #[cfg(feature = "mpi")]
+    cluster::one_node::skip_networks();
     ibb_shared::process::main(|options: Options| {
         cluster::join(options.alone, |cluster| job::run(&options, cluster))
     })

@@ -99,14 +99,12 @@ impl Census {
         // Counting reads forwards, and so also fetches the text that hashing reads backwards.
         census.ones = count_ones(text, stretch.letters.clone());
         for (index, word) in Word::all_between(bounds).enumerate() {
-            let (mut hash, letters) = (SequenceHash::default(), stretch.clip(word));
-            let odd = (letters.end - letters.start) % 64;
-            let mut position = letters.end - odd;
-            hash.prepend_planes(text.window(position), odd as usize);
-            while position > letters.start {
-                position -= 64;
-                hash.prepend_planes(text.window(position), 64);
-            }
+            let Range { start, end } = stretch.clip(word);
+            let hash = SequenceHash::of_windows(
+                end - start,
+                #[inline(always)]
+                |at| text.window(start + at),
+            );
             match index {
                 0 => census.first = hash,
                 _ => census.others.push(hash.finish()),

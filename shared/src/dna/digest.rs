@@ -42,6 +42,12 @@ const fn multiply(a: u64, b: u64) -> u64 {
     reduce(reduce(a as u128 * b as u128) as u128 * const { scaled(scaled(1) as u64) }) % PRIME
 }
 
+/// `x` modulo the prime, for `x` below twice that.
+#[inline]
+fn fold(x: u64) -> u64 {
+    x.min(x.wrapping_sub(PRIME))
+}
+
 fn power(mut base: u64, mut exponent: u64) -> u64 {
     let mut result = 1;
     while exponent > 0 {
@@ -67,6 +73,27 @@ fn power_of_two(exponent: u64) -> u64 {
     SMALL.get(exponent as usize).copied().unwrap_or_else(|| power(2, exponent))
 }
 
+/// A hash's sum with the first `count` symbols of `planes` in front, not yet taken modulo the prime.
+/// It stays below `2^63` if `sum` is, so a long sequence needs only one division.
+#[inline(always)]
+fn prepended(sum: u64, planes: Planes, count: usize) -> u64 {
+    const SHIFTS: [u64; 65] = {
+        let (mut shifts, mut count) = ([scaled(1) as u64; 65], 1);
+        while count <= 64 {
+            shifts[count] = shifts[count - 1] * 2 % PRIME;
+            count += 1;
+        }
+        shifts
+    };
+    let planes = planes.map(|plane| plane & low_bits(count));
+    reduce(
+        u128::from(sum) * u128::from(SHIFTS[count])
+            + u128::from(planes.low) * const { scaled(WEIGHTS[0]) }
+            + u128::from(planes.high) * const { scaled(WEIGHTS[1]) }
+            + u128::from(planes.special) * const { scaled(WEIGHTS[2]) },
+    )
+}
+
 /// The hash of a stretch of letters: the sum of `value(letter i) * 2^i`, and the length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
@@ -85,12 +112,18 @@ impl SequenceHash {
 
     #[inline]
     pub fn of(symbols: &Symbols, range: Range<usize>) -> Self {
-        let mut hash = Self::default();
-        for block in (0..range.len().div_ceil(64)).rev() {
-            let start = range.start + 64 * block;
-            hash.prepend_planes(symbols.window(start), (range.end - start).min(64));
+        Self::of_windows(range.len() as u64, |at| symbols.window(range.start + at as usize))
+    }
+
+    /// The hash of so many letters. `window` gives the 64 from a place among them on.
+    #[inline(always)]
+    pub fn of_windows(length: u64, window: impl Fn(u64) -> Planes) -> Self {
+        let Some(last) = length.div_ceil(64).checked_sub(1) else { return Self::default() };
+        let mut sum = prepended(0, window(64 * last), (length - 64 * last) as usize);
+        for block in (0..last).rev() {
+            sum = prepended(sum, window(64 * block), 64);
         }
-        hash
+        Self { sum: sum % PRIME, length }
     }
 
     pub const fn length(self) -> u64 {
@@ -100,27 +133,13 @@ impl SequenceHash {
     /// Puts the first `count` (at most 64) symbols of `planes` in front.
     #[inline]
     pub fn prepend_planes(&mut self, planes: Planes, count: usize) {
-        const SHIFTS: [u64; 65] = {
-            let (mut shifts, mut count) = ([scaled(1) as u64; 65], 1);
-            while count <= 64 {
-                shifts[count] = shifts[count - 1] * 2 % PRIME;
-                count += 1;
-            }
-            shifts
-        };
-        let planes = planes.map(|plane| plane & low_bits(count));
-        let sum = u128::from(self.sum) * u128::from(SHIFTS[count])
-            + u128::from(planes.low) * const { scaled(WEIGHTS[0]) }
-            + u128::from(planes.high) * const { scaled(WEIGHTS[1]) }
-            + u128::from(planes.special) * const { scaled(WEIGHTS[2]) };
-        self.sum = reduce(sum) % PRIME;
+        self.sum = prepended(self.sum, planes, count) % PRIME;
         self.length += count as u64;
     }
 
     /// Puts one letter in front.
     #[inline]
     pub fn prepend(&mut self, letter: Symbol) {
-        let fold = |x: u64| x.min(x.wrapping_sub(PRIME));
         self.sum = fold(fold(2 * self.sum) + Self::VALUES[letter as usize]);
         self.length += 1;
     }
@@ -145,34 +164,36 @@ impl SequenceHash {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Digest {
     sum: u64,
+    /// [`scaled`], so that a product with it takes one reduction.
     next_weight: u64,
 }
 
 impl Default for Digest {
     fn default() -> Self {
-        Self { sum: 0, next_weight: 1 }
+        Self { sum: 0, next_weight: const { scaled(1) as u64 } }
     }
 }
 
 impl Digest {
     /// Takes up a stored [`Self::value`] of that many sequences.
     pub fn resume(value: u64, sequences: u64) -> Self {
-        Self { sum: value % PRIME, next_weight: power(SEQUENCE_RADIX, sequences) }
+        Self { sum: value % PRIME, next_weight: scaled(power(SEQUENCE_RADIX, sequences)) as u64 }
     }
 
     #[inline]
     pub fn push(&mut self, fingerprint: u64) {
-        self.sum = (self.sum + multiply(fingerprint, self.next_weight)) % PRIME;
-        let weight = u128::from(self.next_weight) * const { scaled(SEQUENCE_RADIX) };
-        self.next_weight = reduce(weight) % PRIME;
+        *self = self.followed_by(Self {
+            sum: fingerprint,
+            next_weight: const { scaled(SEQUENCE_RADIX) as u64 },
+        });
     }
 
     /// The digest of these sequences followed by those of `next`.
+    #[inline]
     pub fn followed_by(self, next: Self) -> Self {
-        Self {
-            sum: (self.sum + multiply(next.sum, self.next_weight)) % PRIME,
-            next_weight: multiply(self.next_weight, next.next_weight),
-        }
+        // A factor below the prime keeps a reduction below twice the prime.
+        let weighted = |x: u64| fold(reduce(u128::from(x) * u128::from(self.next_weight)));
+        Self { sum: fold(self.sum + weighted(next.sum)), next_weight: weighted(next.next_weight) }
     }
 
     pub const fn value(self) -> u64 {
@@ -196,6 +217,21 @@ mod tests {
             assert_eq!(SequenceHash::of(&text, 0..length), by_letter);
             let joined = SequenceHash::of(&text, left).followed_by(SequenceHash::of(&text, right));
             assert_eq!(joined, by_letter);
+        }
+    }
+
+    #[test]
+    fn the_largest_values_stay_in_range() {
+        let (text, mut by_letter): (Symbols, _) =
+            ([Symbol::N; 5000].into_iter().collect(), SequenceHash::default());
+        text.iter().for_each(|letter| by_letter.prepend(letter));
+        assert_eq!(SequenceHash::of(&text, 0..text.len()), by_letter);
+
+        let (mut digest, mut plain) = (Digest::default(), 0);
+        for _ in 0..1000 {
+            digest.push(u64::MAX);
+            plain = (plain * u128::from(SEQUENCE_RADIX) + u128::from(u64::MAX)) % u128::from(PRIME);
+            assert_eq!(u128::from(digest.value()), plain);
         }
     }
 

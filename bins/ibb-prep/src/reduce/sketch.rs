@@ -107,28 +107,39 @@ impl Sketch {
 
     /// Takes in more letters, among which sequences end at `ends`.
     pub fn push(&mut self, letters: &Symbols, ends: &[u32]) {
-        let (origin, mut text) = (self.letters, std::mem::take(&mut self.recent));
-        let text_origin = origin - text.len() as u64;
-        text.extend_from(letters, 0..letters.len());
-        let complete = (text.len() + 1).saturating_sub(WINDOW);
-        for start in anchors(&text).take_while(|&start| start < complete) {
-            let position = text_origin + start as u64;
-            let window_end = position + WINDOW as u64;
-            let earlier =
-                &ends[..ends.partition_point(|&end| origin + u64::from(end) < window_end)];
-            let last_end = earlier.last().map_or(self.last_end, |&end| origin + u64::from(end));
-            let halves = [text.window(start), text.window(start + 64)];
-            let is_usable = last_end <= position && halves[0].special | halves[1].special == 0;
-            self.count_kmers(position, halves[1]);
-            self.sample(position, halves, is_usable);
-        }
-        let mut recent = Symbols::default();
-        recent.extend_from(&text, complete..text.len());
-        text.clear();
-        text.extend_from(&recent, 0..recent.len());
-        self.recent = text;
+        // Only the windows that begin in earlier letters need a copy.
+        let (origin, mut seam) = (self.letters, std::mem::take(&mut self.recent));
+        let seam_origin = origin - seam.len() as u64;
+        seam.extend_from(letters, 0..letters.len().min(WINDOW - 1));
+        self.scan(&seam, seam_origin, ends);
+        self.scan(letters, origin, ends);
+        let last = if letters.len() < WINDOW { &seam } else { letters };
+        self.recent.extend_from(last, (last.len() + 1).saturating_sub(WINDOW)..last.len());
         self.letters += letters.len() as u64;
         self.last_end = ends.last().map_or(self.last_end, |&end| origin + u64::from(end));
+    }
+
+    /// Looks at the windows that lie wholly in `text`, which begins at `origin`.
+    fn scan(&mut self, text: &Symbols, origin: u64, ends: &[u32]) {
+        let complete = (text.len() + 1).saturating_sub(WINDOW);
+        for start in anchors(text).take_while(|&start| start < complete) {
+            let position = origin + start as u64;
+            let [first, second] = [text.window(start), text.window(start + 64)];
+            self.count_kmers(position, second);
+            let hash = hash(&[first.low, first.high, second.low, second.high]);
+            if hash.leading_zeros() >= self.level {
+                let is_usable =
+                    first.special | second.special == 0 && !self.spans_end(position, ends);
+                self.sample(position, hash, is_usable);
+            }
+        }
+    }
+
+    /// Whether a sequence ends inside the window at `position`.
+    fn spans_end(&self, position: u64, ends: &[u32]) -> bool {
+        let place = |&end: &u32| self.letters + u64::from(end);
+        let earlier = &ends[..ends.partition_point(|end| place(end) < position + WINDOW as u64)];
+        earlier.last().map_or(self.last_end, place) > position
     }
 
     /// Where to cut, if the text so far is worth merging.
@@ -146,11 +157,7 @@ impl Sketch {
     }
 
     /// A sampled window speaks for the letters since the one before, within reason.
-    fn sample(&mut self, position: u64, [first, second]: [Planes; 2], is_usable: bool) {
-        let hash = hash(&[first.low, first.high, second.low, second.high]);
-        if hash.leading_zeros() < self.level {
-            return;
-        }
+    fn sample(&mut self, position: u64, hash: u64, is_usable: bool) {
         let since = position - std::mem::replace(&mut self.last_sampled, position);
         if is_usable && !self.windows.insert(hash) {
             self.repeated_letters += since.min(16 << (2 * ANCHOR.len()) << self.level);

@@ -1,0 +1,45 @@
+//! Ranks that all run on one node need no network. Open MPI would still load and probe the driver of
+//! each one that it knows, which can take a fifth of a second.
+#![allow(unsafe_code)]
+
+use std::env;
+
+/// Chooses shared memory for such a job, unless its command line chose how ranks talk. Must be called
+/// before any thread is started.
+pub fn skip_networks() {
+    for (name, value) in settings(|name| env::var(name).ok()) {
+        // SAFETY: there is no other thread yet that could read the environment.
+        unsafe { env::set_var(name, value) };
+    }
+}
+
+fn settings(variable: impl Fn(&str) -> Option<String>) -> &'static [(&'static str, &'static str)] {
+    let is_one_node = variable("OMPI_COMM_WORLD_SIZE")
+        .is_some_and(|ranks| variable("OMPI_COMM_WORLD_LOCAL_SIZE") == Some(ranks));
+    let is_chosen = ["OMPI_MCA_pml", "OMPI_MCA_btl", "OMPI_MCA_mtl"]
+        .into_iter()
+        .any(|name| variable(name).is_some());
+    if is_one_node && !is_chosen {
+        &[("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")]
+    } else {
+        &[]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn several_nodes_and_a_choice_of_the_user_are_left_alone() {
+        let changes = |set: &[(&str, &str)]| {
+            let variable = |name: &str| Some(set.iter().find(|pair| pair.0 == name)?.1.to_owned());
+            !settings(variable).is_empty()
+        };
+        let (four, here) = (("OMPI_COMM_WORLD_SIZE", "4"), "OMPI_COMM_WORLD_LOCAL_SIZE");
+        assert!(changes(&[four, (here, "4")]));
+        assert!(!changes(&[four, (here, "2")]));
+        assert!(!changes(&[four, (here, "4"), ("OMPI_MCA_btl", "self,tcp")]));
+        assert!(!changes(&[]));
+    }
+}
