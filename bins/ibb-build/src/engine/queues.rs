@@ -83,4 +83,12 @@ mod tests {
         assert_eq!(taken(2), [21, 19, 41, 30, 10]);
         assert_eq!(taken(queues.claim(0)), [25, 15]);
     }
+
+    #[test]
+    fn one_of_few_workers_takes_the_tasks_of_those_that_are_late() {
+        let mut tasks = [10, 30, 25, 15];
+        let queues = Queues::new(&mut tasks, |&cost| cost, 2);
+        let taken = Vec::from_iter(queues.tasks(queues.claim(1)).map(|cost| *cost));
+        assert_eq!(taken, [25, 15, 30, 10]);
+    }
 }
