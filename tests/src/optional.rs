@@ -4,7 +4,7 @@ use std::env;
 use std::io::{self, Write};
 use std::sync::Once;
 
-use ibb_shared::cpu::Cpu;
+use ibb_runtime::cpu::Cpu;
 
 /// Says what was left out, in a line that `make test` repeats at its end.
 pub fn skip(what: &str) {

@@ -4,16 +4,16 @@
 use std::fs;
 use std::io::Cursor;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::{Run, RunReader, RunSource, SymbolSource, Symbols, push_run};
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::bwt::{self, BwtReader, Format};
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::formats::store::StoreReader;
-use ibb_shared::process::output::{Content, Output};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Scratch;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::{Run, RunReader, RunSource, SymbolSource, Symbols, push_run};
+use ibb_formats::attachment::Attachments;
+use ibb_formats::bwt::{self, BwtReader, Format};
+use ibb_formats::manifest::Manifest;
+use ibb_formats::store::StoreReader;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::Scratch;
 use ibb_tests::{Sandbox, fixture};
 use sha2::{Digest, Sha256};
 

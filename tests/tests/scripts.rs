@@ -134,20 +134,18 @@ fn the_layout_check_finds_circles_through_re_exports_and_crowded_folders() {
         return;
     }
     let sandbox = Sandbox::default();
-    sandbox.ok("mkdir -p shared/src/a");
-    sandbox.write("shared/src/lib.rs", "mod a; mod c;");
-    sandbox.write("shared/src/a.rs", "mod b; pub use self::b::{B as Renamed}; pub struct A;");
-    sandbox.write("shared/src/c.rs", "use crate::a; pub fn c(_: a::Renamed) {}");
+    sandbox.ok("mkdir -p shared/x/src/a");
+    sandbox.write("shared/x/src/lib.rs", "mod a; mod c;");
+    sandbox.write("shared/x/src/a.rs", "mod b; pub use self::b::{B as Renamed}; pub struct A;");
+    sandbox.write("shared/x/src/c.rs", "use crate::a; pub fn c(_: a::Renamed) {}");
     let check = format!("python3 {}", script("check-layout"));
     let harmless = "pub struct B; // super::A\n#[cfg(test)] mod tests { use crate::c::c; }";
-    sandbox.write("shared/src/a/b.rs", harmless);
+    sandbox.write("shared/x/src/a/b.rs", harmless);
     sandbox.ok(&check);
     for (code, user) in [("use super::A;", "a.rs uses"), ("fn b() { crate::c::c(B) }", "c.rs uses")]
     {
-        sandbox.write("shared/src/a/b.rs", format!("{code} {harmless}"));
+        sandbox.write("shared/x/src/a/b.rs", format!("{code} {harmless}"));
         sandbox.refused(&check, 1, &["circle", "b.rs uses", user]);
     }
-    sandbox.write("shared/src/a/b.rs", r#"const ADVICE: &str = "use --for bwa";"#);
-    sandbox.refused(&check, 1, &["b.rs names a preset"]);
-    sandbox.refused(&format!("touch shared/src/{{1..14}}.rs; {check}"), 1, &["has 17 files"]);
+    sandbox.refused(&format!("touch shared/x/src/{{1..14}}.rs; {check}"), 1, &["has 17 files"]);
 }

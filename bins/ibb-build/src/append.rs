@@ -15,18 +15,18 @@ mod stepping;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use ibb_shared::dna::digest::{Digest, SequenceHash};
-use ibb_shared::dna::symbols::SymbolSource;
-use ibb_shared::error::{Error, Result};
-use ibb_shared::failure;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::bwt::{self, BwtReader};
-use ibb_shared::formats::companions::{self, NameList};
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::{self, RankIndex, Sequence};
-use ibb_shared::process::input::Input;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{escape, report};
+use ibb_dna::digest::{Digest, SequenceHash};
+use ibb_dna::symbols::SymbolSource;
+use ibb_fmindex::{RankIndex, Sequence};
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::bwt::{self, BwtReader};
+use ibb_formats::manifest::Manifest;
+use ibb_presets::companions::{self, NameList};
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::process::input::Input;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{escape, report};
 
 use merge::Merged;
 use pair::Pair;
@@ -146,7 +146,7 @@ fn joined(old: &Manifest, new: &Manifest) -> Manifest {
 
 fn digest_of(index: &RankIndex, resources: &Resources) -> Result<u64> {
     let mut digest = Digest::default();
-    index::measure(index, resources, |sequence: Sequence<SequenceHash>| {
+    ibb_fmindex::measure(index, resources, |sequence: Sequence<SequenceHash>| {
         digest.push(sequence.measure.finish());
         Ok(())
     })?;

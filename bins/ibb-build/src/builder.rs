@@ -3,9 +3,9 @@
 
 use std::thread;
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::process::report::Progress;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::report::Progress;
 
 use crate::buckets::keys::BucketKey;
 use crate::buckets::stream::BucketStream;

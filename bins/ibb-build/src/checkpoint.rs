@@ -9,11 +9,11 @@ pub use folder::Folder;
 
 use std::time::{Duration, Instant};
 
-use ibb_shared::dna::symbols::{SymbolSource, Symbols};
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::process::{interrupt, report};
+use ibb_dna::symbols::{SymbolSource, Symbols};
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::{interrupt, report};
 
 use self::finished::{Recorder, Replay};
 use self::record::Record;

@@ -19,7 +19,7 @@ pub mod transfer;
 use std::env;
 
 pub use exchange::Distribution;
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 pub use processes::Cluster;
 
 /// Runs the job with the other MPI ranks, if a launcher started any.
@@ -34,7 +34,7 @@ pub fn join(alone: bool, job: impl FnOnce(&dyn Cluster) -> Result<()>) -> Result
         #[cfg(feature = "mpi")]
         Some(count) => mpi::run(count, job),
         #[cfg(not(feature = "mpi"))]
-        Some(count) => Err(ibb_shared::failure!(
+        Some(count) => Err(ibb_runtime::failure!(
             "started as one of {count} ranks, but built without MPI, so each would write the whole \
              output; build with --features mpi, start one task, or give --alone to separate jobs"
         )),

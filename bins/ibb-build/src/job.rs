@@ -2,20 +2,20 @@
 //! the output, whose files get their names together at the end. Under MPI, the leader alone has an
 //! output.
 
-use std::env;
 use std::fs::File;
 use std::path::Path;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
-use ibb_shared::estimate::{BuildEstimate, Job, MPI_MEMORY, Plan, WORKER_MEMORY};
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::{Ending, StoreHeader, StoreReader};
-use ibb_shared::process::input::Input;
-use ibb_shared::process::report::{self, Progress};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{interrupt, size};
-use ibb_shared::{failure, usage};
+use ibb_formats::attachment::Attachments;
+use ibb_formats::store::{Ending, StoreHeader, StoreReader};
+use ibb_presets::estimate::{BuildEstimate, Job, MPI_MEMORY, Plan, WORKER_MEMORY};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::input::Input;
+use ibb_runtime::process::report::{self, Progress};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{interrupt, testing};
+use ibb_runtime::usage;
 
 use crate::buckets::keys::{Level, Routing};
 use crate::buckets::stream::BucketStream;
@@ -30,9 +30,6 @@ use crate::options::Options;
 use crate::output::{self, Destination};
 use crate::storage::{self, Storage};
 use crate::words::batch::Width;
-
-/// For tests: the bytes of buckets and active words that may stay in memory.
-const SPILL_VARIABLE: &str = "IBB_TEST_SPILL_AT";
 
 pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let resources = options.common.apply_among(WORKER_MEMORY, cluster.sharing())?;
@@ -204,8 +201,7 @@ impl Build<'_> {
         let (mut plan, budget) =
             job.fit(self.resources.memory, |budget| self.output_memory(header, budget));
         self.resources.require(budget)?;
-        if let Some(bytes) = env::var(SPILL_VARIABLE).ok().and_then(|text| size::parse(&text).ok())
-        {
+        if let Some(bytes) = testing::number("spill-at") {
             (plan.pages, plan.column) = (bytes, bytes / 4);
         }
         // Processes may differ in cores and memory, but must cut the BWT into the same buckets.

@@ -20,7 +20,7 @@ mod words;
 use std::alloc::System;
 use std::process::ExitCode;
 
-use ibb_shared::process::allocator::Checked;
+use ibb_runtime::process::allocator::Checked;
 use options::Options;
 
 #[global_allocator]
@@ -29,7 +29,7 @@ static ALLOCATOR: Checked<System> = Checked(System);
 fn main() -> ExitCode {
     #[cfg(feature = "mpi")]
     cluster::one_node::skip_networks();
-    ibb_shared::process::main(|options: Options| {
+    ibb_runtime::process::main(|options: Options| {
         cluster::join(options.alone, |cluster| job::run(&options, cluster))
     })
 }

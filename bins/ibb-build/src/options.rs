@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ibb_shared::process::options::CommonOptions;
+use ibb_runtime::process::options::CommonOptions;
 
 use crate::buckets::keys::Level;
 use crate::output::OutputOptions;

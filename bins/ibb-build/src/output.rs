@@ -11,17 +11,16 @@ mod memory;
 mod options;
 mod paths;
 
-use ibb_shared::dna::symbols::SymbolSource;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::bwt::{self, Format};
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::index::{Helpers, RankIndex};
-use ibb_shared::presets;
-use ibb_shared::process::input::Input;
-use ibb_shared::process::output::Output;
-use ibb_shared::process::resources::Resources;
+use ibb_dna::symbols::SymbolSource;
+use ibb_fmindex::{Helpers, RankIndex};
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::bwt::{self, Format};
+use ibb_formats::manifest::Manifest;
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::input::Input;
+use ibb_runtime::process::output::Output;
+use ibb_runtime::process::resources::Resources;
 
 use self::files::Files;
 pub use self::memory::beside_program;
@@ -99,7 +98,7 @@ impl Destination {
             true => memory::for_writer(self.threads, budget),
             false => memory::for_index(&header.manifest, budget),
         };
-        let has_reference = presets::joins_records(&header.manifest.settings);
+        let has_reference = ibb_presets::joins_records(&header.manifest.settings);
         let reference =
             if has_reference { Attachments::share_of(budget).min(header.input[1] / 4) } else { 0 };
         let restoring = restore::memory_wanted(header, budget);

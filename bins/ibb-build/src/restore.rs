@@ -8,16 +8,16 @@ mod gaps;
 mod run_totals;
 mod weights;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::{Run, RunReader, RunSource, SymbolSource, push_run};
-use ibb_shared::error::{Error, Result};
-use ibb_shared::failure;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::index::RankIndex;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::MIB;
-use ibb_shared::spill::{List, Spool};
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::{Run, RunReader, RunSource, SymbolSource, push_run};
+use ibb_fmindex::RankIndex;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::MIB;
+use ibb_runtime::spill::{List, Spool};
 
 use self::gaps::{MissingBlocks, WithGaps};
 

@@ -14,12 +14,12 @@ mod suffixes;
 
 use std::path::{Path, PathBuf};
 
-use ibb_shared::error::Result;
-use ibb_shared::process::input::named;
-use ibb_shared::process::output::{Output, refuse_overwrite};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{escape, report};
-use ibb_shared::usage;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::input::named;
+use ibb_runtime::process::output::{Output, refuse_overwrite};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{escape, report};
+use ibb_runtime::usage;
 
 use crate::indexed::IndexedBwt;
 use crate::layout::Layout;

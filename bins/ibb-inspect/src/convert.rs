@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::{self, BwtReader, Format};
-use ibb_shared::process::input::Input;
-use ibb_shared::process::output::{Output, refuse_overwrite};
-use ibb_shared::process::report;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::settings::spelling;
-use ibb_shared::usage;
+use ibb_dna::settings::spelling;
+use ibb_formats::bwt::{self, BwtReader, Format};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::input::Input;
+use ibb_runtime::process::output::{Output, refuse_overwrite};
+use ibb_runtime::process::report;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::usage;
 
 #[derive(clap::Args)]
 #[command(before_help = "Example: ibb-inspect convert reads.ibb --format fmd -o reads.fmd")]

@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
-use ibb_shared::process::resources::Resources;
+use ibb_runtime::process::resources::Resources;
 
 use crate::indexed::IndexedBwt;
 use crate::patterns::{Patterns, Query};

@@ -7,8 +7,8 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 
-use ibb_shared::error::Result;
-use ibb_shared::process::resources::Resources;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
 
 use crate::indexed::IndexedBwt;
 use crate::layout::Layout;

@@ -2,20 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::{Run, SymbolSource, Symbols};
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachment;
-use ibb_shared::formats::bwt::{BwtReader, Format};
-use ibb_shared::formats::companions::suffixed;
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::RankIndex;
-use ibb_shared::process::input::{Input, named};
-use ibb_shared::process::output::is_stream;
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::settings::Settings;
-use ibb_shared::spill::Spool;
+use ibb_dna::alphabet::Collation;
+use ibb_dna::settings::Settings;
+use ibb_dna::symbols::{Run, SymbolSource, Symbols};
+use ibb_fmindex::RankIndex;
+use ibb_formats::attachment::Attachment;
+use ibb_formats::bwt::{BwtReader, Format};
+use ibb_formats::manifest::Manifest;
+use ibb_presets::companions::suffixed;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::input::{Input, named};
+use ibb_runtime::process::output::is_stream;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::Spool;
 
 pub struct IndexedBwt {
     pub index: RankIndex,

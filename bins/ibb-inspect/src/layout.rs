@@ -7,10 +7,10 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
-use ibb_shared::index::{self, RankIndex, Splitters, TextPosition};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::Array;
+use ibb_fmindex::{RankIndex, Splitters, TextPosition};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::Array;
 
 pub struct Layout {
     pub splitters: Splitters,
@@ -29,7 +29,7 @@ impl Layout {
     ) -> Result<Self> {
         let (splitters, mut start) =
             (index.splitters_within(&resources.with_memory(resources.memory / 2)), 0);
-        let positions = index::place(index, &splitters, resources, |sequence| {
+        let positions = ibb_fmindex::place(index, &splitters, resources, |sequence| {
             let end = start + sequence.measure;
             each(sequence.number, start..end);
             start = end + 1;

@@ -9,12 +9,12 @@ mod own_samples;
 
 use std::io::Write;
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::companions;
+use ibb_presets::companions;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
 
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{escape, report};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{escape, report};
 use rayon::prelude::*;
 
 use crate::indexed::IndexedBwt;

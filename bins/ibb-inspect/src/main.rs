@@ -23,11 +23,11 @@ mod verify;
 use std::alloc::System;
 use std::process::ExitCode;
 
-use ibb_shared::error::Result;
-use ibb_shared::process;
-use ibb_shared::process::allocator::Checked;
-use ibb_shared::process::options::CommonOptions;
-use ibb_shared::process::size::MIB;
+use ibb_runtime::error::Result;
+use ibb_runtime::process;
+use ibb_runtime::process::allocator::Checked;
+use ibb_runtime::process::options::CommonOptions;
+use ibb_runtime::process::size::MIB;
 
 #[global_allocator]
 static ALLOCATOR: Checked<System> = Checked(System);
@@ -50,10 +50,6 @@ struct Arguments {
 
     #[command(flatten)]
     common: CommonOptions,
-
-    /// For tests: keep no table larger than this many bytes in memory
-    #[arg(long, global = true, hide = true, value_name = "BYTES")]
-    table_memory: Option<u64>,
 }
 
 #[derive(clap::Subcommand)]
@@ -83,7 +79,8 @@ fn run(arguments: Arguments) -> Result<()> {
     whole.require(LEAST_MEMORY)?;
     let work =
         whole.with_memory(whole.memory - PROCESS_MEMORY - whole.threads as u64 * THREAD_MEMORY);
-    let tables = work.with_memory(work.memory.min(arguments.table_memory.unwrap_or(u64::MAX)));
+    let tables = work
+        .with_memory(work.memory.min(process::testing::number("table-memory").unwrap_or(u64::MAX)));
     match arguments.command {
         Command::Verify(options) => verify::run(&options, &tables),
         Command::Stats(options) => stats::run(&options, &work),

@@ -5,12 +5,11 @@
 
 use std::io::{self, Write};
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::companions::{self, Mismatch, NameList, Records};
-use ibb_shared::presets;
-use ibb_shared::process::{escape, report};
-use ibb_shared::settings::{Order, Strands};
+use ibb_dna::settings::{Order, Strands};
+use ibb_presets::companions::{self, Mismatch, NameList, Records};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::{escape, report};
 
 use crate::indexed::IndexedBwt;
 use crate::ssa::Ssa;
@@ -26,7 +25,7 @@ impl Names {
 
     pub fn of(bwt: &mut IndexedBwt) -> Result<Self> {
         let Some(settings) = bwt.settings() else { return Self::beside(bwt) };
-        if settings.order != Order::Input || presets::joins_records(&settings) {
+        if settings.order != Order::Input || ibb_presets::joins_records(&settings) {
             return Ok(Self::NONE);
         }
         let (list, strands) = (bwt.names.take().map(NameList::from_lines), settings.strands);

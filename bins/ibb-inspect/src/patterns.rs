@@ -11,14 +11,14 @@ use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use ibb_shared::error::Result;
-use ibb_shared::index::RankIndex;
-use ibb_shared::process::escape;
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::MIB;
-use ibb_shared::spill::Spool;
-use ibb_shared::usage;
+use ibb_fmindex::RankIndex;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::escape;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::MIB;
+use ibb_runtime::spill::Spool;
+use ibb_runtime::usage;
 
 use crate::indexed::is_standard_input;
 

@@ -4,13 +4,13 @@
 use std::io::Write;
 use std::ops::Range;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Lf, RankIndex};
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::{self, Array, Entry, Reader};
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::walk::{self, Traversal, Walk};
+use ibb_fmindex::{Lf, RankIndex};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{self, Array, Entry, Reader};
 
 use crate::layout::Layout;
 

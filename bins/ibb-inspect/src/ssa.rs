@@ -7,11 +7,11 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::formats::companions::{SAMPLES, SAMPLES_SIGNATURE};
-use ibb_shared::index::{PageReader, RankIndex, TextPosition};
-use ibb_shared::process::resources::Resources;
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::{PageReader, RankIndex, TextPosition};
+use ibb_presets::companions::{SAMPLES, SAMPLES_SIGNATURE};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
 use rayon::prelude::*;
 
 use crate::indexed::IndexedBwt;

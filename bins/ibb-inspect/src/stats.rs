@@ -7,18 +7,18 @@ use std::fmt::Write as _;
 use std::io::{Cursor, Read, Write};
 use std::path::PathBuf;
 
-use ibb_shared::dna::alphabet::{Collation, Symbol};
-use ibb_shared::error::Result;
-use ibb_shared::estimate::BuildEstimate;
-use ibb_shared::failure;
-use ibb_shared::formats::bwt::BwtReader;
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::formats::store::{self, StoreHeader, StoreReader};
-use ibb_shared::process::input::Input;
+use ibb_dna::alphabet::{Collation, Symbol};
+use ibb_formats::bwt::BwtReader;
+use ibb_formats::manifest::Manifest;
+use ibb_formats::store::{self, StoreHeader, StoreReader};
+use ibb_presets::estimate::BuildEstimate;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::input::Input;
 
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size;
-use ibb_shared::settings::spelling;
+use ibb_dna::settings::spelling;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size;
 use serde_json::{Value, json};
 
 use crate::text_output::TextOutput;
@@ -165,7 +165,7 @@ impl Report {
         self.add("strands", spelling(&settings.strands));
         self.add("order", spelling(&settings.order));
         self.add("ambiguous", spelling(&settings.ambiguous));
-        self.add("for", ibb_shared::presets::name(&settings));
+        self.add("for", ibb_presets::name(&settings));
         self.add("names", settings.has_names);
         self.add("digest", format!("{digest:016x}"));
     }

@@ -3,8 +3,8 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use ibb_shared::error::Result;
-use ibb_shared::process::output::{Content, Output, refuse_overwrite};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::output::{Content, Output, refuse_overwrite};
 
 pub struct TextOutput(BufWriter<Output>);
 

@@ -13,13 +13,14 @@ mod order;
 use std::fs;
 use std::path::PathBuf;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::{BwtReader, Format};
-use ibb_shared::presets::{self, FoundIndex};
-use ibb_shared::process::escape;
-use ibb_shared::process::input::{Input, named};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::{failure, usage};
+use ibb_formats::bwt::{BwtReader, Format};
+use ibb_presets::FoundIndex;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::escape;
+use ibb_runtime::process::input::{Input, named};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::usage;
 
 use self::claims::Claims;
 use crate::indexed::is_standard_input;
@@ -46,7 +47,7 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let verify_bwt =
         |reader| bwt::verify(reader, path, &options.against, &options.claims, resources);
     let Some(path) = named(path) else { return verify_bwt(open()?) };
-    let mut indexes = presets::indexes_with(path, presets::ALL);
+    let mut indexes = ibb_presets::indexes_with(path, ibb_presets::ALL);
     if indexes.is_empty() {
         // A prefix is often the name of the reference, so it may well be a file itself.
         let opened = match open() {
@@ -55,7 +56,7 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
             }
             other => other,
         };
-        indexes = presets::indexes_under(path, presets::ALL);
+        indexes = ibb_presets::indexes_under(path, ibb_presets::ALL);
         if indexes.is_empty() {
             return verify_bwt(opened?);
         }

@@ -7,7 +7,7 @@ use std::ffi::c_void;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use ibb_shared::process::allocator::Checked;
+use ibb_runtime::process::allocator::Checked;
 use rayon::prelude::*;
 
 const LARGE: usize = 1 << 20;

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
-use ibb_shared::presets::{self, Preset, Product};
-use ibb_shared::process::options::CommonOptions;
-use ibb_shared::process::{input, size};
-use ibb_shared::settings::{Ambiguous, Order, Settings, Strands, spelling};
-use ibb_shared::{sequences, usage};
+use ibb_dna::alphabet::Collation;
+use ibb_dna::settings::{Ambiguous, Order, Settings, Strands, spelling};
+use ibb_presets::{Preset, Product};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::input;
+use ibb_runtime::process::options::CommonOptions;
+use ibb_runtime::usage;
 
 use crate::cut::CutOptions;
 
@@ -35,7 +35,7 @@ pub struct Arguments {
     pub file_list: Option<PathBuf>,
 
     /// Prepare the index that this tool reads
-    #[arg(long = "for", value_name = "TOOL", value_parser = presets::parser())]
+    #[arg(long = "for", value_name = "TOOL", value_parser = ibb_presets::parser())]
     pub preset: Option<&'static Preset>,
 
     /// Index forward (default), both or reverse
@@ -57,10 +57,6 @@ pub struct Arguments {
     #[command(flatten)]
     pub cutting: CutOptions,
 
-    /// For tests: spill as if --memory left only this much for data
-    #[arg(long, hide = true, value_parser = size::parse)]
-    pub working_memory: Option<u64>,
-
     #[command(flatten)]
     pub common: CommonOptions,
 }
@@ -69,7 +65,7 @@ impl Arguments {
     /// The files to read; none means standard input.
     pub fn files(&self) -> Result<Vec<PathBuf>> {
         let Some(list) = &self.file_list else { return Ok(self.files.clone()) };
-        let listed = sequences::listed_files(list)?;
+        let listed = ibb_reader::listed_files(list)?;
         let files = [self.files.clone(), listed].concat();
         if input::named(Some(list)).is_none() && files.contains(list) {
             return Err(usage!("standard input cannot be both the list and one of the files"));

@@ -5,11 +5,10 @@
 
 mod tasks;
 
-use ibb_shared::error::Result;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Scratch;
-use ibb_shared::process::size::MIB;
-use ibb_shared::sequences;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::process::size::MIB;
 pub use tasks::{in_order, map_items, map_tasks};
 
 /// What a thread needs to be of use.
@@ -66,7 +65,7 @@ impl Budget {
 
     /// What the sequences may take while the reader has its own part of the memory.
     pub fn room_for_input(&self) -> usize {
-        let reader = sequences::memory_share(self.resources.memory) as usize;
+        let reader = ibb_reader::memory_share(self.resources.memory) as usize;
         self.total.saturating_sub(reader).max(self.share).min(self.room_beside(0))
     }
 

@@ -9,13 +9,13 @@ use std::ops::Range;
 
 pub use cost::{PASS_DIVISOR, SPARSE_LETTER, word_cost};
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::digest::{Digest, SequenceHash};
-use ibb_shared::dna::symbols::Planes;
-use ibb_shared::error::Result;
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::settings::Settings;
+use ibb_dna::digest::{Digest, SequenceHash};
+use ibb_dna::settings::Settings;
+use ibb_dna::symbols::Planes;
+use ibb_formats::manifest::Manifest;
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 use rayon::prelude::*;
 
 use crate::budget::Budget;

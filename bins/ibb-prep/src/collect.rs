@@ -3,15 +3,15 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::presets::reference::ReferenceReader;
-use ibb_shared::presets::{self, Preset, RecordTracker};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::grouped;
-use ibb_shared::process::{escape, report};
-use ibb_shared::sequences::{self, ReadCounts, ReadOptions};
-use ibb_shared::settings::Settings;
+use ibb_dna::settings::Settings;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_presets::reference::ReferenceReader;
+use ibb_presets::{Preset, RecordTracker};
+use ibb_reader::{ReadCounts, ReadOptions};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::grouped;
+use ibb_runtime::process::{escape, report};
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection};
@@ -30,17 +30,17 @@ impl Input<'_> {
         settings: &Settings,
         attachments: &mut Attachments,
     ) -> Result<(Gathered, ReadCounts)> {
-        let preset = presets::of(settings);
+        let preset = ibb_presets::of(settings);
         let options = ReadOptions {
             ambiguous: settings.ambiguous,
-            rules: presets::letter_rules(preset),
+            rules: ibb_presets::letter_rules(preset),
             keep_headers: settings.has_names,
         };
         let (mut gatherer, mut tracker) =
             (Gatherer::new(settings, self.budget), RecordTracker::default());
         // One warning is enough, however many records the tool objects to.
         let (mut objector, mut number) = (preset.and_then(Preset::companions), 0);
-        let counts = sequences::read(self.files, &options, self.resources, |batch| {
+        let counts = ibb_reader::read(self.files, &options, self.resources, |batch| {
             if settings.has_names {
                 let names = attachments.entry(Attachment::Names);
                 for record in tracker.ending_in(batch) {

@@ -12,8 +12,9 @@ mod search;
 mod tests;
 mod threshold;
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::testing;
 
 pub use search::Search;
 pub use threshold::Threshold;
@@ -36,23 +37,23 @@ pub struct CutOptions {
     #[arg(long, value_name = "WHEN", default_value = "auto")]
     #[arg(hide_possible_values = true, hide_default_value = true)]
     cut: When,
+}
 
-    /// For tests and tuning: cut at every suffix smaller than this
-    #[arg(long, hide = true, conflicts_with = "cut", value_parser = Threshold::parse)]
-    threshold: Option<Threshold>,
+fn forced_threshold() -> Option<Threshold> {
+    Threshold::parse(testing::text("threshold")?).ok()
 }
 
 impl CutOptions {
     /// Whether gaps may be shortened and equal words merged.
     pub fn allows_reduction(&self) -> bool {
-        self.threshold.is_none() && self.cut != When::Never
+        forced_threshold().is_none() && self.cut != When::Never
     }
 
     /// Where to cut, if at all. Neither threads nor memory have a say, so that the same input and
     /// flags give the same store everywhere.
     pub fn threshold(&self, sequences: &Collection, uncut_cost: u64) -> Result<Option<Threshold>> {
         match self.cut {
-            _ if self.threshold.is_some() => Ok(self.threshold),
+            _ if forced_threshold().is_some() => Ok(forced_threshold()),
             When::Never => Ok(None),
             When::Always => cost::cheapest_threshold(sequences, u64::MAX),
             When::Auto => cost::cheapest_threshold(sequences, uncut_cost),

@@ -24,14 +24,14 @@ use std::iter::repeat_n;
 use std::process::ExitCode;
 use std::rc::Rc;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::store::{StoreHeader, StoreWriter};
-use ibb_shared::presets::reference::ReferenceReader;
-use ibb_shared::process::output::{Content, Output, refuse_overwrite};
-use ibb_shared::process::{self, report};
-use ibb_shared::sequences::ReadCounts;
-use ibb_shared::settings::Settings;
+use ibb_dna::settings::Settings;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::store::{StoreHeader, StoreWriter};
+use ibb_presets::reference::ReferenceReader;
+use ibb_reader::ReadCounts;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::output::{Content, Output, refuse_overwrite};
+use ibb_runtime::process::{self, report, testing};
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
@@ -45,7 +45,8 @@ fn main() -> ExitCode {
 fn run(arguments: Arguments) -> Result<()> {
     let settings = arguments.settings()?;
     let resources = arguments.common.apply(budget::THREAD_MEMORY, 1)?;
-    let budget = Budget::new(&resources, arguments.working_memory)?;
+    reduce::overrides::check()?;
+    let budget = Budget::new(&resources, testing::number("working-memory"))?;
     let files = arguments.files()?;
     refuse_overwrite(arguments.output.as_deref(), &files)?;
     refuse_overwrite(arguments.output.as_deref(), arguments.file_list.as_slice())?;

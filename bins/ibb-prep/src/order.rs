@@ -1,9 +1,9 @@
 //! `--order`: renumbers the sequences by their letters, read forwards or backwards.
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
-use ibb_shared::presets::Strand;
-use ibb_shared::settings::{Order, Settings};
+use ibb_dna::alphabet::Collation;
+use ibb_dna::settings::{Order, Settings};
+use ibb_presets::Strand;
+use ibb_runtime::error::Result;
 
 use crate::budget::Budget;
 use crate::collection::{Boundary, Collection, Word, WordList, WordSource};

@@ -10,7 +10,7 @@ mod dictionary;
 mod gaps;
 mod gatherer;
 mod merges;
-mod overrides;
+pub mod overrides;
 mod pangenome;
 mod parse;
 mod piece_bwt;

@@ -15,8 +15,8 @@ mod rank_file;
 mod tokens;
 mod updates;
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::error::Result;
 pub use plan::Plan;
 pub use tokens::WordEnds;
 

@@ -3,10 +3,10 @@
 
 use std::ops::Range;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
-use ibb_shared::presets::Strand;
-use ibb_shared::settings::{Settings, Strands};
+use ibb_dna::settings::{Settings, Strands};
+use ibb_presets::Strand;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 
 use crate::budget::{self, Budget};
 use crate::collection::{Builder, Collection, Cursor, WordSource, split};

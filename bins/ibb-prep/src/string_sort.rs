@@ -11,9 +11,9 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 pub use entry::{Entry, Strings, between_ties, sort_by_key};
-use ibb_shared::cpu::{Cpu, prefetch};
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::spill::Sorter;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::cpu::{Cpu, prefetch};
+use ibb_runtime::spill::Sorter;
 pub use key::{exact_key, prefix_key};
 use rayon::prelude::*;
 

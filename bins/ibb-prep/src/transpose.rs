@@ -12,9 +12,9 @@ mod right_align;
 
 use std::io::Write;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::store::StoreWriter;
-use ibb_shared::process::report::Progress;
+use ibb_formats::store::StoreWriter;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
 
 use self::excerpts::Excerpts;
 use self::parts::{Part, PartStorage, SLAB_WORDS, StoredParts};

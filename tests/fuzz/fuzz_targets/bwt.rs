@@ -5,11 +5,11 @@
 use std::io::Cursor;
 
 use ibb_fuzz::{check_message, resealed, resources};
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::{SymbolSource, Symbols, low_bits};
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::BwtReader;
-use ibb_shared::process::report;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::{SymbolSource, Symbols, low_bits};
+use ibb_runtime::error::Result;
+use ibb_formats::bwt::BwtReader;
+use ibb_runtime::process::report;
 
 /// A few bytes of runs can stand for terabytes, which is no fault but wastes the fuzzer's time.
 const ENOUGH: u64 = 1 << 18;

@@ -7,15 +7,15 @@ use std::os::unix::fs::FileExt;
 use std::sync::LazyLock;
 
 use ibb_fuzz::{check_message, resources};
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::process::report;
-use ibb_shared::sequences::{
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::report;
+use ibb_reader::{
     Batch, HeaderText, Inflation, LetterRules, Meaning, Plan, ReadCounts, ReadOptions,
     read_adjusted,
 };
-use ibb_shared::settings::Ambiguous;
+use ibb_dna::settings::Ambiguous;
 use tempfile::NamedTempFile;
 
 /// A few compressed bytes can stand for gigabytes, which is no fault but wastes the fuzzer's time.

@@ -3,8 +3,8 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ops::Range;
 
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Scratch;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::Scratch;
 use twox_hash::XxHash3_64;
 
 /// No small file may make a reader ask for this much at once.

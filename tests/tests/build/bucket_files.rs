@@ -12,7 +12,7 @@ use rustix::process::Signal;
 use crate::paused::{Paused, wait_until};
 use crate::samples::{awkward_words, large_store, reads, stored, stored_with_answer};
 
-const SPILLING: &str = "IBB_TEST_SPILL_AT=1 exec ibb-build -k 1.5 --tmp-dir scratch -o x.ibb";
+const SPILLING: &str = "exec ibb-build --test spill-at=1 -k 1.5 --tmp-dir scratch -o x.ibb";
 
 fn bucket_files(sandbox: &Sandbox) -> Vec<PathBuf> {
     let folders = fs::read_dir(sandbox.path("scratch")).unwrap().flatten();
@@ -47,7 +47,7 @@ fn any_share_in_files_gives_the_same_result() {
         let sandbox = stored_with_answer(&words);
         let (memory, level) =
             (["1", "600K", "800K"][round as usize % 3], ["1", "2"][round as usize % 2]);
-        let outcome = sandbox.run(&format!("IBB_TEST_SPILL_AT={memory} ibb-build x.words -k {level} --tmp-dir scratch --format text | cmp - right.txt"));
+        let outcome = sandbox.run(&format!("ibb-build --test spill-at={memory} x.words -k {level} --tmp-dir scratch --format text | cmp - right.txt"));
         assert_eq!(outcome.status, 0, "{}", outcome.stderr);
         assert!(
             (round < 8 && memory != "1") || outcome.stderr.contains("bucket files were used"),
@@ -62,7 +62,7 @@ fn many_buckets_and_threads_need_few_open_files() {
     let mut random = Rng::with_seed(22);
     let words: Vec<_> = (0..3000).map(|_| ibb_tests::random_word(&mut random, "ACGT", 7)).collect();
     let sandbox = stored_with_answer(&words);
-    let outcome = sandbox.run("ulimit -n 256; IBB_TEST_SPILL_AT=1 ibb-build x.words -k 5 -t 64 --tmp-dir scratch -o x.txt && cmp x.txt right.txt");
+    let outcome = sandbox.run("ulimit -n 256; ibb-build --test spill-at=1 x.words -k 5 -t 64 --tmp-dir scratch -o x.txt && cmp x.txt right.txt");
     assert!(
         outcome.status == 0 && outcome.stderr.contains("bucket files were used"),
         "{}",
@@ -139,7 +139,7 @@ fn files_are_private_unshared_and_removed() {
         assert_eq!(fs::metadata(path).unwrap().permissions().mode() & 0o077, 0);
     }
     sandbox.write("y.fa", ">y\nGATTACA\n");
-    let neighbour = "ibb-prep y.fa | IBB_TEST_SPILL_AT=1 ibb-build --tmp-dir scratch --format text";
+    let neighbour = "ibb-prep y.fa | ibb-build --test spill-at=1 --tmp-dir scratch --format text";
     assert_eq!(sandbox.ok(neighbour), "ACTGA$TA\n");
     assert!(build.go_on().status.success());
     assert!(

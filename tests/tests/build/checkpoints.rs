@@ -34,7 +34,7 @@ fn kills_at_seeded_moments_end_in_the_right_bytes() {
     for memory in ["1G", "1200K"] {
         let mut resumed = 0;
         let script = format!(
-            "IBB_TEST_SPILL_AT={memory} exec ibb-build x.words -k 1.5 --tmp-dir scratch --checkpoint saved \
+            "exec ibb-build --test spill-at={memory} x.words -k 1.5 --tmp-dir scratch --checkpoint saved \
              --checkpoint-every 0.002 -o x.txt"
         );
         for attempt in 1.. {

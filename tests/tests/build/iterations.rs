@@ -81,7 +81,7 @@ fn sorting_the_first_letters_gives_what_inserting_them_does() {
         random.shuffle(&mut words);
         let sandbox = stored_with_answer(&words);
         for (spill, level) in [("1G", "1"), ("1G", "2.5"), ("1G", "5"), ("1", "1")] {
-            let build = format!("IBB_TEST_SPILL_AT={spill} ibb-build x.words -k {level}");
+            let build = format!("ibb-build --test spill-at={spill} x.words -k {level}");
             let [sorted] = events(&sandbox, &build, ["sorted_directly"]);
             assert_eq!(sorted > 8_000, spill == "1G", "{build}: {sorted}");
         }
@@ -98,7 +98,7 @@ fn a_bucket_with_most_of_the_work_is_split_among_the_workers() {
         // The last two settings have some, and all, of the bucket in files.
         for (threads, spill) in [(2, "1G"), (7, "1G"), (4, "2M"), (4, "1")] {
             let build = format!(
-                "IBB_TEST_SPILL_AT={spill} ibb-build x.words -k 1 -t {threads} --tmp-dir scratch"
+                "ibb-build --test spill-at={spill} x.words -k 1 -t {threads} --tmp-dir scratch"
             );
             assert!(events(&sandbox, &build, ["parts_split_off"])[0] >= 10, "{build}");
         }

@@ -79,14 +79,14 @@ fn any_number_of_ranks_gives_the_same_result() {
         let mut words = awkward_words(&mut random);
         words.extend(reads(ranks, 3000 * (ranks as usize % 4)));
         let sandbox = stored_with_answer(&words);
-        let spill = if ranks == 3 { "-x IBB_TEST_SPILL_AT=1" } else { "" };
+        let spill = if ranks == 3 { "--test spill-at=1" } else { "" };
         let build = format!(
-            "{MPIRUN} -n {ranks} {spill} ibb-build x.words {flags} --tmp-dir scratch -o x.txt"
+            "{MPIRUN} -n {ranks} ibb-build {spill} x.words {flags} --tmp-dir scratch -o x.txt"
         );
         // The second store is cut, and for most numbers of ranks also merged and without its gaps.
-        let reduce = if ranks == 4 { "" } else { "IBB_TEST_MERGE=AAC,AG IBB_TEST_GAPS=2" };
+        let reduce = if ranks == 4 { "" } else { "--test merge=AAC,AG --test gaps=2" };
         sandbox.ok(&format!(
-            "{build} && cmp x.txt right.txt && {reduce} ibb-prep --cut always x.fa -o x.words"
+            "{build} && cmp x.txt right.txt && ibb-prep {reduce} --cut always x.fa -o x.words"
         ));
         sandbox.ok(&format!("rm x.txt && {build} && cmp x.txt right.txt"));
     }

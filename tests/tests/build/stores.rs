@@ -1,8 +1,8 @@
 //! Stores whose frames are decoded side by side, with slabs of any size that the format allows.
 
 use fastrand::Rng;
-use ibb_shared::formats::store::{Slab, StoreReader, StoreWriter};
-use ibb_shared::process::scratch::Scratch;
+use ibb_formats::store::{Slab, StoreReader, StoreWriter};
+use ibb_runtime::process::scratch::Scratch;
 
 use crate::samples::large_store;
 

@@ -43,10 +43,10 @@ fn budgets_checkpoints_and_threads_do_not_change_the_files() {
         sandbox.ok(&format!(
             "set -e; rm -rf a b; mkdir a b
              ibb-prep --for {preset} x.fa | ibb-build -o a/x
-             ibb-prep --for {preset} x.fa --working-memory 200K -t 3 |
-                 IBB_TEST_SPILL_AT=100K ibb-build -t 3 --memory 48M --checkpoint saved --checkpoint-every 0.5 -o b/x
+             ibb-prep --for {preset} x.fa --test working-memory=200K -t 3 |
+                 ibb-build --test spill-at=100K -t 3 --memory 48M --checkpoint saved --checkpoint-every 0.5 -o b/x
              diff -r a b
-             ibb-inspect verify a/x --against x.fa --table-memory 100000"
+             ibb-inspect verify a/x --against x.fa --test table-memory=100000"
         ));
     }
 }

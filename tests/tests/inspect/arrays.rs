@@ -60,7 +60,7 @@ fn the_arrays_are_those_of_a_plain_sort_in_any_memory() {
     for words in collections {
         let (sandbox, expected) = (sandbox_with(&words), plain_arrays(&words, "ACGTN"));
         // With the last, the search has no room for a byte a row of the larger collections.
-        for place in PLACES.into_iter().chain(["-t 5", "--table-memory 480000 -t 2"]) {
+        for place in PLACES.into_iter().chain(["-t 5", "--test table-memory=480000 -t 2"]) {
             let command =
                 format!("IBB_CPU={} ibb-inspect arrays in.txt {place}", cpus.next().unwrap());
             assert_arrays(&sandbox, &command, &expected);
@@ -79,7 +79,7 @@ fn small_random_collections_give_the_arrays_of_a_plain_sort() {
         };
         let words: Vec<_> = (0..=round % 13).map(word).collect();
         let (sandbox, expected) = (sandbox_with(&words), plain_arrays(&words, "ACGTN"));
-        for place in ["", "--table-memory 10"] {
+        for place in ["", "--test table-memory=10"] {
             assert_arrays(&sandbox, &format!("ibb-inspect arrays in.txt {place}"), &expected);
         }
     }

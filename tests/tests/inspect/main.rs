@@ -12,7 +12,7 @@ use fastrand::Rng;
 use ibb_tests::{Sandbox, fasta, plain_bwt, random_word};
 
 /// Everything in memory; the index in memory and most tables on disk; everything on disk.
-const PLACES: [&str; 3] = ["", "--table-memory 200000", "--table-memory 10000 -t 3"];
+const PLACES: [&str; 3] = ["", "--test table-memory=200000", "--test table-memory=10000 -t 3"];
 
 fn reverse_complement(word: &str) -> String {
     word.bytes()

@@ -1,12 +1,12 @@
 use std::fs::File;
 
 use fastrand::Rng;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::bwt::{self, BwtReader, Format};
-use ibb_shared::process::output::{Content, Output};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Scratch;
+use ibb_formats::attachment::Attachments;
+use ibb_formats::bwt::{self, BwtReader, Format};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::Scratch;
 use ibb_tests::{Sandbox, cpu_paths, fasta, plain_bwt};
 
 use super::{PLACES, build, collections, reads, sandbox_with};

@@ -20,14 +20,14 @@ fn spilling_changes_no_byte() {
     for flags in ["--cut never --strands both --order rclo", "--for fmlrc2", "--strands both"] {
         // With no folder for temporary files, the first run shows that it needs none, and the second
         // that it does.
-        let (prep, little) = (format!("ibb-prep {flags} in.fa"), "-t 3 --working-memory 1M");
+        let (prep, little) = (format!("ibb-prep {flags} in.fa"), "-t 3 --test working-memory=1M");
         sandbox.ok(&format!("TMPDIR=missing {prep} | cat > a.words"));
         let refusal = ["cannot use temporary files"];
         sandbox.refused(&format!("TMPDIR=missing {prep} {little}"), 1, &refusal);
         sandbox.ok(&format!("ulimit -n 64; {prep} {little} | cmp - a.words"));
     }
     sandbox.ok("ibb-prep --for bwa in.fa -o a.words; \
-        ibb-prep --for bwa in.fa -t 3 --working-memory 1M -o b.words && cmp a.words b.words");
+        ibb-prep --for bwa in.fa -t 3 --test working-memory=1M -o b.words && cmp a.words b.words");
 }
 
 #[test]
@@ -36,7 +36,7 @@ fn temporary_files_in_use_have_no_names_that_a_kill_could_leave() {
     let sandbox = Sandbox::default();
     write_large_input(&sandbox);
     let script = "mkdir tmp; exec ibb-prep -q in.fa in.fa --strands both --cut never \
-                  --working-memory 1M --tmp-dir tmp";
+                  --test working-memory=1M --tmp-dir tmp";
     let mut prep = sandbox.command(script).stdout(Stdio::piped()).spawn().unwrap();
     // The store is larger than the pipe, so the program now waits with its files open.
     prep.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
@@ -64,8 +64,7 @@ fn a_full_scratch_folder_is_named_and_spares_the_old_output() {
     let sandbox = Sandbox::default();
     write_large_input(&sandbox);
     sandbox.write("out.words", "earlier");
-    let script =
-        "mkdir tmp; ulimit -f 200; ibb-prep in.fa --working-memory 1M --tmp-dir tmp -o out.words";
+    let script = "mkdir tmp; ulimit -f 200; ibb-prep in.fa --test working-memory=1M --tmp-dir tmp -o out.words";
     sandbox.refused(script, 1, &["tmp: cannot use temporary files", "free"]);
     assert_eq!(sandbox.read("out.words"), b"earlier");
 }

@@ -10,7 +10,7 @@ fn words_are_those_of_a_plain_suffix_sort_at_any_threshold() {
         let (sequences, threshold) =
             (inputs::collection(&mut random), inputs::threshold(&mut random));
         sandbox.write("in.fa", fasta(&sequences));
-        let store = Store::prepare(&sandbox, &format!("--threshold {threshold}"), &mut random);
+        let store = Store::prepare(&sandbox, &format!("--test threshold={threshold}"), &mut random);
         store.assert_holds(&sequences, Some(&threshold), "ACGTN");
     }
 }
@@ -22,7 +22,7 @@ fn sorting_and_cutting_for_fmlrc2_put_n_before_t() {
         let (mut sequences, threshold) =
             (inputs::collection(&mut random), inputs::threshold(&mut random));
         sandbox.write("in.fa", fasta(&sequences));
-        let flags = format!("--for fmlrc2 --threshold {threshold}");
+        let flags = format!("--for fmlrc2 --test threshold={threshold}");
         sequences.sort_by_key(|sequence| ranks(sequence, "ACGNT"));
         Store::prepare(&sandbox, &flags, &mut random).assert_holds(
             &sequences,
@@ -37,7 +37,7 @@ fn the_worst_repeats_are_cut_rightly() {
     let (sandbox, mut random) = (Sandbox::default(), fastrand::Rng::with_seed(3));
     for sequences in inputs::repeats(&mut random, 9000) {
         sandbox.write("in.fa", fasta(&sequences));
-        let store = Store::prepare(&sandbox, "--threshold AG", &mut random);
+        let store = Store::prepare(&sandbox, "--test threshold=AG", &mut random);
         store.assert_holds(&sequences, Some("AG"), "ACGTN");
     }
 }
@@ -50,7 +50,7 @@ fn words_and_sequences_longer_than_a_task_stay_whole() {
     let sequences = [gap(600_000), "CAT".to_owned(), gap(70_000), "G".repeat(65_535), gap(70_000)];
     sandbox.write("in.fa", fasta(&sequences));
     Store::prepare(&sandbox, "--cut never", &mut random).assert_holds(&sequences, None, "ACGTN");
-    let store = Store::prepare(&sandbox, "--threshold AAC", &mut random);
+    let store = Store::prepare(&sandbox, "--test threshold=AAC", &mut random);
     store.assert_holds(&sequences, Some("AAC"), "ACGTN");
 }
 

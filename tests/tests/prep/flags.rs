@@ -1,4 +1,4 @@
-use ibb_shared::formats::attachment::Attachment;
+use ibb_formats::attachment::Attachment;
 use ibb_tests::{Sandbox, fasta, random_word};
 
 use crate::inputs::reverse_complement;

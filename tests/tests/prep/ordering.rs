@@ -32,7 +32,7 @@ fn every_choice_of_strands_goes_with_every_order_cut_or_not() {
             let threshold = random.bool().then(|| inputs::threshold(&mut random));
             let cut = threshold
                 .as_ref()
-                .map_or("--cut never".to_owned(), |at| format!("--threshold {at}"));
+                .map_or("--cut never".to_owned(), |at| format!("--test threshold={at}"));
             let flags = format!("--strands {strands} --order {order} {cut}");
             let store = Store::prepare(&sandbox, &flags, &mut random);
             store.assert_holds(&arranged(&records, strands, order), threshold.as_deref(), "ACGTN");

@@ -15,7 +15,7 @@ fn cutting_changes_no_symbol_of_the_bwt() {
         let order = ["input", "rlo", "rclo", "sorted"][random.usize(..4)];
         let cut = match random.usize(..4) {
             0 => "--cut always".to_owned(),
-            _ => format!("--threshold {}", inputs::threshold(&mut random)),
+            _ => format!("--test threshold={}", inputs::threshold(&mut random)),
         };
         let script = format!(
             "ibb-prep --strands {strands} --order {order} {cut} in.fa | ibb-build --format text"
@@ -32,7 +32,7 @@ fn cutting_with_n_before_t_changes_no_byte_either() {
         let threshold = inputs::threshold(&mut random);
         sandbox.ok(&format!(
             "ibb-prep --for fmlrc2 --cut never in.fa | ibb-build -o whole.npy && \
-             ibb-prep --for fmlrc2 --threshold {threshold} in.fa | ibb-build | cmp - whole.npy"
+             ibb-prep --for fmlrc2 --test threshold={threshold} in.fa | ibb-build | cmp - whole.npy"
         ));
     }
 }

@@ -1,11 +1,11 @@
 //! Reads a store back into words, and says what these should be.
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::digest::{Digest, SequenceHash};
-use ibb_shared::dna::symbols::{Planes, Symbols};
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::store::{EPOCH, Slab, StoreHeader, StoreReader};
-use ibb_shared::process::scratch::Scratch;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::digest::{Digest, SequenceHash};
+use ibb_dna::symbols::{Planes, Symbols};
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::store::{EPOCH, Slab, StoreHeader, StoreReader};
+use ibb_runtime::process::scratch::Scratch;
 use ibb_tests::Sandbox;
 
 pub struct Store {
@@ -23,7 +23,7 @@ impl Store {
         let memory = 1 << random.usize(8..17);
         let script = format!(
             "IBB_CPU={cpu} ibb-prep {flags} in.fa -o a.words -t {threads} && \
-             ibb-prep {flags} in.fa -o b.words --working-memory {memory} && cmp a.words b.words"
+             ibb-prep {flags} in.fa -o b.words --test working-memory={memory} && cmp a.words b.words"
         );
         sandbox.ok(&script);
         Self::decode(&sandbox.read("a.words"))

@@ -1,10 +1,10 @@
 //! Stores of version 2: several texts, whole and damaged, and files that must stay readable.
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::store::{Slab, StoreHeader, StoreReader, StoreWriter};
-use ibb_shared::process::scratch::Scratch;
-use ibb_shared::settings::Order;
+use ibb_dna::settings::Order;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::store::{Slab, StoreHeader, StoreReader, StoreWriter};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::scratch::Scratch;
 use ibb_tests::{Sandbox, fasta, fixture, random_word};
 
 struct Text {
@@ -42,7 +42,7 @@ fn two_texts(sandbox: &Sandbox) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(14);
     sandbox
         .write("in.fa", fasta(&[600, 300].map(|length| random_word(&mut random, "ACGT", length))));
-    sandbox.ok("ibb-prep --for bowtie2 --threshold AC in.fa -o two.words");
+    sandbox.ok("ibb-prep --for bowtie2 --test threshold=AC in.fa -o two.words");
     sandbox.read("two.words")
 }
 

@@ -2,7 +2,7 @@
 //!
 //! Each command runs in the least budget that it accepts, where a byte too many shows soonest.
 
-use ibb_shared::process::size::{self, MIB};
+use ibb_runtime::process::size::{self, MIB};
 use ibb_tests::{Sandbox, installed, presets};
 
 use crate::samples::{genome, word_after};

@@ -6,13 +6,13 @@ use ibb_tests::{Sandbox, fasta, random_word};
 use crate::inputs::{header, mutated};
 
 /// The share of the bases that reach the engine, once the BWT has been checked.
-fn share_built(environment: &str, records: &[String]) -> f64 {
+fn share_built(flags: &str, records: &[String]) -> f64 {
     let sandbox = Sandbox::default();
     sandbox.write("in.fa", fasta(records));
     sandbox.ok(&format!(
-        "cat in.fa | {environment} ibb-prep > store && ibb-build store -o out.ibb && \
+        "cat in.fa | ibb-prep {flags} > store && ibb-build store -o out.ibb && \
          ibb-inspect verify out.ibb --against in.fa && \
-         {environment} ibb-prep -t 1 --memory 32M in.fa > other && cmp store other"
+         ibb-prep {flags} -t 1 --memory 32M in.fa > other && cmp store other"
     ));
     let header = header(&sandbox, "store");
     header.reduced().bases() as f64 / header.manifest.bases() as f64
@@ -32,7 +32,7 @@ fn haplotypes_are_merged() {
 #[test]
 fn the_choice_follows_the_stream_there_and_back() {
     let mut random = Rng::with_seed(2);
-    let early = "IBB_TEST_JUDGE=100000 IBB_TEST_BATCH=20000";
+    let early = "--test judge=100000 --test batch=20000";
     let mut records = haplotypes(&mut random, "ACCGGT", 30_000, 30);
     assert!(share_built(early, &records) < 0.2);
     records.extend((0..8).map(|_| random_word(&mut random, "ACGT", 100_000)));
@@ -45,5 +45,5 @@ fn short_reads_are_not_merged_however_deep() {
     let genome = random_word(&mut random, "ACGT", 10_000);
     let read = |_| genome[random.usize(..9850)..][..150].to_owned();
     let records: Vec<_> = (0..4000).map(read).collect();
-    assert_eq!(share_built("IBB_TEST_JUDGE=100000", &records), 1.0);
+    assert_eq!(share_built("--test judge=100000", &records), 1.0);
 }

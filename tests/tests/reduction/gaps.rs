@@ -1,7 +1,7 @@
 //! Runs of `N` leave the engine and come back.
 
 use fastrand::Rng;
-use ibb_shared::dna::alphabet::Symbol;
+use ibb_dna::alphabet::Symbol;
 use ibb_tests::{Sandbox, fasta, plain_bwt, random_word};
 
 use crate::inputs::{header, stranded_bwt};
@@ -26,9 +26,9 @@ fn shortened_gaps_give_the_plain_bwt() {
         sandbox.write("in.fa", fasta(&records));
         let strands = ["forward", "both", "reverse"][random.usize(..3)];
         let (kept, cut) = (random.usize(..6), ["auto", "always"][random.usize(..2)]);
-        let memory = ["", "--working-memory 4K"][random.usize(..2)];
+        let memory = ["", "--test working-memory=4K"][random.usize(..2)];
         let script = format!(
-            "IBB_TEST_GAPS={kept} ibb-prep --strands {strands} --cut {cut} {memory} in.fa | \
+            "ibb-prep --test gaps={kept} --strands {strands} --cut {cut} {memory} in.fa | \
              ibb-build --format text"
         );
         assert!(sandbox.ok(&script) == stranded_bwt(&records, strands), "{script} {records:?}");
@@ -43,7 +43,7 @@ fn with_n_before_t_no_byte_changes() {
         let kept = random.usize(..6);
         sandbox.ok(&format!(
             "ibb-prep --for fmlrc2 --cut never in.fa | ibb-build -o whole.npy && \
-             IBB_TEST_GAPS={kept} ibb-prep --for fmlrc2 in.fa | ibb-build | cmp - whole.npy"
+             ibb-prep --test gaps={kept} --for fmlrc2 in.fa | ibb-build | cmp - whole.npy"
         ));
     }
 }

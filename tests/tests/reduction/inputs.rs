@@ -1,7 +1,7 @@
 //! Repetitive collections, and what a store says about them.
 
 use fastrand::Rng;
-use ibb_shared::formats::store::{StoreHeader, StoreReader};
+use ibb_formats::store::{StoreHeader, StoreReader};
 use ibb_tests::{Sandbox, plain_bwt, random_word};
 
 /// A copy with substitutions, insertions, deletions and runs of `N` and `A`.
@@ -36,7 +36,7 @@ pub fn family(random: &mut Rng) -> Vec<String> {
     sequences
 }
 
-/// A value for `IBB_TEST_MERGE`.
+/// A value for `--test merge`.
 pub fn thresholds(random: &mut Rng) -> String {
     let mut both = [(); 2].map(|()| {
         let length = random.usize(..4);

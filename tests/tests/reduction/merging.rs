@@ -9,7 +9,7 @@ use crate::inputs::{family, header, mutated, stranded_bwt, thresholds};
 fn forced(random: &mut Rng) -> String {
     let batch = [1, 30, 300, 100_000][random.usize(..4)];
     let kept = [0, 3, 1000][random.usize(..3)];
-    format!("IBB_TEST_MERGE={} IBB_TEST_BATCH={batch} IBB_TEST_GAPS={kept}", thresholds(random))
+    format!("--test merge={} --test batch={batch} --test gaps={kept}", thresholds(random))
 }
 
 #[test]
@@ -21,7 +21,7 @@ fn merged_words_give_the_plain_bwt() {
         let strands = ["forward", "both", "reverse"][random.usize(..3)];
         let (forced, threads) = (forced(&mut random), random.usize(1..=4));
         let script = format!(
-            "{forced} ibb-prep -t {threads} --strands {strands} in.fa | ibb-build --format text"
+            "ibb-prep {forced} -t {threads} --strands {strands} in.fa | ibb-build --format text"
         );
         assert!(sandbox.ok(&script) == stranded_bwt(&records, strands), "{script} {records:?}");
     }
@@ -47,7 +47,7 @@ fn every_order_format_and_preset_gives_the_bytes_of_the_plain_way() {
         let forced = forced(&mut random);
         sandbox.ok(&format!(
             "rm -rf a b && mkdir a b && ibb-prep {flags} --cut never in.fa | ibb-build -o a/{name} && \
-             {forced} ibb-prep {flags} in.fa | ibb-build -o b/{name} && diff -r a b"
+             ibb-prep {forced} {flags} in.fa | ibb-build -o b/{name} && diff -r a b"
         ));
     }
 }
@@ -63,12 +63,13 @@ fn the_bwt_is_the_same_wherever_memory_runs_out() {
             format!("{number}.fa ")
         });
         let (files, forced) = (files.collect::<String>(), forced(&mut random));
-        let prep = format!("ibb-prep --strands {}", ["forward", "both", "reverse"][round % 3]);
+        let prep =
+            format!("ibb-prep {forced} --strands {}", ["forward", "both", "reverse"][round % 3]);
         let (pieces, memory) = (random.usize(..150), random.usize(4..200));
         sandbox.ok(&format!(
-            "export {forced}; {prep} {files} | ibb-build > ample && \
-             IBB_TEST_PIECES={pieces} {prep} {files} | ibb-build > few && cmp few ample && \
-             {prep} --working-memory {memory}K {files} | ibb-build > small && cmp small ample"
+            "{prep} {files} | ibb-build > ample && \
+             {prep} --test phrases={pieces} {files} | ibb-build > few && cmp few ample && \
+             {prep} --test working-memory={memory}K {files} | ibb-build > small && cmp small ample"
         ));
     }
 }
@@ -83,12 +84,12 @@ fn weights_may_pass_16_bits() {
     let expected = plain_bwt(&records);
     for batch in [50_000, 10_000_000] {
         let script = format!(
-            "IBB_TEST_MERGE=AAG,AC IBB_TEST_BATCH={batch} ibb-prep in.fa | ibb-build --format text"
+            "ibb-prep --test merge=AAG,AC --test batch={batch} in.fa | ibb-build --format text"
         );
         assert!(sandbox.ok(&script) == expected);
     }
     sandbox.write("in.fa", fasta(&vec![variants[0].to_owned(); 70_000]));
-    sandbox.ok("IBB_TEST_MERGE=AAG,AC ibb-prep in.fa -o store && ibb-build store -o out.ibb");
+    sandbox.ok("ibb-prep --test merge=AAG,AC in.fa -o store && ibb-build store -o out.ibb");
     sandbox.ok("ibb-inspect verify out.ibb --against in.fa");
     assert_eq!(header(&sandbox, "store").words, 3);
 }
@@ -99,10 +100,10 @@ fn weights_are_restored_in_one_walk_in_several_and_by_sorting() {
     let genome = random_word(&mut random, "ACGT", 150_000);
     let records: Vec<_> = (0..4).map(|_| mutated(&mut random, &genome, 60)).collect();
     sandbox.write("in.fa", fasta(&records));
-    sandbox.ok("IBB_TEST_MERGE=AAC,AG IBB_TEST_BATCH=10000 ibb-prep in.fa -o store");
+    sandbox.ok("ibb-prep --test merge=AAC,AG --test batch=10000 in.fa -o store");
     let expected = plain_bwt(&records);
     for memory in [100_000_000, 300_000, 1000] {
-        let script = format!("IBB_TEST_WEIGHT_MEMORY={memory} ibb-build store --format text");
+        let script = format!("ibb-build --test weight-memory={memory} store --format text");
         assert!(sandbox.ok(&script) == expected, "{script}");
     }
 }
@@ -116,7 +117,7 @@ fn a_merged_store_resumes_from_a_checkpoint_and_appends() {
         sandbox.write("new.fa", fasta(&new));
         let forced = forced(&mut random);
         let text = sandbox.ok(&format!(
-            "set -e; for part in old new; do {forced} ibb-prep $part.fa -o $part.words; done
+            "set -e; for part in old new; do ibb-prep {forced} $part.fa -o $part.words; done
              build='ibb-build old.words --checkpoint saved --checkpoint-every 0'
              $build -o /dev/full && exit 1
              $build -o old.ibb; ibb-build new.words --append old.ibb --format text"

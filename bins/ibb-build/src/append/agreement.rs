@@ -2,12 +2,12 @@
 //! the result would be a BWT, but not the one that the user expects.
 
 use clap::ValueEnum;
-use ibb_shared::dna::alphabet::Symbol::{self, A, C, G, Marker, N, T};
-use ibb_shared::error::{Error, Result};
-use ibb_shared::formats::bwt::BwtReader;
-use ibb_shared::index::RankIndex;
-use ibb_shared::settings::{Order, Settings, Strands, spelling};
-use ibb_shared::{failure, presets};
+use ibb_dna::alphabet::Symbol::{self, A, C, G, Marker, N, T};
+use ibb_dna::settings::{Order, Settings, Strands, spelling};
+use ibb_fmindex::RankIndex;
+use ibb_formats::bwt::BwtReader;
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
 
 const REBUILD: &str = "give ibb-prep the old and the new sequences together";
 
@@ -32,7 +32,7 @@ pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
     let old = manifest.settings;
     check_appendable(name, old)?;
     let preset = |settings: Settings| {
-        presets::name(&settings).map_or("no --for".into(), |name| format!("--for {name}"))
+        ibb_presets::name(&settings).map_or("no --for".into(), |name| format!("--for {name}"))
     };
     let names = |settings: Settings| if settings.has_names { "--names" } else { "no --names" };
     let pairs = [
@@ -102,8 +102,8 @@ fn check_strands(name: &str, has_both: bool, new: Settings) -> Result<()> {
 }
 
 fn check_appendable(name: &str, settings: Settings) -> Result<()> {
-    let obstacle = match presets::name(&settings) {
-        Some(name) if !presets::can_append(&settings) => format!("--for {name}"),
+    let obstacle = match ibb_presets::name(&settings) {
+        Some(name) if !ibb_presets::can_append(&settings) => format!("--for {name}"),
         _ if settings.order != Order::Input => flag("order", settings.order),
         _ => return Ok(()),
     };

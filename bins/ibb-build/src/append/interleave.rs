@@ -1,8 +1,8 @@
 //! Mixes two strings of symbols, taking each place from the one that a bit for it names.
 #![allow(unsafe_code)]
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::symbols::{Planes, Symbols};
+use ibb_dna::symbols::{Planes, Symbols};
+use ibb_runtime::cpu::Cpu;
 
 pub struct Interleave<'a> {
     pub old: &'a Symbols,
@@ -67,7 +67,7 @@ fn each_word(
 
 #[cfg(test)]
 mod tests {
-    use ibb_shared::dna::alphabet::Symbol;
+    use ibb_dna::alphabet::Symbol;
 
     use super::*;
 

@@ -1,11 +1,11 @@
 //! Streams the old and the new BWT as one, in whichever form its reader asks for. As runs, the work
 //! follows the old BWT's runs and the new one's rows, and nothing is expanded.
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::{Pieces, Run, SymbolSource, Symbols, find_runs, push_run};
-use ibb_shared::error::Result;
-use ibb_shared::process::size::MIB;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::{Pieces, Run, SymbolSource, Symbols, find_runs, push_run};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::size::MIB;
 
 use super::interleave::{Interleave, interleave};
 use super::points::{InsertionPoints, PointReader};

@@ -1,10 +1,10 @@
 //! The indexes of the old and the new BWT. As one table, the old pages followed by the new, they
 //! let a walk go back and forth between the two even if they are in files.
 
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::{Table, TableReader};
-use ibb_shared::index::{Page, PageReader, Pages, RankIndex};
-use ibb_shared::process::resources::Resources;
+use ibb_fmindex::walk::{Table, TableReader};
+use ibb_fmindex::{Page, PageReader, Pages, RankIndex};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
 
 pub struct Pair {
     pub old: RankIndex,

@@ -5,10 +5,10 @@
 //! places follow from the row and the point alone, so the walks can fill them in any order. With
 //! no low bits, that vector has a bit for each row of the result, set if the row is new.
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::{Array, Entry, Reader};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{Array, Entry, Reader};
 
 #[derive(Clone, Copy)]
 pub struct Encoding {

@@ -13,12 +13,12 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::Walk;
-use ibb_shared::index::{Lf, Splitters};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::{Entry, List, scatter};
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::walk::Walk;
+use ibb_fmindex::{Lf, Splitters};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{Entry, List, scatter};
 
 use super::pair::Pair;
 use super::points::{Encoding, InsertionPoints};

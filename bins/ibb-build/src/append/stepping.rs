@@ -6,12 +6,12 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Lf, Page, PageView, RankIndex};
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::walk::{self, Traversal, Walk};
+use ibb_fmindex::{Lf, Page, PageView, RankIndex};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
 
 use super::pair::Pair;
 

@@ -1,7 +1,7 @@
 //! A block: 65,536 symbols of a dense bucket, as two bit planes of a page each. A third, *special*
 //! plane tells `N` from `T` and a marker from `A`, and exists only where it is needed.
 
-use ibb_shared::formats::fields::{Fields, put_u64s, put_varint};
+use ibb_runtime::fields::{Fields, put_u64s, put_varint};
 
 use crate::kernels::{BLOCK_SYMBOLS, TILE_SYMBOLS, TILE_WORDS};
 use crate::storage::{Item, Page};

@@ -1,7 +1,7 @@
 //! One bucket, dense or sparse. It keeps account of what each form would cost, and changes to the
 //! other once that has become the cheaper one for long enough.
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::block::Block;
 use super::keys::BucketKey;

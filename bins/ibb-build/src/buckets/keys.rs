@@ -7,7 +7,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use ibb_shared::dna::alphabet::Collation;
+use ibb_dna::alphabet::Collation;
 
 use crate::kernels::LETTERS;
 

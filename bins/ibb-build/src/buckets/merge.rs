@@ -1,8 +1,8 @@
 //! The merge of a dense bucket, block by block: it gives the kernels their old symbols and fresh
 //! pages, and a special plane only where there may be an `N`.
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 
 use super::block::{Block, Special};
 use super::window::Window;

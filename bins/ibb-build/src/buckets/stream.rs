@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender};
-use ibb_shared::dna::symbols::{Deferred, SymbolSource, Symbols};
-use ibb_shared::error::Result;
-use ibb_shared::failure;
+use ibb_dna::symbols::{Deferred, SymbolSource, Symbols};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
 
 use super::block::Block;
 use crate::storage::{SpillList, SpillReader};

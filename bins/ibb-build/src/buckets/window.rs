@@ -1,8 +1,8 @@
 //! The old symbols of a pass. Insertions push the symbols along, so those of one new block come from
 //! up to two old blocks.
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
 
 use super::block::Block;
 use crate::kernels::{BLOCK_SYMBOLS, Plane};

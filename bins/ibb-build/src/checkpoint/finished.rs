@@ -6,12 +6,12 @@
 use std::fs::{self, File};
 use std::io;
 
-use ibb_shared::dna::symbols::{SymbolSource, Symbols};
-use ibb_shared::error::{Error, Result};
-use ibb_shared::failure;
-use ibb_shared::formats::fields::{Fields, put_u64s};
-use ibb_shared::formats::frames::{DATA, END, FrameReader, FrameWriter};
-use ibb_shared::formats::store::StoreHeader;
+use ibb_dna::symbols::{SymbolSource, Symbols};
+use ibb_formats::frames::{DATA, END, FrameReader, FrameWriter};
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::fields::{Fields, put_u64s};
 
 use super::folder::{Folder, TEXT};
 

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
 
-use ibb_shared::error::{Error, Result};
-use ibb_shared::failure;
-use ibb_shared::formats::frames::{FileKind, FrameReader, FrameWriter, HEADER};
-use ibb_shared::process::{escape, output, report};
+use ibb_formats::frames::{FileKind, FrameReader, FrameWriter, HEADER};
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::process::{escape, output, report};
 
 use crate::cluster::Cluster;
 

@@ -4,13 +4,13 @@
 use std::fs;
 use std::io;
 
-use ibb_shared::error::{Error, Result};
-use ibb_shared::estimate::BuildEstimate;
-use ibb_shared::failure;
-use ibb_shared::formats::fields::{Fields, put_u64s};
-use ibb_shared::formats::frames::{DATA, END};
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::process::size;
+use ibb_formats::frames::{DATA, END};
+use ibb_formats::store::StoreHeader;
+use ibb_presets::estimate::BuildEstimate;
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::fields::{Fields, put_u64s};
+use ibb_runtime::process::size;
 
 use super::folder::{Folder, NEW_RECORD, PART, RECORD};
 use crate::buckets::keys::{Counts, Level};

@@ -8,9 +8,10 @@
 use std::cell::{Cell, RefCell};
 use std::fs;
 
-use ibb_shared::error::{Error, Result};
-use ibb_shared::process::resources::Sharing;
-use ibb_shared::{failure, process};
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::process;
+use ibb_runtime::process::resources::Sharing;
 use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;

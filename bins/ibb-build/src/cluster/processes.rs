@@ -1,8 +1,8 @@
 //! What the processes of a job can say to each other. All of them make the same calls in the same
 //! order, except for [`Cluster::send`].
 
-use ibb_shared::error::Result;
-use ibb_shared::process::resources::Sharing;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Sharing;
 
 /// Takes a message, and the MPI rank that sent it.
 pub type Accept<'a> = &'a mut dyn FnMut(usize, &[u8]) -> Result<()>;

@@ -4,9 +4,9 @@
 use std::cell::Cell;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::error::Result;
-use ibb_shared::index::{Helpers, IndexShape, Post, RankIndex, SamplingWalk};
-use ibb_shared::process::resources::Resources;
+use ibb_fmindex::{Helpers, IndexShape, Post, RankIndex, SamplingWalk};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
 
 use super::processes::Cluster;
 

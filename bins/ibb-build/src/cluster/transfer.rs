@@ -1,8 +1,8 @@
 //! Buckets and word lists as a stream of small messages, for other MPI ranks and for checkpoints.
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::fields::{Fields, put_u64s};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::fields::{Fields, put_u64s};
 
 use crate::buckets::block::Block;
 use crate::buckets::bucket::{Bucket, BucketBuilder};

@@ -120,7 +120,7 @@ impl CounterTrees {
 
 #[cfg(test)]
 mod tests {
-    use ibb_shared::dna::alphabet::Collation;
+    use ibb_dna::alphabet::Collation;
 
     use super::*;
     use crate::buckets::keys::Level;

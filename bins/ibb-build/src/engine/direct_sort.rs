@@ -4,11 +4,11 @@
 //! each active word's row. While the words are few, sorting those suffixes takes a fraction of the
 //! time that inserting the letters into ropes does.
 
-use ibb_shared::cpu::prefetch;
-use ibb_shared::dna::symbols::Symbols;
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::spill::Region;
+use ibb_dna::symbols::Symbols;
+use ibb_runtime::cpu::prefetch;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::spill::Region;
 use libsais::SuffixArrayConstruction;
 
 use super::counter_trees::BucketCounts;

@@ -3,8 +3,8 @@
 //! the words one by one through ropes, with no task, page or message, so that an iteration costs
 //! only what its words cost.
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 
 use super::direct_sort::{self, Begun};
 use super::right_alignment::{WordSource, next_slice};

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::partition::{Outbox, Ranked};
 use super::task::{Part, Task};

@@ -2,8 +2,8 @@
 //! by side. Then the counter trees learn what was inserted, and say where each word goes on.
 //! Between the halves, the processes of an MPI job share their counts.
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::store::EPOCH;
+use ibb_formats::store::EPOCH;
+use ibb_runtime::error::Result;
 
 use super::counter_trees::BucketCounts;
 use super::insertion::{Insertion, Outcome};

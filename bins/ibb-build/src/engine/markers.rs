@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::state::State;
 use super::task::Task;

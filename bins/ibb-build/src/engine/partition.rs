@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use crate::buckets::keys::{Counts, Letter};
 use crate::buckets::merge::Merger;

@@ -2,7 +2,7 @@
 //! words end together. The BWT stays small while the few long words run alone, and holds no marker
 //! until the last iteration.
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::state::State;
 use super::workers::Workers;

@@ -1,7 +1,7 @@
 //! The start bit vector, which marks the words that have started. Markers sort by word number, so the
 //! row of a starting word's marker is the number of marks below its own.
 
-use ibb_shared::formats::store::Start;
+use ibb_formats::store::Start;
 
 use crate::buckets::keys::Position;
 

@@ -1,7 +1,7 @@
 //! All that the method knows between two iterations: the partial BWT, in buckets under the counter
 //! trees, and the active words, in lists addressed to those buckets.
 
-use ibb_shared::formats::store::EPOCH;
+use ibb_formats::store::EPOCH;
 
 use super::counter_trees::CounterTrees;
 use crate::buckets::bucket::Bucket;

@@ -1,7 +1,7 @@
 //! A worker's share of an iteration: a bucket and the words that insert into it, or a part of one
 //! that is too much for one worker. Tasks share nothing, so they need no locks.
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::state::State;
 use crate::buckets::block::Block;

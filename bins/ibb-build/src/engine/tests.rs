@@ -2,10 +2,10 @@
 
 use std::env;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
-use ibb_shared::process::scratch::Scratch;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::scratch::Scratch;
 
 use super::counter_trees::BucketCounts;
 use super::insertion::Insertion;

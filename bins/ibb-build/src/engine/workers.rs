@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
-use ibb_shared::process::report;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report;
 
 use super::queues::Queues;
 use crate::buckets::keys::Level;

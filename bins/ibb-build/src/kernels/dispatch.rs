@@ -1,9 +1,9 @@
 //! Chooses the kernels that this processor runs, behind safe functions.
 #![allow(unsafe_code)]
 
-use ibb_shared::cpu::Cpu;
+use ibb_runtime::cpu::Cpu;
 #[cfg(target_arch = "x86_64")]
-use ibb_shared::cpu::Level;
+use ibb_runtime::cpu::Level;
 
 use super::grid::{Grid, Portable};
 use super::layout::LETTERS;
@@ -72,7 +72,7 @@ impl Kernels {
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use ibb_shared::cpu::Cpu;
+    use ibb_runtime::cpu::Cpu;
 
     use crate::kernels::grid::{Cells, GridSteps};
     use crate::kernels::tile::{Keys, Old, TileKernel, TilePlane};

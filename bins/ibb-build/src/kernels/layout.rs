@@ -90,5 +90,5 @@ impl Letters {
 /// Asks for the cache line that holds `value`.
 #[inline(always)]
 pub fn prefetch<T>(value: &T) {
-    ibb_shared::cpu::prefetch(std::slice::from_ref(value), 0);
+    ibb_runtime::cpu::prefetch(std::slice::from_ref(value), 0);
 }

@@ -1,7 +1,7 @@
 //! The stable partition of active words by the letter that they inserted. On the way, each word's
 //! position is replaced by the rank of that letter.
 
-use ibb_shared::cpu::{prefetch, prefetch_far};
+use ibb_runtime::cpu::{prefetch, prefetch_far};
 
 use super::insertions::Insertions;
 use super::layout::{LETTERS, Lanes, POSITION_LANE, POSITION_MASK, lane_length};

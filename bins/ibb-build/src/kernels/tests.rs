@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use ibb_shared::cpu::Cpu;
+use ibb_runtime::cpu::Cpu;
 
 use super::layout::*;
 use super::{Insertions, Kernels, Merge, Partition, SpecialMerge};

@@ -1,6 +1,6 @@
 //! The two steps of a tile's merge that each instruction set does in its own way.
 
-use ibb_shared::cpu::{prefetch, prefetch_far};
+use ibb_runtime::cpu::{prefetch, prefetch_far};
 
 use super::layout::TILE_WORDS;
 

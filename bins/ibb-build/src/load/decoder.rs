@@ -7,10 +7,10 @@
 use std::fs::File;
 
 use crossbeam_channel::Sender;
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::{Error, Result};
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::{DecodedFrame, EPOCH, Ending, Slab, SlabView, StoreReader};
+use ibb_formats::attachment::Attachments;
+use ibb_formats::store::{DecodedFrame, EPOCH, Ending, Slab, SlabView, StoreReader};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::{Error, Result};
 
 use super::delivery::{Content, Delivery, PARCEL_BYTES};
 use crate::buckets::keys::Position;

@@ -6,12 +6,12 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use ibb_shared::error::Result;
-use ibb_shared::estimate::Plan;
-use ibb_shared::failure;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::{Ending, StoreReader};
-use ibb_shared::process::interrupt;
+use ibb_formats::attachment::Attachments;
+use ibb_formats::store::{Ending, StoreReader};
+use ibb_presets::estimate::Plan;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::interrupt;
 
 use super::decoder::Decoder;
 use super::delivery::{Content, Delivery, PARCEL_BYTES};

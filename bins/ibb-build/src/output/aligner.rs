@@ -5,18 +5,19 @@ use std::io::{self, BufReader, Seek};
 use std::path::{Path, PathBuf};
 
 use byteorder::{LittleEndian, ReadBytesExt};
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::companions::suffixed;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::index::{Helpers, RankIndex};
-use ibb_shared::presets::reference::{Choices, Reference, SampledBwt, Sampling};
-use ibb_shared::presets::{self, Preset, Sink, StoredFile};
-use ibb_shared::process::output::{Content, Output};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{escape, report};
-use ibb_shared::{failure, usage};
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::{Helpers, RankIndex};
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::store::StoreHeader;
+use ibb_presets::companions::suffixed;
+use ibb_presets::reference::{Choices, Reference, SampledBwt, Sampling};
+use ibb_presets::{Preset, Sink, StoredFile};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{escape, report};
+use ibb_runtime::usage;
 
 use super::options::OutputOptions;
 
@@ -136,7 +137,7 @@ impl AlignerFiles {
     fn warn_of_other_tools(&self) {
         let suffixes = self.reference.suffixes(self.choices.is_large);
         let paths: Vec<_> = suffixes.iter().map(|suffix| suffixed(&self.prefix, suffix)).collect();
-        for other in presets::indexes_under(&self.prefix, presets::ALL) {
+        for other in ibb_presets::indexes_under(&self.prefix, ibb_presets::ALL) {
             let stale = listed(other.paths.iter().filter(|path| !paths.contains(path)).cloned());
             let (bases, output) =
                 (&paths[self.reference.bases_file], &self.outputs[self.reference.bases_file]);

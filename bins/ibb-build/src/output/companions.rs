@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::bwt::{self, Format};
-use ibb_shared::formats::companions::suffixed;
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::index::{Helpers, RankIndex, Samples};
-use ibb_shared::presets::{self, Companions};
-use ibb_shared::process::output::{Content, Output};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::{escape, report};
+use ibb_fmindex::{Helpers, RankIndex, Samples};
+use ibb_formats::attachment::Attachments;
+use ibb_formats::bwt::{self, Format};
+use ibb_formats::manifest::Manifest;
+use ibb_presets::Companions;
+use ibb_presets::companions::suffixed;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{escape, report};
 
 pub struct FilesWithCompanions {
     companions: &'static dyn Companions,
@@ -74,7 +74,7 @@ impl FilesWithCompanions {
 
 /// A tool takes the files beside a BWT on trust, so those that are not `rewritten` would mislead it.
 pub fn warn_of_leftovers(bwt: &Path, rewritten: &[&str]) {
-    let suffixes = presets::ALL
+    let suffixes = ibb_presets::ALL
         .iter()
         .filter_map(|preset| preset.companions())
         .flat_map(|files| files.suffixes());

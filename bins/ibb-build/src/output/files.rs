@@ -1,13 +1,14 @@
 //! Decides from the flags and the store's preset which files to write, and opens them.
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::Format;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::presets::{self, Preset};
-use ibb_shared::process::output::Output;
-use ibb_shared::process::report;
-use ibb_shared::{failure, usage};
+use ibb_dna::alphabet::Symbol;
+use ibb_formats::bwt::Format;
+use ibb_formats::store::StoreHeader;
+use ibb_presets::Preset;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::output::Output;
+use ibb_runtime::process::report;
+use ibb_runtime::usage;
 
 use super::aligner::AlignerFiles;
 use super::companions::{self, FilesWithCompanions};
@@ -23,7 +24,7 @@ pub enum Files {
 impl Files {
     pub fn create(options: &OutputOptions, header: &StoreHeader) -> Result<Self> {
         let (path, manifest) = (options.file_path(), &header.manifest);
-        let preset = presets::of(&manifest.settings);
+        let preset = ibb_presets::of(&manifest.settings);
         if preset.is_none() && manifest.settings.preset.is_some() {
             return Err(failure!(
                 "the word store is for a tool that this release does not know; use a newer IBB"
@@ -61,7 +62,7 @@ impl Files {
             return Ok(Self::WithCompanions(Box::new(files)));
         }
         if options.sa_shift.is_some() {
-            let with_samples = presets::ALL.iter().filter(|preset| preset.can_choose_shift());
+            let with_samples = ibb_presets::ALL.iter().filter(|preset| preset.can_choose_shift());
             let choices: Vec<_> =
                 with_samples.map(|preset| format!("--for {}", preset.name)).collect();
             return Err(usage!(

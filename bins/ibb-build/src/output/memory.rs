@@ -1,10 +1,9 @@
 //! How much of the budget the output takes from the engine, and how it divides that.
 
-use ibb_shared::formats::bwt;
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::presets;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::MIB;
+use ibb_formats::bwt;
+use ibb_formats::manifest::Manifest;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::MIB;
 
 /// The least with which a rank index and its walks work from temporary files.
 const LEAST_INDEX_MEMORY: u64 = 8 * MIB;
@@ -20,7 +19,7 @@ pub fn for_writer(threads: usize, budget: u64) -> u64 {
 pub fn for_index(manifest: &Manifest, budget: u64) -> u64 {
     // The table of an index's pages stays in memory in any case.
     let least = LEAST_INDEX_MEMORY + manifest.rows() / 512;
-    let ample = least + presets::index_memory(manifest);
+    let ample = least + ibb_presets::index_memory(manifest);
     if ample <= budget / 2 { ample } else { least.max(budget / 16) }
 }
 

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::Format;
-use ibb_shared::process::input::named;
-use ibb_shared::process::output::is_stream;
-use ibb_shared::process::report;
-use ibb_shared::settings::spelling;
-use ibb_shared::usage;
+use ibb_dna::settings::spelling;
+use ibb_formats::bwt::Format;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::input::named;
+use ibb_runtime::process::output::is_stream;
+use ibb_runtime::process::report;
+use ibb_runtime::usage;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct OutputOptions {

@@ -5,13 +5,13 @@ use std::io::Read;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::Format;
-use ibb_shared::formats::companions::suffixed;
-use ibb_shared::process::escape;
-use ibb_shared::process::input::Input;
-use ibb_shared::process::output::{Content, Output, is_stream};
-use ibb_shared::{presets, usage};
+use ibb_formats::bwt::Format;
+use ibb_presets::companions::suffixed;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::escape;
+use ibb_runtime::process::input::Input;
+use ibb_runtime::process::output::{Content, Output, is_stream};
+use ibb_runtime::usage;
 use std::os::unix::ffi::OsStrExt;
 
 fn identity(metadata: std::io::Result<Metadata>) -> Option<(u64, u64)> {
@@ -67,7 +67,7 @@ pub fn protect_store(path: Option<&Path>, store: &Input) -> Result<()> {
             Ok(())
         };
     };
-    let suffixes = presets::ALL.iter().flat_map(|preset| preset.suffixes()).chain([""]);
+    let suffixes = ibb_presets::ALL.iter().flat_map(|preset| preset.suffixes()).chain([""]);
     let mut paths = suffixes.map(|suffix| suffixed(path, suffix));
     match paths.find(|path| identity(fs::metadata(path)) == Some(store)) {
         Some(path) => {

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::io::Read;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::{Deferred, Run, SymbolSource, Symbols, push_run};
-use ibb_shared::error::Result;
-use ibb_shared::spill::Spool;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::{Deferred, Run, SymbolSource, Symbols, push_run};
+use ibb_runtime::error::Result;
+use ibb_runtime::spill::Spool;
 
 const CHUNK_SYMBOLS: u64 = 1 << 20;
 

@@ -6,10 +6,10 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_shared::cpu::{Cpu, prefetch};
-use ibb_shared::dna::symbols::{self, Run, Symbols, low_bits};
-use ibb_shared::error::Result;
-use ibb_shared::index::RankIndex;
+use ibb_dna::symbols::{self, Run, Symbols, low_bits};
+use ibb_fmindex::RankIndex;
+use ibb_runtime::cpu::{Cpu, prefetch};
+use ibb_runtime::error::Result;
 
 /// The BWT is read, and divided into ranges, in steps of this many rows. A run ends with its step.
 const STEP: u64 = 1 << 14;

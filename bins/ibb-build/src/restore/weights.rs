@@ -8,14 +8,14 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::Run;
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Lf, RankIndex};
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::{List, Sorter, Spool};
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::Run;
+use ibb_fmindex::walk::{self, Traversal, Walk};
+use ibb_fmindex::{Lf, RankIndex};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{List, Sorter, Spool};
 
 use super::run_totals::RunTotals;
 
@@ -59,7 +59,7 @@ pub fn weigh(
 
 /// Lets tests reach the ways for little memory with a small BWT.
 fn test_memory() -> Option<u64> {
-    std::env::var("IBB_TEST_WEIGHT_MEMORY").ok()?.parse().ok()
+    ibb_runtime::process::testing::number("weight-memory")
 }
 
 fn weigh_by_sorting(

@@ -9,8 +9,8 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use ibb_shared::process::interrupt::TemporaryPath;
-use ibb_shared::process::scratch::Scratch;
+use ibb_runtime::process::interrupt::TemporaryPath;
+use ibb_runtime::process::scratch::Scratch;
 
 const PREFIX: &str = "ibb-build-";
 const LOCK_FILE: &str = "owner";

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_channel::{Receiver, Sender};
-use ibb_shared::process::allocator::out_of_memory;
+use ibb_runtime::process::allocator::out_of_memory;
 use memmap2::{MmapMut, MmapRaw, UncheckedAdvice};
 
 /// This is also the size of blocks and batches in checkpoints.

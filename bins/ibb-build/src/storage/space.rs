@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ibb_shared::process::scratch::Scratch;
+use ibb_runtime::process::scratch::Scratch;
 
 use super::folder::Folder;
 use super::pool::{self, PAGE_BYTES};

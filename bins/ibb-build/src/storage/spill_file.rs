@@ -8,10 +8,10 @@ use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::fields::Fields;
-use ibb_shared::formats::frames::{DATA, FileKind, FrameReader, FrameWriter};
-use ibb_shared::process::escape;
+use ibb_formats::frames::{DATA, FileKind, FrameReader, FrameWriter};
+use ibb_runtime::error::Result;
+use ibb_runtime::fields::Fields;
+use ibb_runtime::process::escape;
 
 use super::folder::Lease;
 use super::pool::PAGE_BYTES;
@@ -91,7 +91,7 @@ impl FileReader {
         let item = T::decode(&mut fields);
         self.consumed = self.payload.len() - fields.0.len();
         item.map(Some)
-            .ok_or_else(|| ibb_shared::failure!("internal error: a malformed bucket file"))
+            .ok_or_else(|| ibb_runtime::failure!("internal error: a malformed bucket file"))
     }
 }
 

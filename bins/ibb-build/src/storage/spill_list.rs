@@ -3,7 +3,7 @@
 
 use std::{io, vec};
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::folder::FileName;
 use super::space::Storage;
@@ -149,7 +149,7 @@ pub struct SpillReader<T> {
 impl<T: Item> SpillReader<T> {
     #[inline]
     pub fn read(&mut self) -> Result<Option<T>> {
-        ibb_shared::cpu::prefetch(self.entries.as_slice(), 12);
+        ibb_runtime::cpu::prefetch(self.entries.as_slice(), 12);
         loop {
             if let Some(file) = &mut self.file
                 && let Some(item) = file.next_item()?

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use ibb_shared::formats::fields::{Fields, put_u32s, put_varint};
-use ibb_shared::formats::store::SlabView;
+use ibb_formats::store::SlabView;
+use ibb_runtime::fields::{Fields, put_u32s, put_varint};
 
 use crate::buckets::keys::{Letter, Position};
 use crate::kernels::{

@@ -5,8 +5,8 @@
 
 use std::hint::select_unpredictable;
 
-use ibb_shared::cpu::prefetch_far;
-use ibb_shared::formats::store::SlabView;
+use ibb_formats::store::SlabView;
+use ibb_runtime::cpu::prefetch_far;
 
 use super::batch::{Batch, Slot, Width, with_unknowns};
 use crate::kernels::{

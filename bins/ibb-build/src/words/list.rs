@@ -4,7 +4,7 @@
 //! same for a whole list, so it is noted once, and a list can go to a file or to another MPI rank
 //! before it is known.
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::batch::Batch;
 use crate::buckets::keys::{BucketKey, Letter};

@@ -12,13 +12,13 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::Symbols;
-use ibb_shared::error::Result;
-use ibb_shared::index::RankIndex;
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::Reader;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::Symbols;
+use ibb_fmindex::RankIndex;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::Reader;
 use rayon::prelude::*;
 
 use super::file::ArrayFile;

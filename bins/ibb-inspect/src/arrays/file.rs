@@ -3,10 +3,11 @@
 use std::io::Write;
 use std::path::Path;
 
-use ibb_shared::error::Result;
-use ibb_shared::process::output::{Content, Output};
-use ibb_shared::process::size::{counted, grouped};
-use ibb_shared::{failure, usage};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::size::{counted, grouped};
+use ibb_runtime::usage;
 
 pub struct ArrayFile {
     output: Output,

@@ -12,10 +12,10 @@ mod step;
 mod table;
 mod values;
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::index::RankIndex;
-use ibb_shared::process::resources::Resources;
+use ibb_fmindex::RankIndex;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
 
 use super::file::ArrayFile;
 use super::shuffle::{Parts, with_shuffle};

@@ -8,11 +8,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex};
 
-use ibb_shared::error::Result;
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::MIB;
-use ibb_shared::spill::{BinWriter, Bins, with_bins};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::MIB;
+use ibb_runtime::spill::{BinWriter, Bins, with_bins};
 use rayon::prelude::*;
 
 use super::file::ArrayFile;

@@ -3,12 +3,12 @@
 
 use std::ops::Range;
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Lf, RankIndex, TextPosition};
-use ibb_shared::process::report::Progress;
-use ibb_shared::process::resources::Resources;
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::walk::{self, Traversal, Walk};
+use ibb_fmindex::{Lf, RankIndex, TextPosition};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
 
 use super::file::ArrayFile;
 use super::shuffle::{PartVisitor, Parts, Shuffle, with_shuffle};

@@ -3,9 +3,9 @@
 //! A walk goes backwards, so it must begin after the letters that it is to spell: at the end of the
 //! sequence, or at the next sample if there is a `.ssa` file.
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::TextPosition;
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::TextPosition;
+use ibb_runtime::error::Result;
 
 use super::requests::Request;
 use crate::indexed::IndexedBwt;

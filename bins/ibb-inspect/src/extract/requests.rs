@@ -6,11 +6,11 @@ use std::io::Write;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::companions::Records;
-use ibb_shared::process::size::counted;
-use ibb_shared::process::{escape, report};
+use ibb_presets::companions::Records;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::size::counted;
+use ibb_runtime::process::{escape, report};
 
 use crate::indexed::IndexedBwt;
 use crate::names::{Names, write_name};

@@ -3,9 +3,9 @@
 
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::{PageReader, RankIndex, TextPosition};
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::{PageReader, RankIndex, TextPosition};
+use ibb_runtime::error::Result;
 
 use rayon::prelude::*;
 

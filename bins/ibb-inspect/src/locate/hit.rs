@@ -1,6 +1,6 @@
 //! One occurrence of a pattern, on its way from a row of the BWT to a position in the text.
 
-use ibb_shared::index::TextPosition;
+use ibb_fmindex::TextPosition;
 
 #[derive(Clone, Copy)]
 pub struct Hit {

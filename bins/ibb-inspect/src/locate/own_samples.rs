@@ -1,9 +1,9 @@
 //! Positions from samples that are taken on the spot, by one walk through the whole BWT. That pays
 //! for many hits, and it proves that every later walk ends.
 
-use ibb_shared::error::Result;
-use ibb_shared::index::{RankIndex, SplitterSamples, TextPosition};
-use ibb_shared::process::resources::Resources;
+use ibb_fmindex::{RankIndex, SplitterSamples, TextPosition};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
 use rayon::prelude::*;
 
 use super::hit::{Hit, rows_of};

@@ -6,12 +6,12 @@
 use std::io::{self, BufRead, Write};
 use std::path::Path;
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::{counted, flag_value, grouped};
-use ibb_shared::process::{escape, report};
-use ibb_shared::sequences::{self, LetterRules, ReadOptions, Rereadable};
+use ibb_reader::{LetterRules, ReadOptions, Rereadable};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::{counted, flag_value, grouped};
+use ibb_runtime::process::{escape, report};
 
 use super::letters::{LONGEST_PATTERN, check};
 use crate::names::write_name;
@@ -35,7 +35,7 @@ pub fn read(path: &Path, out: &mut impl Write, resources: &Resources) -> Result<
         }
         if let Err(fault) = check(pattern) {
             if is_first {
-                sequences::refuse_foreign(&pattern[..pattern.len().min(512)])
+                ibb_reader::refuse_foreign(&pattern[..pattern.len().min(512)])
                     .map_err(|error| failure!("{name}: {error}"))?;
             }
             return Err(failure!("{name}: line {} {fault}", lines.number));

@@ -1,8 +1,8 @@
 //! What a pattern may consist of.
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::process::escape;
-use ibb_shared::process::size::grouped;
+use ibb_dna::alphabet::Symbol;
+use ibb_runtime::process::escape;
+use ibb_runtime::process::size::grouped;
 
 /// The longest pattern in a plain list or on the command line.
 pub const LONGEST_PATTERN: usize = 1 << 20;

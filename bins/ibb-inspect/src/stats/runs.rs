@@ -1,9 +1,9 @@
 //! Counts the symbols and the runs of a BWT. A run-length format is never expanded for this.
 
-use ibb_shared::dna::symbols::{SymbolSource, Symbols, low_bits};
-use ibb_shared::error::Result;
-use ibb_shared::formats::bwt::BwtReader;
-use ibb_shared::process::report::Progress;
+use ibb_dna::symbols::{SymbolSource, Symbols, low_bits};
+use ibb_formats::bwt::BwtReader;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
 
 /// How often each symbol occurs, and the number of runs.
 pub fn count(reader: &mut BwtReader) -> Result<([u64; 6], u64)> {

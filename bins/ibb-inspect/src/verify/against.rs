@@ -4,15 +4,16 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use ibb_shared::error::Result;
-use ibb_shared::presets::reference::Reference;
-use ibb_shared::presets::{self, Preset};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::{MIB, counted};
-use ibb_shared::sequences::ReadOptions;
-use ibb_shared::settings::{Order, Settings, Strands, spelling};
-use ibb_shared::spill::List;
-use ibb_shared::{failure, usage};
+use ibb_dna::settings::{Order, Settings, Strands, spelling};
+use ibb_presets::Preset;
+use ibb_presets::reference::Reference;
+use ibb_reader::ReadOptions;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::{MIB, counted};
+use ibb_runtime::spill::List;
+use ibb_runtime::usage;
 
 use super::claims::Claims;
 use super::files::{Files, joined_text};
@@ -59,7 +60,7 @@ impl Expectation {
         let order = settle("order", recorded.map(|settings| settings.order), claims.order)?;
         let ambiguous = recorded.map(|settings| settings.ambiguous);
         let ambiguous = settle("ambiguous", ambiguous, claims.ambiguous)?.unwrap_or_default();
-        let preset = recorded.map_or(claims.preset, |settings| presets::of(&settings));
+        let preset = recorded.map_or(claims.preset, |settings| ibb_presets::of(&settings));
         if claims
             .preset
             .is_some_and(|claimed| preset.is_none_or(|preset| preset.code != claimed.code))
@@ -73,7 +74,7 @@ impl Expectation {
             orders: order.map_or(Order::value_variants().to_vec(), |order| vec![order]),
             letters: ReadOptions {
                 ambiguous,
-                rules: presets::letter_rules(preset),
+                rules: ibb_presets::letter_rules(preset),
                 keep_headers: true,
             },
             reference: preset.and_then(Preset::reference),

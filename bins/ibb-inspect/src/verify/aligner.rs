@@ -7,20 +7,18 @@
 use std::io::BufRead;
 use std::path::PathBuf;
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::digest::SequenceHash;
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::index::RankIndex;
-use ibb_shared::presets::reference::{
-    PackedBases, ReferenceReader, SampledBwt, Sampling, attached,
-};
-use ibb_shared::presets::{FoundIndex, StoredFile};
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::{counted, grouped};
-use ibb_shared::process::{escape, report};
-use ibb_shared::spill::Spool;
+use ibb_dna::alphabet::Collation;
+use ibb_dna::digest::SequenceHash;
+use ibb_fmindex::RankIndex;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_presets::reference::{PackedBases, ReferenceReader, SampledBwt, Sampling, attached};
+use ibb_presets::{FoundIndex, StoredFile};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::{counted, grouped};
+use ibb_runtime::process::{escape, report};
+use ibb_runtime::spill::Spool;
 
 /// `against` are the sequence files that it should be the index of, if any.
 pub fn verify(found: &FoundIndex, against: &[PathBuf], resources: &Resources) -> Result<()> {

@@ -3,14 +3,14 @@
 
 use std::path::{Path, PathBuf};
 
-use ibb_shared::dna::digest::{Digest, SequenceHash};
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::bwt::BwtReader;
-use ibb_shared::index::Sequence;
-use ibb_shared::process::report;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::spill::List;
+use ibb_dna::digest::{Digest, SequenceHash};
+use ibb_fmindex::Sequence;
+use ibb_formats::bwt::BwtReader;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::report;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::List;
 
 use super::against::{Expectation, Survey};
 use super::claims::Claims;

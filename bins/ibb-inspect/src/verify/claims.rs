@@ -1,7 +1,7 @@
 //! The flags with which a user says how another tool's BWT was built, since its file does not.
 
-use ibb_shared::presets::{self, Preset};
-use ibb_shared::settings::{Ambiguous, Order, Strands};
+use ibb_dna::settings::{Ambiguous, Order, Strands};
+use ibb_presets::Preset;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "How it was built, for --against on a file that does not say")]
@@ -20,6 +20,6 @@ pub struct Claims {
     pub ambiguous: Option<Ambiguous>,
 
     /// Read letters as it does
-    #[arg(long = "for", value_name = "TOOL", value_parser = presets::parser())]
+    #[arg(long = "for", value_name = "TOOL", value_parser = ibb_presets::parser())]
     pub preset: Option<&'static Preset>,
 }

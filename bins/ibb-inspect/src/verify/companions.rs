@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use ibb_shared::dna::digest::SequenceHash;
-use ibb_shared::error::{Error, Result};
-use ibb_shared::failure;
-use ibb_shared::formats::companions::NameList;
-use ibb_shared::index::{self, Samples, Sequence};
-use ibb_shared::presets::{self, Companions, StoredFile};
-use ibb_shared::process::escape;
-use ibb_shared::process::size::grouped;
-use ibb_shared::settings::Strands;
+use ibb_dna::digest::SequenceHash;
+use ibb_dna::settings::Strands;
+use ibb_fmindex::{Samples, Sequence};
+use ibb_presets::companions::NameList;
+use ibb_presets::{Companions, StoredFile};
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::failure;
+use ibb_runtime::process::escape;
+use ibb_runtime::process::size::grouped;
 
 use crate::indexed::IndexedBwt;
 
@@ -48,7 +48,7 @@ impl CompanionCheck {
             file: bwt.name.clone(),
         });
         let mut samples = None;
-        for companions in presets::ALL.iter().filter_map(|preset| preset.companions()) {
+        for companions in ibb_presets::ALL.iter().filter_map(|preset| preset.companions()) {
             let [samples_path, names_path] =
                 companions.suffixes().map(|suffix| bwt.companion(suffix));
             if let Some(path) = samples_path {
@@ -104,7 +104,7 @@ impl CompanionCheck {
                 companions.write_samples(index, &samples, shift, files[0])
             });
         } else {
-            index::measure(index, &bwt.spare, each)?;
+            ibb_fmindex::measure(index, &bwt.spare, each)?;
         }
         Ok(names.zip(mismatch).map_or(outcome, |(names, cause)| Err(misfit(&names.file, &cause))))
     }

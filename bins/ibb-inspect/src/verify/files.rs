@@ -5,18 +5,18 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use bytemuck::Zeroable;
-use ibb_shared::dna::digest::SequenceHash;
-use ibb_shared::dna::symbols::Symbols;
-use ibb_shared::error::{Error, Result};
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::presets::reference::{PackedBases, Reference, ReferenceReader, attached};
-use ibb_shared::process::escape;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::size::grouped;
-use ibb_shared::sequences::{self, LetterRules, ReadOptions};
-use ibb_shared::settings::{Ambiguous, Strands};
-use ibb_shared::spill::List;
-use ibb_shared::spill::Spool;
+use ibb_dna::digest::SequenceHash;
+use ibb_dna::settings::{Ambiguous, Strands};
+use ibb_dna::symbols::Symbols;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_presets::reference::{PackedBases, Reference, ReferenceReader, attached};
+use ibb_reader::{LetterRules, ReadOptions};
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::process::escape;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::grouped;
+use ibb_runtime::spill::List;
+use ibb_runtime::spill::Spool;
 
 use super::fingerprint::{Fingerprint, list_memory};
 use crate::indexed::is_standard_input;
@@ -44,7 +44,7 @@ impl Files {
             sequences_are_records: !matches!(options.ambiguous, Ambiguous::Split | Ambiguous::Skip),
         };
         let mut hashes = [SequenceHash::default(); 2];
-        let tally = sequences::read(paths, options, resources, |batch| {
+        let tally = ibb_reader::read(paths, options, resources, |batch| {
             let mut start = 0;
             for end in batch.ends.iter().map(|&end| end as usize) {
                 extend(&mut hashes, &batch.letters, start..end, wants_reverse);

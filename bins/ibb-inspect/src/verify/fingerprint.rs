@@ -1,8 +1,8 @@
 //! What stands for a sequence when those of a BWT are compared with those of files.
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::dna::digest::SequenceHash;
-use ibb_shared::process::resources::Resources;
+use ibb_dna::digest::SequenceHash;
+use ibb_runtime::process::resources::Resources;
 
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]

@@ -6,11 +6,11 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::walk::{self, Traversal, Walk};
-use ibb_shared::index::{Page, RankIndex};
-use ibb_shared::process::report::Progress;
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::walk::{self, Traversal, Walk};
+use ibb_fmindex::{Page, RankIndex};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
 
 use crate::indexed::IndexedBwt;
 

@@ -7,7 +7,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 /// The results of tasks `0..count`, in that order. The first error stops all threads.
 pub fn map_tasks<State, T: Send>(
@@ -77,7 +77,7 @@ pub fn in_order<State, T>(
 
 #[cfg(test)]
 mod tests {
-    use ibb_shared::failure;
+    use ibb_runtime::failure;
 
     use super::*;
 

@@ -3,9 +3,9 @@
 use std::mem::replace;
 use std::ops::Range;
 
-use ibb_shared::dna::symbols::{Planes, Symbols, low_bits};
-use ibb_shared::error::Result;
-use ibb_shared::process::scratch::Scratch;
+use ibb_dna::symbols::{Planes, Symbols, low_bits};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::scratch::Scratch;
 
 use super::concatenation::Collection;
 use super::cursor::Cursor;

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use ibb_shared::error::Result;
-use ibb_shared::process::scratch::Scratch;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::scratch::Scratch;
 
 use super::cursor::Cursor;
 use super::packed_text::PackedText;

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use ibb_shared::dna::symbols::Planes;
-use ibb_shared::error::Result;
+use ibb_dna::symbols::Planes;
+use ibb_runtime::error::Result;
 
 use super::packed_text::PackedText;
 use super::storage::{Files, PAGE, Storage};

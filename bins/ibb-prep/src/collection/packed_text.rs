@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use ibb_shared::cpu::prefetch_far;
-use ibb_shared::dna::symbols::{Planes, Symbols, low_bits};
+use ibb_dna::symbols::{Planes, Symbols, low_bits};
+use ibb_runtime::cpu::prefetch_far;
 
 /// Blocks of 64 letters. A window reaches into the block after its first, so one spare block must
 /// follow the last letter that is looked at.

@@ -3,9 +3,9 @@
 use std::io::{BufRead, Write};
 use std::ops::Range;
 
-use ibb_shared::error::Result;
-use ibb_shared::process::scratch::Scratch;
-use ibb_shared::spill::{List, Spool};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::spill::{List, Spool};
 
 use super::packed_text::PackedText;
 use super::word::Boundary;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 use rayon::prelude::*;
 
 use super::word::Word;

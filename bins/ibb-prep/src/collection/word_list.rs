@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use ibb_shared::cpu::prefetch_far;
+use ibb_runtime::cpu::prefetch_far;
 use rayon::prelude::*;
 
 use super::word::{Boundary, Word};

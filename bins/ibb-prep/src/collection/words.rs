@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ibb_shared::error::Result;
+use ibb_runtime::error::Result;
 
 use super::concatenation::Collection;
 use super::tasks::Group;

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::error::Result;
 
 use rayon::prelude::*;
 

@@ -7,7 +7,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use ibb_shared::cpu::prefetch_far;
+use ibb_runtime::cpu::prefetch_far;
 use rayon::prelude::*;
 
 use crate::string_sort::{Entry, between_ties, sort_by_key};

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::low_bits;
+use ibb_dna::alphabet::Collation;
+use ibb_dna::symbols::low_bits;
+use ibb_runtime::cpu::Cpu;
 
 use rayon::prelude::*;
 

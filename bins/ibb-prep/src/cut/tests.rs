@@ -1,12 +1,12 @@
 //! Positions and records that only inputs of many billions of bases would reach.
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::Symbols;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::StoreWriter;
-use ibb_shared::process::resources::Resources;
-use ibb_shared::process::scratch::Scratch;
-use ibb_shared::settings::Settings;
+use ibb_dna::alphabet::Collation;
+use ibb_dna::settings::Settings;
+use ibb_dna::symbols::Symbols;
+use ibb_formats::attachment::Attachments;
+use ibb_formats::store::StoreWriter;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::Scratch;
 
 use super::search::Search;
 use super::threshold::Threshold;

@@ -1,8 +1,8 @@
 //! The threshold θ, below which a suffix is a cut. The text is in bit planes, so one chain of bit
 //! operations compares up to 64 suffixes with it at once.
 
-use ibb_shared::dna::alphabet::{Collation, Symbol};
-use ibb_shared::dna::symbols::{Planes, low_bits};
+use ibb_dna::alphabet::{Collation, Symbol};
+use ibb_dna::symbols::{Planes, low_bits};
 
 const MAX_LETTERS: usize = 8;
 
@@ -86,7 +86,7 @@ impl Threshold {
 
 #[cfg(test)]
 mod tests {
-    use ibb_shared::dna::symbols::Symbols;
+    use ibb_dna::symbols::Symbols;
 
     use super::*;
 

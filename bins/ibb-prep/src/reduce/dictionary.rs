@@ -6,10 +6,10 @@
 
 use std::cmp::Ordering;
 
-use ibb_shared::cpu::prefetch;
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::{Planes, low_bits};
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Collation;
+use ibb_dna::symbols::{Planes, low_bits};
+use ibb_runtime::cpu::prefetch;
+use ibb_runtime::error::Result;
 use rayon::prelude::*;
 
 use super::weights::Spelling;

@@ -10,12 +10,12 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::ops::Range;
 
-use ibb_shared::dna::alphabet::{Collation, Symbol};
-use ibb_shared::dna::symbols::low_bits;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::manifest::Manifest;
-use ibb_shared::spill::List;
+use ibb_dna::alphabet::{Collation, Symbol};
+use ibb_dna::symbols::low_bits;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::manifest::Manifest;
+use ibb_runtime::error::Result;
+use ibb_runtime::spill::List;
 
 use super::{overrides, weights};
 use crate::budget::{self, Budget};

@@ -4,11 +4,11 @@
 //! go into a [`Pangenome`]. If the input stops being repetitive, or memory runs out, the text is
 //! taken back out.
 
-use ibb_shared::dna::symbols::Symbols;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::settings::{Order, Settings};
+use ibb_dna::settings::{Order, Settings};
+use ibb_dna::symbols::Symbols;
+use ibb_formats::attachment::Attachments;
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::error::Result;
 
 use super::pangenome::Pangenome;
 use super::sketch::{Sketch, Thresholds};

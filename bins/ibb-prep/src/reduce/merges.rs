@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::thread::{self, JoinHandle};
 
-use ibb_shared::error::Result;
-use ibb_shared::failure;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
 use rayon::ThreadPool;
 
 use super::dictionary::PieceId;

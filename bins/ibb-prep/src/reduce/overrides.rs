@@ -1,22 +1,28 @@
-//! Environment variables with which tests force the reductions on inputs far too small for them.
+//! What `--test` forces, so that inputs far too small for the reductions still take them.
 
-use std::env;
-use std::str::FromStr;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::testing;
+use ibb_runtime::usage;
 
 use crate::cut::Threshold;
 
-fn number<T: FromStr>(name: &str) -> Option<T> {
-    env::var(name).ok()?.parse().ok()
+/// Refuses malformed thresholds before the work.
+pub fn check() -> Result<()> {
+    if testing::text("merge").is_some() && thresholds().is_none() {
+        return Err(usage!("--test merge takes two ascending thresholds below T, as in AAC,AG"));
+    }
+    let threshold = testing::text("threshold").map(Threshold::parse).transpose();
+    threshold.map(drop).map_err(|cause| usage!("--test threshold: {cause}"))
 }
 
 /// Shorten every run of `N` that is longer than this.
 pub fn kept_gap_length() -> Option<u64> {
-    number("IBB_TEST_GAPS")
+    testing::number("gaps")
 }
 
-/// Merge words whatever the input, at these two thresholds with a comma between them.
+/// Merge words whatever the input, at these two thresholds.
 pub fn thresholds() -> Option<[Threshold; 2]> {
-    let both = env::var("IBB_TEST_MERGE").ok()?;
+    let both = testing::text("merge")?;
     let (coarse, fine) =
         both.split_once(',').filter(|&(coarse, fine)| coarse <= fine && fine < "T")?;
     Some([Threshold::parse(coarse).ok()?, Threshold::parse(fine).ok()?])
@@ -24,15 +30,15 @@ pub fn thresholds() -> Option<[Threshold; 2]> {
 
 /// Parse after this many letters, and sort after this many pieces.
 pub fn batch_size() -> Option<u64> {
-    number("IBB_TEST_BATCH")
+    testing::number("batch")
 }
 
 /// Act as if memory ran out when the dictionary has this many pieces.
 pub fn most_pieces() -> Option<usize> {
-    number("IBB_TEST_PIECES")
+    testing::number("phrases").map(|count| count as usize)
 }
 
 /// Judge the input from this many letters on.
 pub fn judged_letters() -> Option<u64> {
-    number("IBB_TEST_JUDGE")
+    testing::number("judge")
 }

@@ -7,14 +7,14 @@
 
 use std::sync::Arc;
 
-use ibb_shared::dna::digest::Digest;
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::formats::attachment::Attachments;
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::presets::Strand;
-use ibb_shared::settings::{Settings, Strands};
-use ibb_shared::spill::Spool;
+use ibb_dna::digest::Digest;
+use ibb_dna::settings::{Settings, Strands};
+use ibb_formats::attachment::Attachments;
+use ibb_formats::store::StoreHeader;
+use ibb_presets::Strand;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::spill::Spool;
 use rayon::ThreadPoolBuilder;
 
 use super::dictionary::{Dictionary, PieceId};

@@ -6,9 +6,9 @@
 use std::sync::Arc;
 
 use bytemuck::Zeroable;
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 

@@ -6,11 +6,11 @@
 //! its rows go among the old ones. New pieces never change the order of the old.
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::cpu::prefetch;
-use ibb_shared::error::Result;
-use ibb_shared::failure;
-use ibb_shared::process::scratch::Scratch;
-use ibb_shared::spill::List;
+use ibb_runtime::cpu::prefetch;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::spill::List;
 use libsais::SuffixArrayConstruction;
 
 use super::dictionary::PieceId;

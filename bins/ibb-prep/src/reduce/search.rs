@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::cpu::prefetch;
-use ibb_shared::error::Result;
+use ibb_runtime::cpu::prefetch;
+use ibb_runtime::error::Result;
 use rayon::prelude::*;
 
 use super::dictionary::PieceId;

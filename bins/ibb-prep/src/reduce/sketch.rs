@@ -7,10 +7,10 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Symbol::{self, A, C, G, T};
-use ibb_shared::dna::symbols::{Planes, Symbols};
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Symbol::{self, A, C, G, T};
+use ibb_dna::symbols::{Planes, Symbols};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 
 use super::dictionary::hash;
 use super::overrides;

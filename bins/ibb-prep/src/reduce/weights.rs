@@ -6,9 +6,9 @@
 
 use std::io::{Read, Write};
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::spill::Spool;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_runtime::error::Result;
+use ibb_runtime::spill::Spool;
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, Word, Words, split};

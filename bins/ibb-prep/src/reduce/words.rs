@@ -1,10 +1,10 @@
 //! The last steps before the store: merging or cutting, shortening the gaps, and transposing.
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::formats::attachment::{Attachment, Attachments};
-use ibb_shared::formats::store::StoreHeader;
-use ibb_shared::settings::{Settings, Strands};
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::settings::{Settings, Strands};
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::store::StoreHeader;
+use ibb_runtime::error::Result;
 
 use super::pangenome::Pangenome;
 use super::sketch::{Sketch, Thresholds};

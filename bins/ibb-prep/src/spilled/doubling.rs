@@ -7,11 +7,11 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::symbols::low_bits;
-use ibb_shared::error::Result;
-use ibb_shared::process::report::Progress;
-use ibb_shared::spill::{Bins, with_bins};
+use ibb_dna::symbols::low_bits;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::spill::{Bins, with_bins};
 
 use super::plan::{Plan, Ranges, empty_bin};
 use super::rank_file::{Rank, RankFile, RankReader};

@@ -2,11 +2,11 @@
 //! records, 64 to each.
 
 use bytemuck::Pod;
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::symbols::Planes;
-use ibb_shared::error::Result;
-use ibb_shared::process::report::Progress;
-use ibb_shared::spill::{Bins, Sorter, with_bins};
+use ibb_dna::symbols::Planes;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::spill::{Bins, Sorter, with_bins};
 
 use super::plan::{Plan, Ranges, empty_bin};
 use super::rank_file::RankFile;

@@ -1,8 +1,8 @@
 //! How sorting through files divides its memory, how many bins it uses, and how wide its records are.
 
 use bytemuck::Pod;
-use ibb_shared::error::Result;
-use ibb_shared::spill::{Bins, Sorter};
+use ibb_runtime::error::Result;
+use ibb_runtime::spill::{Bins, Sorter};
 
 use crate::budget::Budget;
 

@@ -5,9 +5,9 @@
 
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
-use ibb_shared::dna::symbols::low_bits;
-use ibb_shared::error::Result;
-use ibb_shared::process::scratch::ScratchFile;
+use ibb_dna::symbols::low_bits;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::scratch::ScratchFile;
 
 use super::plan::Plan;
 

@@ -4,8 +4,8 @@
 //! token too. Its key is the next 63 symbols. These reach far enough to show where the next token
 //! begins, so two suffixes with equal keys have their next tokens equally far on.
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::error::Result;
 
 use super::plan::Plan;
 use crate::budget;

@@ -1,8 +1,8 @@
 //! Brings new ranks, which come in sorted order, back into the order of the text.
 
 use bytemuck::Pod;
-use ibb_shared::error::Result;
-use ibb_shared::spill::{BinWriter, Bins, with_bins};
+use ibb_runtime::error::Result;
+use ibb_runtime::spill::{BinWriter, Bins, with_bins};
 
 use super::plan::{Plan, empty_bin};
 use super::rank_file::{Rank, RankFile};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ibb_shared::cpu::prefetch_far;
+use ibb_runtime::cpu::prefetch_far;
 use rayon::prelude::*;
 
 use crate::collection::Boundary;

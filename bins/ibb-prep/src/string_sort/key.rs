@@ -1,7 +1,7 @@
 //! Turns the first letters of a string into integers that compare as the strings do.
 
-use ibb_shared::dna::alphabet::Collation;
-use ibb_shared::dna::symbols::{Planes, low_bits};
+use ibb_dna::alphabet::Collation;
+use ibb_dna::symbols::{Planes, low_bits};
 
 /// The first 32 letters of a string of this length, two bits each and the first highest.
 ///

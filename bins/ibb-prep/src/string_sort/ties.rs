@@ -7,8 +7,8 @@
 
 use std::ops::Range;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Collation;
+use ibb_dna::alphabet::Collation;
+use ibb_runtime::cpu::Cpu;
 
 use super::entry::{Entry, Strings, sort_by_key};
 use super::key::collate;

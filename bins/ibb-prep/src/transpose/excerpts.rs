@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use ibb_shared::formats::store::{EncodedSlab, SlabRest};
+use ibb_formats::store::{EncodedSlab, SlabRest};
 
 /// Excerpts alternate among no more arrays than this, unless they come from the file.
 const RECENT_SOURCES: usize = 6;

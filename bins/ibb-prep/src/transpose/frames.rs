@@ -3,9 +3,9 @@
 
 use std::io::Write;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::store::{FRAME_BYTES, Slab, StoreFrame, StoreWriter};
-use ibb_shared::pipeline;
+use ibb_formats::store::{FRAME_BYTES, Slab, StoreFrame, StoreWriter};
+use ibb_runtime::error::Result;
+use ibb_runtime::threads::pipeline;
 
 use super::excerpts::Excerpts;
 use super::merge::merge;

@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use ibb_shared::error::Result;
-use ibb_shared::formats::store::EPOCH;
+use ibb_formats::store::EPOCH;
+use ibb_runtime::error::Result;
 
 use super::excerpts::Excerpts;
 use super::parts::{Part, PartReader};

@@ -8,12 +8,12 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use ibb_shared::cpu::prefetch_far;
-use ibb_shared::error::Result;
-use ibb_shared::formats::fields::{Fields, put_varint};
-use ibb_shared::formats::store::{EncodedSlab, SlabRest};
-use ibb_shared::process::scratch::Scratch;
-use ibb_shared::spill::{Spool, SpoolReader};
+use ibb_formats::store::{EncodedSlab, SlabRest};
+use ibb_runtime::cpu::prefetch_far;
+use ibb_runtime::error::Result;
+use ibb_runtime::fields::{Fields, put_varint};
+use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::spill::{Spool, SpoolReader};
 
 use super::excerpts::Excerpts;
 

@@ -4,9 +4,9 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::error::Result;
-use ibb_shared::formats::store::{EPOCH, EncodedSlab, Start};
+use ibb_formats::store::{EPOCH, EncodedSlab, Start};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 
 use super::parts::{PartWriter, SLAB_WORDS};
 use crate::collection::{Cursor, Group, PackedText, Word, WordSource};

@@ -1,8 +1,8 @@
 //! A rope against a plain vector.
 
-use ibb_shared::cpu::Cpu;
+use ibb_runtime::cpu::Cpu;
 
-use ibb_shared::dna::symbols::Symbols;
+use ibb_dna::symbols::Symbols;
 
 use super::{Rope, RopeBuilder};
 use crate::buckets::block::Block;

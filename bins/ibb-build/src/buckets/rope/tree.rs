@@ -1,8 +1,8 @@
 //! The tree of a rope: inserting into it, splitting what is full, and reading it out as blocks.
 
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::Symbols;
-use ibb_shared::error::Result;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::Symbols;
+use ibb_runtime::error::Result;
 
 use super::leaf::{LEAF_SYMBOLS, Leaf};
 use super::node::{Child, Entry, Node};

@@ -2,12 +2,12 @@
 //! exact copies make millions of levels with a few rows each, and those are taken by one thread in
 //! a plain loop that costs nothing for the level itself.
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::dna::symbols::low_bits;
-use ibb_shared::error::Result;
-use ibb_shared::index::RankIndex;
-use ibb_shared::process::report::Progress;
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::low_bits;
+use ibb_fmindex::RankIndex;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
 use rayon::prelude::*;
 
 use super::step::{self, LETTERS};

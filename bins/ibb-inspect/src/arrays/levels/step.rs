@@ -4,10 +4,10 @@
 //! branches, which asks for the memory that the next one needs. Extension keeps sorted rows sorted,
 //! so the rows found for each letter are in order, and the next level passes over the index once.
 
-use ibb_shared::cpu::Cpu;
-use ibb_shared::dna::alphabet::Symbol;
-use ibb_shared::error::Result;
-use ibb_shared::index::{PageReader, RankIndex};
+use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::{PageReader, RankIndex};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
 
 use super::table::{RowSet, Table};
 

@@ -2,8 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_shared::cpu::prefetch;
-use ibb_shared::error::Result;
+use ibb_runtime::cpu::prefetch;
+use ibb_runtime::error::Result;
 
 use super::values::Values;
 use crate::arrays::shuffle::Inlet;

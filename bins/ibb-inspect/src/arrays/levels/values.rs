@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
 
-use ibb_shared::cpu::prefetch;
+use ibb_runtime::cpu::prefetch;
 use rayon::prelude::*;
 
 pub const LARGEST_SMALL: u64 = u8::MAX as u64;

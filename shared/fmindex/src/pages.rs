@@ -1,0 +1,357 @@
+//! Where the pages of an index are kept: in memory if they fit, and otherwise in a temporary file.
+//! Their entries, a byte for every 1,024 rows, are always in memory.
+
+use bytemuck::TransparentWrapper;
+use rayon::prelude::*;
+
+use super::page::runs::find_group;
+use super::page::{Encoder, Entry, HalfLine, Layout, Page, ROWS};
+use super::walk::{Table, TableReader};
+use ibb_dna::alphabet::Symbol;
+use ibb_runtime::cpu::{prefetch, prefetch_far};
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::ScratchFile;
+use ibb_runtime::process::size::{MIB, flag_value};
+use ibb_runtime::spill::Region;
+
+const PAGE_SHIFT: u32 = ROWS.ilog2();
+/// In a file, each page is followed by a line that ends in its checksum.
+const SEAL: usize = 2;
+/// The half lines that a reader sets aside for any page.
+const SLOT: usize = ROWS / 64 + SEAL;
+const HALF_LINE_BYTES: usize = size_of::<HalfLine>();
+
+pub struct Pages {
+    entries: Region,
+    count: usize,
+    half_lines: usize,
+    storage: Storage,
+}
+
+enum Storage {
+    Memory(Region),
+    Disk(ScratchFile),
+}
+
+impl Pages {
+    pub(super) fn new() -> Result<Self> {
+        let storage = Storage::Memory(Region::new(0)?);
+        Ok(Self { entries: Region::new(0)?, count: 0, half_lines: 0, storage })
+    }
+
+    /// Pages in memory, whose entries and then whose data `fill` writes.
+    pub(super) fn filled(
+        count: usize,
+        half_lines: usize,
+        mut fill: impl FnMut(&mut [u64]),
+    ) -> Result<Self> {
+        let mut entries = Region::new(count * size_of::<Entry>())?;
+        let mut data = Region::new(half_lines * HALF_LINE_BYTES)?;
+        fill(bytemuck::cast_slice_mut(&mut entries));
+        fill(bytemuck::cast_slice_mut(&mut data));
+        Ok(Self { entries, count, half_lines, storage: Storage::Memory(data) })
+    }
+
+    #[inline(always)]
+    pub(super) fn entries(&self) -> &[Entry] {
+        bytemuck::cast_slice(&self.entries[..self.count * size_of::<Entry>()])
+    }
+
+    pub(super) fn entries_mut(&mut self) -> &mut [Entry] {
+        bytemuck::cast_slice_mut(&mut self.entries[..self.count * size_of::<Entry>()])
+    }
+
+    /// The memory that the pages take.
+    pub(super) fn memory(&self) -> u64 {
+        let data = self.resident().map_or(0, |view| size_of_val(view.data));
+        (size_of_val(self.entries()) + data) as u64
+    }
+
+    /// All pages, if they are in memory.
+    #[inline(always)]
+    pub fn resident(&self) -> Option<PageView<'_>> {
+        let Storage::Memory(region) = &self.storage else { return None };
+        let data = bytemuck::cast_slice(&region[..self.half_lines * HALF_LINE_BYTES]);
+        Some(PageView { entries: self.entries(), data, slots: 0 })
+    }
+
+    /// For reading in order, or a few rows at random.
+    pub fn reader(&self) -> Result<PageReader<'_>> {
+        self.reader_of(1)
+    }
+
+    /// A reader that holds any `pages` consecutive pages at once; a power of two.
+    pub fn reader_of(&self, pages: usize) -> Result<PageReader<'_>> {
+        Ok(PageReader(match (self.resident(), &self.storage) {
+            (Some(view), _) => Source::Resident(view),
+            (None, Storage::Disk(file)) => Source::File {
+                entries: self.entries(),
+                file,
+                held: vec![usize::MAX; pages],
+                cache: Region::new(pages * SLOT * HALF_LINE_BYTES)?,
+            },
+            (None, Storage::Memory(_)) => unreachable!("pages in memory are resident"),
+        }))
+    }
+
+    /// Appends the pages of each encoder, on all threads. Everything moves to a file once it
+    /// passes `resources.memory`.
+    pub(super) fn append(&mut self, encoders: &mut [Encoder], resources: &Resources) -> Result<()> {
+        let count = self.count + encoders.iter().map(|each| each.entries.len()).sum::<usize>();
+        let end = self.half_lines + encoders.iter().map(|each| each.data.len()).sum::<usize>();
+        let (entry_bytes, limit) = (count * size_of::<Entry>(), resources.memory as usize);
+        if entry_bytes > limit.max(MIB as usize) {
+            return Err(failure!(
+                "the table of this BWT's pages does not fit in the {} that are left for it; \
+                 raise --memory",
+                flag_value(resources.memory)
+            ));
+        }
+        if entry_bytes + end * HALF_LINE_BYTES > limit && self.resident().is_some() {
+            self.move_to_file(resources)?;
+        }
+        self.entries.grow(entry_bytes, limit)?;
+        let (first_page, first_half) = (self.count, self.half_lines);
+        self.count = count;
+        let mut entries = &mut self.entries_mut()[first_page..];
+        let (mut page, mut start, mut origins) = (first_page, first_half, Vec::new());
+        for encoder in encoders.iter() {
+            let own = entries.split_off_mut(..encoder.entries.len()).expect("they were counted");
+            own.copy_from_slice(&encoder.entries);
+            own.iter_mut().for_each(|entry| entry.start += start as u64);
+            origins.push((page, start));
+            (page, start) = (page + own.len(), start + encoder.data.len());
+        }
+        self.half_lines = end;
+        match &mut self.storage {
+            Storage::Memory(region) => {
+                region.grow(end * HALF_LINE_BYTES, limit)?;
+                let mut rest: &mut [HalfLine] = bytemuck::cast_slice_mut(
+                    &mut region[first_half * HALF_LINE_BYTES..end * HALF_LINE_BYTES],
+                );
+                let targets = encoders.iter().map(|each| rest.split_off_mut(..each.data.len()));
+                let copies: Vec<_> = targets.flatten().zip(&*encoders).collect();
+                copies.into_par_iter().for_each(|(to, each)| to.copy_from_slice(&each.data));
+                Ok(())
+            }
+            Storage::Disk(file) => {
+                encoders.par_iter().zip(origins).try_for_each(|(each, origin)| {
+                    write_pages(file, origin, &each.entries, &each.data)
+                })
+            }
+        }
+    }
+
+    fn move_to_file(&mut self, resources: &Resources) -> Result<()> {
+        let file = resources.scratch.file()?;
+        if let Some(view) = self.resident() {
+            write_pages(&file, (0, 0), view.entries, view.data)?;
+        }
+        self.storage = Storage::Disk(file);
+        Ok(())
+    }
+
+    /// Brings the pages into memory if they take at most `limit`.
+    pub(super) fn load(&mut self, limit: u64) -> Result<()> {
+        let bytes = self.half_lines * HALF_LINE_BYTES;
+        if self.resident().is_some() || self.memory() + bytes as u64 > limit {
+            return Ok(());
+        }
+        let mut region = Region::new(bytes)?;
+        let mut rest: &mut [HalfLine] = bytemuck::cast_slice_mut(&mut region);
+        let size =
+            |entries: &[Entry]| entries.iter().map(|each| usize::from(each.half_lines)).sum();
+        let parts = self.entries().chunks(256).map(|part| rest.split_off_mut(..size(part)));
+        let parts: Vec<_> = parts.flatten().enumerate().collect();
+        parts.into_par_iter().try_for_each(|(number, mut part)| -> Result<()> {
+            let mut reader = self.reader()?;
+            for (page, entry) in self.entries().iter().enumerate().skip(256 * number).take(256) {
+                let data = Page::peel_ref(reader.at((page * ROWS) as u64)?);
+                let to = part.split_off_mut(..usize::from(entry.half_lines));
+                to.into_iter().for_each(|to| to.copy_from_slice(&data[..to.len()]));
+            }
+            Ok(())
+        })?;
+        self.storage = Storage::Memory(region);
+        Ok(())
+    }
+}
+
+fn file_offset(page: usize, start: usize) -> u64 {
+    ((start + SEAL * page) * HALF_LINE_BYTES) as u64
+}
+
+/// `origin` is the number of the first page and of its first half line.
+fn write_pages(
+    file: &ScratchFile,
+    origin: (usize, usize),
+    entries: &[Entry],
+    data: &[HalfLine],
+) -> Result<()> {
+    let mut sealed = Vec::with_capacity(SLOT);
+    for (page, entry) in (origin.0..).zip(entries) {
+        sealed.clear();
+        sealed.extend_from_slice(&data[entry.start as usize..][..usize::from(entry.half_lines)]);
+        sealed.extend([HalfLine::default(); SEAL]);
+        let offset = file_offset(page, origin.1 + entry.start as usize);
+        file.write_block(offset, bytemuck::cast_slice_mut(&mut sealed))?;
+    }
+    Ok(())
+}
+
+/// The pages that are in memory at the moment: all of them, or those that a reader has loaded.
+#[derive(Clone, Copy)]
+pub struct PageView<'a> {
+    entries: &'a [Entry],
+    pub(super) data: &'a [HalfLine],
+    /// The number of a reader's slots; zero if all pages are here.
+    slots: usize,
+}
+
+impl<'a> PageView<'a> {
+    /// The entry of the row's page, and the half line at which the page begins.
+    #[inline(always)]
+    pub(super) fn locate(self, row: u64) -> (&'a Entry, usize) {
+        let page = (row >> PAGE_SHIFT) as usize;
+        let entry = &self.entries[page];
+        (
+            entry,
+            if self.slots == 0 { entry.start as usize } else { (page & (self.slots - 1)) * SLOT },
+        )
+    }
+
+    /// The page that holds `row`.
+    #[inline(always)]
+    pub fn at(self, row: u64) -> &'a Page {
+        Page::wrap_ref(&self.data[self.locate(row).1..])
+    }
+
+    /// [`RankIndex::lf`](super::RankIndex::lf), with no page to be named.
+    #[inline(always)]
+    pub(super) fn lf(self, row: u64) -> (Symbol, u64) {
+        let (entry, start) = self.locate(row);
+        let (code, rank) = Page::wrap_ref(&self.data[start..]).own_rank(entry, row as u16);
+        (Symbol::from_bits(code as u8), entry.target(code) + u64::from(rank))
+    }
+
+    /// Asks for what a query of `row` will read.
+    #[inline(always)]
+    pub fn prefetch(self, row: u64) {
+        let (entry, start) = self.locate(row);
+        prefetch_row(self.data, start, entry, row);
+    }
+
+    /// For a row that is known long before its query. Each of the three stages, from 0 to 2, asks
+    /// for what the next one reads, so none has to wait.
+    #[inline(always)]
+    pub fn prefetch_in_stages(self, row: u64, stage: usize) {
+        if stage == 0 {
+            return prefetch(self.entries, (row >> PAGE_SHIFT) as usize);
+        }
+        let (entry, start) = self.locate(row);
+        if stage == 1 {
+            prefetch_far(self.data, start + entry.layout.half_line(row as u16) as usize);
+        } else if entry.layout == Layout::RUNS {
+            let group = start + find_group(&self.data[start..], entry.groups, row as u16);
+            prefetch_far(self.data, group);
+            prefetch_far(self.data, group + 2);
+        }
+    }
+}
+
+/// The page begins at `data[start]`.
+#[inline(always)]
+pub(super) fn prefetch_row(data: &[HalfLine], start: usize, entry: &Entry, row: u64) {
+    prefetch_far(data, start + entry.layout.half_line(row as u16) as usize);
+    if entry.layout == Layout::RUNS {
+        // The group is not known yet. This is where it would be if all runs were equally long.
+        let guess =
+            start + ((usize::from(row as u16) * usize::from(entry.half_lines)) >> PAGE_SHIFT);
+        prefetch_far(data, guess);
+        prefetch_far(data, guess + 2);
+    }
+}
+
+/// Gives the page of any row; each thread needs its own.
+pub struct PageReader<'a>(Source<'a>);
+
+enum Source<'a> {
+    Resident(PageView<'a>),
+    File { entries: &'a [Entry], file: &'a ScratchFile, held: Vec<usize>, cache: Region },
+}
+
+impl PageReader<'_> {
+    /// The page that holds `row`, which may be the number of rows.
+    #[inline(always)]
+    pub fn at(&mut self, row: u64) -> Result<&Page> {
+        self.load(row)?;
+        Ok(self.view().at(row))
+    }
+
+    /// Asks for what a query of `row` will read, if its page is loaded.
+    #[inline(always)]
+    pub fn prefetch(&self, row: u64) {
+        self.view().prefetch(row);
+    }
+
+    #[inline(always)]
+    pub(super) fn view(&self) -> PageView<'_> {
+        match &self.0 {
+            Source::Resident(view) => *view,
+            Source::File { entries, held, cache, .. } => {
+                PageView { entries, data: bytemuck::cast_slice(cache), slots: held.len() }
+            }
+        }
+    }
+}
+
+impl Table for Pages {
+    type Item = Page;
+    type Reader<'a> = PageReader<'a>;
+    const BLOCK_SHIFT: u32 = PAGE_SHIFT;
+    const BLOCK_BYTES: usize = SLOT * HALF_LINE_BYTES;
+
+    fn is_resident(&self) -> bool {
+        self.resident().is_some()
+    }
+
+    fn blocks(&self) -> u64 {
+        self.count as u64
+    }
+
+    fn reader_of(&self, blocks: usize) -> Result<PageReader<'_>> {
+        Pages::reader_of(self, blocks)
+    }
+}
+
+impl TableReader<Page> for PageReader<'_> {
+    type Batch = ();
+
+    #[inline(always)]
+    fn load(&mut self, row: u64) -> Result<()> {
+        let Source::File { entries, file, held, cache } = &mut self.0 else { return Ok(()) };
+        let page = (row >> PAGE_SHIFT) as usize;
+        let slot = page & (held.len() - 1);
+        if held[slot] != page {
+            held[slot] = usize::MAX;
+            let Entry { start, half_lines, .. } = entries[page];
+            let bytes = (usize::from(half_lines) + SEAL) * HALF_LINE_BYTES;
+            let block = &mut cache[slot * SLOT * HALF_LINE_BYTES..][..bytes];
+            file.read_block(file_offset(page, start as usize), block)?;
+            held[slot] = page;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn prefetch_item(&self, _: usize, row: u64, (): &()) {
+        self.prefetch(row);
+    }
+
+    #[inline(always)]
+    fn item<'a>(&'a self, _: usize, row: u64, (): &'a ()) -> &'a Page {
+        self.view().at(row)
+    }
+}

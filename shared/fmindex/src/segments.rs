@@ -1,0 +1,98 @@
+//! Walks every row of a BWT once, however few and long its sequences are.
+//!
+//! One walk starts at each splitter and ends at the next. That gives a table of links, each of which
+//! says how long a segment is and which one comes before it in its sequence. Joining the links
+//! gives the whole sequences, and the text position of every splitter.
+
+mod bundles;
+mod join;
+mod link;
+mod measure;
+mod shared_links;
+mod traversals;
+
+#[cfg(test)]
+pub(super) use bundles::link_bundles;
+pub(super) use join::Join;
+pub(super) use link::Link;
+pub use measure::{Measure, Sequence, TextPosition};
+pub(super) use traversals::Linking;
+
+use super::rank_index::RankIndex;
+use super::splitters::Splitters;
+use super::walk;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{Array, scatter};
+
+/// Shows `each` every sequence in order. Fails, afterwards, if any row belongs to none.
+/// `resources.memory` is what the index leaves.
+pub fn measure<M: Measure>(
+    index: &RankIndex,
+    resources: &Resources,
+    mut each: impl FnMut(Sequence<M>) -> Result<()>,
+) -> Result<()> {
+    let mut each = |sequence| each(sequence).map(|()| TextPosition::default());
+    let links = match bundles::link_bundles(index, resources) {
+        Some(shared) => {
+            let rest = resources.with_memory(resources.memory.saturating_sub(shared.memory()));
+            let spacing = (shared.splitters() >> 16).clamp(16, 4096);
+            let splitters = Splitters::new(shared.splitters(), index.sequences(), spacing);
+            let progress = Progress::start("joining", Some(shared.splitters()));
+            Linking::new(splitters).run(&shared, &rest, &progress)?
+        }
+        None => link_rows(index, index.splitters_within(resources), resources)?,
+    };
+    Join { index, wants_places: false, each: &mut each }.run(&links, resources).map(drop)
+}
+
+/// Like [`measure`], and gives the place of every splitter. `each` names the place of the sequence's
+/// end, from which the others count down.
+pub fn place(
+    index: &RankIndex,
+    splitters: &Splitters,
+    resources: &Resources,
+    mut each: impl FnMut(Sequence<u64>) -> Result<TextPosition>,
+) -> Result<Array<TextPosition>> {
+    let links = link_rows(index, *splitters, resources)?;
+    Join { index, wants_places: true, each: &mut each }.run(&links, resources)
+}
+
+fn link_rows<M: Measure>(
+    index: &RankIndex,
+    splitters: Splitters,
+    resources: &Resources,
+) -> Result<Array<Link<M>>> {
+    let progress = Progress::start("walking", Some(index.rows()));
+    let (count, half) = (splitters.count(), resources.with_memory(resources.memory / 2));
+    let linking = Linking::new(splitters);
+    scatter(count, count, &half, |put| walk::follow_lf(index, &linking, &half, &progress, put))
+}
+
+impl RankIndex {
+    /// Enough splitters for the walks to lie close together in memory, or to need few passes on disk.
+    pub fn splitters(&self) -> Splitters {
+        self.splitters_every(self.spacing())
+    }
+
+    /// About one splitter in `spacing` rows.
+    pub fn splitters_every(&self, spacing: u64) -> Splitters {
+        Splitters::new(self.rows(), self.sequences(), spacing)
+    }
+
+    /// [`Self::splitters`], or fewer if that keeps their links in memory beside the index.
+    pub fn splitters_within(&self, resources: &Resources) -> Splitters {
+        let most = if self.is_resident() { self.bases() >> 12 } else { 0 };
+        let needed = self.bases() / (resources.memory / 128).max(1);
+        self.splitters_every(self.spacing().max(needed.min(most)))
+    }
+
+    fn spacing(&self) -> u64 {
+        match self.is_resident() {
+            true => (self.bases() >> 16).clamp(64, 1024),
+            false if self.bases() / 512 < self.sequences() => 256,
+            false => 64,
+        }
+    }
+}

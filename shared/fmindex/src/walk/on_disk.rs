@@ -1,0 +1,166 @@
+//! Walks through a table in a file.
+//!
+//! The table is divided into stretches that a thread can hold, and each walk waits in the bin of
+//! the stretch that it needs next. A pass takes the stretches in order, and reads only the blocks
+//! that walks ask for. A walk that moves to a later stretch steps again in the same pass, so a pass
+//! makes about two steps.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::table::{BATCH, Table, TableReader};
+use super::traversal::{FINDINGS, Job, Traversal, Walk};
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{BinWriter, Bins, with_bins};
+
+/// A thread starts this many walks at a time.
+const STARTS: u64 = 2048;
+
+struct Passes<'a, 'b, T: Table, U: Traversal<T::Item>> {
+    job: &'a Job<'a, T, U>,
+    bins: &'a Bins<'b, Walk<U::State>>,
+    workers: Vec<Worker<'a, 'b, T, U>>,
+}
+
+/// What one thread holds.
+struct Worker<'a, 'b, T: Table + 'a, U: Traversal<T::Item>> {
+    reader: T::Reader<'a>,
+    writer: BinWriter<'a, 'b, Walk<U::State>>,
+    walks: Vec<Walk<U::State>>,
+    found: Vec<U::Finding>,
+    /// A stretch covers `2^shift` positions.
+    shift: u32,
+}
+
+pub fn run<T: Table, U: Traversal<T::Item>>(job: &Job<'_, T, U>) -> Result<()> {
+    let (table, (blocks, for_bins)) = (job.table, plan(job.table, job.resources));
+    let shift = T::BLOCK_SHIFT + blocks.ilog2();
+    with_bins(table.blocks().div_ceil(blocks) as usize, job.traversal.walks(), &for_bins, |bins| {
+        let worker = |_| {
+            let (reader, writer) = (table.reader_of(blocks as usize)?, bins.writer());
+            Ok(Worker { reader, writer, walks: Vec::new(), found: Vec::new(), shift })
+        };
+        let workers = (0..job.resources.threads).map(worker).collect::<Result<_>>()?;
+        let mut passes = Passes { job, bins, workers };
+        passes.start()?;
+        while bins.records() > (table.blocks() / 8).max(8) {
+            passes.pass(false)?;
+        }
+        // So few walks share no reads, and may as well run to their ends.
+        passes.pass(true)
+    })
+}
+
+/// The blocks in a stretch, a power of two, and what is left for the bins.
+fn plan<T: Table>(table: &T, resources: &Resources) -> (u64, Resources) {
+    let (threads, half) = (resources.threads as u64, resources.memory / 2);
+    // Small stretches stay in cache and spread over the threads, but bins need large blocks.
+    let small = (table.blocks() / threads / 8).clamp(1, 32);
+    let preferred = (table.blocks() / (half >> 15).clamp(1, 1024)).max(small).next_power_of_two();
+    let block_bytes = threads * T::BLOCK_BYTES as u64;
+    let blocks = 1 << preferred.min(half / block_bytes).max(1).ilog2();
+    (blocks, resources.with_memory(resources.memory.saturating_sub(blocks * block_bytes)))
+}
+
+impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
+    fn start(&mut self) -> Result<()> {
+        let (traversal, total) = (self.job.traversal, self.job.traversal.walks());
+        self.share_out(total.div_ceil(STARTS) as usize, |worker, share| {
+            let first = share as u64 * STARTS;
+            worker.walks.clear();
+            traversal.start(first..total.min(first + STARTS), &mut worker.walks)?;
+            let to_bin =
+                |walk: &Walk<_>| worker.writer.push((walk.position >> worker.shift) as usize, walk);
+            worker.walks.iter().try_for_each(to_bin)
+        })
+    }
+
+    fn pass(&mut self, is_last: bool) -> Result<()> {
+        let (job, bins) = (self.job, self.bins);
+        self.share_out(bins.count(), |worker, stretch| {
+            while bins.take(stretch, &mut worker.walks)? {
+                Cpu::chosen().run(
+                    #[inline(always)]
+                    || if is_last { worker.finish(job) } else { worker.advance(job, stretch) },
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Deals out tasks in order.
+    fn share_out(
+        &mut self,
+        tasks: usize,
+        work: impl Fn(&mut Worker<'a, 'b, T, U>, usize) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (job, next) = (self.job, AtomicUsize::new(0));
+        self.workers.par_iter_mut().try_for_each(|worker| {
+            let claims = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+            claims.take_while(|&task| task < tasks).try_for_each(|task| work(worker, task))?;
+            worker.writer.flush()?;
+            job.report(0, &mut worker.found)
+        })
+    }
+}
+
+impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
+    /// Takes each walk to its end or out of the stretch.
+    #[inline(always)]
+    fn advance(&mut self, job: &Job<'_, T, U>, stretch: usize) -> Result<()> {
+        let Self { reader, writer, walks, found, shift } = self;
+        for walk in walks.iter() {
+            reader.load(walk.position)?;
+        }
+        let (mut batch, mut steps) = (Default::default(), 0);
+        while !walks.is_empty() {
+            let mut staying = 0;
+            for first in (0..walks.len()).step_by(BATCH) {
+                let end = walks.len().min(first + BATCH);
+                job.prepare(reader, &mut batch, &walks[first..end]);
+                let ended = job.step(reader, &mut batch, &mut walks[first..end], found);
+                for at in (first..end).filter(|at| ended >> (at - first) & 1 == 0) {
+                    let (walk, needed) = (walks[at], (walks[at].position >> *shift) as usize);
+                    if needed == stretch {
+                        reader.load(walk.position)?;
+                        walks[staying] = walk;
+                        staying += 1;
+                    } else {
+                        writer.push(needed, &walk)?;
+                    }
+                }
+                if found.len() >= FINDINGS {
+                    job.report(0, found)?;
+                }
+            }
+            steps += walks.len() as u64;
+            walks.truncate(staying);
+        }
+        job.progress.advance(steps);
+        Ok(())
+    }
+
+    /// Takes each walk to its end, one after the other.
+    #[inline(always)]
+    fn finish(&mut self, job: &Job<'_, T, U>) -> Result<()> {
+        let Self { reader, walks, found, .. } = self;
+        let (mut batch, mut steps) = (Default::default(), 0);
+        for walk in walks.chunks_mut(1) {
+            let mut ended = 0;
+            while ended == 0 {
+                reader.load(walk[0].position)?;
+                job.prepare(reader, &mut batch, walk);
+                ended = job.step(reader, &mut batch, walk, found);
+                steps += 1;
+                if found.len() >= FINDINGS {
+                    job.report(std::mem::take(&mut steps), found)?;
+                }
+            }
+        }
+        job.progress.advance(steps);
+        Ok(())
+    }
+}

@@ -1,0 +1,135 @@
+//! `--for bowtie2`: the six files of `bowtie2-build`, which Bowtie 1.3 reads too.
+//!
+//! Ambiguous letters are cut out, and what is left of all records is one text. A second index, the
+//! *mirror*, is of that text backwards. Bowtie sorts the marker last, so we build the BWT of the
+//! complement and read it upside down ([`RowOrder::MarkerLast`]).
+
+pub(super) mod fragments;
+pub(super) mod index_file;
+pub(super) mod kmer_table;
+pub(super) mod words;
+
+use self::fragments::{Fragments, RecordsWithoutBases};
+use self::index_file::IndexFile;
+use self::words::Words;
+use super::definition::{Preset, Product};
+use super::reference::{
+    IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
+};
+use super::stored_file::{Sink, StoredFile};
+use ibb_formats::attachment::Attachments;
+use ibb_reader::{HeaderText, LetterRules, Meaning};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::resources::Resources;
+
+pub static PRESET: Preset =
+    Preset { name: "bowtie2", code: 7, letters: LETTERS, product: Product::Reference(REFERENCE) };
+
+pub(super) const LETTERS: LetterRules = LetterRules {
+    tool: "Bowtie 2",
+    uracil: Meaning::Ignored,
+    dot: Meaning::Ignored,
+    header_text: HeaderText::Line,
+    drops_blank_records: true,
+    drops_final_gap: true,
+    ..LetterRules::OWN
+};
+
+pub(super) const REFERENCE: Reference = Reference {
+    texts: &[&[Strand::COMPLEMENT], &[Strand::REVERSE_COMPLEMENT]],
+    packing: Packing::LowFirst,
+    row_order: RowOrder::MarkerLast,
+    forms: &[
+        &[".3.bt2", ".4.bt2", ".2.bt2", ".1.bt2", ".rev.2.bt2", ".rev.1.bt2"],
+        &[".3.bt2l", ".4.bt2l", ".2.bt2l", ".1.bt2l", ".rev.2.bt2l", ".rev.1.bt2l"],
+    ],
+    bases_file: 1,
+    large_above: (1 << 32) - 200,
+    preferred_by_tool: &[],
+    default_shift: 4,
+    can_choose_shift: true,
+    describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Kept, scratch)),
+    format: |choices| {
+        Box::new(Files::new(
+            Words::of_form(choices.is_large),
+            choices.shift,
+            index_file::TABLE_LETTERS,
+        ))
+    },
+    stored_format: |files, is_large| {
+        let words = Words::of_form(is_large);
+        let (shift, table_letters) = index_file::read_options(&files[INDEX], 12 + words.bytes())?;
+        Ok(Box::new(Files::new(words, shift, table_letters)))
+    },
+};
+
+/// The places of the first text's `.2` and `.1` among the files. The mirror's follow them.
+pub(super) const SAMPLES: usize = 2;
+pub(super) const INDEX: usize = 3;
+
+struct Files(IndexFile);
+
+impl Files {
+    fn new(words: Words, shift: u32, table_letters: u32) -> Self {
+        Self(IndexFile {
+            words,
+            shift,
+            table_letters,
+            header_bytes: 24 + words.bytes(),
+            is_graph_layout: false,
+        })
+    }
+}
+
+impl IndexFormat for Files {
+    fn shift(&self) -> u32 {
+        self.0.shift
+    }
+
+    fn write_reference(
+        &self,
+        _: u64,
+        attachments: &Attachments,
+        files: &mut [Sink<'_>],
+        _: &Resources,
+    ) -> Result<()> {
+        fragments::write(self.0.words, attachments, files)
+    }
+
+    fn write_bwt(
+        &self,
+        text: usize,
+        bwt: &SampledBwt<'_>,
+        attachments: &Attachments,
+        files: &mut [Sink<'_>],
+    ) -> Result<()> {
+        let (IndexFile { words, shift, table_letters, .. }, is_mirror) = (self.0, text == 1);
+        let flags = if is_mirror { -5 } else { -1 };
+        let [out, samples] = files
+            .get_disjoint_mut([INDEX + 2 * text, SAMPLES + 2 * text])
+            .expect("two of the files");
+        words::write_i32s(out, &[1])?;
+        words.write(out, &[bwt.bases()])?;
+        words::write_i32s(
+            out,
+            &[self.0.block_bits(), 2, shift as i32, table_letters as i32, flags],
+        )?;
+        let write_body = || self.0.write_body(bwt, is_mirror, attachments, *out);
+        side_by_side(bwt.resources(), write_body, || self.0.write_samples(bwt, *samples))
+    }
+
+    fn read_reference(
+        &self,
+        bases: u64,
+        files: &[StoredFile],
+        attachments: &mut Attachments,
+    ) -> Result<()> {
+        let names_start = self.0.locate(&files[INDEX], bases)?.names;
+        fragments::read(self.0.words, bases, files, (&files[INDEX], names_start), attachments)
+    }
+
+    fn find_bwt<'a>(&self, text: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {
+        let file = &files[INDEX + 2 * text];
+        self.0.find_bwt(file, self.0.words.read(file, 4)?)
+    }
+}

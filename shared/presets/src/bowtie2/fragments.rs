@@ -1,0 +1,243 @@
+//! How Bowtie and HISAT2 describe a reference. They index only its *fragments*, the stretches of
+//! `ACGT`; ambiguous letters are *gaps* between them, which count for positions.
+//!
+//! The file `.3` has an entry for each fragment, with the gap before it, and `.4` has the bases.
+//! The store carries those entries, and the names one to a line.
+
+use std::io::{BufRead, BufWriter, Write};
+
+use byteorder::{LittleEndian, ReadBytesExt};
+
+use super::words::{self, Words};
+use crate::records::Record;
+use crate::reference::{Describer, attached, copy_attached};
+use crate::stored_file::{Sink, StoredFile};
+use ibb_dna::symbols::Symbols;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_reader::Batch;
+use ibb_runtime::error::Result;
+use ibb_runtime::process::report;
+use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::process::size::counted;
+use ibb_runtime::spill::{List, Spool};
+
+const ENTRY_BYTES: u64 = 17;
+const LIST_MEMORY: usize = 1 << 18;
+
+/// A gap and the fragment after it; either may be empty.
+#[derive(Clone, Copy)]
+struct Entry {
+    gap: u64,
+    bases: u64,
+    begins_record: bool,
+}
+
+impl Entry {
+    const FIRST: Self = Self { gap: 0, bases: 0, begins_record: true };
+
+    fn write(self, words: Words, out: &mut impl Write) -> Result<()> {
+        words.write(out, &[self.gap, self.bases])?;
+        Ok(out.write_all(&[self.begins_record.into()])?)
+    }
+
+    fn read(words: Words, input: &mut impl BufRead) -> Result<Self> {
+        let mut word = || input.read_uint::<LittleEndian>(words as usize);
+        Ok(Self { gap: word()?, bases: word()?, begins_record: input.read_u8()? != 0 })
+    }
+}
+
+fn entries(attachments: &Attachments) -> Result<impl ExactSizeIterator<Item = Result<Entry>>> {
+    let spool = attached(attachments, Attachment::Records)?;
+    let mut reader = spool.reader();
+    Ok((0..(spool.len() / ENTRY_BYTES) as usize)
+        .map(move |_| Entry::read(Words::Large, &mut reader)))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RecordsWithoutBases {
+    Kept,
+    Dropped,
+}
+
+pub struct Fragments {
+    without_bases: RecordsWithoutBases,
+    entries: Spool,
+    names: Spool,
+    open: Entry,
+    kept: u64,
+    dropped: u64,
+}
+
+impl Fragments {
+    pub fn new(without_bases: RecordsWithoutBases, scratch: &Scratch) -> Self {
+        let [entries, names] = [(); 2].map(|()| Spool::new(scratch, LIST_MEMORY));
+        Self { without_bases, entries, names, open: Entry::FIRST, kept: 0, dropped: 0 }
+    }
+
+    /// Takes in the letters from `start` to `end`, which belong to one record.
+    fn extend(
+        &mut self,
+        letters: &Symbols,
+        mut start: usize,
+        end: usize,
+        bases: &mut Symbols,
+    ) -> Result<()> {
+        while start < end {
+            let gap_end = next_where(letters, start, end, false);
+            if gap_end > start && self.open.bases > 0 {
+                self.open.write(Words::Large, &mut self.entries)?;
+                self.open = Entry { begins_record: false, ..Entry::FIRST };
+            }
+            let fragment_end = next_where(letters, gap_end, end, true);
+            self.open.gap += (gap_end - start) as u64;
+            self.open.bases += (fragment_end - gap_end) as u64;
+            let [low, high, _] = letters.planes();
+            bases.extend_from_planes([low, high, &[]], gap_end..fragment_end);
+            start = fragment_end;
+        }
+        Ok(())
+    }
+
+    fn end_record(&mut self, record: &Record<'_>) -> Result<()> {
+        let last = std::mem::replace(&mut self.open, Entry::FIRST);
+        if last.begins_record
+            && last.bases == 0
+            && self.without_bases == RecordsWithoutBases::Dropped
+        {
+            self.dropped += 1;
+            return Ok(());
+        }
+        last.write(Words::Large, &mut self.entries)?;
+        match record.header.split(|&byte| byte == b'\r').next().unwrap_or_default() {
+            [] => writeln!(self.names, "{}", self.kept)?,
+            name => self.names.write_all(&[name, b"\n"].concat())?,
+        }
+        self.kept += 1;
+        Ok(())
+    }
+}
+
+/// The first place from `start` on that has an `N`, or that has none; `end` if it is not before that.
+fn next_where(letters: &Symbols, start: usize, end: usize, is_unknown: bool) -> usize {
+    let found = (start..end).step_by(64).find_map(|at| {
+        let unknowns = letters.window(at).special;
+        let wanted = if is_unknown { unknowns } else { !unknowns };
+        (wanted != 0).then(|| at + wanted.trailing_zeros() as usize)
+    });
+    found.map_or(end, |place| place.min(end))
+}
+
+impl Describer for Fragments {
+    fn take(&mut self, batch: &Batch, records: &[Record<'_>], bases: &mut Symbols) -> Result<()> {
+        let mut start = 0;
+        for (end, record) in batch.ends.iter().map(|&end| end as usize).zip(records) {
+            self.extend(&batch.letters, start, end, bases)?;
+            self.end_record(record)?;
+            start = end;
+        }
+        self.extend(&batch.letters, start, batch.letters.len(), bases)
+    }
+
+    fn finish(self: Box<Self>, _: u64, attachments: &mut Attachments) -> Result<()> {
+        if self.dropped > 0 {
+            let records = counted(self.dropped, "record");
+            report::warning(&format!(
+                "the tool leaves out records without any of ACGT, and so does this preset ({records})"
+            ));
+        }
+        *attachments.entry(Attachment::Records) = self.entries;
+        *attachments.entry(Attachment::Annotations) = self.names;
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Fragment {
+    /// The bases of all earlier fragments.
+    pub text_offset: u64,
+    pub record: u64,
+    pub record_offset: u64,
+    pub length: u64,
+}
+
+/// The entries, summed up as the index files list them.
+pub struct Layout {
+    pub record_lengths: List<u64>,
+    pub fragments: List<Fragment>,
+}
+
+impl Layout {
+    pub fn new(attachments: &Attachments, scratch: &Scratch) -> Result<Self> {
+        let (mut record_lengths, mut fragments) =
+            (List::new(scratch, LIST_MEMORY), List::new(scratch, LIST_MEMORY));
+        let (mut text_offset, mut record_offset) = (0, 0);
+        for (number, entry) in entries(attachments)?.enumerate() {
+            let Entry { gap, bases, begins_record } = entry?;
+            if begins_record && number > 0 {
+                record_lengths.push(std::mem::take(&mut record_offset))?;
+            }
+            record_offset += gap;
+            if bases > 0 {
+                fragments.push(Fragment {
+                    text_offset,
+                    record: record_lengths.len(),
+                    record_offset,
+                    length: bases,
+                })?;
+            }
+            text_offset += bases;
+            record_offset += bases;
+        }
+        record_lengths.push(record_offset)?;
+        Ok(Self { record_lengths, fragments })
+    }
+}
+
+/// Writes `.3` and `.4`, the first two of `files`.
+pub fn write(words: Words, attachments: &Attachments, files: &mut [Sink<'_>]) -> Result<()> {
+    let (mut entries, mut out) = (entries(attachments)?, BufWriter::new(&mut *files[0]));
+    words::write_i32s(&mut out, &[1])?;
+    words.write(&mut out, &[entries.len() as u64])?;
+    entries.try_for_each(|entry| entry?.write(words, &mut out))?;
+    out.flush()?;
+    drop(out);
+    copy_attached(attachments, Attachment::Bases, files[1])
+}
+
+/// Reads `.3` and `.4`, and the names from where they begin in the index file.
+pub fn read(
+    words: Words,
+    bases: u64,
+    files: &[StoredFile],
+    (index, names_start): (&StoredFile, u64),
+    attachments: &mut Attachments,
+) -> Result<()> {
+    const AT_A_TIME: u64 = 1 << 12;
+    let (file, entry_bytes) = (&files[0], 2 * words.bytes() + 1);
+    let (count, mut total, mut records) = (words.read(file, 4)?, 0, 0);
+    for first in (0..count).step_by(AT_A_TIME as usize) {
+        let [start, end] = [first, count.min(first + AT_A_TIME)]
+            .map(|entry| 4 + words.bytes() + entry * entry_bytes);
+        for mut bytes in file.bytes(start..end)?.chunks(entry_bytes as usize) {
+            let entry = Entry::read(words, &mut bytes)?;
+            records += u64::from(entry.begins_record);
+            let is_possible = records > 0 && entry.bases <= bases - total && entry.gap < 1 << 36;
+            file.require(is_possible, "its fragments do not fit the BWT")?;
+            total += entry.bases;
+            entry.write(Words::Large, attachments.entry(Attachment::Records))?;
+        }
+    }
+    file.require(total == bases, "its fragments do not add up to the BWT")?;
+    files[1].copy(0..files[1].size, attachments.entry(Attachment::Bases))?;
+    index.copy(
+        names_start..index.size.saturating_sub(1),
+        attachments.entry(Attachment::Annotations),
+    )?;
+    let mut names = attached(attachments, Attachment::Annotations)?.reader();
+    let mut lines = 0;
+    while names.skip_until(b'\n')? > 0 {
+        lines += 1;
+    }
+    index.require(lines == records, "it has more or fewer names than there are records")
+}

@@ -1,0 +1,139 @@
+//! The files `.1` and `.2` of Bowtie 2 and HISAT2, which differ in little but their headers.
+//!
+//! After the header, `.1` has the records' lengths, the fragments, the BWT, the marker's row, the
+//! counts of the bases, the k-mer table and the names. `.2` has the samples.
+
+use std::io::{BufWriter, Write};
+
+use super::fragments::{Fragment, Layout};
+use super::kmer_table;
+use super::words::{self, Words};
+use crate::reference::{Blocks, Packing, RowOrder, SampledBwt, StoredBwt, copy_attached};
+use crate::stored_file::{Sink, StoredFile};
+use ibb_dna::symbols::Planes;
+use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_runtime::error::Result;
+
+/// The tools' default length of the k-mers in the table.
+pub const TABLE_LETTERS: u32 = 10;
+
+#[derive(Clone, Copy)]
+pub struct IndexFile {
+    pub words: Words,
+    pub shift: u32,
+    pub table_letters: u32,
+    pub header_bytes: u64,
+    /// HISAT2 keeps to the layout of a graph's index: it counts the markers, and allows for one
+    /// more row.
+    pub is_graph_layout: bool,
+}
+
+/// Where the parts of a stored `.1` begin.
+pub struct Offsets {
+    blocks: u64,
+    marker_row: u64,
+    pub names: u64,
+}
+
+/// A block has its symbols, and then four words of counts.
+const fn blocks<const WORD_BYTES: usize>() -> Blocks {
+    Blocks {
+        bytes: 16 * WORD_BYTES,
+        symbols: 48 * WORD_BYTES,
+        encode: |counts, words, out| {
+            words.iter().for_each(|&word| out.extend(Packing::LowFirst.pack(word)));
+            counts.iter().for_each(|count| out.extend(&count.to_le_bytes()[..WORD_BYTES]));
+        },
+        decode: |block, word| -> Planes { Packing::LowFirst.unpack(block.as_chunks().0[word]) },
+    }
+}
+
+/// The sampling shift and the length of the table's k-mers, which follow each other in a header.
+pub fn read_options(file: &StoredFile, offset: u64) -> Result<(u32, u32)> {
+    let (shift, letters) = (file.number(offset, 4)?, file.number(offset + 4, 4)?);
+    let is_possible = shift < 48 && (1..=16).contains(&letters);
+    file.require(is_possible, "it states impossible options")
+        .map(|()| (shift as u32, letters as u32))
+}
+
+impl IndexFile {
+    fn blocks(&self) -> Blocks {
+        if self.words == Words::Large { blocks::<8>() } else { blocks::<4>() }
+    }
+
+    pub fn block_bits(&self) -> i32 {
+        self.blocks().bytes.ilog2() as i32
+    }
+
+    fn block_count(&self, bases: u64) -> u64 {
+        (bases + u64::from(self.is_graph_layout)) / self.blocks().symbols as u64 + 1
+    }
+
+    /// Writes all of `.1` after its header.
+    pub fn write_body(
+        &self,
+        bwt: &SampledBwt<'_>,
+        is_mirror: bool,
+        attachments: &Attachments,
+        out: Sink<'_>,
+    ) -> Result<()> {
+        let (words, mut out) = (self.words, BufWriter::with_capacity(1 << 16, out));
+        let Layout { record_lengths, fragments } =
+            Layout::new(attachments, &bwt.resources().scratch)?;
+        words.write(&mut out, &[record_lengths.len()])?;
+        record_lengths.iter().try_for_each(|length| words.write(&mut out, &[length?]))?;
+        words.write(&mut out, &[fragments.len()])?;
+        const AT_A_TIME: u64 = 1 << 12;
+        for done in (0..fragments.len()).step_by(AT_A_TIME as usize) {
+            let count = (fragments.len() - done).min(AT_A_TIME);
+            let first = if is_mirror { fragments.len() - done - count } else { done };
+            let mut some = fragments.load(first..first + count)?;
+            if is_mirror {
+                some.reverse();
+            }
+            for Fragment { text_offset, record, record_offset, length } in some {
+                let offset =
+                    if is_mirror { bwt.bases() - text_offset - length } else { text_offset };
+                words.write(&mut out, &[offset, record, record_offset])?;
+            }
+        }
+        self.blocks().write(bwt, self.block_count(bwt.bases()), &mut out)?;
+        if self.is_graph_layout {
+            words.write(&mut out, &[1])?;
+        }
+        words.write(&mut out, &[bwt.marker_row()])?;
+        words.write(&mut out, &bwt.running_counts())?;
+        kmer_table::write_for_bwt(bwt, self.table_letters, words, &mut out)?;
+        copy_attached(attachments, Attachment::Annotations, &mut out)?;
+        out.write_all(&[0])?;
+        Ok(out.flush()?)
+    }
+
+    pub fn write_samples(&self, bwt: &SampledBwt<'_>, out: Sink<'_>) -> Result<()> {
+        words::write_i32s(out, &[1])?;
+        bwt.write_samples(out, 0, self.words as usize, |sample| sample)
+    }
+
+    pub fn locate(&self, file: &StoredFile, bases: u64) -> Result<Offsets> {
+        let word = self.words.bytes();
+        let fragments =
+            self.header_bytes + word * (1 + self.words.read(file, self.header_bytes)?);
+        let blocks = fragments + word * (1 + 3 * self.words.read(file, fragments)?);
+        let marker_row = blocks
+            + self.block_count(bases) * self.blocks().bytes as u64
+            + word * u64::from(self.is_graph_layout);
+        let table_words = (1 << (2 * self.table_letters)) + 1 + 2 * u64::from(self.table_letters);
+        let names = marker_row + word * (6 + table_words);
+        file.require(names < file.size, "the file is cut short").map(|()| Offsets {
+            blocks,
+            marker_row,
+            names,
+        })
+    }
+
+    pub fn find_bwt<'a>(&self, file: &'a StoredFile, bases: u64) -> Result<StoredBwt<'a>> {
+        let offsets = self.locate(file, bases)?;
+        let marker_row = self.words.read(file, offsets.marker_row)?;
+        StoredBwt::new(file, offsets.blocks, self.blocks(), RowOrder::MarkerLast, bases, marker_row)
+    }
+}

@@ -1,0 +1,39 @@
+//! The numbers in Bowtie's and HISAT2's files. Counts and positions are *words*, whose size depends
+//! on the form of the index; options are always 32 bits.
+
+use std::io::{self, Write};
+
+use crate::stored_file::StoredFile;
+use ibb_runtime::error::Result;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Words {
+    /// In HISAT2's local indexes.
+    Local = 2,
+    Small = 4,
+    Large = 8,
+}
+
+impl Words {
+    pub fn of_form(is_large: bool) -> Self {
+        if is_large { Self::Large } else { Self::Small }
+    }
+
+    pub const fn bytes(self) -> u64 {
+        self as u64
+    }
+
+    /// Writes the low bytes of each value.
+    #[inline]
+    pub fn write(self, out: &mut (impl Write + ?Sized), values: &[u64]) -> io::Result<()> {
+        values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()[..self as usize]))
+    }
+
+    pub fn read(self, file: &StoredFile, offset: u64) -> Result<u64> {
+        file.number(offset, self as usize)
+    }
+}
+
+pub fn write_i32s(out: &mut (impl Write + ?Sized), values: &[i32]) -> io::Result<()> {
+    values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))
+}

@@ -1,0 +1,220 @@
+//! Lists of the names and lengths of input records, and the proof that a list belongs to a BWT.
+//!
+//! ropebwt3 keeps such a list in `x.fmd.len.gz`. Nothing ties that file to its index, so after a
+//! rebuild it may describe other records, or the same ones in another order. It would then put
+//! wrong names on right answers, and is therefore compared with the BWT before it is used.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::Path;
+
+use bytemuck::{Pod, Zeroable};
+use flate2::bufread::MultiGzDecoder;
+
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::settings::Strands;
+use ibb_fmindex::{Measure, RankIndex, Sequence};
+use ibb_runtime::error::Result;
+use ibb_runtime::process::escape;
+use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::process::size::{counted, grouped};
+use ibb_runtime::spill::{Spool, SpoolReader};
+
+/// Far above any real name; it bounds what a damaged file can make us hold.
+const LONGEST_LINE: u64 = 1 << 21;
+
+/// Why a list cannot be used, worded to follow the name of its file.
+pub type Mismatch = String;
+
+/// A line `name TAB length` for each record.
+pub struct NameList(Spool);
+
+impl NameList {
+    /// Takes the lines that a store or a `.ibb` file keeps.
+    pub fn from_lines(lines: Spool) -> Self {
+        Self(lines)
+    }
+
+    pub fn into_lines(self) -> Spool {
+        self.0
+    }
+
+    /// Reads a `.len.gz` file. As for ropebwt3, it need not be compressed, and further columns
+    /// are ignored.
+    pub fn read(path: &Path, scratch: &Scratch) -> Result<Self, Mismatch> {
+        let unreadable = |error: io::Error| format!("cannot read it: {error}");
+        let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
+        let mut text: Box<dyn BufRead> = match file.fill_buf().map_err(unreadable)? {
+            [0x1f, 0x8b, ..] => Box::new(BufReader::new(MultiGzDecoder::new(file))),
+            _ => Box::new(file),
+        };
+        let (mut spool, mut line) = (Spool::new(scratch, 1 << 19), Vec::new());
+        for number in 1.. {
+            line.clear();
+            let read = text.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line);
+            if read.map_err(unreadable)? == 0 {
+                break;
+            }
+            if line.trim_ascii().is_empty() {
+                continue;
+            }
+            let Some((name, length)) = fields(&line) else {
+                return Err(format!("line {} is not a name and a length", grouped(number)));
+            };
+            let written = spool.write_all(name).and_then(|()| writeln!(spool, "\t{length}"));
+            written.map_err(|error| error.to_string())?;
+        }
+        Ok(Self(spool))
+    }
+
+    pub fn records(&self) -> Records<'_> {
+        Records { reader: self.0.reader(), line: Vec::new(), read: 0 }
+    }
+
+    /// Compares the number of records and the sum of their lengths, which takes no walk.
+    pub fn compare_totals(&self, index: &RankIndex, strands: Strands) -> Result<Option<Mismatch>> {
+        let (mut records, mut count, mut bases) = (self.records(), 0, 0u64);
+        while records.advance()? {
+            (count, bases) = (count + 1, bases.saturating_add(records.length()));
+        }
+        let copies = copies(strands);
+        let fits =
+            (count * copies, bases.saturating_mul(copies)) == (index.sequences(), index.bases());
+        Ok((!fits).then(|| {
+            format!(
+                "it lists {} of {}{}, but the BWT has {} of {}",
+                counted(count, "name"),
+                counted(bases, "base"),
+                if copies == 2 { ", each for two strands" } else { "" },
+                counted(index.sequences(), "sequence"),
+                counted(index.bases(), "base"),
+            )
+        }))
+    }
+
+    /// Compares every length, by a walk through the whole BWT. With both strands, each record must
+    /// also be followed by its reverse complement: that shows a BWT whose sequences were reordered,
+    /// even if all have one length. `resources.memory` is what the index leaves.
+    pub fn compare(
+        &self,
+        index: &RankIndex,
+        strands: Strands,
+        resources: &Resources,
+    ) -> Result<Option<Mismatch>> {
+        let mut mismatch = self.compare_totals(index, strands)?;
+        if mismatch.is_some() {
+            return Ok(mismatch);
+        }
+        let (mut records, mut previous) = (self.records(), StrandHashes::zeroed());
+        ibb_fmindex::measure(
+            index,
+            resources,
+            |Sequence::<StrandHashes> { number, measure, .. }| {
+                records.advance_to(number / copies(strands))?;
+                let is_second_strand = number % copies(strands) == 1;
+                if mismatch.is_none() && records.length() != measure.length {
+                    mismatch = Some(format!(
+                        "it gives '{}' {}, but sequence {number} of the BWT has {}",
+                        escape::bytes(records.name()),
+                        counted(records.length(), "base"),
+                        grouped(measure.length)
+                    ));
+                } else if mismatch.is_none()
+                    && is_second_strand
+                    && measure.forward != previous.reverse
+                {
+                    mismatch = Some(format!(
+                        "sequence {number} of the BWT is not the reverse complement of the one before, \
+                     so the BWT is reordered or does not hold both strands"
+                    ));
+                }
+                previous = measure;
+                Ok(())
+            },
+        )?;
+        Ok(mismatch)
+    }
+}
+
+fn copies(strands: Strands) -> u64 {
+    if strands == Strands::Both { 2 } else { 1 }
+}
+
+fn fields(line: &[u8]) -> Option<(&[u8], u64)> {
+    let mut fields = line.split(u8::is_ascii_whitespace);
+    Some((fields.next()?, str::from_utf8(fields.next()?).ok()?.parse().ok()?))
+}
+
+/// Goes through a list from its first record on.
+pub struct Records<'a> {
+    reader: SpoolReader<'a>,
+    line: Vec<u8>,
+    read: u64,
+}
+
+impl Records<'_> {
+    /// Moves to the next record; `false` if there is none.
+    pub fn advance(&mut self) -> Result<bool> {
+        self.line.clear();
+        self.read += 1;
+        Ok(self.reader.read_until(b'\n', &mut self.line)? > 0)
+    }
+
+    /// Moves on to the record with this number, counted from 0; never back.
+    pub fn advance_to(&mut self, record: u64) -> Result<()> {
+        while self.read <= record {
+            self.advance()?;
+        }
+        Ok(())
+    }
+
+    pub fn name(&self) -> &[u8] {
+        &self.line[..self.last_tab()]
+    }
+
+    /// No BWT has the length that is given for a malformed line.
+    pub fn length(&self) -> u64 {
+        fields(&self.line[self.last_tab()..]).map_or(u64::MAX, |(_, length)| length)
+    }
+
+    fn last_tab(&self) -> usize {
+        self.line.iter().rposition(|&byte| byte == b'\t').unwrap_or(0)
+    }
+}
+
+/// Polynomial hashes of a stretch of letters and of its reverse complement.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct StrandHashes {
+    length: u64,
+    forward: u64,
+    reverse: u64,
+    /// `RADIX^length - 1`, so that all zeros stands for no letters.
+    power: u64,
+}
+
+const RADIX: u64 = 0x9e37_79b9_7f4a_7c15;
+
+impl Measure for StrandHashes {
+    #[inline(always)]
+    fn with_first(self, letter: Symbol) -> Self {
+        let (forward, reverse) = (letter as u64, letter.complement() as u64);
+        Self { length: 1, forward, reverse, power: RADIX - 1 }.then(self)
+    }
+
+    #[inline(always)]
+    fn then(self, later: Self) -> Self {
+        let (power, later_power) = (self.power.wrapping_add(1), later.power.wrapping_add(1));
+        Self {
+            length: self.length + later.length,
+            forward: self.forward.wrapping_add(power.wrapping_mul(later.forward)),
+            reverse: later.reverse.wrapping_add(later_power.wrapping_mul(self.reverse)),
+            power: power.wrapping_mul(later_power).wrapping_sub(1),
+        }
+    }
+
+    fn letters(self) -> u64 {
+        self.length
+    }
+}

@@ -1,0 +1,81 @@
+//! The tools that `--for` can name. Each has one module here, which says how the tool reads
+//! sequences, which BWT it needs, and how its files are written and read back. The programs ask
+//! the [`Preset`] and know no tool themselves, so a new one is a module and a line in [`ALL`].
+
+mod bowtie2;
+mod bwa;
+mod bwa_mem2;
+pub mod companions;
+mod definition;
+pub mod estimate;
+mod fmlrc2;
+mod hisat2;
+mod minibwa;
+mod minibwa_meth;
+mod records;
+pub mod reference;
+mod ropebwt3;
+mod search;
+mod stored_file;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+pub use definition::{BwtFile, Companions, Preset, Product, index_memory};
+pub use records::{Record, RecordTracker};
+pub use reference::Strand;
+pub use search::{FoundIndex, indexes_under, indexes_with};
+pub use stored_file::{Sink, StoredFile};
+
+use ibb_dna::settings::Settings;
+use ibb_formats::manifest::Manifest;
+use ibb_reader::LetterRules;
+
+pub static ALL: &[&Preset] = &[
+    &bwa::PRESET,
+    &bwa_mem2::PRESET,
+    &minibwa::PRESET,
+    &minibwa_meth::PRESET,
+    &bowtie2::PRESET,
+    &hisat2::PRESET,
+    &ropebwt3::PRESET,
+    &fmlrc2::PRESET,
+];
+
+/// Reads the value of `--for`.
+pub fn parser() -> impl TypedValueParser<Value = &'static Preset> {
+    let named = |name: String| ALL.iter().copied().find(|preset| preset.name == name);
+    PossibleValuesParser::new(ALL.iter().map(|preset| preset.name))
+        .try_map(move |name| named(name).ok_or("not a known tool"))
+}
+
+/// The preset that a store or a BWT was made with, unless it is one of a later release.
+pub fn of(settings: &Settings) -> Option<&'static Preset> {
+    ALL.iter().copied().find(|preset| Some(preset.code) == settings.preset)
+}
+
+/// The preset as `--for` spells it.
+pub fn name(settings: &Settings) -> Option<String> {
+    let known = of(settings).map(|preset| preset.name.to_owned());
+    known.or(settings.preset.map(|code| format!("(tool {code} of a later release)")))
+}
+
+pub fn letter_rules(preset: Option<&Preset>) -> LetterRules {
+    preset.map_or(LetterRules::OWN, |preset| preset.letters)
+}
+
+/// Whether the BWT's one sequence is a text made of all records.
+pub fn joins_records(settings: &Settings) -> bool {
+    of(settings).and_then(Preset::reference).is_some()
+}
+
+/// Whether more sequences could follow those of such a BWT, given that its order allows it.
+pub fn can_append(settings: &Settings) -> bool {
+    let is_in_input_order = |file: &BwtFile| file.order == ibb_dna::settings::Order::Input;
+    settings.preset.is_none()
+        || of(settings).and_then(Preset::bwt_file).is_some_and(is_in_input_order)
+}
+
+/// The memory in which the finished BWT can be indexed and sampled without temporary files; 0 if
+/// the preset takes no samples.
+pub fn sampling_memory(manifest: &Manifest) -> u64 {
+    of(&manifest.settings).map_or(0, |preset| preset.sampling_memory(manifest))
+}

@@ -1,0 +1,69 @@
+//! What the three programs share as Unix processes: their inputs and outputs, messages, signals,
+//! and the limits that they run under. Each program's `main` is a call of [`main`].
+
+pub mod allocator;
+pub mod escape;
+pub mod input;
+pub mod interrupt;
+pub mod options;
+pub mod output;
+pub mod report;
+pub mod resources;
+pub mod scratch;
+pub mod size;
+pub mod testing;
+
+mod descriptor;
+mod manual;
+
+use std::panic::PanicHookInfo;
+use std::process::ExitCode;
+
+use signal_hook::consts::SIGPIPE;
+
+use crate::cpu::Cpu;
+use crate::error::{Error, Result};
+use crate::{failure, threads};
+
+/// Parses the command line, runs the program, and turns its result into a message and a status.
+pub fn main<Arguments: clap::Parser>(run: impl FnOnce(Arguments) -> Result<()>) -> ExitCode {
+    allocator::prepare();
+    let command = Arguments::command();
+    report::begin(command.get_name());
+    std::panic::set_hook(Box::new(|panic| explain_panic(panic)));
+    let result = manual::print_if_asked(command).unwrap_or_else(|| {
+        let arguments = Arguments::parse();
+        interrupt::watch()
+            .map_err(|error| failure!("cannot watch for signals: {error}; {}", threads::REMEDY))?;
+        Cpu::obey_environment()?;
+        run(arguments)
+    });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => interrupt::exit(conclude(&error)),
+    }
+}
+
+/// Prints the error and gives the status that goes with it.
+pub fn conclude(error: &Error) -> i32 {
+    match error {
+        // Like any filter: no message, and a status that does not claim the work was done.
+        Error::ClosedPipe => interrupt::die_of(SIGPIPE),
+        Error::Failure(message) | Error::Usage(message) => report::error(message),
+    }
+    if matches!(error, Error::Usage(_)) { 2 } else { 1 }
+}
+
+/// The standard library and libsais's wrapper panic when the system refuses them a thread or
+/// memory. That is a limit of the job, which the user can raise, and not a fault of ours.
+fn explain_panic(panic: &PanicHookInfo<'_>) -> ! {
+    let message = panic.payload_as_str().unwrap_or_default();
+    if message.contains("alternative stack") || message.contains("OutOfMemory") {
+        allocator::out_of_memory();
+    } else if message.contains("failed to spawn thread") {
+        report::error(&format!("cannot start a thread; {}", threads::REMEDY));
+    } else {
+        report::error(&format!("internal error; please report it with your command: {panic}"));
+    }
+    interrupt::exit(1)
+}

@@ -1,9 +1,0 @@
-//! One module for each file format. `docs/formats.md` specifies our own.
-
-pub mod attachment;
-pub mod bwt;
-pub mod companions;
-pub mod fields;
-pub mod frames;
-pub mod manifest;
-pub mod store;
