@@ -8,7 +8,7 @@ use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ibb_runtime::process::allocator::Checked;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 const LARGE: usize = 1 << 20;
 const SMALLEST_PAGE: usize = 1 << 12;
@@ -23,7 +23,7 @@ pub fn use_huge_pages() {
 
 /// Pages that are touched ahead may never be used, so this is for large arrays and several threads.
 fn is_worth_touching_ahead(filled: usize) -> bool {
-    filled >= AHEAD && rayon::current_num_threads() > 2 && WANTS_HUGE_PAGES.load(Relaxed)
+    filled >= AHEAD && threads::count() > 2 && WANTS_HUGE_PAGES.load(Relaxed)
 }
 
 /// Has idle threads touch the pages that a growing array will reach next, so that the thread that
@@ -36,7 +36,7 @@ pub fn fault_in_ahead<T>(array: &mut Vec<T>, grown: usize) {
     array.reserve((AHEAD + HUGE_PAGE).div_ceil(size_of::<T>()));
     for page in (filled - grown + AHEAD).div_ceil(HUGE_PAGE)..(filled + AHEAD).div_ceil(HUGE_PAGE) {
         let address = array.as_ptr().addr() + page * HUGE_PAGE;
-        rayon::spawn(move || populate(address));
+        threads::submit(Box::new(move || populate(address)));
     }
 }
 
@@ -57,7 +57,7 @@ pub fn fault_in_later<T>(array: &mut Vec<T>, grown: usize) -> impl FnOnce() + us
 pub fn fault_in<T>(array: &mut Vec<T>) {
     if WANTS_HUGE_PAGES.load(Relaxed) {
         let (start, pages) = (array.as_ptr().addr(), array.capacity() * size_of::<T>() / HUGE_PAGE);
-        (0..pages).into_par_iter().for_each(|page| populate(start + page * HUGE_PAGE));
+        threads::for_each(0..pages, |page| populate(start + page * HUGE_PAGE));
     }
 }
 

@@ -3,13 +3,10 @@
 //! A stage holds its input, its output and the buffers of its threads. The output may have all the
 //! memory that the other two leave, and goes to temporary files beyond that.
 
-mod tasks;
-
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::scratch::Scratch;
 use ibb_runtime::process::size::MIB;
-pub use tasks::{in_order, map_items, map_tasks};
 
 /// What a thread needs to be of use.
 pub const THREAD_MEMORY: u64 = 4 * MIB;

@@ -16,7 +16,7 @@ use ibb_formats::manifest::Manifest;
 use ibb_formats::store::StoreHeader;
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use crate::budget::Budget;
 use crate::collection::{Boundary, Collection, PackedText, Stretch, Word};
@@ -42,16 +42,16 @@ impl Census {
         let stretches = sequences.stretches(budget.task_letters(sequences.letters()))?;
         let (mut total, mut open) = (Self::empty(), SequenceHash::default());
         for wave in stretches.chunks(256 * budget.threads) {
-            let parts = wave.par_iter().map(|stretch| {
-                let (bounds, mut cursor) =
-                    (sequences.bounds(stretch.numbers.clone())?, sequences.cursor());
+            let parts = threads::try_map(wave, |stretch| {
+                let bounds = sequences.bounds(stretch.numbers.clone())?;
+                let mut cursor = sequences.cursor();
                 let text = cursor.cover(stretch.letters.clone())?;
                 Ok(Cpu::chosen().run(
                     #[inline(always)]
                     || Self::of(stretch, &bounds, text),
                 ))
             });
-            for part in parts.collect::<Result<Vec<_>>>()? {
+            for part in parts? {
                 open = open.followed_by(part.first);
                 if part.sequences > 0 {
                     total.others.push(std::mem::take(&mut open).finish());

@@ -91,17 +91,17 @@ fn number_in_memory(
     let Some(bounds) = search.all(text, sequence_bounds, &stretches, room / CUT_BYTES) else {
         return Ok(None);
     };
-    // A cut's name is its text up to a little past the next cut, so cuts with equal names have their
-    // next cuts equally far on. Only markers have empty names.
+    // A cut's phrase is its text up to a little past the next cut, so cuts with equal phrases have their
+    // next cuts equally far on. Only markers have empty phrases.
     let letters = |bounds: &[Boundary]| match *bounds {
         [_, cut, next, ..] if !cut.begins_sequence() => {
             cut.position()..next.position() + next.context()
         }
         _ => bounds[1].position()..bounds[1].position(),
     };
-    let (names, zero_bits) = (Strings { bounds: &bounds, letters }, search.threshold.zero_bits());
+    let (phrases, zero_bits) = (Strings { bounds: &bounds, letters }, search.threshold.zero_bits());
     let room = room.saturating_sub(size_of_val(&bounds[..]));
-    let Some(mut entries) = string_sort::sort(text, search.collation, &names, zero_bits, room)
+    let Some(mut entries) = string_sort::sort(text, search.collation, &phrases, zero_bits, room)
     else {
         return Ok(None);
     };

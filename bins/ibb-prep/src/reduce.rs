@@ -2,19 +2,13 @@
 //!
 //! The plain way holds the text, chooses strands and order, and cuts. Two reductions spare the
 //! engine work, and `ibb-build` undoes both: [`gaps`] are shortened, and if the [`sketch`] finds
-//! the text repetitive, equal words are merged and get [`weights`]. Such a text is held as a
-//! [`pangenome`] where order and memory allow.
-//! `docs/pangenomes.md` explains all this.
+//! the text repetitive, equal words are merged and get [`weights`]. Where order and memory allow,
+//! [`prefix_free`] parsing finds them without holding the text. See `docs/pangenomes.md`.
 
-mod dictionary;
 mod gaps;
 mod gatherer;
-mod merges;
 pub mod overrides;
-mod pangenome;
-mod parse;
-mod piece_bwt;
-mod search;
+mod prefix_free;
 mod sketch;
 mod weights;
 mod words;

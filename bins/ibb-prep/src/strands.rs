@@ -8,8 +8,9 @@ use ibb_presets::Strand;
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 
-use crate::budget::{self, Budget};
+use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, WordSource, split};
+use ibb_runtime::threads;
 
 /// Words that lie this far ahead in a task are prefetched.
 const AHEAD: usize = 16;
@@ -26,8 +27,8 @@ pub fn choose(records: Collection, settings: &Settings, budget: &Budget) -> Resu
 /// An aligner's text: one sequence that runs through all of `records` once for each of `strands`.
 pub fn join(records: &Collection, strands: &[Strand], budget: &Budget) -> Result<Collection> {
     let limit = task_letters(records, budget);
-    let parts = |&strand| Task::parts(0..records.letters(), strand, limit);
-    let tasks: Vec<_> = strands.iter().flat_map(parts).chain([Task::End]).collect();
+    let parts = |&strand| CopyTask::parts(0..records.letters(), strand, limit);
+    let tasks: Vec<_> = strands.iter().flat_map(parts).chain([CopyTask::End]).collect();
     run(&tasks, records.into(), strands, 1, budget)
 }
 
@@ -41,12 +42,12 @@ pub fn copy_each(
     let (mut tasks, mut words) = (Vec::new(), Vec::new());
     for group in source.groups(limit)? {
         if group.letters <= limit {
-            tasks.push(Task::Words(group.numbers));
+            tasks.push(CopyTask::Words(group.numbers));
             continue;
         }
         source.get(group.numbers, &mut words)?;
         for &strand in strands {
-            tasks.extend(Task::parts(words[0].letters(), strand, limit).chain([Task::End]));
+            tasks.extend(CopyTask::parts(words[0].letters(), strand, limit).chain([CopyTask::End]));
         }
     }
     run(&tasks, source, strands, source.collection.count() * strands.len() as u64, budget)
@@ -57,7 +58,7 @@ fn task_letters(source: &Collection, budget: &Budget) -> u64 {
     budget.task_letters(source.letters()).min(1 << 20)
 }
 
-enum Task {
+enum CopyTask {
     /// Whole words, on all strands.
     Words(Range<u64>),
     /// A part of a long sequence, which an `End` will close.
@@ -65,7 +66,7 @@ enum Task {
     End,
 }
 
-impl Task {
+impl CopyTask {
     fn parts(letters: Range<u64>, strand: Strand, limit: u64) -> impl Iterator<Item = Self> {
         let mut parts = split(letters, limit);
         std::iter::from_fn(
@@ -76,7 +77,7 @@ impl Task {
 }
 
 fn run(
-    tasks: &[Task],
+    tasks: &[CopyTask],
     source: WordSource<'_>,
     strands: &[Strand],
     sequences: u64,
@@ -85,13 +86,13 @@ fn run(
     let letters = source.collection.letters() * strands.len() as u64;
     let memory = budget.room_beside(source.memory());
     let mut whole = Builder::for_size(letters, sequences, memory, &budget.scratch);
-    let make_part = |(cursor, words): &mut (Cursor<'_>, Vec<_>), task: usize| {
+    let make_part = |(cursor, words): &mut (Cursor<'_>, Vec<_>), task: &CopyTask| {
         Cpu::chosen().run(
             #[inline(always)]
             || {
                 let mut part = Builder::new(usize::MAX, &budget.scratch);
-                match &tasks[task] {
-                    Task::Words(numbers) => {
+                match task {
+                    CopyTask::Words(numbers) => {
                         source.get(numbers.clone(), words)?;
                         for (at, word) in words.iter().enumerate() {
                             cursor.prefetch(words.get(at + AHEAD).unwrap_or(word).start);
@@ -101,17 +102,17 @@ fn run(
                             }
                         }
                     }
-                    Task::Letters(letters, strand) => {
+                    CopyTask::Letters(letters, strand) => {
                         copy(cursor, letters.clone(), *strand, &mut part)?
                     }
-                    Task::End => part.end_word(true)?,
+                    CopyTask::End => part.end_word(true)?,
                 }
                 part.finish()
             },
         )
     };
     let state = || (source.collection.cursor(), Vec::new());
-    budget::in_order(tasks.len(), state, make_part, |part| whole.append(&part))?;
+    threads::in_order(tasks, state, make_part, |part| whole.append(&part))?;
     whole.finish()
 }
 

@@ -3,25 +3,24 @@
 //! One radix pass deals the strings into buckets that fit the cache, each bucket is sorted by the
 //! next 16 letters, and only strings that are still tied go back to the text.
 
-mod entry;
 mod key;
+mod ranked;
 mod ties;
 
 use std::cmp::Reverse;
 use std::ops::Range;
 
-pub use entry::{Entry, Strings, between_ties, sort_by_key};
 use ibb_dna::alphabet::Collation;
 use ibb_runtime::cpu::{Cpu, prefetch};
 use ibb_runtime::spill::Sorter;
 pub use key::{exact_key, prefix_key};
-use rayon::prelude::*;
+pub use ranked::{Ranked, Strings, between_ties, for_each_chunk, sort_by_key};
 
 use self::ties::TieBreaker;
-use crate::budget;
 use crate::collection::{Boundary, PackedText};
+use ibb_runtime::threads;
 
-const PIECE: usize = 1 << 12;
+const CHUNK: usize = 1 << 12;
 
 /// The strings in order, each ranked by the number of smaller ones. Their [`prefix_key`]s must all
 /// open with `zero_bits` zeros. `None` if sorting them, or ranking their suffixes afterwards, could
@@ -32,11 +31,11 @@ pub fn sort(
     strings: &Strings<'_, impl Fn(&[Boundary]) -> Range<u64> + Sync>,
     zero_bits: u32,
     memory: usize,
-) -> Option<Vec<Entry>> {
+) -> Option<Vec<Ranked>> {
     let count = strings.bounds.len() - 1;
     let bucket_bits = (count.max(1).ilog2().saturating_sub(10)).clamp(1, 12);
     u32::try_from(count).ok()?;
-    let for_buckets = memory.checked_sub(count * size_of::<Entry>())?;
+    let for_buckets = memory.checked_sub(count * size_of::<Ranked>())?;
     let fill_keys = |indexes: Range<usize>, keys: &mut [u64]| {
         Cpu::chosen().run(
             #[inline(always)]
@@ -58,40 +57,42 @@ pub fn sort(
         let smaller = (count - rest.len()) as u32;
         buckets.extend(rest.split_off_mut(..size).map(|bucket| (smaller, bucket)));
     }
-    // A bucket that a repeat has made large is left in several pieces for all threads.
+    // A bucket that a repeat has made large is left in several chunks for all threads.
     let state = || (TieBreaker::new(text, collation), Vec::new());
-    let left = budget::map_items(buckets, state, |(breaker, spare), (smaller, bucket)| {
+    let left = threads::try_map_with(buckets, state, |(breaker, spare), (smaller, bucket)| {
         Sorter::sort_by_high_half(bytemuck::cast_slice_mut(bucket), spare);
-        if bucket.len() > (count / (64 * rayon::current_num_threads())).max(2 * PIECE) {
-            return pieces(bucket, smaller);
+        if bucket.len() > (count / (64 * threads::count())).max(2 * CHUNK) {
+            return Ok(chunks(bucket, smaller));
         }
         breaker.rank(bucket, smaller, strings);
-        Vec::new()
+        Ok(Vec::new())
     });
-    let mut left: Vec<_> = left.into_iter().flatten().collect();
-    left.sort_unstable_by_key(|(_, piece)| Reverse(piece.len()));
-    budget::map_items(left, state, |(breaker, _), (smaller, piece)| {
-        breaker.rank(piece, smaller, strings)
-    });
+    let mut left: Vec<_> = left.expect("no task fails").into_iter().flatten().collect();
+    left.sort_unstable_by_key(|(_, chunk)| Reverse(chunk.len()));
+    for_each_chunk(
+        &mut left,
+        |(_, chunk)| chunk.len(),
+        |(smaller, chunk)| TieBreaker::new(text, collation).rank(chunk, *smaller, strings),
+    );
     Some(entries)
 }
 
-/// Divides a sorted bucket, and gives each piece the number of strings before it.
-fn pieces(bucket: &mut [Entry], mut smaller: u32) -> Vec<(u32, &mut [Entry])> {
-    let mut pieces = Vec::new();
-    for piece in between_ties(bucket, PIECE) {
-        smaller += piece.len() as u32;
-        pieces.push((smaller - piece.len() as u32, piece));
+/// Divides a sorted bucket, and gives each chunk the number of strings before it.
+fn chunks(bucket: &mut [Ranked], mut smaller: u32) -> Vec<(u32, &mut [Ranked])> {
+    let mut chunks = Vec::new();
+    for chunk in between_ties(bucket, CHUNK) {
+        smaller += chunk.len() as u32;
+        chunks.push((smaller - chunk.len() as u32, chunk));
     }
-    pieces
+    chunks
 }
 
 /// The most memory that the threads need at one time for buckets of these sizes.
 fn working_memory(sizes: &[usize]) -> usize {
     let mut sizes = sizes.to_vec();
     sizes.sort_unstable_by_key(|&size| Reverse(size));
-    let strings: usize = sizes.iter().take(rayon::current_num_threads()).sum();
-    strings * (ties::STRING_BYTES + size_of::<Entry>())
+    let strings: usize = sizes.iter().take(threads::count()).sum();
+    strings * (ties::STRING_BYTES + size_of::<Ranked>())
 }
 
 /// The entries bucket by bucket, and the buckets' sizes, unless these need more than `memory` to be
@@ -101,7 +102,7 @@ fn distribute(
     bucket_bits: u32,
     fill_keys: impl Fn(Range<usize>, &mut [u64]) + Sync,
     memory: usize,
-) -> Option<(Vec<Entry>, Vec<usize>)> {
+) -> Option<(Vec<Ranked>, Vec<usize>)> {
     const BATCH: usize = 256;
     let (buckets, bucket) = (1 << bucket_bits, |key: u64| (key >> (64 - bucket_bits)) as usize);
     let batches = |task: &Range<usize>| {
@@ -109,7 +110,7 @@ fn distribute(
         task.clone().step_by(BATCH).map(move |first| first..end.min(first + BATCH))
     };
 
-    let task = count.div_ceil(4 * rayon::current_num_threads()).max(64 * buckets);
+    let task = count.div_ceil(4 * threads::count()).max(64 * buckets);
     let tasks: Vec<_> =
         (0..count).step_by(task).map(|first| first..count.min(first + task)).collect();
     let count_task = |task: &Range<usize>| {
@@ -120,7 +121,7 @@ fn distribute(
         }
         sizes
     };
-    let sizes: Vec<Vec<usize>> = tasks.par_iter().map(count_task).collect();
+    let sizes = threads::map(&tasks, count_task);
 
     let totals: Vec<usize> =
         (0..buckets).map(|bucket| sizes.iter().map(|sizes| sizes[bucket]).sum()).collect();
@@ -133,10 +134,10 @@ fn distribute(
     let mut targets: Vec<Vec<_>> = tasks.iter().map(|_| Vec::with_capacity(buckets)).collect();
     for bucket in 0..buckets {
         for (targets, sizes) in targets.iter_mut().zip(&sizes) {
-            targets.push(rest.split_off_mut(..sizes[bucket]).unwrap_or_default().iter_mut());
+            targets.push(rest.split_off_mut(..sizes[bucket]).expect("a counted place").iter_mut());
         }
     }
-    tasks.into_par_iter().zip(targets).for_each(|(task, mut targets)| {
+    threads::for_each(tasks.into_iter().zip(targets), |(task, mut targets)| {
         let mut keys = [0; BATCH];
         for batch in batches(&task) {
             fill_keys(batch.clone(), &mut keys);
@@ -144,7 +145,7 @@ fn distribute(
                 let target = &mut targets[bucket(key)];
                 prefetch(target.as_slice(), 8);
                 let letters = (key << bucket_bits >> 32) as u32;
-                *target.next().expect("a counted place") = Entry::new(letters, index);
+                *target.next().expect("a counted place") = Ranked::new(letters, index);
             }
         }
     });

@@ -19,8 +19,9 @@ use ibb_runtime::process::report::Progress;
 use self::excerpts::Excerpts;
 use self::parts::{Part, PartStorage, SLAB_WORDS, StoredParts};
 use self::right_align::Transposer;
-use crate::budget::{self, Budget};
-use crate::collection::Words;
+use crate::budget::Budget;
+use crate::collection::{Group, Words};
+use ibb_runtime::threads;
 
 /// The memory of the words is given back in so many steps, while that of the parts grows.
 const STEPS: usize = 12;
@@ -44,12 +45,12 @@ impl Columns {
         for step in groups.rchunks(groups.len().div_ceil(STEPS).max(4 * budget.threads)) {
             let source = words.source();
             storage.memory_limit = budget.room_beside(source.memory());
-            let make = |transposer: &mut Transposer<'_>, task: usize| {
-                progress.advance(step[task].letters);
-                storage.add(|part| transposer.transpose(&step[task], part))
+            let make = |transposer: &mut Transposer<'_>, group: &Group| {
+                progress.advance(group.letters);
+                storage.add(|part| transposer.transpose(group, part))
             };
             parts.extend(
-                budget::map_tasks(step.len(), || Transposer::new(source), make)?.into_iter().rev(),
+                threads::try_map_with(step, || Transposer::new(source), make)?.into_iter().rev(),
             );
             words.truncate(step[0].numbers.start);
         }
@@ -98,25 +99,19 @@ impl Columns {
             });
             batches.extend(rest.split_off(..fitting.count().max(2).min(rest.len())));
         }
-        let (storage, StoredParts { memory, file }) =
-            (PartStorage::new(&budget.scratch), &self.stored);
-        let merge_batch = |(): &mut (), batch: usize| {
-            let readers = batches[batch].iter().map(|part| part.reader(memory, file)).collect();
+        let storage = PartStorage::new(&budget.scratch);
+        let StoredParts { memory, file } = &self.stored;
+        let merge_batch = |batch: &[Part]| {
+            let readers = batch.iter().map(|part| part.reader(memory, file)).collect();
             storage.add(|part| {
-                merge::merge(
-                    batches[batch],
-                    readers,
-                    SLAB_WORDS,
-                    &mut Excerpts::default(),
-                    |excerpts, _| {
-                        let mut written = Ok(());
-                        excerpts.assemble(|only| written = part.write(only));
-                        written
-                    },
-                )
+                merge::merge(batch, readers, SLAB_WORDS, &mut Excerpts::default(), |excerpts, _| {
+                    let mut written = Ok(());
+                    excerpts.assemble(|only| written = part.write(only));
+                    written
+                })
             })
         };
-        let parts = budget::map_tasks(batches.len(), || (), merge_batch)?;
+        let parts = threads::try_map(batches, merge_batch)?;
         Ok(Self { stored: storage.finish(), parts })
     }
 }

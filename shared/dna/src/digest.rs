@@ -206,7 +206,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn blocks_letters_and_pieces_give_one_hash() {
+    fn blocks_letters_and_parts_give_one_hash() {
         let mut random = fastrand::Rng::with_seed(2);
         for length in 0..300 {
             let text: Symbols = (0..length).map(|_| Symbol::ALL[random.usize(1..6)]).collect();

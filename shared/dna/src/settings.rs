@@ -47,5 +47,5 @@ pub struct Settings {
 
 /// A value as it is spelled on the command line.
 pub fn spelling(value: &impl ValueEnum) -> String {
-    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+    value.to_possible_value().expect("no value is hidden").get_name().to_owned()
 }

@@ -10,7 +10,7 @@ use ibb_runtime::process::scratch::Scratch;
 use super::concatenation::Collection;
 use super::cursor::Cursor;
 use super::packed_text::PackedText;
-use super::storage::{Files, Storage};
+use super::storage::{Storage, TextFiles};
 use super::tasks::split;
 use super::word::{Boundary, Word};
 use crate::budget::Budget;
@@ -28,7 +28,7 @@ pub struct Builder {
     word_start: u64,
     memory_limit: usize,
     scratch: Scratch,
-    files: Option<Box<Files>>,
+    files: Option<Box<TextFiles>>,
 }
 
 impl Builder {
@@ -205,7 +205,7 @@ impl Builder {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        let files = self.files.get_or_insert_with(|| Files::new(&self.scratch));
+        let files = self.files.get_or_insert_with(|| TextFiles::new(&self.scratch));
 
         files.append(&self.text, &self.bounds)?;
         // The first buffers were large; later ones are worth keeping.

@@ -8,7 +8,7 @@ use ibb_runtime::process::scratch::Scratch;
 
 use super::cursor::Cursor;
 use super::packed_text::PackedText;
-use super::storage::{Files, Storage};
+use super::storage::{Storage, TextFiles};
 use super::tasks::{Group, Stretch, split};
 use super::word::{Boundary, Word};
 
@@ -44,7 +44,7 @@ impl Collection {
     /// Moves it to temporary files if it holds more than `memory`.
     pub fn within(mut self, memory: usize, scratch: &Scratch) -> Result<Self> {
         if let Some((text, bounds)) = self.resident().filter(|_| self.memory() > memory) {
-            let mut files = Files::new(scratch);
+            let mut files = TextFiles::new(scratch);
             files.append(text, bounds)?;
             self.storage = Storage::Spilled(files);
         }

@@ -7,12 +7,12 @@ use ibb_dna::symbols::Planes;
 use ibb_runtime::error::Result;
 
 use super::packed_text::PackedText;
-use super::storage::{Files, PAGE, Storage};
+use super::storage::{PAGE, Storage, TextFiles};
 
 /// On a spilled collection it is fast as long as it moves in small steps, in either direction.
 pub struct Cursor<'a> {
     text: Cow<'a, PackedText>,
-    files: Option<&'a Files>,
+    files: Option<&'a TextFiles>,
     /// The blocks in which a window may begin.
     loaded: Range<u64>,
 }

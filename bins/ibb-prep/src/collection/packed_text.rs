@@ -55,12 +55,12 @@ impl PackedText {
     pub fn add_special(&mut self, block: u64, bits: u64) {
         let index = (block - self.origin) as usize;
         self.extend_bitmap(index + 1);
-        let (word, bit) = (&mut self.has_special[index / 64], 1 << (index % 64));
+        let (limb, bit) = (&mut self.has_special[index / 64], 1 << (index % 64));
         match self.specials.last_mut() {
-            Some(last) if *word & bit != 0 => *last |= bits,
+            Some(last) if *limb & bit != 0 => *last |= bits,
             _ => self.specials.push(bits),
         }
-        *word |= bit;
+        *limb |= bit;
     }
 
     /// Prepares the memory for more blocks, after so many were appended.
@@ -87,10 +87,10 @@ impl PackedText {
 
     /// Gives back the memory that no window up to this position needs.
     pub fn truncate(&mut self, position: u64) {
-        let words = ((position / 64 - self.origin) as usize + 2).div_ceil(64);
-        self.bases.truncate(64 * words);
+        let limbs = ((position / 64 - self.origin) as usize + 2).div_ceil(64);
+        self.bases.truncate(64 * limbs);
         self.bases.shrink_to_fit();
-        if let Some(&kept) = self.specials_before.get(words) {
+        if let Some(&kept) = self.specials_before.get(limbs) {
             self.specials.truncate(kept);
             self.specials.shrink_to_fit();
         }
@@ -121,12 +121,12 @@ impl PackedText {
 
     /// Those of some blocks that hold an `N`.
     pub fn special_blocks(&self, blocks: Range<u64>) -> impl Iterator<Item = u64> {
-        let words = (blocks.start - self.origin) / 64..(blocks.end - self.origin).div_ceil(64);
-        let places = |word: u64| {
-            let bits = self.has_special[word as usize];
-            (0..64).filter(move |place| bits >> place & 1 == 1).map(move |place| 64 * word + place)
+        let limbs = (blocks.start - self.origin) / 64..(blocks.end - self.origin).div_ceil(64);
+        let places = |limb: u64| {
+            let bits = self.has_special[limb as usize];
+            (0..64).filter(move |place| bits >> place & 1 == 1).map(move |place| 64 * limb + place)
         };
-        let indexes = words.filter(|&word| self.has_special[word as usize] != 0).flat_map(places);
+        let indexes = limbs.filter(|&limb| self.has_special[limb as usize] != 0).flat_map(places);
         indexes.map(|index| self.origin + index).filter(move |block| blocks.contains(block))
     }
 
@@ -151,7 +151,7 @@ impl PackedText {
         let join =
             |a: u64, b: u64| ((u128::from(b) << 64 | u128::from(a)) >> (position % 64)) as u64;
         let (second, first) = (self.bases[index + 1], self.bases[index]);
-        // A window whose blocks lie in two words of the bitmap counts as having an `N`.
+        // A window whose blocks lie in two limbs of the bitmap counts as having an `N`.
         let is_plain =
             self.specials.is_empty() || !self.has_special[index / 64] >> (index % 64) & 3 == 3;
         Planes {

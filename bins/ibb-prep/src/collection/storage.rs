@@ -17,10 +17,10 @@ const BLOCK_BYTES: usize = size_of::<[u64; 2]>();
 /// Word `j` lies between boundaries `j` and `j + 1`.
 pub enum Storage {
     Resident { text: PackedText, bounds: Vec<Boundary> },
-    Spilled(Box<Files>),
+    Spilled(Box<TextFiles>),
 }
 
-pub struct Files {
+pub struct TextFiles {
     /// The low and high plane of each block of 64 letters.
     bases: Spool,
     /// The number and the special plane of each block with an `N`, and how many of these lie before
@@ -30,7 +30,7 @@ pub struct Files {
     pub bounds: List<Boundary>,
 }
 
-impl Files {
+impl TextFiles {
     pub fn new(scratch: &Scratch) -> Box<Self> {
         Box::new(Self {
             bases: Spool::new(scratch, 0),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ibb_runtime::error::Result;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::word::Word;
 
@@ -28,10 +28,10 @@ impl Group {
     pub(super) fn divide(
         count: u64,
         limit: u64,
-        groups_of: impl Fn(Range<u64>) -> Result<Vec<Self>> + Sync + Send,
+        groups_of: impl Fn(Range<u64>) -> Result<Vec<Self>> + Sync,
     ) -> Result<Vec<Self>> {
-        let parts: Vec<_> = split(0..count, (limit / LETTERS_PER_WORD).max(8)).collect();
-        let groups = parts.into_par_iter().map(groups_of).collect::<Result<Vec<_>>>()?;
+        let parts = split(0..count, (limit / LETTERS_PER_WORD).max(8));
+        let groups = threads::try_map(parts, groups_of)?;
         Ok(groups.into_iter().flatten().collect())
     }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use ibb_runtime::cpu::prefetch_far;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::word::{Boundary, Word};
 
@@ -38,17 +38,18 @@ pub struct WordLengths {
 impl WordLengths {
     pub fn new(bounds: &[Boundary]) -> Self {
         let mut short_forms = vec![0; bounds.len() - 1];
-        let tasks = short_forms.par_chunks_mut(TASK).enumerate().map(|(task, short_forms)| {
-            let (bounds, mut long) = (&bounds[task * TASK..], Vec::new());
-            for (form, word) in short_forms.iter_mut().zip(Word::all_between(bounds)) {
-                *form = short_form(word);
-                if word.length >= LONG {
-                    long.push(word);
+        let found =
+            threads::map(short_forms.chunks_mut(TASK).enumerate(), |(task, short_forms)| {
+                let (bounds, mut long) = (&bounds[task * TASK..], Vec::new());
+                for (form, word) in short_forms.iter_mut().zip(Word::all_between(bounds)) {
+                    *form = short_form(word);
+                    if word.length >= LONG {
+                        long.push(word);
+                    }
                 }
-            }
-            (bounds[0].position(), long)
-        });
-        let (found, mut tasks, mut long) = (tasks.collect::<Vec<_>>(), Vec::new(), Vec::new());
+                (bounds[0].position(), long)
+            });
+        let (mut tasks, mut long) = (Vec::new(), Vec::new());
         for (start, own) in found {
             tasks.push((start, long.len()));
             long.extend(own);
@@ -59,8 +60,8 @@ impl WordLengths {
     /// Word `j` becomes word `number(j)` of the list, which takes over `buffer`: an item a word.
     pub fn renumbered(self, buffer: Vec<u64>, number: impl Fn(usize) -> usize + Sync) -> WordList {
         let packed: Vec<_> = buffer.into_iter().map(AtomicU64::new).collect();
-        let tasks = self.short_forms.par_chunks(TASK).zip(&self.tasks).enumerate();
-        tasks.for_each(|(task, (short_forms, &(mut start, mut next_long)))| {
+        let tasks = self.short_forms.chunks(TASK).zip(&self.tasks).enumerate();
+        threads::for_each(tasks, |(task, (short_forms, &(mut start, mut next_long)))| {
             for (index, &form) in (task * TASK..).zip(short_forms) {
                 prefetch_far(&packed, number((index + AHEAD).min(packed.len() - 1)));
                 let (mut place, mut length) = (start, u64::from(form) & LONG);
@@ -87,9 +88,13 @@ impl WordList {
                 place = long.len() as u64;
                 long.push(word);
             }
-            AtomicU64::new(place << 16 | u64::from(short_form(word)))
+            place << 16 | u64::from(short_form(word))
         };
-        let packed = (0..count).into_par_iter().map(pack).collect();
+        let mut packed = vec![0; count];
+        threads::for_each(packed.chunks_mut(TASK).enumerate(), |(task, packed)| {
+            (task * TASK..).zip(packed).for_each(|(number, packed)| *packed = pack(number));
+        });
+        let packed = packed.into_iter().map(AtomicU64::new).collect();
         Self { packed, long: long.into_inner().unwrap_or_else(PoisonError::into_inner) }
     }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use ibb_dna::alphabet::Collation;
 use ibb_runtime::error::Result;
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::threshold::Threshold;
 use crate::census::{PASS_DIVISOR, SPARSE_LETTER};
@@ -73,7 +73,8 @@ fn sample_kmers(sequences: &Collection) -> Result<Vec<u32>> {
         }
         Ok(histogram)
     };
-    let tasks: Vec<_> = split(0..letters / spacing, SAMPLES / 64).collect();
-    let add = |a: Vec<u32>, b: Vec<u32>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
-    tasks.into_par_iter().map(count).try_reduce(empty, add)
+    let histograms = threads::try_map(split(0..letters / spacing, SAMPLES / 16), count)?;
+    Ok(histograms
+        .iter()
+        .fold(empty(), |sums, own| sums.iter().zip(own).map(|(a, b)| a + b).collect()))
 }

@@ -1,4 +1,4 @@
-//! Finishes the sorting of the cuts in memory. Cuts with equal names (see `cut.rs`) sort as their
+//! Finishes the sorting of the cuts in memory. Cuts with equal phrases (see `cut.rs`) sort as their
 //! next cuts do, so this is prefix doubling on a string with one symbol for each cut.
 //!
 //! A suffix's rank is the number of those known to be smaller. Each round sorts the suffixes that
@@ -8,31 +8,31 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use ibb_runtime::cpu::prefetch_far;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use crate::string_sort::{Entry, between_ties, sort_by_key};
+use crate::string_sort::{Ranked, between_ties, for_each_chunk, sort_by_key};
 
 const TASK: usize = 1 << 12;
 const AHEAD: usize = 48;
 
 pub struct Ranks(Vec<AtomicU32>);
 
-/// `sorted` is in the order of the names, and opens with the markers. It is left in disorder.
-pub fn rank_suffixes(sorted: &mut [Entry], markers: usize) -> Ranks {
-    let ranks = Ranks((0..sorted.len()).into_par_iter().map(|_| AtomicU32::new(0)).collect());
+/// `sorted` is in the order of the phrases, and opens with the markers. It is left in disorder.
+pub fn rank_suffixes(sorted: &mut [Ranked], markers: usize) -> Ranks {
+    let ranks = Ranks(vec![0; sorted.len()].into_iter().map(AtomicU32::new).collect());
     // Markers sort by their place in the text. Being distinct, they end every comparison.
-    sorted[..markers].par_sort_unstable();
+    sorted[..markers].sort_unstable();
     for (rank, marker) in sorted[..markers].iter_mut().enumerate() {
-        *marker = Entry::new(rank as u32, marker.index());
+        *marker = Ranked::new(rank as u32, marker.index());
     }
     let (mut tasks, mut reach) = (between_ties(sorted, TASK), 1);
     loop {
-        tasks.par_iter_mut().for_each(|tied| ranks.publish(tied));
+        threads::for_each(&mut tasks, |tied| ranks.publish(tied));
         tasks.retain(|tied| !tied.is_empty());
         if tasks.is_empty() {
             return ranks;
         }
-        tasks.par_iter_mut().for_each_init(Vec::new, |keys, tied| ranks.refine(tied, reach, keys));
+        for_each_chunk(&mut tasks, |tied| tied.len(), |tied| ranks.refine(tied, reach));
         reach *= 4;
     }
 }
@@ -45,7 +45,7 @@ impl Ranks {
     }
 
     /// Records the entries' ranks, and keeps only those that are tied.
-    fn publish(&self, entries: &mut &mut [Entry]) {
+    fn publish(&self, entries: &mut &mut [Ranked]) {
         let (mut kept, mut previous) = (0, None);
         for at in 0..entries.len() {
             prefetch_far(&self.0, entries.get(at + AHEAD).map_or(0, |entry| entry.index()));
@@ -59,10 +59,9 @@ impl Ranks {
         *entries = &mut std::mem::take(entries)[..kept];
     }
 
-    /// Gives new ranks to entries that are tied over their first `reach` names.
-    fn refine(&self, entries: &mut [Entry], reach: usize, keys: &mut Vec<u128>) {
-        keys.clear();
-        keys.extend(entries.iter().enumerate().map(|(at, entry)| {
+    /// Gives new ranks to entries that are tied over their first `reach` phrases.
+    fn refine(&self, entries: &mut [Ranked], reach: usize) {
+        let mut keys = Vec::from_iter(entries.iter().enumerate().map(|(at, entry)| {
             let later = entries.get(at + AHEAD).map_or(0, |entry| entry.index());
             (1..4).for_each(|step| prefetch_far(&self.0, later + step * reach));
             let rank = |step: usize| u128::from(self.get(entry.index() + step * reach));
@@ -70,7 +69,7 @@ impl Ranks {
         }));
         let mut keys = &mut keys[..];
         for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
-            let keys = keys.split_off_mut(..tie.len()).unwrap_or_default();
+            let keys = keys.split_off_mut(..tie.len()).expect("a key for each entry");
             if keys.iter().all(|key| key >> 32 == keys[0] >> 32) {
                 continue;
             }
@@ -78,7 +77,7 @@ impl Ranks {
             let (first, mut smaller) = (tie[0].rank(), 0);
             for (at, (entry, key)) in tie.iter_mut().zip(&*keys).enumerate() {
                 smaller = if key >> 32 == keys[at.saturating_sub(1)] >> 32 { smaller } else { at };
-                *entry = Entry::new(first + smaller as u32, *key as u32 as usize);
+                *entry = Ranked::new(first + smaller as u32, *key as u32 as usize);
             }
         }
     }

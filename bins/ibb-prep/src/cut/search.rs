@@ -7,13 +7,13 @@ use ibb_dna::alphabet::Collation;
 use ibb_dna::symbols::low_bits;
 use ibb_runtime::cpu::Cpu;
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::threshold::Threshold;
 use crate::collection::{Boundary, PackedText, Stretch, Word};
 use crate::spilled::WordEnds;
 
-/// How far a name reaches past the next cut. Any length from the threshold's on is right; this one
+/// How far a phrase reaches past the next cut. Any length from the threshold's on is right; this one
 /// fills the sort's keys.
 const CONTEXT: u64 = 32;
 
@@ -33,8 +33,8 @@ impl WordEnds for Search {
         Cpu::chosen().run(
             #[inline(always)]
             || {
-                let (mut marks, first) = (Vec::new(), ends.len());
-                self.mark(stretch, sequences, text, &mut marks);
+                let first = ends.len();
+                let marks = self.mark(stretch, sequences, text);
                 ends.resize(first + count(stretch, sequences, &marks), Boundary::new(0, false));
                 list(stretch, sequences, &marks, &mut ends[first..]);
             },
@@ -55,26 +55,25 @@ impl Search {
         let sequences = |stretch: &Stretch| {
             &sequence_bounds[stretch.numbers.start as usize..=stretch.numbers.end as usize]
         };
-        let counts = stretches.par_iter().map_init(Vec::new, |marks, stretch| {
+        let counts = threads::map(stretches, |stretch| {
             Cpu::chosen().run(
                 #[inline(always)]
                 || {
-                    self.mark(stretch, sequences(stretch), text, marks);
+                    let marks = &self.mark(stretch, sequences(stretch), text);
                     count(stretch, sequences(stretch), marks)
                 },
             )
         });
-        let counts: Vec<_> = counts.collect();
         let total = Some(counts.iter().sum::<usize>()).filter(|&total| total <= most)?;
         let mut bounds = bytemuck::zeroed_vec(total + 1);
         bounds[0] = sequence_bounds[0];
         let mut rest = &mut bounds[1..];
         let parts: Vec<_> = counts.iter().flat_map(|&count| rest.split_off_mut(..count)).collect();
-        stretches.par_iter().zip(parts).for_each_init(Vec::new, |marks, (stretch, part)| {
+        threads::for_each(stretches.iter().zip(parts), |(stretch, part)| {
             Cpu::chosen().run(
                 #[inline(always)]
                 || {
-                    self.mark(stretch, sequences(stretch), text, marks);
+                    let marks = &self.mark(stretch, sequences(stretch), text);
                     list(stretch, sequences(stretch), marks, part);
                 },
             );
@@ -84,17 +83,11 @@ impl Search {
 
     /// Sets a bit for each cut of the stretch, counting from the start of its first block.
     #[inline(always)]
-    fn mark(
-        &self,
-        stretch: &Stretch,
-        sequences: &[Boundary],
-        text: &PackedText,
-        marks: &mut Vec<u64>,
-    ) {
+    fn mark(&self, stretch: &Stretch, sequences: &[Boundary], text: &PackedText) -> Vec<u64> {
         let Range { start, end } = stretch.letters;
         let blocks = start / 64..end / 64 + 1;
-        marks.resize((blocks.end - blocks.start) as usize, 0);
-        self.threshold.plain_cuts(text.bases(blocks.start..blocks.end + 1), marks);
+        let mut marks = vec![0; (blocks.end - blocks.start) as usize];
+        self.threshold.plain_cuts(text.bases(blocks.start..blocks.end + 1), &mut marks);
 
         let exact =
             |position, left| self.threshold.cuts(text.window(position), left, self.collation);
@@ -116,6 +109,7 @@ impl Search {
         }
         marks[0] &= !low_bits(start as usize % 64);
         marks[(blocks.end - 1 - blocks.start) as usize] &= low_bits(end as usize % 64);
+        marks
     }
 }
 

@@ -18,7 +18,7 @@ use crate::transpose::Columns;
 
 fn budget() -> Budget {
     let scratch = Scratch::new(&std::env::temp_dir());
-    let resources = Resources { threads: rayon::current_num_threads(), memory: 1 << 40, scratch };
+    let resources = Resources { threads: ibb_runtime::threads::count(), memory: 1 << 40, scratch };
     Budget::new(&resources, Some(4 << 20)).unwrap()
 }
 

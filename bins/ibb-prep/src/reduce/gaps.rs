@@ -18,8 +18,9 @@ use ibb_runtime::error::Result;
 use ibb_runtime::spill::List;
 
 use super::{overrides, weights};
-use crate::budget::{self, Budget};
+use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, PackedText, Stretch, Word, split};
+use ibb_runtime::threads;
 
 /// Runs up to this length stay as they are.
 const KEPT_LENGTH: u64 = 32;
@@ -167,11 +168,10 @@ impl Gaps {
 
     /// Threads copy a stretch each, and the copies are appended in order.
     fn copy_shortened(&self, words: &Collection, budget: &Budget) -> Result<Collection> {
-        let (letters, memory) =
-            (words.letters() - self.removed_letters(), budget.room_beside(words.memory()));
+        let letters = words.letters() - self.removed_letters();
+        let memory = budget.room_beside(words.memory());
         let mut whole = Builder::for_size(letters, words.count(), memory, &budget.scratch);
-        let copy_stretch = |cursor: &mut Cursor<'_>, task: usize| {
-            let (stretch, earlier_gaps) = &self.stretches[task];
+        let copy_stretch = |cursor: &mut Cursor<'_>, (stretch, earlier_gaps): &(Stretch, u64)| {
             let mut part = Builder::new(usize::MAX, &budget.scratch);
             let mut places = self.places.read(*earlier_gaps..self.places.len());
             let mut gap = places.next().transpose()?;
@@ -189,8 +189,8 @@ impl Gaps {
             }
             part.finish()
         };
-        budget::in_order(
-            self.stretches.len(),
+        threads::in_order(
+            &self.stretches,
             || words.cursor(),
             copy_stretch,
             |part| whole.append(&part),

@@ -10,7 +10,7 @@ use ibb_formats::attachment::Attachments;
 use ibb_formats::store::StoreHeader;
 use ibb_runtime::error::Result;
 
-use super::pangenome::Pangenome;
+use super::prefix_free::Pangenome;
 use super::sketch::{Sketch, Thresholds};
 use super::words;
 use crate::budget::Budget;
@@ -84,9 +84,7 @@ impl<'a> Gatherer<'a> {
         let begin = |Thresholds { coarse, .. }| {
             Pangenome::new(coarse, settings, settings.strands, memory, budget)
         };
-        let Some(mut pangenome) =
-            self.pangenome.take().map(Ok).or_else(|| verdict.map(begin)).transpose()?
-        else {
+        let Some(mut pangenome) = self.pangenome.take().or_else(|| verdict.map(begin)) else {
             return Ok(());
         };
         let text = std::mem::replace(&mut self.text, pangenome.builder(budget)).finish()?;
@@ -141,7 +139,7 @@ impl Gathered {
                 words::merged_after_cutting(sequences, thresholds, settings, budget, attachments)
             }
             Some(thresholds) => {
-                words::merged_by_pieces(sequences, thresholds, settings, budget, attachments)
+                words::merged_by_parsing(sequences, thresholds, settings, budget, attachments)
             }
         }
     }

@@ -28,13 +28,13 @@ pub fn thresholds() -> Option<[Threshold; 2]> {
     Some([Threshold::parse(coarse).ok()?, Threshold::parse(fine).ok()?])
 }
 
-/// Parse after this many letters, and sort after this many pieces.
+/// Parse after this many letters, and sort after this many phrases.
 pub fn batch_size() -> Option<u64> {
     testing::number("batch")
 }
 
-/// Act as if memory ran out when the dictionary has this many pieces.
-pub fn most_pieces() -> Option<usize> {
+/// Act as if memory ran out when the dictionary has this many phrases.
+pub fn most_phrases() -> Option<usize> {
     testing::number("phrases").map(|count| count as usize)
 }
 

@@ -12,11 +12,12 @@ use ibb_dna::symbols::{Planes, Symbols};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 
-use super::dictionary::hash;
 use super::overrides;
-use crate::budget::{self, Budget};
+use super::prefix_free::hash;
+use crate::budget::Budget;
 use crate::collection::{Collection, Cursor, Stretch};
 use crate::cut::Threshold;
+use ibb_runtime::threads;
 
 const ANCHOR: [Symbol; 5] = [G, A, C, T, C];
 /// Longer than most words, and about as long as a short read, whose words merge poorly.
@@ -82,19 +83,18 @@ impl Sketch {
 
     /// Threads copy a stretch each, which is most of the work.
     pub fn of(sequences: &Collection, budget: &Budget) -> Result<Self> {
-        let (mut sketch, stretches) = (
-            Self::new(),
-            sequences.stretches(budget.task_letters(sequences.letters()).min(1 << 20))?,
-        );
-        let copy = |cursor: &mut Cursor<'_>, task: usize| {
-            let Stretch { numbers, letters: Range { start, end } } = stretches[task].clone();
+        let mut sketch = Self::new();
+        let stretches =
+            sequences.stretches(budget.task_letters(sequences.letters()).min(1 << 20))?;
+        let copy = |cursor: &mut Cursor<'_>, stretch| {
+            let Stretch { numbers, letters: Range { start, end } } = stretch;
             let letters = cursor.cover(start..end)?.symbols(start..end);
             let bounds = sequences.bounds(numbers)?;
             let inside = bounds[1..].iter().filter(|bound| bound.position() <= end);
             Ok((letters, inside.map(|bound| (bound.position() - start) as u32).collect::<Vec<_>>()))
         };
-        budget::in_order(
-            stretches.len(),
+        threads::in_order(
+            stretches,
             || sequences.cursor(),
             copy,
             |(letters, ends)| {
@@ -226,9 +226,9 @@ fn anchors(text: &Symbols) -> impl Iterator<Item = usize> + use<> {
             }
         },
     );
-    marks.into_iter().enumerate().filter(|&(_, marks)| marks != 0).flat_map(|(word, mut marks)| {
+    marks.into_iter().enumerate().filter(|&(_, marks)| marks != 0).flat_map(|(limb, mut marks)| {
         (0..marks.count_ones()).map(move |_| {
-            let start = 64 * word + marks.trailing_zeros() as usize;
+            let start = 64 * limb + marks.trailing_zeros() as usize;
             marks &= marks - 1;
             start
         })

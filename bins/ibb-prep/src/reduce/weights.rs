@@ -25,7 +25,7 @@ pub trait Spelling {
 }
 
 /// Takes words in the order of their numbers.
-pub struct Merger<'a, S: Spelling> {
+pub struct WordMerger<'a, S: Spelling> {
     source: S,
     builder: Builder,
     weights: &'a mut Spool,
@@ -33,7 +33,7 @@ pub struct Merger<'a, S: Spelling> {
     open: Option<(S::Word, u64)>,
 }
 
-impl<'a, S: Spelling> Merger<'a, S> {
+impl<'a, S: Spelling> WordMerger<'a, S> {
     pub fn new(source: S, builder: Builder, attachments: &'a mut Attachments) -> Self {
         Self { source, builder, weights: attachments.entry(Attachment::Weights), open: None }
     }
@@ -72,7 +72,7 @@ impl<'a, S: Spelling> Merger<'a, S> {
 pub fn merge(words: &Words, budget: &Budget, attachments: &mut Attachments) -> Result<Collection> {
     let cursors = Cursors([words.collection.cursor(), words.collection.cursor()]);
     let builder = Builder::new(budget.room_beside(words.source().memory()), &budget.scratch);
-    let mut merger = Merger::new(cursors, builder, attachments);
+    let mut merger = WordMerger::new(cursors, builder, attachments);
     let mut listed = Vec::new();
     for group in words.source().groups(budget.task_letters(words.collection.letters()))? {
         words.source().get(group.numbers, &mut listed)?;

@@ -6,7 +6,7 @@ use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::store::StoreHeader;
 use ibb_runtime::error::Result;
 
-use super::pangenome::Pangenome;
+use super::prefix_free::Pangenome;
 use super::sketch::{Sketch, Thresholds};
 use super::{gaps, weights};
 use crate::budget::Budget;
@@ -26,7 +26,7 @@ pub fn words_of(
     if cutting.allows_reduction()
         && let Some(thresholds) = Sketch::of(&sequences, budget)?.final_verdict()
     {
-        return merged_by_pieces(sequences, thresholds, settings, budget, attachments);
+        return merged_by_parsing(sequences, thresholds, settings, budget, attachments);
     }
     unmerged(sequences, settings, cutting, budget, attachments)
 }
@@ -59,7 +59,7 @@ pub fn unmerged(
 }
 
 /// Merges in the quicker way, or else in that which needs no memory.
-pub fn merged_by_pieces(
+pub fn merged_by_parsing(
     sequences: Collection,
     thresholds: Thresholds,
     settings: &Settings,
@@ -67,7 +67,7 @@ pub fn merged_by_pieces(
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     let mut pangenome =
-        Pangenome::new(thresholds.coarse, settings, Strands::Forward, budget.total, budget)?;
+        Pangenome::new(thresholds.coarse, settings, Strands::Forward, budget.total, budget);
     let sequences = sequences.within(budget.share, &budget.scratch)?;
     if pangenome.take(&sequences, budget)? == sequences.count()
         && pangenome.flush(sequences.memory())?
@@ -136,9 +136,8 @@ fn merged_again(
 ) -> Result<Collection> {
     let Some(weights) = attachments.remove(Attachment::Weights) else { return Ok(words) };
     let settings = &header.manifest.settings;
-    let mut pangenome =
-        Pangenome::new(threshold, settings, Strands::Forward, budget.total, budget)?
-            .with_weights(weights);
+    let mut pangenome = Pangenome::new(threshold, settings, Strands::Forward, budget.total, budget)
+        .with_weights(weights);
     let words = pangenome.set_aside(words, budget)?;
     if pangenome.take(&words, budget)? == words.count() && pangenome.flush(words.memory())? {
         drop(words);

@@ -17,8 +17,8 @@ use super::plan::{Plan, Ranges, empty_bin};
 use super::rank_file::{Rank, RankFile, RankReader};
 use super::tokens::Scan;
 use super::updates::{NARROW_BITS, Updates, with_updates};
-use crate::budget;
 use crate::collection::split;
+use ibb_runtime::threads;
 
 /// The blocks of ranks that one task looks through for ties.
 const TASK_BLOCKS: u64 = 32;
@@ -57,15 +57,15 @@ where
     [u64; U]: Pod,
 {
     let count = plan.bins_for::<[u64; 4]>(scan.tokens);
-    let splitters = Splitters::new(&scan.sample, count);
+    let pivots = Pivots::new(&scan.sample, count);
     let sizes: Vec<_> = (0..count).map(|_| AtomicU64::new(0)).collect();
     with_bins(count, scan.tokens, &plan.budget.resources(plan.sorting_memory), |bins| {
         let progress = Progress::start("scanning", Some(scan.tasks() as u64));
         let state = || (scan.sequences.cursor(), Vec::new(), bins.writer(), updates.sender());
-        budget::map_tasks(scan.tasks(), state, |(cursor, buffer, writer, sender), task| {
+        threads::try_map_with(0..scan.tasks(), state, |(cursor, buffer, writer, sender), task| {
             let (mut own_sizes, mut batch) = (vec![0; count], Vec::with_capacity(BATCH));
             let mut deal = |batch: &mut Vec<[u64; 4]>| -> Result<()> {
-                for (record, bin) in batch.iter().zip(splitters.bins(batch)) {
+                for (record, bin) in batch.iter().zip(pivots.bins(batch)) {
                     own_sizes[bin] += 1;
                     writer.push(bin, record)?;
                 }
@@ -115,9 +115,9 @@ where
 }
 
 /// Keys that divide the sample evenly. Equal keys go to one bin.
-struct Splitters(Vec<u64>);
+struct Pivots(Vec<u64>);
 
-impl Splitters {
+impl Pivots {
     fn new(sample: &[u64], bins: usize) -> Self {
         let mut keys = vec![u64::MAX; bins.next_power_of_two()];
         for (key, bin) in keys.iter_mut().zip(1..bins) {
@@ -160,11 +160,10 @@ impl Round<'_> {
         with_bins(count, self.tied, &plan.budget.resources(plan.sorting_memory), |bins| {
             let has_ties = |block: &u64| ranks.tied_in(*block) > 0;
             let tasks = split(0..ranks.blocks(), TASK_BLOCKS);
-            let tasks: Vec<_> =
-                tasks.filter(|blocks| blocks.clone().any(|block| has_ties(&block))).collect();
+            let tasks = tasks.filter(|blocks| blocks.clone().any(|block| has_ties(&block)));
             let state = || (ranks.reader(), Vec::new(), bins.writer());
-            budget::map_tasks(tasks.len(), state, |(reader, records, writer), task| {
-                for block in tasks[task].clone().filter(has_ties) {
+            threads::try_map_with(tasks, state, |(reader, records, writer), blocks| {
+                for block in blocks.filter(has_ties) {
                     Cpu::chosen().run(
                         #[inline(always)]
                         || self.records_of(block, reader, records),
@@ -249,7 +248,7 @@ where
     let token_mask = low_bits(token_bits as usize);
     let progress = Progress::start("sorting", Some(bins.count() as u64));
     let state = || (plan.sorter(), updates.sender());
-    budget::map_tasks(bins.count(), state, |(sorter, sender), bin| {
+    threads::try_map_with(0..bins.count(), state, |(sorter, sender), bin| {
         empty_bin(bins, bin, |records| sorter.extend(records))?;
         let mut send = |record: &[u64; N], rank: Rank| {
             let is_known = were_tied && rank == Rank::new(smaller(bin, record), true);

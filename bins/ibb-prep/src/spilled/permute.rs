@@ -11,8 +11,8 @@ use ibb_runtime::spill::{Bins, Sorter, with_bins};
 use super::plan::{Plan, Ranges, empty_bin};
 use super::rank_file::RankFile;
 use super::tokens::Scan;
-use crate::budget;
 use crate::collection::{Builder, Collection};
+use ibb_runtime::threads;
 
 /// A record is a word's rank, a tag, and the low and high plane. The tag is the number of the record
 /// in its word, then this bit, the count of letters, and two flags.
@@ -76,7 +76,7 @@ impl Permutation<'_> {
                 progress.advance(1);
                 self.spell(sorter)
             };
-            budget::in_order(count, || plan.sorter(), sort, |part| words.append(&part))?;
+            threads::in_order(0..count, || plan.sorter(), sort, |part| words.append(&part))?;
             words.finish()
         })
     }
@@ -88,7 +88,7 @@ impl Permutation<'_> {
         let (scan, by_end) = (self.scan, self.ranked_by == RankedBy::End);
         let ranges = Ranges::new(if by_end { scan.words } else { scan.tokens }, bins.count());
         let state = || (self.source.cursor(), Vec::new(), ranks.reader(), bins.writer());
-        budget::map_tasks(scan.tasks(), state, |(cursor, buffer, reader, writer), task| {
+        threads::try_map_with(0..scan.tasks(), state, |(cursor, buffer, reader, writer), task| {
             Cpu::chosen().run(
                 #[inline(always)]
                 || {

@@ -41,7 +41,7 @@ pub struct RankFile {
     pub tokens: u64,
     /// The bits of a token's number, or of a count of smaller suffixes.
     pub bits: u32,
-    layout: Layout,
+    layout: RankLayout,
     /// A block has `2^block_shift` ranks.
     pub block_shift: u32,
     /// For each block, its tied tokens plus 1; 0 until it is first written.
@@ -54,7 +54,7 @@ impl RankFile {
         let block_shift = (plan.thread_memory / 256).clamp(1 << 4, 1 << 13).ilog2();
         let tied = (0..tokens.div_ceil(1 << block_shift)).map(|_| AtomicU16::new(0)).collect();
         let (file, width) = (plan.budget.scratch.file()?, (bits + 1).div_ceil(8) as usize);
-        let layout = Layout {
+        let layout = RankLayout {
             width,
             rank_mask: low_bits(8 * width),
             token_mask: low_bits(block_shift as usize),
@@ -106,14 +106,14 @@ impl RankFile {
 
 /// How ranks lie in a block.
 #[derive(Clone, Copy)]
-struct Layout {
+struct RankLayout {
     /// The bytes of a rank.
     width: usize,
     rank_mask: u64,
     token_mask: u64,
 }
 
-impl Layout {
+impl RankLayout {
     #[inline(always)]
     fn offset(self, token: u64) -> usize {
         (token & self.token_mask) as usize * self.width
@@ -134,7 +134,7 @@ pub struct RankReader<'a> {
 #[derive(Clone, Copy)]
 pub struct RankBlock<'a> {
     bytes: &'a [u8],
-    layout: Layout,
+    layout: RankLayout,
 }
 
 impl RankBlock<'_> {

@@ -8,9 +8,9 @@ use ibb_dna::alphabet::Collation;
 use ibb_runtime::error::Result;
 
 use super::plan::Plan;
-use crate::budget;
 use crate::collection::{Boundary, Collection, Cursor, PackedText, Stretch, Word};
 use crate::string_sort::exact_key;
+use ibb_runtime::threads;
 
 pub const STEP: u64 = 56;
 /// About so many tokens are sampled, to divide the keys evenly among the bins.
@@ -51,7 +51,7 @@ pub struct Scan<'a> {
     pub sequences: &'a Collection,
     ends: &'a dyn WordEnds,
     collation: Collation,
-    tasks: Vec<Task>,
+    tasks: Vec<ScanTask>,
     pub tokens: u64,
     pub words: u64,
     pub longest_word: u64,
@@ -60,7 +60,7 @@ pub struct Scan<'a> {
 }
 
 /// A task has the words that end in its stretch.
-struct Task {
+struct ScanTask {
     stretch: Stretch,
     first_word_start: Boundary,
     first_token: u64,
@@ -107,29 +107,31 @@ impl<'a> Scan<'a> {
         let stretches = sequences.stretches(limit.max(64))?;
         let samples_each = SAMPLES.div_ceil(stretches.len().max(1));
         let state = || (sequences.cursor(), Vec::new());
-        let surveys = budget::map_tasks(stretches.len(), state, |(cursor, found), task| {
-            let stretch = &stretches[task];
+        let surveys = threads::try_map_with(&stretches, state, |(cursor, found), stretch| {
             let text = cursor.cover(stretch.letters.clone())?;
             found.clear();
             ends.append(stretch, &sequences.bounds(stretch.numbers.clone())?, text, found);
             Ok(Survey::of(found, text, collation, samples_each))
         })?;
 
-        let (tasks, sample) = (Vec::new(), Vec::new());
         let mut scan = Self {
             sequences,
             ends,
             collation,
-            tasks,
+            tasks: Vec::new(),
             tokens: 0,
             words: 0,
             longest_word: 0,
-            sample,
+            sample: Vec::new(),
         };
         let mut start = sequences.bounds(0..0)?[0];
         for (stretch, survey) in stretches.into_iter().zip(surveys) {
             let Some([first_end, last_end]) = survey.outer_ends else { continue };
-            scan.tasks.push(Task { stretch, first_word_start: start, first_token: scan.tokens });
+            scan.tasks.push(ScanTask {
+                stretch,
+                first_word_start: start,
+                first_token: scan.tokens,
+            });
             scan.tokens += tokens_between(start, first_end) + survey.tokens;
             scan.words += survey.words;
             let first_length = Word::between(start, first_end).length;
@@ -155,7 +157,7 @@ impl<'a> Scan<'a> {
         buffer: &mut Vec<Boundary>,
         mut visit: impl FnMut(ScannedWord, &mut Cursor<'c>) -> Result<()>,
     ) -> Result<()> {
-        let Task { stretch, first_word_start, first_token } = &self.tasks[task];
+        let ScanTask { stretch, first_word_start, first_token } = &self.tasks[task];
         let from = first_word_start.position().max(stretch.letters.start.saturating_sub(LOOK_BACK));
         let sequences = self.sequences.bounds(stretch.numbers.clone())?;
         buffer.clear();

@@ -6,7 +6,7 @@ use ibb_runtime::spill::{BinWriter, Bins, with_bins};
 
 use super::plan::{Plan, empty_bin};
 use super::rank_file::{Rank, RankFile};
-use crate::budget;
+use ibb_runtime::threads;
 
 /// The ranks of `2^IDEAL_SHIFT` tokens stay in a core's own cache.
 const IDEAL_SHIFT: u32 = 17;
@@ -45,7 +45,7 @@ where
         work(&Updates { bins, shift })?;
         let blocks = 1 << (shift.min(fitting_shift) - ranks.block_shift);
         let state = || (ranks.editor(blocks), plan.sorter());
-        budget::map_tasks(bin_count, state, |(editor, sorter), bin| {
+        threads::try_map_with(0..bin_count, state, |(editor, sorter), bin| {
             let mut apply = |record: &[u64; N]| match record[..] {
                 [token, rank] => editor.set(token, Rank(rank)),
                 _ => editor.set(record[0] >> 32, Rank(record[0] & 0xffff_ffff)),

@@ -10,8 +10,8 @@ use std::ops::Range;
 use ibb_dna::alphabet::Collation;
 use ibb_runtime::cpu::Cpu;
 
-use super::entry::{Entry, Strings, sort_by_key};
 use super::key::collate;
+use super::ranked::{Ranked, Strings, sort_by_key};
 use crate::collection::{Boundary, PackedText};
 
 /// The departure of a string that equals the pivot. Smaller strings have smaller ones.
@@ -48,14 +48,14 @@ impl<'a> TieBreaker<'a> {
     /// Turns entries that are sorted by key into sorted and ranked ones.
     pub fn rank(
         &mut self,
-        entries: &mut [Entry],
+        entries: &mut [Ranked],
         smaller: u32,
         source: &Strings<'_, impl Fn(&[Boundary]) -> Range<u64>>,
     ) {
         // Gathering in a loop of its own lets the cache misses overlap.
         self.strings.clear();
         for tie in entries.chunk_by(|a, b| a.rank() == b.rank()).filter(|tie| tie.len() > 1) {
-            let unfetched = |entry: &Entry| Tied {
+            let unfetched = |entry: &Ranked| Tied {
                 start: 0,
                 end: 0,
                 departure: 0,
@@ -75,7 +75,7 @@ impl<'a> TieBreaker<'a> {
                 let (mut rank, mut first) = (smaller, 0);
                 for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
                     if let [single] = tie {
-                        *single = Entry::new(rank, single.index());
+                        *single = Ranked::new(rank, single.index());
                     } else {
                         self.break_tie(first, tie, rank);
                         first += tie.len();
@@ -88,7 +88,7 @@ impl<'a> TieBreaker<'a> {
 
     /// Sorts the strings from `first` on into `tie`.
     #[inline(always)]
-    fn break_tie(&mut self, first: usize, tie: &mut [Entry], smaller: u32) {
+    fn break_tie(&mut self, first: usize, tie: &mut [Ranked], smaller: u32) {
         self.pending.push(first..first + tie.len());
         while let Some(part) = self.pending.pop() {
             // A scrambled choice, since repeats arrive in all kinds of regular order.
@@ -124,7 +124,7 @@ impl<'a> TieBreaker<'a> {
                     self.pending.push(at..at + alike.len());
                 } else {
                     for (entry, tied) in tie[at - first..].iter_mut().zip(alike) {
-                        *entry = Entry::new(smaller + (at - first) as u32, tied.index as usize);
+                        *entry = Ranked::new(smaller + (at - first) as u32, tied.index as usize);
                     }
                 }
                 at += alike.len();

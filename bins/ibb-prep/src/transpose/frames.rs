@@ -5,7 +5,7 @@ use std::io::Write;
 
 use ibb_formats::store::{FRAME_BYTES, Slab, StoreFrame, StoreWriter};
 use ibb_runtime::error::Result;
-use ibb_runtime::threads::pipeline;
+use ibb_runtime::threads::{self, pipeline};
 
 use super::excerpts::Excerpts;
 use super::merge::merge;
@@ -17,18 +17,18 @@ const MOST_FRAMES: usize = 8;
 const MOST_EXCERPTS: usize = 4000;
 
 #[derive(Default)]
-struct Piece {
+struct PlannedFrame {
     excerpts: Excerpts,
     frame: StoreFrame,
 }
 
-impl AsMut<Excerpts> for Piece {
+impl AsMut<Excerpts> for PlannedFrame {
     fn as_mut(&mut self) -> &mut Excerpts {
         &mut self.excerpts
     }
 }
 
-impl Piece {
+impl PlannedFrame {
     fn assemble(&mut self) {
         self.excerpts.assemble(|slab| self.frame.push(slab));
     }
@@ -41,32 +41,32 @@ pub fn write(
 ) -> Result<()> {
     let compresses = store.compresses();
     // In a pipe, a few cores are better left to `ibb-build`.
-    let in_flight = match rayon::current_num_threads() {
+    let in_flight = match threads::count() {
         1 => 1,
         2..=4 if !compresses => 1,
         threads => (threads + 2).min(MOST_FRAMES),
     };
-    let produce = |piece: &mut Piece, send: pipeline::Submit<'_, Piece>| {
+    let produce = |plan: &mut PlannedFrame, send: pipeline::Submit<'_, PlannedFrame>| {
         let mut bytes = 0;
-        merge(parts, readers, Slab::CAPACITY, piece, |piece, words| {
+        merge(parts, readers, Slab::CAPACITY, plan, |plan, words| {
             // About its size, from what does not depend on how the words were divided into parts.
             bytes += 4 * words + 4;
             if bytes >= FRAME_BYTES {
                 bytes = 0;
-                return send(piece);
+                return send(plan);
             }
-            if piece.excerpts.len() > MOST_EXCERPTS {
-                piece.assemble();
+            if plan.excerpts.len() > MOST_EXCERPTS {
+                plan.assemble();
             }
             Ok(())
         })?;
-        if bytes > 0 { send(piece) } else { Ok(()) }
+        if bytes > 0 { send(plan) } else { Ok(()) }
     };
-    let encode = |piece: &mut Piece| {
-        piece.assemble();
+    let encode = |plan: &mut PlannedFrame| {
+        plan.assemble();
         if compresses {
-            piece.frame.compress();
+            plan.frame.compress();
         }
     };
-    pipeline::feed(in_flight, produce, encode, |piece| store.write_frame(&mut piece.frame))
+    pipeline::feed(in_flight, produce, encode, |plan| store.write_frame(&mut plan.frame))
 }

@@ -37,7 +37,7 @@ pub fn merge<Out: AsMut<Excerpts>>(
         reader.first_number = first_number;
         first_number + part.words
     });
-    let mut merger = Merger {
+    let mut merger = PartMerger {
         readers,
         waiting: BinaryHeap::new(),
         starting_length: None,
@@ -72,7 +72,7 @@ pub fn merge<Out: AsMut<Excerpts>>(
     Ok(())
 }
 
-struct Merger<'a, Out, Ended> {
+struct PartMerger<'a, Out, Ended> {
     readers: Vec<PartReader<'a>>,
     /// The parts whose next words are starting ones: the longest first, then the lowest numbers.
     waiting: BinaryHeap<(u64, Reverse<usize>)>,
@@ -84,7 +84,7 @@ struct Merger<'a, Out, Ended> {
     ended: Ended,
 }
 
-impl<Out: AsMut<Excerpts>, Ended: FnMut(&mut Out, usize) -> Result<()>> Merger<'_, Out, Ended> {
+impl<Out: AsMut<Excerpts>, Ended: FnMut(&mut Out, usize) -> Result<()>> PartMerger<'_, Out, Ended> {
     fn advance(&mut self, part: usize) -> Result<()> {
         let reader = &mut self.readers[part];
         reader.next_slab()?;

@@ -172,8 +172,8 @@ impl Part {
     pub fn reader<'a>(&self, memory: &[Arc<Vec<u8>>], file: &'a Spool) -> PartReader<'a> {
         let open = |Extent { array, bytes }: &Extent| {
             let source = match *array {
-                Some(array) => Source::Memory(Arc::clone(&memory[array])),
-                None => Source::File(file.reader_at(bytes.start)),
+                Some(array) => ExtentSource::Memory(Arc::clone(&memory[array])),
+                None => ExtentSource::File(file.reader_at(bytes.start)),
             };
             (source, bytes.clone())
         };
@@ -186,14 +186,14 @@ impl Part {
     }
 }
 
-enum Source<'a> {
+enum ExtentSource<'a> {
     Memory(Arc<Vec<u8>>),
     File(SpoolReader<'a>),
 }
 
 pub struct PartReader<'a> {
     /// What is left of each after the current slab. The current extent is the last.
-    extents: Vec<(Source<'a>, Range<u64>)>,
+    extents: Vec<(ExtentSource<'a>, Range<u64>)>,
     /// What is left of the current slab; no words after the last.
     pub slab: SlabRest,
     /// The current slab, if it came from the file.
@@ -210,14 +210,14 @@ impl PartReader<'_> {
             return Ok(());
         };
         let (bytes, start) = match source {
-            Source::Memory(array) => {
+            ExtentSource::Memory(array) => {
                 let start = left.start as usize + 2;
                 let size = usize::from(u16::from_le_bytes([array[start - 2], array[start - 1]]));
                 // The next slab's head, and its count of unknowns if it is as long as this one.
                 [size, 2 * size].into_iter().for_each(|offset| prefetch_far(array, start + offset));
                 (&array[..start + size], start)
             }
-            Source::File(reader) => {
+            ExtentSource::File(reader) => {
                 let mut size = [0; 2];
                 reader.read_exact(&mut size)?;
                 // Excerpts may still need the slab before.
@@ -241,7 +241,7 @@ impl PartReader<'_> {
     #[inline]
     pub fn take(&mut self, count: usize, out: &mut Excerpts) {
         let bytes = match self.extents.last() {
-            Some((Source::Memory(array), _)) => array,
+            Some((ExtentSource::Memory(array), _)) => array,
             _ => &self.copy,
         };
         out.push(bytes, self.slab.split_off_front(count, bytes));

@@ -1,4 +1,4 @@
-//! Up to 64 symbols in three machine words.
+//! Up to 64 symbols in three limbs.
 
 use crate::alphabet::Symbol;
 
@@ -48,7 +48,7 @@ impl Planes {
     }
 }
 
-/// A word with its lowest `count` bits set, for `count` up to 64.
+/// A limb with its lowest `count` bits set, for `count` up to 64.
 #[inline]
 pub const fn low_bits(count: usize) -> u64 {
     if count >= 64 { u64::MAX } else { (1 << count) - 1 }

@@ -53,23 +53,23 @@ pub fn push_run(runs: &mut Vec<Run>, run: Run) {
 
 /// Replaces `runs` with those of `symbols`.
 pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
-    /// The words whose runs are found together.
-    const WORDS: usize = 16;
-    /// Both loops take this many runs at a time, even past a word's last, which spares most branches.
+    /// The limbs whose runs are found together.
+    const LIMBS: usize = 16;
+    /// Both loops take this many runs at a time, even past a limb's last, which spares most branches.
     const STEP: usize = 8;
     runs.clear();
     cpu.run(
         #[inline(always)]
         || {
             // Place 0 has the last symbol of the run before.
-            let mut lasts = [u64::MAX; 1 + 64 * WORDS + STEP];
-            let mut found = [Run(0); 64 * WORDS + STEP];
-            for first in (0..symbols.len()).step_by(64 * WORDS) {
-                let (bases, mut bounds) = ((first..symbols.len()).step_by(64), [0; WORDS + 1]);
-                for (word, base) in bases.clone().take(WORDS).enumerate() {
+            let mut lasts = [u64::MAX; 1 + 64 * LIMBS + STEP];
+            let mut found = [Run(0); 64 * LIMBS + STEP];
+            for first in (0..symbols.len()).step_by(64 * LIMBS) {
+                let (bases, mut bounds) = ((first..symbols.len()).step_by(64), [0; LIMBS + 1]);
+                for (limb, base) in bases.clone().take(LIMBS).enumerate() {
                     let mut ends = run_ends(symbols, base / 64);
-                    bounds[word + 1] = bounds[word] + ends.count_ones() as usize;
-                    for at in (bounds[word]..bounds[word + 1]).step_by(STEP) {
+                    bounds[limb + 1] = bounds[limb] + ends.count_ones() as usize;
+                    for at in (bounds[limb]..bounds[limb + 1]).step_by(STEP) {
                         for last in &mut lasts[at + 1..][..STEP] {
                             *last = base as u64 + u64::from(ends.trailing_zeros());
                             ends &= ends.wrapping_sub(1);
@@ -78,9 +78,9 @@ pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
                 }
                 // This is a loop of its own so that it becomes vector code.
                 let mut count = 0;
-                for (word, base) in bases.take(WORDS).enumerate() {
+                for (limb, base) in bases.take(LIMBS).enumerate() {
                     let Planes { low, high, special } = symbols.word(base / 64);
-                    for at in (count..bounds[word + 1]).step_by(STEP) {
+                    for at in (count..bounds[limb + 1]).step_by(STEP) {
                         let (lasts, found) = (&lasts[at..][..STEP + 1], &mut found[at..][..STEP]);
                         for run in 0..STEP {
                             let bit = |plane: u64| plane >> (lasts[run + 1] % 64) & 1;
@@ -90,7 +90,7 @@ pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
                             found[run] = Run(lasts[run + 1].wrapping_sub(lasts[run]) << 3 | code);
                         }
                     }
-                    count = bounds[word + 1];
+                    count = bounds[limb + 1];
                 }
                 runs.extend_from_slice(&found[..count]);
                 lasts[0] = lasts[count];
@@ -99,12 +99,12 @@ pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
     );
 }
 
-/// A bit for each symbol of one word of 64 that ends a run.
+/// A bit for each symbol of one limb of 64 that ends a run.
 #[inline(always)]
-pub fn run_ends(symbols: &Symbols, word: usize) -> u64 {
-    let (own, next) = (symbols.word(word), symbols.window(64 * word + 1));
+pub fn run_ends(symbols: &Symbols, limb: usize) -> u64 {
+    let (own, next) = (symbols.word(limb), symbols.window(64 * limb + 1));
     let changes = (own.low ^ next.low) | (own.high ^ next.high) | (own.special ^ next.special);
-    match symbols.len() - 64 * word {
+    match symbols.len() - 64 * limb {
         left @ ..=64 => changes & low_bits(left) | 1 << (left - 1),
         _ => changes,
     }
@@ -128,8 +128,8 @@ pub fn expand_runs(runs: &mut [Run], chunk: &mut Symbols) -> usize {
         let run = &mut runs[used];
         let bits = run.symbol().bits();
         let changed = u64::from(bits ^ std::mem::replace(&mut previous, bits));
-        for (plane, word) in changes[start / 64].iter_mut().enumerate() {
-            *word |= (changed >> plane & 1) << (start % 64);
+        for (plane, limb) in changes[start / 64].iter_mut().enumerate() {
+            *limb |= (changed >> plane & 1) << (start % 64);
         }
         if run.length() > (length - start) as u64 {
             *run = Run::new(run.symbol(), run.length() - (length - start) as u64);
@@ -140,8 +140,8 @@ pub fn expand_runs(runs: &mut [Run], chunk: &mut Symbols) -> usize {
     }
     let planes: [Vec<u64>; 3] = std::array::from_fn(|plane| {
         let mut carry = 0;
-        let fill = |words: &[u64; 3]| {
-            let parities = (0..6).fold(words[plane], |x, step| x ^ x << (1 << step)) ^ carry;
+        let fill = |limbs: &[u64; 3]| {
+            let parities = (0..6).fold(limbs[plane], |x, step| x ^ x << (1 << step)) ^ carry;
             carry = (parities >> 63).wrapping_neg();
             parities
         };

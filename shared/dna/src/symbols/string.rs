@@ -7,7 +7,7 @@ use crate::alphabet::Symbol;
 use ibb_runtime::cpu::Cpu;
 
 /// A growable string. Bits past the end are zero, and the special plane stops after its last
-/// non-zero word, so that plain `ACGT` costs two bits a symbol.
+/// non-zero limb, so that plain `ACGT` costs two bits a symbol.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Symbols {
     low: Vec<u64>,
@@ -112,23 +112,23 @@ impl Symbols {
             return;
         }
         let planes = planes.map(|plane| plane & low_bits(count));
-        let (word, shift) = (self.len / 64, self.len % 64);
+        let (limb, shift) = (self.len / 64, self.len % 64);
         let (head, tail) = (planes.map(|p| p << shift), planes.map(|p| p >> 1 >> (63 - shift)));
         if shift == 0 {
             self.low.push(head.low);
             self.high.push(head.high);
         } else {
-            self.low[word] |= head.low;
-            self.high[word] |= head.high;
+            self.low[limb] |= head.low;
+            self.high[limb] |= head.high;
             if shift + count > 64 {
                 self.low.push(tail.low);
                 self.high.push(tail.high);
             }
         }
         if planes.special != 0 {
-            self.special.resize(word + 2, 0);
-            self.special[word] |= head.special;
-            self.special[word + 1] = tail.special;
+            self.special.resize(limb + 2, 0);
+            self.special[limb] |= head.special;
+            self.special[limb + 1] = tail.special;
             self.trim_special();
         }
         self.len += count;
@@ -146,8 +146,8 @@ impl Symbols {
         append_bits(&mut self.high, self.len, high, range.clone());
         let special_end = range.end.min(special.len() * 64);
         if range.start < special_end {
-            let words = &special[range.start / 64..special_end.div_ceil(64)];
-            if words.iter().any(|&word| word != 0) {
+            let limbs = &special[range.start / 64..special_end.div_ceil(64)];
+            if limbs.iter().any(|&limb| limb != 0) {
                 self.special.resize(self.len.div_ceil(64), 0);
                 append_bits(&mut self.special, self.len, special, range.start..special_end);
                 self.trim_special();
@@ -157,7 +157,7 @@ impl Symbols {
     }
 
     fn trim_special(&mut self) {
-        let used = self.special.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+        let used = self.special.iter().rposition(|&limb| limb != 0).map_or(0, |last| last + 1);
         self.special.truncate(used);
     }
 }
@@ -196,8 +196,8 @@ fn append_bits(target: &mut Vec<u64>, used: usize, source: &[u64], range: Range<
         Cpu::chosen().run(
             #[inline(always)]
             || {
-                for (word, (a, b)) in target[filled..].iter_mut().zip(pairs) {
-                    *word = a >> shift | b << (64 - shift);
+                for (limb, (a, b)) in target[filled..].iter_mut().zip(pairs) {
+                    *limb = a >> shift | b << (64 - shift);
                 }
             },
         );

@@ -100,7 +100,7 @@ impl EncodedSlab {
         if words.starting_length.is_some() {
             // Only the first gap changes.
             let mut gaps = Fields(&bytes[words.gaps.clone()]);
-            let code = gaps.varint().unwrap_or_default();
+            let code = gaps.varint().expect("a gap for each word");
             put_varint(&mut self.gaps, code + 2 * words.next_number - 2 * self.next_number);
             self.gaps.extend_from_slice(gaps.0);
             self.next_number = words.end_number;
@@ -156,8 +156,9 @@ impl SlabRest {
         let unknowns = bytes[self.unknowns.clone()].as_chunks().0.partition_point(is_inside);
         let (mut gaps, next_number) = (Fields(&bytes[self.gaps.clone()]), self.next_number);
         if self.starting_length.is_some() {
-            self.next_number +=
-                (0..count).map(|_| (gaps.varint().unwrap_or_default() >> 1) + 1).sum::<u64>();
+            self.next_number += (0..count)
+                .map(|_| (gaps.varint().expect("a gap for each word") >> 1) + 1)
+                .sum::<u64>();
         }
         let gap_bytes = self.gaps.len() - gaps.0.len();
         self.taken += count;

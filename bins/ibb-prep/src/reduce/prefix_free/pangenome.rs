@@ -1,7 +1,7 @@
-//! Holds a repetitive collection without its text: as a dictionary of its pieces, and the runs of
-//! their BWT.
+//! Holds a repetitive collection without its text: as a dictionary of its phrases, and the runs of
+//! the BWT of its parse.
 //!
-//! Sequences are parsed as they come, and their pieces wait until they make a batch. Everything is
+//! Sequences are parsed as they come, and their phrases wait until they make a batch. Everything is
 //! counted against one budget at its worst case. When that runs out, the sequences can be had back,
 //! so that the plain way, which works in any memory, can take over.
 
@@ -13,24 +13,23 @@ use ibb_formats::attachment::Attachments;
 use ibb_formats::store::StoreHeader;
 use ibb_presets::Strand;
 use ibb_runtime::error::Result;
-use ibb_runtime::failure;
 use ibb_runtime::spill::Spool;
-use rayon::ThreadPoolBuilder;
+use ibb_runtime::threads;
 
-use super::dictionary::{Dictionary, PieceId};
-use super::merges::{BYTES_PER_MERGED, Batch, Buffers, Merges};
-use super::overrides;
+use super::dictionary::{Dictionary, PhraseId};
+use super::merges::{BYTES_PER_MERGED, MergeBuffers, Merges, ParseBatch};
 use super::parse::{self, Parser};
-use super::piece_bwt::{Alphabet, MOST_SORTED, PieceBwt};
+use super::parse_bwt::{Alphabet, MOST_SORTED, ParseBwt};
 use super::search::{Inverter, MOST_RUNS};
-use super::weights::{self, Merger};
 use crate::budget::Budget;
 use crate::census::Census;
 use crate::collection::{Builder, Collection, Word};
 use crate::cut::Threshold;
+use crate::reduce::overrides;
+use crate::reduce::weights::{self, WordMerger};
 use crate::strands;
 
-/// Every merge passes over all runs, so a batch should have more pieces than there are runs, and
+/// Every merge passes over all runs, so a batch should have more phrases than there are runs, and
 /// at least this many. With less than a 32nd as many, the plain way is the quicker.
 const AMPLE_BATCH: usize = 1 << 21;
 const LEAST_BATCH_SHARE: usize = 32;
@@ -44,7 +43,7 @@ pub struct Pangenome {
     dictionary: Dictionary,
     alphabet: Arc<Alphabet>,
     /// Whole sequences that are not yet in a batch.
-    waiting: Vec<PieceId>,
+    waiting: Vec<PhraseId>,
     /// If the sequences are merged words, their weights; and how many are in batches.
     weights: Option<Spool>,
     batched: u64,
@@ -60,13 +59,9 @@ impl Pangenome {
         strands: Strands,
         memory: usize,
         budget: &Budget,
-    ) -> Result<Self> {
-        // The other stages wait for every thread of the global pool, which a sort would hold up.
-        let pool = ThreadPoolBuilder::new().num_threads(budget.threads).build();
-        let pool =
-            pool.map_err(|error| failure!("cannot start threads: {error}; lower --threads"))?;
+    ) -> Self {
         let round_letters = (memory / 16 / parse::BYTES_PER_LETTER).min(budget.threads << 20);
-        Ok(Self {
+        Self {
             settings: *settings,
             strands,
             // Parsing takes a 16th, and the old and the new runs a 64th each.
@@ -75,16 +70,15 @@ impl Pangenome {
                 threshold,
                 collation: settings.collation,
                 round_letters: overrides::batch_size().unwrap_or(round_letters as u64),
-                pool: Arc::new(pool),
             },
             dictionary: Dictionary::new(settings.collation),
             alphabet: Arc::default(),
             waiting: Vec::new(),
             weights: None,
             batched: 0,
-            merges: Merges::new(PieceBwt::new(&budget.scratch, memory / 64)),
+            merges: Merges::new(ParseBwt::new(&budget.scratch, memory / 64)),
             header: None,
-        })
+        }
     }
 
     /// Makes each sequence stand for as many equal ones as this attachment says.
@@ -156,12 +150,12 @@ impl Pangenome {
             return Ok(false);
         }
         let (before, merges) = (self.waiting.len(), &mut self.merges);
-        let most_pieces = overrides::most_pieces().unwrap_or(usize::MAX);
+        let most_phrases = overrides::most_phrases().unwrap_or(usize::MAX);
         let room = |dictionary: &Dictionary, waiting: usize| loop {
             let room = memory.saturating_sub(used(dictionary, waiting, merges));
-            // The hash table is the largest thing that a new piece is likely to need.
+            // The hash table is the largest thing that a new phrase is likely to need.
             if room > dictionary.memory() / 2 || merges.wait()?.is_none() {
-                return Ok(if dictionary.len() < most_pieces { room } else { 0 });
+                return Ok(if dictionary.len() < most_phrases { room } else { 0 });
             }
         };
         if !self.parser.parse(sequences, &mut self.dictionary, &mut self.waiting, room)? {
@@ -183,8 +177,8 @@ impl Pangenome {
 
     /// Starts batches while a full one waits, or with `all` while anything does.
     fn start_batches(&mut self, memory: usize, all: bool) -> Result<bool> {
-        let side_by_side = (self.parser.pool.current_num_threads() / 2).clamp(1, 8);
-        let mut buffers = Buffers::default();
+        let side_by_side = (threads::count() / 2).clamp(1, 8);
+        let mut buffers = MergeBuffers::default();
         while !self.waiting.is_empty() {
             let settled = used(&self.dictionary, self.waiting.len(), &self.merges);
             let running = (self.merges.most_runs() - self.merges.runs()) / 2;
@@ -197,7 +191,7 @@ impl Pangenome {
                 break;
             }
             let begins =
-                |&at: &usize| self.waiting.get(at).is_none_or(|piece| piece.begins_sequence());
+                |&at: &usize| self.waiting.get(at).is_none_or(|phrase| phrase.begins_sequence());
             let size = (0..=fitting.min(self.waiting.len())).rfind(begins).unwrap_or(0);
             let is_cramped = size < self.waiting.len();
             if (is_cramped || self.merges.running() >= side_by_side)
@@ -209,28 +203,28 @@ impl Pangenome {
             if size == 0 || is_cramped && fitting < self.merges.runs() / LEAST_BATCH_SHARE {
                 return Ok(false);
             }
-            let (batch, pool) = (self.next_batch(size)?, Arc::clone(&self.parser.pool));
-            self.merges.start(batch, std::mem::take(&mut buffers), pool)?;
+            let batch = self.next_batch(size)?;
+            self.merges.start(batch, std::mem::take(&mut buffers));
         }
         Ok(true)
     }
 
-    /// The first `size` of the waiting pieces.
-    fn next_batch(&mut self, size: usize) -> Result<Batch> {
-        if self.alphabet.pieces < self.dictionary.len() {
-            let sorted = self.dictionary.sorted(&self.alphabet.sorted, self.alphabet.pieces);
-            self.alphabet = Arc::new(Alphabet { pieces: self.dictionary.len(), sorted });
+    /// The first `size` of the waiting phrases.
+    fn next_batch(&mut self, size: usize) -> Result<ParseBatch> {
+        if self.alphabet.phrases < self.dictionary.len() {
+            let sorted = self.dictionary.sorted(&self.alphabet.sorted, self.alphabet.phrases);
+            self.alphabet = Arc::new(Alphabet { phrases: self.dictionary.len(), sorted });
         }
         let rest = self.waiting.split_off(size);
-        let mut pieces = std::mem::replace(&mut self.waiting, rest);
-        pieces.shrink_to_fit();
+        let mut phrases = std::mem::replace(&mut self.waiting, rest);
+        phrases.shrink_to_fit();
         let mut weights = Vec::new();
         if let Some(all) = &self.weights {
-            let count = pieces.iter().filter(|piece| piece.begins_sequence()).count();
+            let count = phrases.iter().filter(|phrase| phrase.begins_sequence()).count();
             weights = weights::load(all, self.batched, count)?;
             self.batched += count as u64;
         }
-        Ok(Batch { pieces, weights, alphabet: Arc::clone(&self.alphabet) })
+        Ok(ParseBatch { phrases, weights, alphabet: Arc::clone(&self.alphabet) })
     }
 
     /// What the sequences would put in the store's header.
@@ -254,18 +248,18 @@ impl Pangenome {
         let (bwt, dictionary) = (self.merges.finish()?, &self.dictionary);
         let held = dictionary.memory() + 4 * dictionary.len() + self.memory / 32;
         let builder = Builder::new(budget.room_beside(held), &budget.scratch);
-        let mut merger = Merger::new(dictionary, builder, attachments);
+        let mut merger = WordMerger::new(dictionary, builder, attachments);
         let (needless, mut row) = (bwt.sequences..2 * bwt.sequences - sequences, 0);
         bwt.for_each_block(|runs| {
             runs.iter().enumerate().try_for_each(|(at, run)| {
-                dictionary.prefetch_offset(runs.get(at + 2 * AHEAD).unwrap_or(run).piece);
-                dictionary.prefetch_name(runs.get(at + AHEAD).unwrap_or(run).piece);
+                dictionary.prefetch_offset(runs.get(at + 2 * AHEAD).unwrap_or(run).phrase);
+                dictionary.prefetch_phrase(runs.get(at + AHEAD).unwrap_or(run).phrase);
                 let end = row + u64::from(run.length);
                 let left_out = end.min(needless.end).saturating_sub(row.max(needless.start));
                 row = end;
                 match u64::from(run.length) - left_out {
                     0 => Ok(()),
-                    weight => merger.push(run.piece, weight),
+                    weight => merger.push(run.phrase, weight),
                 }
             })
         })?;
@@ -286,21 +280,23 @@ impl Pangenome {
         let mut builder = Builder::new(limit, &budget.scratch);
 
         let step = if self.strands == Strands::Both { 2 } else { 1 };
-        let mut append = |number: u64, pieces: &[PieceId]| {
+        let mut append = |number: u64, phrases: &[PhraseId]| {
             if !number.is_multiple_of(step) {
                 return Ok(());
             }
-            pieces.iter().try_for_each(|&piece| self.dictionary.append_to(piece, &mut builder))?;
+            phrases
+                .iter()
+                .try_for_each(|&phrase| self.dictionary.append_to(phrase, &mut builder))?;
             builder.end_word(true)
         };
         let bwt = self.merges.finish()?;
-        let (inverter, mut pieces) = (Inverter::new(&bwt, &self.alphabet)?, Vec::new());
+        let (inverter, mut phrases) = (Inverter::new(&bwt, &self.alphabet)?, Vec::new());
         for number in (0..bwt.sequences).step_by(step as usize) {
-            inverter.spell(number, &mut pieces);
-            append(number, &pieces)?;
+            inverter.spell(number, &mut phrases);
+            append(number, &phrases)?;
         }
         let waiting = self.waiting.chunk_by(|_, next| !next.begins_sequence());
-        (bwt.sequences..).zip(waiting).try_for_each(|(number, pieces)| append(number, pieces))?;
+        (bwt.sequences..).zip(waiting).try_for_each(|(number, phrases)| append(number, phrases))?;
         if self.strands != Strands::Reverse {
             return Ok(builder);
         }
@@ -316,7 +312,7 @@ impl Pangenome {
 }
 
 fn used(dictionary: &Dictionary, waiting: usize, merges: &Merges) -> usize {
-    dictionary.memory() + waiting * size_of::<PieceId>() + merges.memory(dictionary.len())
+    dictionary.memory() + waiting * size_of::<PhraseId>() + merges.memory(dictionary.len())
 }
 
 /// The header of the sequences of `first` followed by those of `next`.

@@ -1,8 +1,7 @@
-//! The distinct pieces of a text, numbered in the order in which they first occur.
+//! The distinct phrases of a text, numbered in the order in which they first occur.
 //!
-//! A piece runs from one cut to the next. Its *name* has a few more letters, as many as show that
-//! the next cut is one. Names therefore compare as the suffixes that begin with them do, and where
-//! two are equal, the pieces after them decide.
+//! A phrase is a piece and its *context*: the letters after it that show that a cut follows. So no
+//! phrase is a prefix of another, and phrases compare as the suffixes that begin with them do.
 
 use std::cmp::Ordering;
 
@@ -10,18 +9,18 @@ use ibb_dna::alphabet::Collation;
 use ibb_dna::symbols::{Planes, low_bits};
 use ibb_runtime::cpu::prefetch;
 use ibb_runtime::error::Result;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use super::weights::Spelling;
 use crate::collection::Builder;
+use crate::reduce::weights::Spelling;
 
-/// A piece's number, with a bit that says whether it begins a sequence. Such a piece ends at the
+/// A phrase's number, with a bit that says whether it begins a sequence. Such a phrase ends at the
 /// first cut, may be empty, and is never compared: it plays the part of `$`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
-pub struct PieceId(u32);
+pub struct PhraseId(u32);
 
-impl PieceId {
+impl PhraseId {
     const BEGINS: u32 = 1 << 31;
 
     #[inline(always)]
@@ -35,31 +34,31 @@ impl PieceId {
     }
 }
 
-/// Where a piece occurs.
+/// Where a phrase occurs.
 #[derive(Clone, Copy)]
 pub struct Occurrence {
     pub start: u64,
     pub end: u64,
-    /// The letters after `end` that belong to the name.
+    /// The letters after `end` that belong to the phrase.
     pub context: u8,
     pub begins_sequence: bool,
 }
 
-/// A name is stored as a header and its letters. From the lowest bit up, the header holds the
-/// [`PieceId`], whether there is an `N`, the context, and the length of the name.
+/// A phrase is stored as a header and its letters. From the lowest bit up, the header holds the
+/// [`PhraseId`], whether there is an `N`, the context, and the length of the phrase.
 const HAS_N: u64 = 1 << 32;
 const CONTEXT_SHIFT: u32 = 33;
 const LENGTH_SHIFT: u32 = 37;
 
 impl Occurrence {
     #[inline(always)]
-    pub fn name_length(self) -> u64 {
+    pub fn phrase_length(self) -> u64 {
         self.end - self.start + u64::from(self.context)
     }
 
-    /// Appends the name, without a number. Every 64 letters take their low and high plane. If there
+    /// Appends the phrase, without a number. Every 64 letters take their low and high plane. If there
     /// is an `N`, the special plane and a count of repetitions follow, so that a gap takes no room.
-    /// Returns `false` if the name is too long for a header, or `out` would pass `limit` words.
+    /// Returns `false` if the phrase is too long for a header, or `out` would pass `limit` limbs.
     #[inline(always)]
     pub fn encode(
         self,
@@ -67,12 +66,12 @@ impl Occurrence {
         out: &mut Vec<u64>,
         limit: usize,
     ) -> Result<bool> {
-        let (first, length) = (out.len(), self.name_length());
+        let (first, length) = (out.len(), self.phrase_length());
         let mut block = |offset: u64| {
             let mask = low_bits((length - offset).min(64) as usize);
             window(self.start + offset).map(|planes| planes.map(|plane| plane & mask))
         };
-        let begins = u64::from(self.begins_sequence) * u64::from(PieceId::BEGINS);
+        let begins = u64::from(self.begins_sequence) * u64::from(PhraseId::BEGINS);
         out.push(length << LENGTH_SHIFT | u64::from(self.context) << CONTEXT_SHIFT | begins);
         let (mut offset, mut special) = (0, 0);
         while offset < length && special == 0 && out.len() <= limit {
@@ -100,19 +99,19 @@ impl Occurrence {
 
 /// Only finds candidates: equality is always checked on the letters.
 #[inline(always)]
-pub fn hash(words: &[u64]) -> u64 {
-    words.iter().fold(0x243f_6a88_85a3_08d3, |state, &word| {
+pub fn hash(limbs: &[u64]) -> u64 {
+    limbs.iter().fold(0x243f_6a88_85a3_08d3, |state, &word| {
         let product = u128::from(state ^ word) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
     })
 }
 
 pub struct Dictionary {
-    /// The encoded names, one after the other, behind one unused word.
-    names: Vec<u64>,
+    /// The encoded phrases, one after the other, behind one unused limb.
+    limbs: Vec<u64>,
     /// Where each begins.
     offsets: Vec<u32>,
-    /// An open hash table: the top half of a name's hash above its offset, or zero.
+    /// An open hash table: the top half of a phrase's hash above its offset, or zero.
     slots: Vec<u64>,
     /// The place of each symbol in the collation.
     places: [u8; 6],
@@ -124,7 +123,7 @@ impl Dictionary {
         (0..)
             .zip(collation.ascending())
             .for_each(|(place, symbol)| places[symbol as usize] = place);
-        Self { names: vec![0], offsets: Vec::new(), slots: vec![0; 16], places }
+        Self { limbs: vec![0], offsets: Vec::new(), slots: vec![0; 16], places }
     }
 
     pub fn len(&self) -> usize {
@@ -132,10 +131,10 @@ impl Dictionary {
     }
 
     pub fn memory(&self) -> usize {
-        8 * (self.names.len() + self.slots.len()) + 4 * self.offsets.len()
+        8 * (self.limbs.len() + self.slots.len()) + 4 * self.offsets.len()
     }
 
-    /// Frees the hash table. No piece can be looked up after this.
+    /// Frees the hash table. No phrase can be looked up after this.
     pub fn close(&mut self) {
         self.slots = Vec::new();
     }
@@ -164,61 +163,61 @@ impl Dictionary {
         slot
     }
 
-    /// The slot at which [`Self::find`] is to begin. Starts to fetch the name that it points to.
+    /// The slot at which [`Self::find`] is to begin. Starts to fetch the phrase that it points to.
     #[inline(always)]
     pub fn candidate(&self, hash: u64) -> usize {
         let slot = self.probe(self.home(hash), hash);
-        prefetch(&self.names, self.slots[slot] as u32 as usize);
-        prefetch(&self.names, self.slots[slot] as u32 as usize + 2);
+        prefetch(&self.limbs, self.slots[slot] as u32 as usize);
+        prefetch(&self.limbs, self.slots[slot] as u32 as usize + 2);
         slot
     }
 
-    /// The piece with this encoded name, or else the empty slot where it belongs.
+    /// The number of this encoded phrase, or else the empty slot where it belongs.
     #[inline(always)]
-    pub fn find(&self, mut slot: usize, hash: u64, name: &[u64]) -> Result<PieceId, usize> {
+    pub fn find(&self, mut slot: usize, hash: u64, encoded: &[u64]) -> Result<PhraseId, usize> {
         while self.slots[slot] != 0 {
-            let stored = &self.names[self.slots[slot] as u32 as usize..];
-            let mut letters = stored[1..].iter().zip(&name[1..]);
-            if (stored[0] ^ name[0]) >> 31 == 0 && letters.all(|(a, b)| a == b) {
-                return Ok(PieceId(stored[0] as u32));
+            let stored = &self.limbs[self.slots[slot] as u32 as usize..];
+            let mut letters = stored[1..].iter().zip(&encoded[1..]);
+            if (stored[0] ^ encoded[0]) >> 31 == 0 && letters.all(|(a, b)| a == b) {
+                return Ok(PhraseId(stored[0] as u32));
             }
             slot = self.probe(self.after(slot), hash);
         }
         Err(slot)
     }
 
-    /// Finds the piece or adds it. `None` if that would take more than `room` further bytes.
+    /// Finds the phrase or adds it. `None` if that would take more than `room` further bytes.
     pub fn insert(
         &mut self,
-        piece: Occurrence,
+        phrase: Occurrence,
         window: impl FnMut(u64) -> Result<Planes>,
         mut room: usize,
-    ) -> Result<Option<PieceId>> {
+    ) -> Result<Option<PhraseId>> {
         if 5 * self.len() >= 4 * self.slots.len() {
             let slots = self.slots.len() / 2 * 3;
-            if 8 * slots > room || slots > PieceId::BEGINS as usize {
+            if 8 * slots > room || slots > PhraseId::BEGINS as usize {
                 return Ok(None);
             }
             room -= 8 * (slots - self.slots.len());
             self.rehash(slots);
         }
-        let offset = self.names.len();
+        let offset = self.limbs.len();
         let limit = (offset + room / 8).min(u32::MAX as usize);
-        if !piece.encode(window, &mut self.names, limit)? {
-            self.names.truncate(offset);
+        if !phrase.encode(window, &mut self.limbs, limit)? {
+            self.limbs.truncate(offset);
             return Ok(None);
         }
-        let hash = hash(&self.names[offset..]);
-        match self.find(self.candidate(hash), hash, &self.names[offset..]) {
+        let hash = hash(&self.limbs[offset..]);
+        match self.find(self.candidate(hash), hash, &self.limbs[offset..]) {
             Ok(known) => {
-                self.names.truncate(offset);
+                self.limbs.truncate(offset);
                 Ok(Some(known))
             }
             Err(slot) => {
                 self.slots[slot] = hash >> 32 << 32 | offset as u64;
-                self.names[offset] |= self.len() as u64;
+                self.limbs[offset] |= self.len() as u64;
                 self.offsets.push(offset as u32);
-                Ok(Some(PieceId(self.names[offset] as u32)))
+                Ok(Some(PhraseId(self.limbs[offset] as u32)))
             }
         }
     }
@@ -236,22 +235,22 @@ impl Dictionary {
     }
 
     #[inline(always)]
-    fn name(&self, index: usize) -> Name<'_> {
-        let stored = &self.names[self.offsets[index] as usize..];
-        Name { header: stored[0], words: &stored[1..], repeated: 0 }
+    fn reader(&self, index: usize) -> PhraseReader<'_> {
+        let stored = &self.limbs[self.offsets[index] as usize..];
+        PhraseReader { header: stored[0], limbs: &stored[1..], repeated: 0 }
     }
 
-    /// All pieces that do not begin a sequence, from the smallest name to the greatest. `sorted`
-    /// is the same for the first `known` pieces.
+    /// All phrases that do not begin a sequence, from the smallest to the greatest. `sorted`
+    /// is the same for the first `known` phrases.
     pub fn sorted(&self, sorted: &[u32], known: usize) -> Vec<u32> {
         let compare = |a: &u32, b: &u32| self.compare(*a as usize, *b as usize);
-        let is_compared = |&index: &u32| !self.name(index as usize).id().begins_sequence();
+        let is_compared = |&index: &u32| !self.reader(index as usize).id().begins_sequence();
         let mut new: Vec<u32> = (known as u32..self.len() as u32).filter(is_compared).collect();
-        new.par_sort_unstable_by(compare);
+        threads::sort_by(&mut new, compare);
         let place = |new: &u32| sorted.partition_point(|old| compare(old, new).is_lt()) as u32;
-        let places: Vec<u32> = new.par_iter().map(place).collect();
+        let places = threads::map(new.chunks(1 << 10), |new| Vec::from_iter(new.iter().map(place)));
         let (mut merged, mut copied) = (Vec::with_capacity(sorted.len() + new.len()), 0);
-        for (index, place) in new.into_iter().zip(places) {
+        for (index, place) in new.into_iter().zip(places.into_iter().flatten()) {
             merged.extend(&sorted[copied..place as usize]);
             merged.push(index);
             copied = place as usize;
@@ -260,10 +259,10 @@ impl Dictionary {
         merged
     }
 
-    /// A name that another begins with ends at a marker, and so is the smaller.
+    /// Only a phrase that ends at a marker can be a prefix of another, and is then the smaller.
     #[inline]
     fn compare(&self, first: usize, second: usize) -> Ordering {
-        let (mut first, mut second) = (self.name(first), self.name(second));
+        let (mut first, mut second) = (self.reader(first), self.reader(second));
         let place = |planes: Planes, at: usize| self.places[planes.get(at) as usize];
         let shared = first.length().min(second.length());
         match first.difference(&mut second, shared) {
@@ -272,52 +271,52 @@ impl Dictionary {
         }
     }
 
-    pub fn prefetch_offset(&self, piece: PieceId) {
-        prefetch(&self.offsets, piece.index());
+    pub fn prefetch_offset(&self, phrase: PhraseId) {
+        prefetch(&self.offsets, phrase.index());
     }
 
-    pub fn prefetch_name(&self, piece: PieceId) {
-        prefetch(&self.names, self.offsets[piece.index()] as usize);
+    pub fn prefetch_phrase(&self, phrase: PhraseId) {
+        prefetch(&self.limbs, self.offsets[phrase.index()] as usize);
     }
 
-    /// Appends the letters of a piece, without its context.
-    pub fn append_to(&self, piece: PieceId, builder: &mut Builder) -> Result<()> {
-        let mut name = self.name(piece.index());
-        let length = name.piece_length();
+    /// Appends the letters of a phrase, without its context.
+    pub fn append_to(&self, phrase: PhraseId, builder: &mut Builder) -> Result<()> {
+        let mut encoded = self.reader(phrase.index());
+        let length = encoded.piece_length();
         (0..length).step_by(64).try_for_each(|offset| {
-            builder.push_letters(name.next_block(), (length - offset).min(64) as usize)
+            builder.push_letters(encoded.next_block(), (length - offset).min(64) as usize)
         })
     }
 }
 
 impl Spelling for &Dictionary {
-    type Word = PieceId;
+    type Word = PhraseId;
 
-    /// Pieces that differ only in their context are equal words.
-    fn are_equal(&mut self, a: PieceId, b: PieceId) -> Result<bool> {
-        let (mut first, mut second) = (self.name(a.index()), self.name(b.index()));
+    /// Phrases that differ only in their context are equal words.
+    fn are_equal(&mut self, a: PhraseId, b: PhraseId) -> Result<bool> {
+        let (mut first, mut second) = (self.reader(a.index()), self.reader(b.index()));
         let length = first.piece_length();
         Ok((a.begins_sequence(), length) == (b.begins_sequence(), second.piece_length())
             && first.difference(&mut second, length).is_none())
     }
 
-    fn copy(&mut self, piece: PieceId, builder: &mut Builder) -> Result<()> {
-        self.append_to(piece, builder)?;
-        builder.end_word(piece.begins_sequence())
+    fn copy(&mut self, phrase: PhraseId, builder: &mut Builder) -> Result<()> {
+        self.append_to(phrase, builder)?;
+        builder.end_word(phrase.begins_sequence())
     }
 }
 
-/// Reads an encoded name.
-struct Name<'a> {
+/// Reads an encoded phrase.
+struct PhraseReader<'a> {
     header: u64,
-    words: &'a [u64],
-    /// How often the first block of `words` has been read.
+    limbs: &'a [u64],
+    /// How often the first block of `limbs` has been read.
     repeated: u64,
 }
 
-impl Name<'_> {
-    fn id(&self) -> PieceId {
-        PieceId(self.header as u32)
+impl PhraseReader<'_> {
+    fn id(&self) -> PhraseId {
+        PhraseId(self.header as u32)
     }
 
     fn length(&self) -> u64 {
@@ -330,16 +329,16 @@ impl Name<'_> {
 
     #[inline(always)]
     fn next_block(&mut self) -> Planes {
-        let words = self.words;
+        let limbs = self.limbs;
         if self.header & HAS_N == 0 {
-            self.words = &words[2..];
-            return Planes { low: words[0], high: words[1], special: 0 };
+            self.limbs = &limbs[2..];
+            return Planes { low: limbs[0], high: limbs[1], special: 0 };
         }
         self.repeated += 1;
-        if self.repeated == words[3] {
-            (self.words, self.repeated) = (&words[4..], 0);
+        if self.repeated == limbs[3] {
+            (self.limbs, self.repeated) = (&limbs[4..], 0);
         }
-        Planes { low: words[0], high: words[1], special: words[2] }
+        Planes { low: limbs[0], high: limbs[1], special: limbs[2] }
     }
 
     /// The first blocks that differ within `length` letters, and the place at which they do.

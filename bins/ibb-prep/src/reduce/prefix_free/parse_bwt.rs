@@ -1,9 +1,9 @@
-//! The BWT of the sequences read as strings of pieces, held as runs.
+//! The BWT of the parse, held as runs.
 //!
-//! Its rows are the markers and the cuts in sorted order, and each holds the piece that ends there.
+//! Its rows are the markers and the cuts in sorted order, and each holds the phrase that ends there.
 //! So its symbols are the words of the store in the order of their numbers, and its runs are the
 //! merged words. It grows by batches: each is sorted by itself, and a backward search tells where
-//! its rows go among the old ones. New pieces never change the order of the old.
+//! its rows go among the old ones. New phrases never change the order of the old.
 
 use bytemuck::{Pod, Zeroable};
 use ibb_runtime::cpu::prefetch;
@@ -13,43 +13,43 @@ use ibb_runtime::process::scratch::Scratch;
 use ibb_runtime::spill::List;
 use libsais::SuffixArrayConstruction;
 
-use super::dictionary::PieceId;
+use super::dictionary::PhraseId;
 use crate::collection::split;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct PieceRun {
-    pub piece: PieceId,
+pub struct PhraseRun {
+    pub phrase: PhraseId,
     pub length: u32,
 }
 
-/// A piece of a batch, and how many old suffixes are smaller than the one that follows it.
+/// A phrase of a batch, and how many old suffixes are smaller than the one that follows it.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Placed {
     pub old_row: u64,
-    pub piece: PieceId,
+    pub phrase: PhraseId,
     /// The number of equal sequences that its own stands for.
     pub weight: u32,
 }
 
-/// The order of the pieces, at a time when the dictionary had `pieces` of them.
+/// The order of the phrases, at a time when the dictionary had `phrases` of them.
 #[derive(Default)]
 pub struct Alphabet {
-    pub pieces: usize,
+    pub phrases: usize,
     /// The indexes of those that do not begin a sequence, from the smallest to the greatest.
     pub sorted: Vec<u32>,
 }
 
-pub struct PieceBwt {
-    pub runs: List<PieceRun>,
+pub struct ParseBwt {
+    pub runs: List<PhraseRun>,
     pub rows: u64,
     pub sequences: u64,
     scratch: Scratch,
     memory_limit: usize,
 }
 
-impl PieceBwt {
+impl ParseBwt {
     /// Runs are only ever read in order, so those beyond `memory_limit` can be in a file.
     pub fn new(scratch: &Scratch, memory_limit: usize) -> Self {
         let runs = List::new(scratch, memory_limit);
@@ -57,7 +57,7 @@ impl PieceBwt {
     }
 
     /// Visits the runs in order, a few thousand at a time.
-    pub fn for_each_block(&self, mut visit: impl FnMut(&[PieceRun]) -> Result<()>) -> Result<()> {
+    pub fn for_each_block(&self, mut visit: impl FnMut(&[PhraseRun]) -> Result<()>) -> Result<()> {
         let mut blocks = split(0..self.runs.len(), 1 << 13);
         blocks.try_for_each(|block| visit(&self.runs.load(block)?))
     }
@@ -66,7 +66,7 @@ impl PieceBwt {
     pub fn merged(&self, placed: &[Placed], order: &[i32]) -> Result<Self> {
         const AHEAD: usize = 32;
         let mut writer =
-            Writer { bwt: Self::new(&self.scratch, self.memory_limit), runs: Vec::new() };
+            RunWriter { bwt: Self::new(&self.scratch, self.memory_limit), runs: Vec::new() };
         let mut new_rows = order.iter().enumerate().map(|(at, &index)| {
             prefetch(placed, order.get(at + AHEAD).map_or(0, |&index| index as usize));
             placed[index as usize]
@@ -76,61 +76,61 @@ impl PieceBwt {
             for run in runs {
                 // Most new rows only lengthen the run that they fall into.
                 let (end, mut added) = (row + u64::from(run.length), 0);
-                while let Some(Placed { old_row, piece, weight }) =
+                while let Some(Placed { old_row, phrase, weight }) =
                     next.filter(|new| new.old_row < end)
                 {
                     next = new_rows.next();
-                    if piece == run.piece {
+                    if phrase == run.phrase {
                         added += u64::from(weight);
                         continue;
                     }
-                    writer.push(run.piece, old_row - row);
-                    writer.push(run.piece, std::mem::take(&mut added));
-                    writer.push(piece, weight.into());
+                    writer.push(run.phrase, old_row - row);
+                    writer.push(run.phrase, std::mem::take(&mut added));
+                    writer.push(phrase, weight.into());
                     writer.flush_if_full()?;
                     row = old_row;
                 }
-                writer.push(run.piece, end - row);
-                writer.push(run.piece, added);
+                writer.push(run.phrase, end - row);
+                writer.push(run.phrase, added);
                 row = end;
             }
             writer.flush_if_full()
         })?;
         for new in next.into_iter().chain(new_rows) {
-            writer.push(new.piece, new.weight.into());
+            writer.push(new.phrase, new.weight.into());
             writer.flush_if_full()?;
         }
-        let Writer { mut bwt, runs } = writer;
+        let RunWriter { mut bwt, runs } = writer;
         bwt.runs.extend(&runs)?;
         (bwt.rows, bwt.sequences) = (self.rows, self.sequences);
         for new in placed {
             bwt.rows += u64::from(new.weight);
-            bwt.sequences += u64::from(new.weight) * u64::from(new.piece.begins_sequence());
+            bwt.sequences += u64::from(new.weight) * u64::from(new.phrase.begins_sequence());
         }
         Ok(bwt)
     }
 }
 
 /// Joins equal neighbours as far as a run's length allows.
-struct Writer {
-    bwt: PieceBwt,
-    runs: Vec<PieceRun>,
+struct RunWriter {
+    bwt: ParseBwt,
+    runs: Vec<PhraseRun>,
 }
 
-impl Writer {
+impl RunWriter {
     #[inline(always)]
-    fn push(&mut self, piece: PieceId, mut length: u64) {
+    fn push(&mut self, phrase: PhraseId, mut length: u64) {
         while length > u32::MAX.into() {
-            self.runs.push(PieceRun { piece, length: u32::MAX });
+            self.runs.push(PhraseRun { phrase, length: u32::MAX });
             length -= u64::from(u32::MAX);
         }
         let length = length as u32;
         match self.runs.last_mut() {
-            Some(last) if last.piece == piece && last.length <= u32::MAX - length => {
+            Some(last) if last.phrase == phrase && last.length <= u32::MAX - length => {
                 last.length += length;
             }
             _ if length == 0 => {}
-            _ => self.runs.push(PieceRun { piece, length }),
+            _ => self.runs.push(PhraseRun { phrase, length }),
         }
     }
 
@@ -145,30 +145,30 @@ impl Writer {
     }
 }
 
-/// The most pieces that [`sort`] takes.
+/// The most phrases that [`sort`] takes.
 pub const MOST_SORTED: usize = i32::MAX as usize / 2 - 1;
 
 /// Replaces `order` with the places in `batch`, which is whole sequences, sorted by the suffix that
 /// follows each. `text` is a buffer.
 pub fn sort(
-    batch: &[PieceId],
+    batch: &[PhraseId],
     alphabet: &Alphabet,
     text: &mut Vec<i32>,
     order: &mut Vec<i32>,
 ) -> Result<()> {
-    // Markers get the first numbers, and the pieces that the batch has get those after them.
-    let mut numbers = vec![0i32; alphabet.pieces];
-    batch.iter().for_each(|piece| numbers[piece.index()] = 1);
-    let mut size = batch.iter().filter(|piece| piece.begins_sequence()).count() as i32;
+    // Markers get the first numbers, and the phrases that the batch has get those after them.
+    let mut numbers = vec![0i32; alphabet.phrases];
+    batch.iter().for_each(|phrase| numbers[phrase.index()] = 1);
+    let mut size = batch.iter().filter(|phrase| phrase.begins_sequence()).count() as i32;
     for &index in &alphabet.sorted {
         let is_used = std::mem::replace(&mut numbers[index as usize], size);
         size += is_used;
     }
-    // The piece that begins a sequence gives its place to the marker of the one before.
+    // The phrase that begins a sequence gives its place to the marker of the one before.
     let mut markers = 0..;
-    let mut number = |piece: &PieceId| match piece.begins_sequence() {
-        true => markers.next().unwrap_or_default(),
-        false => numbers[piece.index()],
+    let mut number = |phrase: &PhraseId| match phrase.begins_sequence() {
+        true => markers.next().expect("an endless range"),
+        false => numbers[phrase.index()],
     };
     text.clear();
     text.extend(batch[1..].iter().chain(&batch[..1]).map(&mut number));
@@ -179,7 +179,7 @@ pub fn sort(
     let construction = SuffixArrayConstruction::for_text_mut(text);
     if let Err(error) = construction.in_borrowed_buffer(order).single_threaded().run() {
         return Err(failure!(
-            "cannot sort the pieces: {error}; give a --memory that this job really has"
+            "cannot sort the phrases: {error}; give a --memory that this job really has"
         ));
     }
     order.truncate(batch.len());

@@ -1,82 +1,79 @@
-//! Turns sequences into the numbers of their pieces.
+//! Turns sequences into their parse: the numbers of their phrases.
 //!
-//! All threads cut stretches of the text and look the pieces up, which changes nothing. One thread
+//! All threads cut stretches of the text and look the phrases up, which changes nothing. One thread
 //! then adds those that were not found; in a repetitive text they are few.
-
-use std::sync::Arc;
 
 use bytemuck::Zeroable;
 use ibb_dna::alphabet::Collation;
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
-use rayon::ThreadPool;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use super::dictionary::{Dictionary, Occurrence, PieceId, hash};
+use super::dictionary::{Dictionary, Occurrence, PhraseId, hash};
 use crate::collection::{Collection, Cursor, PackedText, Stretch};
 use crate::cut::{Search, Threshold};
 use crate::spilled::WordEnds;
 
-/// The most that parsing takes for each letter that it has in hand: all may begin a new piece.
+/// The most that parsing takes for each letter that it has in hand: all may begin a new phrase.
 pub const BYTES_PER_LETTER: usize = 48;
 /// How many lookups wait for their cache lines together.
 const GROUP: usize = 64;
-/// The start of a piece that began before its stretch.
+/// The start of a phrase that began before its stretch.
 const EARLIER: u64 = u64::MAX;
 
 pub struct Parser {
     pub threshold: Threshold,
     pub collation: Collation,
-    /// The letters that all threads together take on before new pieces are added.
+    /// The letters that all threads together take on before new phrases are added.
     pub round_letters: u64,
-    pub pool: Arc<ThreadPool>,
 }
 
-/// The pieces that end in one stretch.
+/// The phrases that end in one stretch.
 #[derive(Default)]
 struct Parsed {
-    pieces: Vec<PieceId>,
-    /// Places in `pieces` that are still to be filled.
+    phrases: Vec<PhraseId>,
+    /// Places in `phrases` that are still to be filled.
     unknown: Vec<(usize, Occurrence)>,
-    /// The start of the piece that goes on after the stretch, and whether it begins a sequence.
+    /// The start of the phrase that goes on after the stretch, and whether it begins a sequence.
     open: (u64, bool),
 }
 
 impl Parser {
-    /// Appends the pieces of all sequences. `room` is told the dictionary and the number of pieces,
+    /// Appends the phrases of all sequences. `room` is told the dictionary and the number of phrases,
     /// and says how many more bytes these may take. Returns `false` if that was too few.
     pub fn parse(
         &self,
         sequences: &Collection,
         dictionary: &mut Dictionary,
-        pieces: &mut Vec<PieceId>,
+        phrases: &mut Vec<PhraseId>,
         mut room: impl FnMut(&Dictionary, usize) -> Result<usize>,
     ) -> Result<bool> {
-        let tasks = 4 * self.pool.current_num_threads();
+        let tasks = 4 * threads::count();
         let stretches = sequences.stretches((self.round_letters / tasks as u64).max(1))?;
         let (mut cursor, mut open) = (sequences.cursor(), (0, true));
         for round in stretches.chunks(tasks) {
-            let parts = round.par_iter().map_init(
+            let parts = threads::try_map_with(
+                round,
                 || sequences.cursor(),
                 |cursor, stretch| self.parse_stretch(sequences, stretch, cursor, dictionary),
             );
-            for mut part in self.pool.install(|| parts.collect::<Result<Vec<_>>>())? {
-                let count = pieces.len() + part.pieces.len();
-                for (place, mut piece) in part.unknown {
-                    if piece.start == EARLIER {
-                        (piece.start, piece.begins_sequence) = open;
-                        piece.context *= u8::from(!piece.begins_sequence);
+            for mut part in parts? {
+                let count = phrases.len() + part.phrases.len();
+                for (place, mut phrase) in part.unknown {
+                    if phrase.start == EARLIER {
+                        (phrase.start, phrase.begins_sequence) = open;
+                        phrase.context *= u8::from(!phrase.begins_sequence);
                     }
                     let room = room(dictionary, count)?;
-                    match dictionary.insert(piece, |position| cursor.window(position), room)? {
-                        Some(id) => part.pieces[place] = id,
+                    match dictionary.insert(phrase, |position| cursor.window(position), room)? {
+                        Some(id) => part.phrases[place] = id,
                         None => return Ok(false),
                     }
                 }
                 if room(dictionary, count)? == 0 {
                     return Ok(false);
                 }
-                pieces.extend(part.pieces);
+                phrases.extend(part.phrases);
                 open = if part.open.0 == EARLIER { open } else { part.open };
             }
         }
@@ -94,7 +91,7 @@ impl Parser {
         let context = self.threshold.letters() as u64;
         let reach = sequences.letters().min(stretch.letters.end + context);
         let text = cursor.cover(stretch.letters.start..reach)?;
-        let (mut lookup, mut ends) = (Lookup::new(text, dictionary), Vec::new());
+        let (mut lookup, mut ends) = (PhraseLookup::new(text, dictionary), Vec::new());
         let search = Search { threshold: self.threshold, collation: self.collation };
         search.append(stretch, &bounds, text, &mut ends);
         Cpu::chosen().run(
@@ -118,45 +115,45 @@ impl Parser {
     }
 }
 
-/// Looks pieces up a group at a time.
-struct Lookup<'a> {
+/// Looks phrases up a group at a time.
+struct PhraseLookup<'a> {
     text: &'a PackedText,
     dictionary: &'a Dictionary,
     waiting: Vec<Waiting>,
-    names: Vec<u64>,
+    limbs: Vec<u64>,
     parsed: Parsed,
 }
 
 struct Waiting {
-    piece: Occurrence,
-    /// Where its name ends in `names`.
-    name_end: usize,
+    phrase: Occurrence,
+    /// Where its encoding ends in `limbs`.
+    limbs_end: usize,
     hash: u64,
     slot: usize,
 }
 
-impl<'a> Lookup<'a> {
+impl<'a> PhraseLookup<'a> {
     fn new(text: &'a PackedText, dictionary: &'a Dictionary) -> Self {
-        Self { text, dictionary, waiting: Vec::new(), names: Vec::new(), parsed: Parsed::default() }
+        Self { text, dictionary, waiting: Vec::new(), limbs: Vec::new(), parsed: Parsed::default() }
     }
 
     #[inline(always)]
-    fn push(&mut self, piece: Occurrence) -> Result<()> {
-        if piece.start == EARLIER {
-            self.parsed.unknown.push((0, piece));
-            self.parsed.pieces.push(PieceId::zeroed());
+    fn push(&mut self, phrase: Occurrence) -> Result<()> {
+        if phrase.start == EARLIER {
+            self.parsed.unknown.push((0, phrase));
+            self.parsed.phrases.push(PhraseId::zeroed());
             return Ok(());
         }
-        let first = self.names.len();
-        piece.encode(
+        let first = self.limbs.len();
+        phrase.encode(
             #[inline(always)]
             |position| Ok(self.text.window(position)),
-            &mut self.names,
+            &mut self.limbs,
             usize::MAX,
         )?;
-        let hash = hash(&self.names[first..]);
+        let hash = hash(&self.limbs[first..]);
         self.dictionary.prefetch_slot(hash);
-        self.waiting.push(Waiting { piece, name_end: self.names.len(), hash, slot: 0 });
+        self.waiting.push(Waiting { phrase, limbs_end: self.limbs.len(), hash, slot: 0 });
         if self.waiting.len() == GROUP { self.flush() } else { Ok(()) }
     }
 
@@ -165,16 +162,16 @@ impl<'a> Lookup<'a> {
         for waiting in &mut self.waiting {
             waiting.slot = self.dictionary.candidate(waiting.hash);
         }
-        let mut name_start = 0;
-        for Waiting { piece, name_end, hash, slot } in self.waiting.drain(..) {
-            let found = self.dictionary.find(slot, hash, &self.names[name_start..name_end]);
+        let mut limbs_start = 0;
+        for Waiting { phrase, limbs_end, hash, slot } in self.waiting.drain(..) {
+            let found = self.dictionary.find(slot, hash, &self.limbs[limbs_start..limbs_end]);
             if found.is_err() {
-                self.parsed.unknown.push((self.parsed.pieces.len(), piece));
+                self.parsed.unknown.push((self.parsed.phrases.len(), phrase));
             }
-            self.parsed.pieces.push(found.unwrap_or(PieceId::zeroed()));
-            name_start = name_end;
+            self.parsed.phrases.push(found.unwrap_or(PhraseId::zeroed()));
+            limbs_start = limbs_end;
         }
-        self.names.clear();
+        self.limbs.clear();
         Ok(())
     }
 }

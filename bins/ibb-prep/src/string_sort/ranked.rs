@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use ibb_runtime::cpu::prefetch_far;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use crate::collection::Boundary;
 
@@ -14,9 +14,9 @@ const LARGE: usize = 1 << 17;
 /// A string's index, below its rank. While the sort runs, letters stand in for the rank.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
-pub struct Entry(u64);
+pub struct Ranked(u64);
 
-impl Entry {
+impl Ranked {
     #[inline(always)]
     pub fn new(rank: u32, index: usize) -> Self {
         Self(u64::from(rank) << 32 | index as u64)
@@ -52,28 +52,41 @@ impl<Letters: Fn(&[Boundary]) -> Range<u64>> Strings<'_, Letters> {
     }
 }
 
-/// Divides sorted entries into pieces of about `size` that split no tie.
-pub fn between_ties(mut entries: &mut [Entry], size: usize) -> Vec<&mut [Entry]> {
-    let mut pieces = Vec::new();
+/// Divides sorted entries into chunks of about `size` that split no tie.
+pub fn between_ties(mut entries: &mut [Ranked], size: usize) -> Vec<&mut [Ranked]> {
+    let mut chunks = Vec::new();
     while let Some(last) = entries[..size.min(entries.len())].last().map(|entry| entry.rank()) {
-        // Most ties are short, so look near the piece's end first.
-        let is_within = |entry: &Entry| entry.rank() <= last;
+        // Most ties are short, so look near the chunk's end first.
+        let is_within = |entry: &Ranked| entry.rank() <= last;
         let mut reach = 1;
         while entries.get(size + reach).is_some_and(is_within) {
             reach *= 4;
         }
         let from = size.min(entries.len());
         let more = entries[from..entries.len().min(size + reach)].partition_point(is_within);
-        pieces.extend(entries.split_off_mut(..from + more));
+        chunks.extend(entries.split_off_mut(..from + more));
     }
-    pieces
+    chunks
 }
 
-/// Sorts on this thread, unless a repeat has made the items too many for one.
+/// Runs a task for each chunk. Those of a large `size` go one at a time, so that all threads share
+/// their sorts.
+pub fn for_each_chunk<T: Send>(
+    chunks: &mut [T],
+    size: fn(&T) -> usize,
+    run: impl Fn(&mut T) + Sync,
+) {
+    let total: usize = chunks.iter().map(size).sum();
+    let is_large = |chunk: &&mut T| size(chunk) >= LARGE.max(total / threads::count() * 4 / 3);
+    let (large, small): (Vec<_>, Vec<_>) = chunks.iter_mut().partition(is_large);
+    large.into_iter().for_each(&run);
+    threads::for_each(small, &run);
+}
+
 #[inline(always)]
 pub fn sort_by_key<T: Send, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K + Sync) {
     match items.len() {
         ..LARGE => items.sort_unstable_by_key(key),
-        _ => items.par_sort_unstable_by_key(key),
+        _ => threads::sort_by_key(items, key),
     }
 }

@@ -1,23 +1,23 @@
-//! LF on the BWT of pieces: backward search, to merge a batch in, and inversion, to get the
-//! sequences back. Both take memory for each run and each distinct piece, and none for a row.
+//! LF on the BWT of the parse: backward search, to merge a batch in, and inversion, to get the
+//! sequences back. Both take memory for each run and each distinct phrase, and none for a row.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use ibb_runtime::cpu::prefetch;
 use ibb_runtime::error::Result;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use super::dictionary::PieceId;
-use super::piece_bwt::{Alphabet, PieceBwt, Placed};
+use super::dictionary::PhraseId;
+use super::parse_bwt::{Alphabet, ParseBwt, Placed};
 
 /// More than a [`SearchIndex`] or an [`Inverter`] takes.
 pub const BYTES_PER_RUN: usize = 20;
-pub const BYTES_PER_PIECE: usize = 12;
+pub const BYTES_PER_PHRASE: usize = 12;
 /// Runs are numbered with 32 bits.
 pub const MOST_RUNS: usize = u32::MAX as usize - 1;
 
-/// A piece with more runs than this gets a directory of them.
+/// A phrase with more runs than this gets a directory of them.
 const FEW_RUNS: usize = 8;
 /// How many searches a thread takes on together.
 const LANES: usize = 12;
@@ -25,9 +25,9 @@ const LANES: usize = 12;
 /// Two rows of 48 bits, and a value of 32 bits that is split between their tops.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
-struct Entry([u64; 2]);
+struct RunEntry([u64; 2]);
 
-impl Entry {
+impl RunEntry {
     #[inline(always)]
     fn new(start: u64, target: u64, value: u32) -> Self {
         Self([start << 16 | u64::from(value >> 16), target << 16 | u64::from(value as u16)])
@@ -50,38 +50,39 @@ impl Entry {
     }
 }
 
-/// The runs of each piece side by side, with the pieces in the order of their numbers. That is the
+/// The runs of each phrase side by side, with the phrases in the order of their numbers. That is the
 /// order of the text, so a search reads mostly in order too.
 pub struct SearchIndex {
     sequences: u64,
-    /// Where the entries of each piece begin.
+    /// Where the entries of each phrase begin.
     offsets: Vec<u32>,
-    /// A target is the total length of all entries before. The values of a piece's entries are its
+    /// A target is the total length of all entries before. The values of a phrase's entries are its
     /// directory: value `i` counts its runs that start before the `i`th of equal ranges of rows.
-    entries: Vec<Entry>,
-    /// What to add to a target of each piece to get a row.
+    entries: Vec<RunEntry>,
+    /// What to add to a target of each phrase to get a row.
     shifts: Vec<u64>,
 }
 
 impl SearchIndex {
-    pub fn new(bwt: &PieceBwt, alphabet: &Alphabet) -> Result<Self> {
+    pub fn new(bwt: &ParseBwt, alphabet: &Alphabet) -> Result<Self> {
         const AHEAD: usize = 16;
-        // Counted two places up, the offsets are in their own places once they have served as cursors.
-        let mut offsets = vec![0u32; alphabet.pieces + 2];
+        // Counting sort: count into `[i + 2]`, sum, and fill through `[i + 1]`. Then `[i]` is where
+        // the runs of phrase `i` begin.
+        let mut offsets = vec![0u32; alphabet.phrases + 2];
         bwt.for_each_block(|runs| {
-            runs.iter().for_each(|run| offsets[run.piece.index() + 2] += 1);
+            runs.iter().for_each(|run| offsets[run.phrase.index() + 2] += 1);
             Ok(())
         })?;
         (1..offsets.len()).for_each(|at| offsets[at] += offsets[at - 1]);
-        let mut entries: Vec<Entry> = bytemuck::zeroed_vec(bwt.runs.len() as usize + 1);
+        let mut entries: Vec<RunEntry> = bytemuck::zeroed_vec(bwt.runs.len() as usize + 1);
         let mut row = 0;
         bwt.for_each_block(|runs| {
             for (at, run) in runs.iter().enumerate() {
-                let later = |steps: usize| runs.get(at + steps).unwrap_or(run).piece.index() + 1;
+                let later = |steps: usize| runs.get(at + steps).unwrap_or(run).phrase.index() + 1;
                 prefetch(&offsets, later(2 * AHEAD));
                 prefetch(&entries, offsets[later(AHEAD)] as usize);
-                let cursor = &mut offsets[run.piece.index() + 1];
-                entries[*cursor as usize] = Entry::new(row, run.length.into(), 0);
+                let cursor = &mut offsets[run.phrase.index() + 1];
+                entries[*cursor as usize] = RunEntry::new(row, run.length.into(), 0);
                 *cursor += 1;
                 row += u64::from(run.length);
             }
@@ -90,11 +91,11 @@ impl SearchIndex {
         let mut total = 0;
         for entry in &mut entries {
             let length = entry.target();
-            *entry = Entry::new(entry.start(), total, 0);
+            *entry = RunEntry::new(entry.start(), total, 0);
             total += length;
         }
 
-        let mut shifts = vec![0; alphabet.pieces];
+        let mut shifts = vec![0; alphabet.phrases];
         for (count, ends) in shifts.iter_mut().zip(offsets.windows(2)) {
             let (first, end) = (ends[0] as usize, ends[1] as usize);
             *count = entries[end].target() - entries[first].target();
@@ -109,34 +110,39 @@ impl SearchIndex {
         Ok(Self { sequences: bwt.sequences, offsets, entries, shifts })
     }
 
-    /// Replaces `placed` with the pieces of `batch` and their places among the old rows.
-    pub fn search(&self, batch: &[PieceId], placed: &mut Vec<Placed>) {
+    /// Replaces `placed` with the phrases of `batch` and their places among the old rows.
+    pub fn search(&self, batch: &[PhraseId], placed: &mut Vec<Placed>) {
         placed.resize(batch.len(), Placed::zeroed());
-        let (mut lanes, mut pieces, mut placed) = (Vec::new(), batch, &mut placed[..]);
-        while !pieces.is_empty() {
-            let least = pieces.len().min(1 << 14);
-            let rest = pieces[least..].iter().take_while(|piece| !piece.begins_sequence());
+        let (mut lanes, mut phrases, mut placed) = (Vec::new(), batch, &mut placed[..]);
+        while !phrases.is_empty() {
+            let least = phrases.len().min(1 << 14);
+            let rest = phrases[least..].iter().take_while(|phrase| !phrase.begins_sequence());
             let length = least + rest.count();
-            let parts = pieces.split_off(..length).zip(placed.split_off_mut(..length));
+            let parts = phrases.split_off(..length).zip(placed.split_off_mut(..length));
             // A new marker is greater than all old ones.
             let row = self.sequences;
-            lanes.extend(parts.map(|(pieces, placed)| Lane { pieces, placed, row, near: 0..0 }));
+            lanes.extend(parts.map(|(phrases, placed)| SearchLane {
+                phrases,
+                placed,
+                row,
+                near: 0..0,
+            }));
         }
-        lanes.sort_by_key(|lane| std::cmp::Reverse(lane.pieces.len()));
-        lanes.par_chunks_mut(LANES).for_each(|lanes| self.search_together(lanes));
+        lanes.sort_by_key(|lane| std::cmp::Reverse(lane.phrases.len()));
+        threads::for_each(lanes.chunks_mut(LANES), |lanes| self.search_together(lanes));
     }
 
     /// A step waits for two cache lines in turn, so each is requested for all lanes before it is
     /// read for any. The longest lane comes first.
-    fn search_together(&self, mut lanes: &mut [Lane<'_>]) {
+    fn search_together(&self, mut lanes: &mut [SearchLane<'_>]) {
         const AHEAD: usize = 3;
-        for step in 1..=lanes[0].pieces.len() {
-            while lanes[lanes.len() - 1].pieces.len() < step {
+        for step in 1..=lanes[0].phrases.len() {
+            while lanes[lanes.len() - 1].phrases.len() < step {
                 lanes.split_off_last_mut();
             }
             for lane in lanes.iter_mut() {
-                let at = lane.pieces.len() - step;
-                let earlier = |steps: usize| lane.pieces[at.saturating_sub(steps)].index();
+                let at = lane.phrases.len() - step;
+                let earlier = |steps: usize| lane.phrases[at.saturating_sub(steps)].index();
                 prefetch(&self.offsets, earlier(2 * AHEAD));
                 prefetch(&self.shifts, earlier(2 * AHEAD));
                 prefetch(&self.entries, self.offsets[earlier(AHEAD)] as usize);
@@ -144,7 +150,7 @@ impl SearchIndex {
                     &self.entries,
                     (self.offsets[earlier(AHEAD) + 1] as usize).wrapping_sub(1),
                 );
-                let own = self.entries_of(lane.pieces[at]);
+                let own = self.entries_of(lane.phrases[at]);
                 lane.near = 0..own.len();
                 if own.len() > FEW_RUNS {
                     let range = lane.row.saturating_sub(own[0].start()) >> directory_shift(own);
@@ -155,7 +161,7 @@ impl SearchIndex {
             }
             for lane in lanes.iter_mut().filter(|lane| lane.near.end > FEW_RUNS) {
                 let (own, range) =
-                    (self.entries_of(lane.pieces[lane.pieces.len() - step]), lane.near.start);
+                    (self.entries_of(lane.phrases[lane.phrases.len() - step]), lane.near.start);
                 let end = own.get(range + 1).map_or(own.len(), |next| next.value() as usize);
                 lane.near = own[range].value() as usize..end;
                 for at in [lane.near.start.wrapping_sub(1), lane.near.start.midpoint(end), end] {
@@ -163,81 +169,81 @@ impl SearchIndex {
                 }
             }
             for lane in lanes.iter_mut() {
-                let at = lane.pieces.len() - step;
-                let piece = lane.pieces[at];
-                lane.placed[at] = Placed { old_row: lane.row, piece, weight: 1 };
-                lane.row = match piece.begins_sequence() {
+                let at = lane.phrases.len() - step;
+                let phrase = lane.phrases[at];
+                lane.placed[at] = Placed { old_row: lane.row, phrase, weight: 1 };
+                lane.row = match phrase.begins_sequence() {
                     true => self.sequences,
-                    false => self.extend(piece, lane.row, lane.near.clone()),
+                    false => self.extend(phrase, lane.row, lane.near.clone()),
                 };
             }
         }
     }
 
     #[inline(always)]
-    fn entries_of(&self, piece: PieceId) -> &[Entry] {
+    fn entries_of(&self, phrase: PhraseId) -> &[RunEntry] {
         &self.entries
-            [self.offsets[piece.index()] as usize..self.offsets[piece.index() + 1] as usize]
+            [self.offsets[phrase.index()] as usize..self.offsets[phrase.index() + 1] as usize]
     }
 
-    /// One step of backward search: the row at which `piece` + the suffix at `row` would go. The
-    /// piece's runs before `near` start before that row, and those after it do not.
+    /// One step of backward search: the row at which `phrase` + the suffix at `row` would go. The
+    /// phrase's runs before `near` start before that row, and those after it do not.
     #[inline(always)]
-    fn extend(&self, piece: PieceId, row: u64, near: Range<usize>) -> u64 {
-        let own = &self.entries[self.offsets[piece.index()] as usize..];
+    fn extend(&self, phrase: PhraseId, row: u64, near: Range<usize>) -> u64 {
+        let own = &self.entries[self.offsets[phrase.index()] as usize..];
         let before = near.start + own[near].partition_point(|entry| entry.start() < row);
         let last = own[before.saturating_sub(1)];
         let target = own[before].target().min(last.target() + row.saturating_sub(last.start()));
-        target.wrapping_add(self.shifts[piece.index()])
+        target.wrapping_add(self.shifts[phrase.index()])
     }
 }
 
 /// Whole sequences, searched from the end of the last to the start of the first.
-struct Lane<'a> {
-    pieces: &'a [PieceId],
+struct SearchLane<'a> {
+    phrases: &'a [PhraseId],
     placed: &'a mut [Placed],
     row: u64,
-    /// Which runs of the next piece are yet to be compared with the row.
+    /// Which runs of the next phrase are yet to be compared with the row.
     near: Range<usize>,
 }
 
 /// The width of a directory's ranges as a power of two, such that there are no more than runs.
 #[inline(always)]
-fn directory_shift(runs: &[Entry]) -> u32 {
+fn directory_shift(runs: &[RunEntry]) -> u32 {
     let span = runs[runs.len() - 1].start() - runs[0].start();
     (span.max(1).ilog2() + 1).saturating_sub(runs.len().ilog2())
 }
 
-fn write_directory(runs: &mut [Entry]) {
+fn write_directory(runs: &mut [RunEntry]) {
     let (origin, shift, mut before) = (runs[0].start(), directory_shift(runs), 0);
     for range in 0..runs.len() {
         let limit = origin + ((range as u64) << shift);
         before += runs[before..].iter().take_while(|run| run.start() < limit).count();
-        runs[range] = Entry::new(runs[range].start(), runs[range].target(), before as u32);
+        runs[range] = RunEntry::new(runs[range].start(), runs[range].target(), before as u32);
     }
 }
 
-/// Replaces how often each piece occurs by the first row whose suffix begins with it.
-fn counts_to_first_rows(counts: &mut [u64], bwt: &PieceBwt, alphabet: &Alphabet) {
+/// Replaces how often each phrase occurs by the first row whose suffix begins with it.
+fn counts_to_first_rows(counts: &mut [u64], bwt: &ParseBwt, alphabet: &Alphabet) {
     let mut row = bwt.sequences;
     for &index in &alphabet.sorted {
         row += std::mem::replace(&mut counts[index as usize], row);
     }
 }
 
-/// The runs in the order of their rows, each with its piece and the row to which LF takes its first.
+/// The runs in the order of their rows, each with its phrase and the row to which LF takes its first.
 pub struct Inverter {
-    entries: Vec<Entry>,
+    entries: Vec<RunEntry>,
     /// The run that holds every `2^shift`th row.
     directory: Vec<u32>,
     shift: u32,
 }
 
 impl Inverter {
-    pub fn new(bwt: &PieceBwt, alphabet: &Alphabet) -> Result<Self> {
-        let mut targets = vec![0; alphabet.pieces];
+    pub fn new(bwt: &ParseBwt, alphabet: &Alphabet) -> Result<Self> {
+        let mut targets = vec![0; alphabet.phrases];
         bwt.for_each_block(|runs| {
-            runs.iter().for_each(|run| targets[run.piece.index()] += u64::from(run.length));
+            runs.iter().for_each(|run| targets[run.phrase.index()] += u64::from(run.length));
             Ok(())
         })?;
         counts_to_first_rows(&mut targets, bwt, alphabet);
@@ -246,10 +252,10 @@ impl Inverter {
         let (mut directory, mut row) = (Vec::new(), 0);
         bwt.for_each_block(|runs| {
             for run in runs {
-                let (target, length) = (&mut targets[run.piece.index()], u64::from(run.length));
+                let (target, length) = (&mut targets[run.phrase.index()], u64::from(run.length));
                 directory
                     .resize((row + length).div_ceil(1 << shift) as usize, entries.len() as u32);
-                entries.push(Entry::new(row, *target, bytemuck::cast(run.piece)));
+                entries.push(RunEntry::new(row, *target, bytemuck::cast(run.phrase)));
                 (row, *target) = (row + length, *target + length);
             }
             Ok(())
@@ -257,19 +263,19 @@ impl Inverter {
         Ok(Self { entries, directory, shift })
     }
 
-    /// Replaces `pieces` with those of a sequence.
-    pub fn spell(&self, sequence: u64, pieces: &mut Vec<PieceId>) {
-        pieces.clear();
+    /// Replaces `phrases` with those of a sequence.
+    pub fn spell(&self, sequence: u64, phrases: &mut Vec<PhraseId>) {
+        phrases.clear();
         let mut row = sequence;
-        while !pieces.last().is_some_and(|piece| piece.begins_sequence()) {
+        while !phrases.last().is_some_and(|phrase| phrase.begins_sequence()) {
             let range = (row >> self.shift) as usize;
             let end =
                 self.directory.get(range + 1).map_or(self.entries.len(), |&at| at as usize + 1);
             let near = &self.entries[self.directory[range] as usize..end];
             let run = near[near.partition_point(|run| run.start() <= row) - 1];
-            pieces.push(bytemuck::cast(run.value()));
+            phrases.push(bytemuck::cast(run.value()));
             row = run.target() + (row - run.start());
         }
-        pieces.reverse();
+        phrases.reverse();
     }
 }
