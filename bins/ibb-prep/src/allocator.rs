@@ -21,6 +21,16 @@ pub fn use_huge_pages() {
     WANTS_HUGE_PAGES.store(true, Relaxed);
 }
 
+/// Has malloc give back buffers as they are freed. By default glibc learns their sizes and keeps
+/// them, several MiB for each thread, which a small budget cannot spare.
+pub fn keep_no_freed_buffers() {
+    // SAFETY: this only sets a parameter of malloc, under its lock.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10)
+    };
+}
+
 /// Pages that are touched ahead may never be used, so this is for large arrays and several threads.
 fn is_worth_touching_ahead(filled: usize) -> bool {
     filled >= AHEAD && threads::count() > 2 && WANTS_HUGE_PAGES.load(Relaxed)

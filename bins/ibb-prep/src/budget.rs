@@ -37,6 +37,8 @@ impl Budget {
         #[cfg(target_os = "linux")]
         if resources.memory / threads as u64 >= 64 * MIB {
             crate::allocator::use_huge_pages();
+        } else {
+            crate::allocator::keep_no_freed_buffers();
         }
         let left = (resources.memory - RESERVE - threads as u64 * MIB) / 8 * 7;
         let total = usize::try_from(working.unwrap_or(left).min(left)).unwrap_or(3 << 30);

@@ -4,6 +4,7 @@ mod budget;
 mod cutting;
 mod flags;
 mod inputs;
+mod memory;
 mod ordering;
 mod pipeline;
 mod store;
