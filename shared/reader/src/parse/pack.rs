@@ -1,6 +1,7 @@
 //! Turns the letters of a sequence line into bit planes, 64 bytes at a time.
 
 mod kernel;
+mod vector;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -8,11 +9,11 @@ use super::letters::class;
 use super::piece::Piece;
 use crate::rules::{HeaderText, LetterRules, ReadOptions};
 use ibb_runtime::cpu::Cpu;
-use kernel::Kernel;
+use ibb_runtime::vectorized;
+use kernel::{Kernel, select_bits};
 
 pub struct Packer {
     kernel: Kernel,
-    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
     cpu: Cpu,
     pub rules: LetterRules,
     /// The part of each header that the caller wants, if any.
@@ -43,7 +44,7 @@ impl Packer {
         piece.begin_record(self.kept_header.map(|part| part.of(line)));
     }
 
-    /// Whether the rules may lose this byte if it turns out to be the last of its file.
+    /// bowtie2-build drops a final `N` or `>` that no line feed follows. True if we must do the same.
     pub fn may_lose(&self, byte: u8) -> bool {
         let is_ambiguous = self.kernel.classes[usize::from(byte)] & class::AMBIGUOUS != 0;
         self.rules.drops_final_gap && (is_ambiguous || byte == b'>')
@@ -55,7 +56,11 @@ impl Packer {
         if let Some(passed) = x86::pack(self.cpu, &self.kernel, text, passable, piece) {
             return passed;
         }
-        self.kernel.pack_portably(text, passable, piece)
+        vectorized!(
+            self.cpu,
+            |simd| vector::pack(simd, &self.kernel, text, passable, piece, select_bits),
+            self.kernel.pack_portably(text, passable, piece),
+        )
     }
 }
 

@@ -1,16 +1,18 @@
-//! Looks up the classes of 64 bytes at once, with vector shuffles.
+//! What only x86-64 has: a look-up of 64 bytes in one instruction, and `pext`.
 
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
 
-use super::kernel::{Block, Kernel, select_bits};
+use super::kernel::{Block, Kernel};
+use super::vector;
 use crate::parse::letters::MASKED_BIT;
 use crate::parse::piece::Piece;
 use ibb_dna::symbols::low_bits;
 use ibb_runtime::cpu::{Cpu, Level};
+use ibb_runtime::with_level;
 
-/// [`Kernel::pack`]. `None` leaves the work to the portable code.
+/// [`Kernel::pack`]. `None` if the processor has neither.
 #[inline]
 pub fn pack(
     cpu: Cpu,
@@ -19,14 +21,18 @@ pub fn pack(
     passable: u8,
     piece: &mut Piece,
 ) -> Option<usize> {
-    let pack = match cpu.level() {
-        Level::Portable => return None,
-        Level::Avx2 if cpu.has_fast_pdep() => pack_avx2::<true>,
-        Level::Avx2 => pack_avx2::<false>,
-        Level::Avx512 => pack_avx512,
-    };
-    // SAFETY: a `Cpu` proves that the processor has the instructions of its level.
-    Some(unsafe { pack(kernel, text, passable, piece) })
+    if cpu.level() == Level::Avx512 {
+        // SAFETY: a `Cpu` proves that the processor has the instructions of its level.
+        return Some(unsafe { pack_avx512(kernel, text, passable, piece) });
+    }
+    let simd = cpu.avx2().filter(|_| cpu.has_fast_pdep())?;
+    // SAFETY: the level of AVX2 includes BMI2.
+    let select = |bits, mask| unsafe { _pext_u64(bits, mask) };
+    let work = ibb_runtime::cpu::once(
+        #[inline(always)]
+        || vector::pack(simd, kernel, text, passable, piece, select),
+    );
+    Some(with_level!(avx2, simd, work))
 }
 
 /// A block's two tests as closures, which inherit the instructions of the function that makes them.
@@ -59,46 +65,4 @@ fn pack_avx512(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) ->
         Tests(move |bits| having_any(classes, bits), move || having_any(bytes, MASKED_BIT))
     };
     kernel.pack(text, passable, piece, look_up, |word, mask| _pext_u64(word, mask))
-}
-
-#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-fn pack_avx2<const HAS_FAST_PEXT: bool>(
-    kernel: &Kernel,
-    text: &[u8],
-    passable: u8,
-    piece: &mut Piece,
-) -> usize {
-    // A shuffle looks up one row of 16 entries, and gives 0 for an index with its top bit set.
-    let in_row = |bytes: __m256i, row: usize| {
-        let entries: [u8; 16] = kernel.classes.as_chunks().0[row];
-        let entries = _mm256_broadcastsi128_si256(bytemuck::cast(entries));
-        let column = _mm256_xor_si256(bytes, _mm256_set1_epi8(16 * row as i8));
-        _mm256_shuffle_epi8(entries, _mm256_adds_epu8(column, _mm256_set1_epi8(0x70)))
-    };
-    // Rows 0 and 2 hold the line ends and the gaps, and rows 6 and 7 the lower-case letters.
-    let classes_of = |bytes: __m256i| {
-        let lower_case = _mm256_or_si256(bytes, _mm256_set1_epi8(0x20));
-        let letters = _mm256_or_si256(in_row(lower_case, 6), in_row(lower_case, 7));
-        _mm256_or_si256(letters, _mm256_or_si256(in_row(bytes, 0), in_row(bytes, 2)))
-    };
-    let having_any = |[first, second]: [__m256i; 2], bits: u8| {
-        let marks = |bytes: __m256i| {
-            let chosen = _mm256_and_si256(bytes, _mm256_set1_epi8(bits as i8));
-            let any = _mm256_cmpgt_epi8(chosen, _mm256_setzero_si256());
-            u64::from(_mm256_movemask_epi8(any) as u32)
-        };
-        marks(first) | marks(second) << 32
-    };
-    let look_up = |block: &[u8]| {
-        let bytes: [__m256i; 2] = bytemuck::try_pod_read_unaligned(block).unwrap_or_else(|_| {
-            let mut padded = [0u8; 64];
-            padded[..block.len()].copy_from_slice(block);
-            bytemuck::cast(padded)
-        });
-        let classes = [classes_of(bytes[0]), classes_of(bytes[1])];
-        Tests(move |bits| having_any(classes, bits), move || having_any(bytes, MASKED_BIT))
-    };
-    let select =
-        |word, mask| if HAS_FAST_PEXT { _pext_u64(word, mask) } else { select_bits(word, mask) };
-    kernel.pack(text, passable, piece, look_up, select)
 }
