@@ -21,7 +21,7 @@ use ibb_fmindex::{RankIndex, Sequence};
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::bwt::{self, BwtReader};
 use ibb_formats::manifest::Manifest;
-use ibb_presets::companions::{self, NameList};
+use ibb_presets::companions::{CompanionPaths, NameList, read_names};
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 use ibb_runtime::process::input::Input;
@@ -55,9 +55,10 @@ impl OldBwt {
         agreement::check_header(&reader, new.settings)?;
         let mut old = Self { reader, name_list: None, new: *new };
         if new.settings.has_names && !old.known().settings.has_names {
-            let beside = companions::suffixed(path, companions::NAMES);
-            if old.known().digest.is_none() && beside.exists() {
-                let list = NameList::read(&beside, &resources.scratch);
+            if old.known().digest.is_none()
+                && let Some(beside) = CompanionPaths::beside(path).names
+            {
+                let list = read_names(&beside, &resources.scratch);
                 old.name_list =
                     Some((list.map_err(|cause| unusable_names(&beside, &cause))?, beside));
             }

@@ -63,9 +63,8 @@ fn write_some(bwt: &IndexedBwt, requests: &[Request], out: &mut impl Write) -> R
     let header = |request: &Request| [b">", &request.label[..], b"\n"].concat();
     if let Some(sequences) = direct::spell(bwt, requests)? {
         for (request, letters) in requests.iter().zip(sequences) {
-            [&header(request)[..], &letters, b"\n"]
-                .iter()
-                .try_for_each(|part| out.write_all(part))?;
+            out.write_all(&[header(request), letters].concat())?;
+            out.write_all(b"\n")?;
         }
         return Ok(());
     }

@@ -1,6 +1,6 @@
 //! A BWT of any format, read into a rank index, with what its file says about it.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ibb_dna::alphabet::Collation;
 use ibb_dna::settings::Settings;
@@ -9,7 +9,7 @@ use ibb_fmindex::RankIndex;
 use ibb_formats::attachment::Attachment;
 use ibb_formats::bwt::{BwtReader, Format};
 use ibb_formats::manifest::Manifest;
-use ibb_presets::companions::suffixed;
+use ibb_presets::companions::{CompanionPaths, Ssa};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::input::{Input, named};
 use ibb_runtime::process::output::is_stream;
@@ -27,8 +27,7 @@ pub struct IndexedBwt {
     pub collation: Collation,
     /// The lines of [`Attachment::Names`].
     pub names: Option<Spool>,
-    /// The path, if the format is one that ropebwt3 keeps more files beside.
-    companions_beside: Option<PathBuf>,
+    pub companions: CompanionPaths,
 }
 
 impl IndexedBwt {
@@ -46,9 +45,9 @@ impl IndexedBwt {
         Ok(Self {
             spare: index.spare(resources),
             names: source.reader.into_attachments().remove(Attachment::Names),
-            companions_beside: path
+            companions: path
                 .filter(|path| matches!(format, Format::Fmd | Format::Bre) && !is_stream(path))
-                .map(Path::to_owned),
+                .map_or_else(CompanionPaths::default, CompanionPaths::beside),
             index,
             name,
             manifest,
@@ -61,9 +60,9 @@ impl IndexedBwt {
         recorded_settings(self.manifest.as_ref())
     }
 
-    /// ropebwt3's file with this suffix, if there is one.
-    pub fn companion(&self, suffix: &str) -> Option<PathBuf> {
-        Some(suffixed(self.companions_beside.as_ref()?, suffix)).filter(|path| path.is_file())
+    /// `None` also if they do not belong to this BWT.
+    pub fn stored_samples(&self) -> Result<Option<Ssa<'_>>> {
+        Ssa::open(self.companions.samples.as_deref(), &self.index, &self.spare)
     }
 
     pub fn mean_length(&self) -> u64 {

@@ -9,21 +9,20 @@ mod own_samples;
 
 use std::io::Write;
 
-use ibb_presets::companions;
+use ibb_presets::companions::Ssa;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::{escape, report};
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use crate::indexed::IndexedBwt;
 use crate::names::{Names, write_name};
 use crate::patterns::{Match, Patterns, Query};
-use crate::ssa::Ssa;
 use crate::text_output::TextOutput;
 use direct::Direct;
-use hit::{Hit, rows_of};
+use hit::{Hit, rows_of, sort_by_sequence};
 use own_samples::OwnSamples;
 
 /// A pattern's hits are sorted in groups of this many, so that no budget changes the output.
@@ -87,7 +86,7 @@ struct Locator<'a> {
 
 impl<'a> Locator<'a> {
     fn new(bwt: &'a IndexedBwt, resources: &'a Resources) -> Result<Self> {
-        let ssa = Ssa::beside(bwt)?;
+        let ssa = bwt.stored_samples()?;
         if ssa.is_none() {
             warn_of_samples(bwt);
         }
@@ -127,11 +126,11 @@ impl<'a> Locator<'a> {
 }
 
 fn warn_of_samples(bwt: &IndexedBwt) {
-    if let Some(path) = bwt.companion(companions::SAMPLES) {
+    if let Some(path) = &bwt.companions.samples {
         report::warning(&format!(
             "{}: not used: it is damaged, or of another BWT; the positions are found without it, \
              and ropebwt3 ssa can write it again",
-            escape::path(&path)
+            escape::path(path)
         ));
     }
 }
@@ -144,7 +143,7 @@ fn print(
     as_bed: bool,
     out: &mut impl Write,
 ) -> Result<()> {
-    hits.par_sort_unstable_by_key(|hit| hit.position.sequence);
+    sort_by_sequence(hits);
     let (mut records, mut labels, mut lines) = (names.records(), Vec::new(), Vec::new());
     let record_of = |hit: &Hit| names.origin(hit.position.sequence).0;
     for hits in hits.chunk_by(|a, b| record_of(a) == record_of(b)) {
@@ -167,7 +166,7 @@ fn print(
             lines.push((hit.group, start, offset, is_reversed, labels.len(), hit.pattern));
         }
     }
-    lines.par_sort_unstable();
+    threads::sort_by(&mut lines, Ord::cmp);
     for (_, start, offset, is_reversed, end, pattern) in lines {
         let (label, Match { label: pattern, length, .. }) =
             (&labels[start..end], &matches[pattern as usize]);

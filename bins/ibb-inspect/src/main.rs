@@ -1,21 +1,19 @@
 //! `ibb-inspect` reads a finished BWT, and verifies, describes, searches or converts it.
 //!
 //! Each subcommand is a module with its `Options` and a `run`. The other modules serve several of
-//! them: `indexed` loads a BWT into a rank index, `names` and `ssa` read the files beside it,
-//! `landmarks` finds the text position of some rows, and `layout` and `spelling` that of all.
+//! them: `indexed` loads a BWT, `names` says what its sequences are called, and `layout` and
+//! `spelling` find the text position and the letter of every row.
 
 mod arrays;
 mod convert;
 mod count;
 mod extract;
 mod indexed;
-mod landmarks;
 mod layout;
 mod locate;
 mod names;
 mod patterns;
 mod spelling;
-mod ssa;
 mod stats;
 mod text_output;
 mod verify;

@@ -6,13 +6,12 @@
 use std::io::{self, Write};
 
 use ibb_dna::settings::{Order, Strands};
-use ibb_presets::companions::{self, Mismatch, NameList, Records};
+use ibb_presets::companions::{self, NameList, NameReader};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::{escape, report};
 
 use crate::indexed::IndexedBwt;
-use crate::ssa::Ssa;
 
 pub struct Names {
     list: Option<NameList>,
@@ -39,9 +38,10 @@ impl Names {
     }
 
     fn beside(bwt: &IndexedBwt) -> Result<Self> {
-        let Some(path) = bwt.companion(companions::NAMES) else { return Ok(Self::NONE) };
-        let mismatch = match NameList::read(&path, &bwt.spare.scratch) {
-            Ok(list) => match compare(&list, bwt)? {
+        let Some(path) = &bwt.companions.names else { return Ok(Self::NONE) };
+        let samples = bwt.companions.samples.as_deref();
+        let mismatch = match companions::read_names(path, &bwt.spare.scratch) {
+            Ok(list) => match companions::compare_names(&list, samples, &bwt.index, &bwt.spare)? {
                 None => return Ok(Self { list: Some(list), strands: Strands::Both }),
                 Some(mismatch) => mismatch,
             },
@@ -49,7 +49,7 @@ impl Names {
         };
         report::warning(&format!(
             "{}: not used: {mismatch}; sequences go by their numbers until it is written again",
-            escape::path(&path)
+            escape::path(path)
         ));
         Ok(Self::NONE)
     }
@@ -59,7 +59,7 @@ impl Names {
     }
 
     /// `None` if no names are kept.
-    pub fn records(&self) -> Option<Records<'_>> {
+    pub fn records(&self) -> Option<NameReader<'_>> {
         self.list.as_ref().map(NameList::records)
     }
 
@@ -84,25 +84,6 @@ impl Names {
             Strands::Reverse => Some(record),
         }
     }
-}
-
-/// Samples give all lengths without a walk through the whole BWT, which for a large pangenome
-/// would take far longer than any query. They can only accept a list, as they may be wrong too.
-fn compare(list: &NameList, bwt: &IndexedBwt) -> Result<Option<Mismatch>> {
-    if list.compare_totals(&bwt.index, Strands::Both)?.is_none()
-        && let Some(ssa) = Ssa::beside(bwt)?
-        && let Some(lengths) = ssa.lengths(&bwt.spare)?
-        && ssa.shows_both_strands()?
-    {
-        let (mut records, mut agree) = (list.records(), true);
-        for pair in lengths.chunks(2) {
-            agree &= records.advance()? && *pair == [records.length(); 2];
-        }
-        if agree {
-            return Ok(None);
-        }
-    }
-    list.compare(&bwt.index, Strands::Both, &bwt.spare)
 }
 
 /// Writes a name so that it can neither drive a terminal nor break a line or field.

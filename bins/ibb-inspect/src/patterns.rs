@@ -76,7 +76,7 @@ impl Patterns {
         let most = if index.is_resident() { 16 * MIB } else { 1 << 30 };
         let room = (resources.memory / 4).clamp(1 << 12, most) as usize;
         let half = resources.with_memory(resources.memory / 2);
-        // It counts bytes twice, as each letter is a step of two walks.
+        // Each letter is one step of two walks, so the total is twice the bytes of the patterns.
         let progress = Progress::start("searching", Some(2 * self.0.len()));
         let (mut lines, mut text) = (self.0.reader(), Vec::new());
         loop {

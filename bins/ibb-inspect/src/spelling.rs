@@ -21,13 +21,13 @@ pub const WORD_SYMBOLS: u64 = 16;
 pub struct Text {
     pub words: Array<u64>,
     word_count: u64,
-    parts: Parts,
+    parts: SpelledParts,
 }
 
 /// Each part's range in the whole text, and where it begins among the symbols that were spelled.
-struct Parts(Vec<(Range<u64>, u64)>);
+struct SpelledParts(Vec<(Range<u64>, u64)>);
 
-impl Parts {
+impl SpelledParts {
     /// Where a position of the whole text is, if it is in a part.
     fn find(&self, position: u64) -> Option<u64> {
         let (range, start) =
@@ -65,7 +65,7 @@ impl Text {
         resources: &Resources,
         most_kept: u64,
     ) -> Result<Self> {
-        let (mut parts, mut length) = (Parts(Vec::new()), 0);
+        let (mut parts, mut length) = (SpelledParts(Vec::new()), 0);
         for range in ranges {
             parts.0.push((range.clone(), length));
             length += range.end - range.start;
@@ -161,7 +161,7 @@ impl TextReader<'_> {
 
 struct Spelling<'a> {
     layout: &'a Layout,
-    parts: &'a Parts,
+    parts: &'a SpelledParts,
 }
 
 impl Traversal<Lf> for Spelling<'_> {

@@ -8,6 +8,7 @@
 mod build;
 mod image;
 mod lf_table;
+pub mod nearest_sample;
 mod page;
 mod pages;
 mod rank_index;

@@ -7,16 +7,16 @@
 pub(super) mod fragments;
 pub(super) mod index_file;
 pub(super) mod kmer_table;
-pub(super) mod words;
+pub(super) mod width;
 
 use self::fragments::{Fragments, RecordsWithoutBases};
 use self::index_file::IndexFile;
-use self::words::Words;
+use self::width::Width;
 use super::definition::{Preset, Product};
 use super::reference::{
     IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
 };
-use super::stored_file::{Sink, StoredFile};
+use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
 use ibb_reader::{HeaderText, LetterRules, Meaning};
 use ibb_runtime::error::Result;
@@ -49,17 +49,10 @@ pub(super) const REFERENCE: Reference = Reference {
     default_shift: 4,
     can_choose_shift: true,
     describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Kept, scratch)),
-    format: |choices| {
-        Box::new(Files::new(
-            Words::of_form(choices.is_large),
-            choices.shift,
-            index_file::TABLE_LETTERS,
-        ))
-    },
+    format: |choices| format(choices.is_large, (choices.shift, index_file::TABLE_LETTERS)),
     stored_format: |files, is_large| {
-        let words = Words::of_form(is_large);
-        let (shift, table_letters) = index_file::read_options(&files[INDEX], 12 + words.bytes())?;
-        Ok(Box::new(Files::new(words, shift, table_letters)))
+        let offset = 12 + Width::of_form(is_large).bytes();
+        Ok(format(is_large, index_file::read_options(&files[INDEX], offset)?))
     },
 };
 
@@ -67,21 +60,16 @@ pub(super) const REFERENCE: Reference = Reference {
 pub(super) const SAMPLES: usize = 2;
 pub(super) const INDEX: usize = 3;
 
-struct Files(IndexFile);
+struct Bowtie2Format(IndexFile);
 
-impl Files {
-    fn new(words: Words, shift: u32, table_letters: u32) -> Self {
-        Self(IndexFile {
-            words,
-            shift,
-            table_letters,
-            header_bytes: 24 + words.bytes(),
-            is_graph_layout: false,
-        })
-    }
+fn format(is_large: bool, (shift, table_letters): (u32, u32)) -> Box<dyn IndexFormat> {
+    let width = Width::of_form(is_large);
+    let header_bytes = 24 + width.bytes();
+    let index = IndexFile { width, shift, table_letters, header_bytes, is_graph_layout: false };
+    Box::new(Bowtie2Format(index))
 }
 
-impl IndexFormat for Files {
+impl IndexFormat for Bowtie2Format {
     fn shift(&self) -> u32 {
         self.0.shift
     }
@@ -93,7 +81,7 @@ impl IndexFormat for Files {
         files: &mut [Sink<'_>],
         _: &Resources,
     ) -> Result<()> {
-        fragments::write(self.0.words, attachments, files)
+        fragments::write(self.0.width, attachments, files)
     }
 
     fn write_bwt(
@@ -103,14 +91,14 @@ impl IndexFormat for Files {
         attachments: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let (IndexFile { words, shift, table_letters, .. }, is_mirror) = (self.0, text == 1);
+        let (IndexFile { width, shift, table_letters, .. }, is_mirror) = (self.0, text == 1);
         let flags = if is_mirror { -5 } else { -1 };
         let [out, samples] = files
             .get_disjoint_mut([INDEX + 2 * text, SAMPLES + 2 * text])
             .expect("two of the files");
-        words::write_i32s(out, &[1])?;
-        words.write(out, &[bwt.bases()])?;
-        words::write_i32s(
+        width::write_i32s(out, &[1])?;
+        width.write(out, &[bwt.bases()])?;
+        width::write_i32s(
             out,
             &[self.0.block_bits(), 2, shift as i32, table_letters as i32, flags],
         )?;
@@ -125,11 +113,11 @@ impl IndexFormat for Files {
         attachments: &mut Attachments,
     ) -> Result<()> {
         let names_start = self.0.locate(&files[INDEX], bases)?.names;
-        fragments::read(self.0.words, bases, files, (&files[INDEX], names_start), attachments)
+        fragments::read(self.0.width, bases, files, (&files[INDEX], names_start), attachments)
     }
 
     fn find_bwt<'a>(&self, text: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {
         let file = &files[INDEX + 2 * text];
-        self.0.find_bwt(file, self.0.words.read(file, 4)?)
+        self.0.find_bwt(file, self.0.width.read(file, 4)?)
     }
 }

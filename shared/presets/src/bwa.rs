@@ -12,8 +12,7 @@ use super::definition::{Preset, Product};
 use super::reference::{
     Blocks, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
 };
-use super::stored_file::{Sink, StoredFile};
-use ibb_dna::symbols::Planes;
+use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
 use ibb_reader::{HeaderText, LetterRules, Meaning};
 use ibb_runtime::error::Result;
@@ -42,11 +41,11 @@ pub(super) const REFERENCE: Reference = Reference {
     default_shift: 5,
     can_choose_shift: true,
     describer: |scratch| Box::new(RecordLists::new(scratch)),
-    format: |choices| Box::new(Files { shift: choices.shift }),
+    format: |choices| Box::new(BwaFormat { shift: choices.shift }),
     stored_format: |files, _| {
         let interval = files[SA].number(HEADER_BYTES, 8)?;
         files[SA].require(interval.is_power_of_two(), "it states an impossible sampling rate")?;
-        Ok(Box::new(Files { shift: interval.ilog2() }))
+        Ok(Box::new(BwaFormat { shift: interval.ilog2() }))
     },
 };
 
@@ -55,28 +54,26 @@ const BWT: usize = 4;
 /// The marker's row and four running counts, in both files.
 const HEADER_BYTES: u64 = 40;
 
-/// Four counts, then 32-bit words that each have their first base at the top.
+/// Four counts, then groups of 32 bits that each have their first base at the top.
 const BLOCKS: Blocks = Blocks {
     bytes: 64,
     symbols: 128,
-    encode: |counts, words, out| {
+    encode: |counts, limbs, out| {
         put_u64s(out, counts);
-        words.iter().for_each(|&word| out.extend(swap_bytes(Packing::HighFirst.pack(word))));
+        limbs.iter().for_each(|&limb| out.extend(swap_bytes(Packing::HighFirst.pack(limb))));
     },
-    decode: |block, word| -> Planes {
-        Packing::HighFirst.unpack(swap_bytes(block.as_chunks().0[2 + word]))
-    },
+    decode: |block, limb| Packing::HighFirst.unpack(swap_bytes(block.as_chunks().0[2 + limb])),
 };
 
 fn swap_bytes(bytes: [u8; 16]) -> [u8; 16] {
     bytemuck::cast(bytemuck::cast::<_, [u32; 4]>(bytes).map(u32::swap_bytes))
 }
 
-struct Files {
+struct BwaFormat {
     shift: u32,
 }
 
-impl IndexFormat for Files {
+impl IndexFormat for BwaFormat {
     fn shift(&self) -> u32 {
         self.shift
     }
@@ -106,14 +103,11 @@ impl IndexFormat for Files {
         put_u64s(&mut header, &[1 << self.shift, bwt.bases()]);
         samples.write_all(&header)?;
         let write_blocks = || {
-            // The last block has only the 32-bit words that it needs.
-            let (blocks, unused) =
-                (bwt.bases().div_ceil(128), bwt.bases().wrapping_neg() % 128 / 16 * 4);
-            BLOCKS.write(
-                bwt,
-                blocks,
-                &mut Shortened { out: *blocks_file, left: 64 * blocks - unused },
-            )?;
+            // The last block has only the groups that it needs.
+            let blocks = bwt.bases().div_ceil(128);
+            let unused = bwt.bases().wrapping_neg() % 128 / 16 * 4;
+            let mut out = Shortened { out: *blocks_file, left: 64 * blocks - unused };
+            BLOCKS.write(bwt, blocks, &mut out)?;
             Ok(blocks_file.write_all(bwt.counts().map(u64::to_le_bytes).as_flattened())?)
         };
         side_by_side(
@@ -134,14 +128,8 @@ impl IndexFormat for Files {
 
     fn find_bwt<'a>(&self, _: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {
         let file = &files[BWT];
-        StoredBwt::new(
-            file,
-            HEADER_BYTES,
-            BLOCKS,
-            REFERENCE.row_order,
-            file.number(32, 8)?,
-            file.number(0, 8)?,
-        )
+        let [marker_row, bases] = [file.number(0, 8)?, file.number(32, 8)?];
+        StoredBwt::new(file, HEADER_BYTES, BLOCKS, REFERENCE.row_order, bases, marker_row)
     }
 }
 

@@ -6,12 +6,11 @@
 use super::bwa::{self, records};
 use super::definition::{Preset, Product};
 use super::reference::{
-    Blocks, IndexFormat, PackedBases, Reference, RowOrder, SampledBwt, StoredBwt, attached,
-    write_chunks,
+    Blocks, IndexFormat, Reference, RowOrder, SampledBwt, StoredBwt, write_chunks,
 };
-use super::stored_file::{Sink, StoredFile};
+use super::stored::{Sink, StoredFile};
 use ibb_dna::symbols::Planes;
-use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::attachment::Attachments;
 use ibb_reader::LetterRules;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
@@ -31,8 +30,8 @@ const REFERENCE: Reference = Reference {
     preferred_by_tool: &[],
     default_shift: 3,
     can_choose_shift: false,
-    format: |_| Box::new(Files),
-    stored_format: |_, _| Ok(Box::new(Files)),
+    format: |_| Box::new(BwaMem2Format),
+    stored_format: |_, _| Ok(Box::new(BwaMem2Format)),
     ..bwa::REFERENCE
 };
 
@@ -46,8 +45,8 @@ const MOST_ROWS: u64 = 1 << 39;
 const BLOCKS: Blocks = Blocks {
     bytes: 64,
     symbols: 64,
-    encode: |counts, words, out| {
-        let Planes { low, high, special } = words[0].map(u64::reverse_bits);
+    encode: |counts, limbs, out| {
+        let Planes { low, high, special } = limbs[0].map(u64::reverse_bits);
         put_u64s(out, counts);
         put_u64s(out, &[!(low | high | special), low & !high, high & !low, low & high]);
     },
@@ -67,9 +66,9 @@ static BITS_AS_BYTES: [u64; 256] = {
     table
 };
 
-struct Files;
+struct BwaMem2Format;
 
-impl IndexFormat for Files {
+impl IndexFormat for BwaMem2Format {
     fn shift(&self) -> u32 {
         REFERENCE.default_shift
     }
@@ -85,11 +84,7 @@ impl IndexFormat for Files {
             return Err(failure!("bwa-mem2 takes fewer than 2^38 bases; split the reference"));
         }
         records::write(attachments, files)?;
-        let bases = PackedBases {
-            bytes: attached(attachments, Attachment::Bases)?,
-            packing: REFERENCE.packing,
-            length,
-        };
+        let bases = REFERENCE.bases(attachments, length)?;
         for &strand in REFERENCE.texts[0] {
             write_chunks(files[TEXT], length, 1, resources, |range, out| {
                 let letters = bases.read_strand(strand, range)?;
@@ -141,13 +136,7 @@ impl IndexFormat for Files {
         let file = &files[BWT];
         let rows = file.number(0, 8)?;
         let end = HEADER_BYTES + 64 * (rows / 64 + 1) + 5 * (rows / 8 + 1);
-        StoredBwt::new(
-            file,
-            HEADER_BYTES,
-            BLOCKS,
-            REFERENCE.row_order,
-            rows.saturating_sub(1),
-            file.number(end, 8)?,
-        )
+        let [marker_row, bases] = [file.number(end, 8)?, rows.saturating_sub(1)];
+        StoredBwt::new(file, HEADER_BYTES, BLOCKS, REFERENCE.row_order, bases, marker_row)
     }
 }

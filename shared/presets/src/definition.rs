@@ -2,7 +2,7 @@
 
 use super::records::Record;
 use super::reference::Reference;
-use super::stored_file::{Sink, StoredFile};
+use super::stored::{Sink, StoredFile};
 use ibb_dna::alphabet::{Collation, Symbol};
 use ibb_fmindex::{RankIndex, Samples};
 use ibb_formats::attachment::Attachments;

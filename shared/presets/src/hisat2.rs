@@ -9,16 +9,14 @@ mod suffixes;
 mod windows;
 
 use self::local_index::LocalOptions;
-use super::bowtie2::fragments::{self, Fragments, Layout, RecordsWithoutBases};
+use super::bowtie2::fragments::{self, FragmentTable, Fragments, RecordsWithoutBases};
 use super::bowtie2::index_file::{self, IndexFile};
-use super::bowtie2::words::{self, Words};
+use super::bowtie2::width::{self, Width};
 use super::bowtie2::{self, INDEX, SAMPLES};
 use super::definition::{Preset, Product};
-use super::reference::{
-    IndexFormat, PackedBases, Reference, SampledBwt, StoredBwt, Strand, attached, side_by_side,
-};
-use super::stored_file::{Sink, StoredFile};
-use ibb_formats::attachment::{Attachment, Attachments};
+use super::reference::{IndexFormat, Reference, SampledBwt, StoredBwt, Strand, side_by_side};
+use super::stored::{Sink, StoredFile};
+use ibb_formats::attachment::Attachments;
 use ibb_reader::LetterRules;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
@@ -40,10 +38,10 @@ const REFERENCE: Reference = Reference {
     describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Dropped, scratch)),
     format: |choices| {
         let index = index_file(
-            Words::of_form(choices.is_large),
+            Width::of_form(choices.is_large),
             (choices.shift, index_file::TABLE_LETTERS),
         );
-        Box::new(Files {
+        Box::new(Hisat2Format {
             index,
             release: RELEASE,
             local: LocalOptions { shift: 3, table_letters: 6 },
@@ -58,43 +56,43 @@ const RELEASE: i32 = 0x0202_0100;
 const LOCAL_INDEXES: usize = 4;
 const VARIANTS: usize = 6;
 
-struct Files {
+struct Hisat2Format {
     index: IndexFile,
     release: i32,
     local: LocalOptions,
 }
 
-fn index_file(words: Words, (shift, table_letters): (u32, u32)) -> IndexFile {
+fn index_file(width: Width, (shift, table_letters): (u32, u32)) -> IndexFile {
     IndexFile {
-        words,
+        width,
         shift,
         table_letters,
-        header_bytes: 28 + 4 * words.bytes(),
+        header_bytes: 28 + 4 * width.bytes(),
         is_graph_layout: true,
     }
 }
 
 fn stored_format(files: &[StoredFile], is_large: bool) -> Result<Box<dyn IndexFormat>> {
-    let (words, file, local) = (Words::of_form(is_large), &files[INDEX], &files[LOCAL_INDEXES]);
-    let (bases, rows) = (words.read(file, 8)?, words.read(file, 8 + words.bytes())?);
-    if rows != bases + 1 && words.read(&files[VARIANTS], 4)? > 0 {
+    let (width, file, local) = (Width::of_form(is_large), &files[INDEX], &files[LOCAL_INDEXES]);
+    let (bases, rows) = (width.read(file, 8)?, width.read(file, 8 + width.bytes())?);
+    if rows != bases + 1 && width.read(&files[VARIANTS], 4)? > 0 {
         return Err(failure!(
             "{}: this is the index of a graph (hisat2-build --snp or --ss), which is not the BWT of \
              a text and cannot be checked",
             file.name
         ));
     }
-    let index = index_file(words, index_file::read_options(file, 16 + 3 * words.bytes())?);
-    let (shift, table_letters) = index_file::read_options(local, 12 + words.bytes())?;
+    let index = index_file(width, index_file::read_options(file, 16 + 3 * width.bytes())?);
+    let (shift, table_letters) = index_file::read_options(local, 12 + width.bytes())?;
     local.require(table_letters <= 8, "it states impossible options")?;
-    Ok(Box::new(Files {
+    Ok(Box::new(Hisat2Format {
         index,
         release: file.number(4, 4)? as i32,
         local: LocalOptions { shift, table_letters },
     }))
 }
 
-impl IndexFormat for Files {
+impl IndexFormat for Hisat2Format {
     fn shift(&self) -> u32 {
         self.index.shift
     }
@@ -106,22 +104,18 @@ impl IndexFormat for Files {
         files: &mut [Sink<'_>],
         resources: &Resources,
     ) -> Result<()> {
-        let words = self.index.words;
-        fragments::write(words, attachments, files)?;
+        let width = self.index.width;
+        fragments::write(width, attachments, files)?;
         let [.., indexes, samples, variants, variant_names] = files else {
             unreachable!("there are eight files")
         };
         for (out, lists) in [(variants, &[0, 0][..]), (variant_names, &[0])] {
-            words::write_i32s(out, &[1])?;
-            words.write(out, lists)?;
+            width::write_i32s(out, &[1])?;
+            width.write(out, lists)?;
         }
-        let bases = PackedBases {
-            bytes: attached(attachments, Attachment::Bases)?,
-            packing: REFERENCE.packing,
-            length,
-        };
-        let layout = Layout::new(attachments, &resources.scratch)?;
-        local_index::write_all(self.local, words, &layout, bases, [*indexes, *samples], resources)
+        let bases = REFERENCE.bases(attachments, length)?;
+        let table = FragmentTable::new(attachments, &resources.scratch)?;
+        local_index::write_all(self.local, width, &table, bases, [*indexes, *samples], resources)
     }
 
     fn write_bwt(
@@ -131,13 +125,13 @@ impl IndexFormat for Files {
         attachments: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let IndexFile { words, shift, table_letters, .. } = self.index;
+        let IndexFile { width, shift, table_letters, .. } = self.index;
         let [out, samples] = files.get_disjoint_mut([INDEX, SAMPLES]).expect("two of the files");
-        words::write_i32s(out, &[1, self.release])?;
-        words.write(out, &[bwt.bases(), bwt.bases() + 1, bwt.bases() + 1])?;
-        words::write_i32s(out, &[self.index.block_bits(), 2, shift as i32, table_letters as i32])?;
-        words.write(out, &[2 * u64::from(table_letters)])?;
-        words::write_i32s(out, &[-1])?;
+        width::write_i32s(out, &[1, self.release])?;
+        width.write(out, &[bwt.bases(), bwt.bases() + 1, bwt.bases() + 1])?;
+        width::write_i32s(out, &[self.index.block_bits(), 2, shift as i32, table_letters as i32])?;
+        width.write(out, &[2 * u64::from(table_letters)])?;
+        width::write_i32s(out, &[-1])?;
         let write_body = || self.index.write_body(bwt, false, attachments, *out);
         side_by_side(bwt.resources(), write_body, || self.index.write_samples(bwt, *samples))
     }
@@ -149,10 +143,10 @@ impl IndexFormat for Files {
         attachments: &mut Attachments,
     ) -> Result<()> {
         let names_start = self.index.locate(&files[INDEX], bases)?.names;
-        fragments::read(self.index.words, bases, files, (&files[INDEX], names_start), attachments)
+        fragments::read(self.index.width, bases, files, (&files[INDEX], names_start), attachments)
     }
 
     fn find_bwt<'a>(&self, _: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {
-        self.index.find_bwt(&files[INDEX], self.index.words.read(&files[INDEX], 8)?)
+        self.index.find_bwt(&files[INDEX], self.index.width.read(&files[INDEX], 8)?)
     }
 }

@@ -11,19 +11,16 @@ pub mod estimate;
 mod fmlrc2;
 mod hisat2;
 mod minibwa;
-mod minibwa_meth;
 mod records;
 pub mod reference;
 mod ropebwt3;
-mod search;
-mod stored_file;
+pub mod stored;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 pub use definition::{BwtFile, Companions, Preset, Product, index_memory};
 pub use records::{Record, RecordTracker};
 pub use reference::Strand;
-pub use search::{FoundIndex, indexes_under, indexes_with};
-pub use stored_file::{Sink, StoredFile};
+pub use stored::{FoundIndex, Sink, StoredFile, indexes_under, indexes_with};
 
 use ibb_dna::settings::Settings;
 use ibb_formats::manifest::Manifest;
@@ -33,7 +30,7 @@ pub static ALL: &[&Preset] = &[
     &bwa::PRESET,
     &bwa_mem2::PRESET,
     &minibwa::PRESET,
-    &minibwa_meth::PRESET,
+    &minibwa::meth::PRESET,
     &bowtie2::PRESET,
     &hisat2::PRESET,
     &ropebwt3::PRESET,

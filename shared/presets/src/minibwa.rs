@@ -4,13 +4,13 @@
 //! `.mbw` holds the BWT without its marker, and then the samples.
 
 mod l2b;
+pub(super) mod meth;
 
 use super::definition::{Preset, Product};
 use super::reference::{
     Blocks, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand,
 };
-use super::stored_file::{Sink, StoredFile};
-use ibb_dna::symbols::Planes;
+use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
 use ibb_reader::{HeaderText, LetterRules, Meaning};
 use ibb_runtime::error::Result;
@@ -41,11 +41,11 @@ pub(super) const REFERENCE: Reference = Reference {
     default_shift: 4,
     can_choose_shift: true,
     describer: |scratch| Box::new(l2b::Tables::new(scratch)),
-    format: |choices| Box::new(Files { shift: choices.shift }),
+    format: |choices| Box::new(MinibwaFormat { shift: choices.shift }),
     stored_format: |files, _| {
         let shift = files[1].number(SIGNATURE.len() as u64, 4)?;
         files[1].require(shift < 48, "it states an impossible sampling rate")?;
-        Ok(Box::new(Files { shift: shift as u32 }))
+        Ok(Box::new(MinibwaFormat { shift: shift as u32 }))
     },
 };
 
@@ -56,23 +56,23 @@ const HEADER_BYTES: u64 = 48;
 const BLOCKS: Blocks = Blocks {
     bytes: 64,
     symbols: 128,
-    encode: |counts, words, out| {
+    encode: |counts, limbs, out| {
         let first_half =
-            if words[1].special == u64::MAX { [0; 4] } else { Blocks::count_bases(words[0]) };
+            if limbs[1].special == u64::MAX { [0; 4] } else { Blocks::count_bases(limbs[0]) };
         put_u64s(
             out,
             &std::array::from_fn::<_, 4, _>(|base| counts[base] | first_half[base] << 56),
         );
-        words.iter().for_each(|&word| out.extend(Packing::LowFirst.pack(word)));
+        limbs.iter().for_each(|&limb| out.extend(Packing::LowFirst.pack(limb)));
     },
-    decode: |block, word| -> Planes { Packing::LowFirst.unpack(block.as_chunks().0[2 + word]) },
+    decode: |block, limb| Packing::LowFirst.unpack(block.as_chunks().0[2 + limb]),
 };
 
-struct Files {
+struct MinibwaFormat {
     shift: u32,
 }
 
-impl IndexFormat for Files {
+impl IndexFormat for MinibwaFormat {
     fn shift(&self) -> u32 {
         self.shift
     }
@@ -119,13 +119,7 @@ impl IndexFormat for Files {
 
     fn find_bwt<'a>(&self, text: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {
         let file = &files[1 + text];
-        StoredBwt::new(
-            file,
-            HEADER_BYTES,
-            BLOCKS,
-            REFERENCE.row_order,
-            file.number(40, 8)?,
-            file.number(8, 8)?,
-        )
+        let [marker_row, bases] = [file.number(8, 8)?, file.number(40, 8)?];
+        StoredBwt::new(file, HEADER_BYTES, BLOCKS, REFERENCE.row_order, bases, marker_row)
     }
 }

@@ -1,6 +1,9 @@
 //! `--for ropebwt3`: the FMD file of `ropebwt3 build -d`, the samples of `ropebwt3 ssa`, and the
 //! list of names that `ropebwt3 mem` prints from.
 
+pub(super) mod lengths;
+pub(super) mod ssa;
+
 use std::io::{self, BufWriter, Write};
 
 use byteorder::{LittleEndian, WriteBytesExt};
@@ -9,8 +12,7 @@ use flate2::write::GzEncoder;
 
 use super::definition::{BwtFile, Companions, Preset, Product};
 use super::records::Record;
-use super::stored_file::{Sink, StoredFile};
-use crate::companions::{NAMES, SAMPLES, SAMPLES_SIGNATURE};
+use super::stored::{Sink, StoredFile};
 use ibb_dna::alphabet::Collation;
 use ibb_fmindex::{RankIndex, Samples, TextPosition};
 use ibb_formats::attachment::{Attachment, Attachments};
@@ -30,15 +32,17 @@ pub static PRESET: Preset = Preset {
         order: Order::Input,
         collation: Collation::NLast,
         format: Format::Fmd,
-        companions: Some(&Files),
+        companions: Some(&RopebwtCompanions),
     }),
 };
 
-struct Files;
+pub(super) const SUFFIXES: [&str; 2] = [".ssa", ".len.gz"];
 
-impl Companions for Files {
+struct RopebwtCompanions;
+
+impl Companions for RopebwtCompanions {
     fn suffixes(&self) -> [&'static str; 2] {
-        [SAMPLES, NAMES]
+        SUFFIXES
     }
 
     fn default_shift(&self) -> u32 {
@@ -66,7 +70,7 @@ impl Companions for Files {
         let number_bits = sequences.max(2).next_power_of_two().ilog2();
 
         let mut out = BufWriter::with_capacity(1 << 18, out);
-        out.write_all(SAMPLES_SIGNATURE)?;
+        out.write_all(ssa::SIGNATURE)?;
         out.write_u32::<LittleEndian>(shift)?;
         out.write_u32::<LittleEndian>(number_bits)?;
         out.write_u64::<LittleEndian>(sequences)?;
@@ -96,7 +100,7 @@ impl Companions for Files {
     }
 
     fn stored_shift(&self, samples: &StoredFile) -> Result<u32> {
-        let shift = samples.number(SAMPLES_SIGNATURE.len() as u64, 4)?;
+        let shift = samples.number(ssa::SIGNATURE.len() as u64, 4)?;
         samples.require(shift < 48, "it states an impossible sampling rate").map(|()| shift as u32)
     }
 }

@@ -20,7 +20,7 @@ pub fn interleave(cpu: Cpu, job: Interleave<'_>) {
     }
     cpu.run(
         #[inline(always)]
-        || each_word(job, mix_by_shifts),
+        || each_limb(job, mix_by_shifts),
     );
 }
 
@@ -28,7 +28,7 @@ pub fn interleave(cpu: Cpu, job: Interleave<'_>) {
 #[target_feature(enable = "bmi2,popcnt")]
 fn with_pdep(job: Interleave<'_>) {
     use std::arch::x86_64::_pdep_u64;
-    each_word(job, |old, new, marks| {
+    each_limb(job, |old, new, marks| {
         let mix = |old, new| _pdep_u64(old, !marks) | _pdep_u64(new, marks);
         [mix(old.low, new.low), mix(old.high, new.high), mix(old.special, new.special)]
     });
@@ -52,15 +52,15 @@ fn mix_by_shifts(old: Planes, new: Planes, marks: u64) -> [u64; 3] {
 }
 
 #[inline(always)]
-fn each_word(
+fn each_limb(
     Interleave { old, new, marks, out }: Interleave<'_>,
     mix: impl Fn(Planes, Planes, u64) -> [u64; 3],
 ) {
     out.iter_mut().for_each(|plane| plane.resize(marks.len(), 0));
     let mut taken = 0;
-    for (word, &marks) in marks.iter().enumerate() {
-        let mixed = mix(old.window(64 * word - taken), new.window(taken), marks);
-        out.iter_mut().zip(mixed).for_each(|(plane, bits)| plane[word] = bits);
+    for (limb, &marks) in marks.iter().enumerate() {
+        let mixed = mix(old.window(64 * limb - taken), new.window(taken), marks);
+        out.iter_mut().zip(mixed).for_each(|(plane, bits)| plane[limb] = bits);
         taken += marks.count_ones() as usize;
     }
 }

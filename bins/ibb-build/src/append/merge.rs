@@ -17,18 +17,18 @@ pub const MEMORY: u64 = 5 * MIB / 2;
 
 pub struct Merged<'a, S> {
     /// The old and the new BWT, until the reader has chosen a form.
-    unread: Option<(S, S, Points<'a>)>,
+    unread: Option<(S, S, PointCursor<'a>)>,
     as_symbols: Option<SymbolMerge<'a, S>>,
     as_runs: Option<RunMerge<'a, S>>,
     holds_runs: bool,
-    rows: [u64; 2],
+    rows: u64,
 }
 
 impl<'a, S: SymbolSource> Merged<'a, S> {
     pub fn new(old: S, new: S, points: &'a InsertionPoints) -> Result<Self> {
-        let (rows, holds_runs) =
-            ([points.encoding.old_rows, points.encoding.new_rows], old.holds_runs());
-        let points = Points { reader: points.reader()?, decoded: Vec::new(), used: 0 };
+        let rows = points.encoding.old_rows + points.encoding.new_rows;
+        let holds_runs = old.holds_runs();
+        let points = PointCursor { reader: points.reader()?, decoded: Vec::new(), used: 0 };
         Ok(Self {
             unread: Some((old, new, points)),
             as_symbols: None,
@@ -42,7 +42,7 @@ impl<'a, S: SymbolSource> Merged<'a, S> {
 impl<S: SymbolSource> SymbolSource for Merged<'_, S> {
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
         if let Some((old, new, points)) = self.unread.take() {
-            self.as_symbols = Some(SymbolMerge::new(old, new, points, self.rows[0] + self.rows[1]));
+            self.as_symbols = Some(SymbolMerge::new(old, new, points, self.rows));
         }
         self.as_symbols.as_mut().expect("a reader keeps to one form").next_chunk(chunk)
     }
@@ -59,7 +59,8 @@ impl<S: SymbolSource> SymbolSource for Merged<'_, S> {
             return Ok(has_more);
         }
         if let Some((old, new, points)) = self.unread.take() {
-            self.as_runs = Some(RunMerge { old: Runs::new(old), new: Runs::new(new), points });
+            self.as_runs =
+                Some(RunMerge { old: RunCursor::new(old), new: RunCursor::new(new), points });
         }
         let merge = self.as_runs.as_mut().expect("a reader keeps to one form");
         Cpu::chosen().run(
@@ -69,13 +70,13 @@ impl<S: SymbolSource> SymbolSource for Merged<'_, S> {
     }
 }
 
-struct Points<'a> {
+struct PointCursor<'a> {
     reader: PointReader<'a>,
     decoded: Vec<u64>,
     used: usize,
 }
 
-impl Points<'_> {
+impl PointCursor<'_> {
     /// Some of the points that are not yet used; none only after the last.
     #[inline(always)]
     fn ahead(&mut self) -> Result<&[u64]> {
@@ -89,20 +90,20 @@ impl Points<'_> {
 
 struct SymbolMerge<'a, S> {
     sources: [Pieces<S>; 2],
-    points: Points<'a>,
+    points: PointCursor<'a>,
     /// The rows of the result, and how many of those and of the new ones have been delivered.
     rows: u64,
     done: u64,
     new_done: u64,
     marks: Vec<u64>,
-    pieces: [Symbols; 2],
+    sides: [Symbols; 2],
     planes: [Vec<u64>; 3],
 }
 
 impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
-    fn new(old: S, new: S, points: Points<'a>, rows: u64) -> Self {
-        let (sources, (marks, pieces, planes)) = ([old, new].map(Pieces::new), Default::default());
-        Self { sources, points, rows, done: 0, new_done: 0, marks, pieces, planes }
+    fn new(old: S, new: S, points: PointCursor<'a>, rows: u64) -> Self {
+        let (sources, (marks, sides, planes)) = ([old, new].map(Pieces::new), Default::default());
+        Self { sources, points, rows, done: 0, new_done: 0, marks, sides, planes }
     }
 
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
@@ -112,7 +113,7 @@ impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
             || self.mark(length),
         )?;
         (self.done, self.new_done) = (self.done + length as u64, self.new_done + marked as u64);
-        let [old, new] = &mut self.pieces;
+        let [old, new] = &mut self.sides;
         self.sources[0].cut(length - marked, old)?;
         self.sources[1].cut(marked, new)?;
         assert_eq!(old.len() + new.len(), length, "the marks fit the two BWTs");
@@ -157,9 +158,9 @@ impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
 }
 
 struct RunMerge<'a, S> {
-    old: Runs<S>,
-    new: Runs<S>,
-    points: Points<'a>,
+    old: RunCursor<S>,
+    new: RunCursor<S>,
+    points: PointCursor<'a>,
 }
 
 impl<S: SymbolSource> RunMerge<'_, S> {
@@ -194,7 +195,7 @@ impl<S: SymbolSource> RunMerge<'_, S> {
 }
 
 /// A BWT as runs, of which the first may be partly used.
-struct Runs<S> {
+struct RunCursor<S> {
     source: S,
     runs: Vec<Run>,
     next: usize,
@@ -202,7 +203,7 @@ struct Runs<S> {
     done: u64,
 }
 
-impl<S: SymbolSource> Runs<S> {
+impl<S: SymbolSource> RunCursor<S> {
     fn new(source: S) -> Self {
         Self { source, runs: Vec::new(), next: 0, done: 0 }
     }

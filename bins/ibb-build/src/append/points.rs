@@ -14,25 +14,25 @@ use ibb_runtime::spill::{Array, Entry, Reader};
 pub struct Encoding {
     pub old_rows: u64,
     pub new_rows: u64,
-    /// Zero or a power of two, so that no value straddles two words.
+    /// Zero or a power of two, so that no value straddles two limbs.
     low_bits: u64,
-    /// The words of the bit vector, which come first.
-    high_words: u64,
+    /// The limbs of the bit vector, which come first.
+    high_limbs: u64,
 }
 
 impl Encoding {
     pub fn new(old_rows: u64, new_rows: u64) -> Self {
         let with = |low_bits: u64| {
-            let high_words = (new_rows + (old_rows >> low_bits)).div_ceil(64);
-            Self { old_rows, new_rows, low_bits, high_words }
+            let high_limbs = (new_rows + (old_rows >> low_bits)).div_ceil(64);
+            Self { old_rows, new_rows, low_bits, high_limbs }
         };
         // Low bits double the writes to memory, so they have to halve the size.
-        let cost = |each: &Self| each.words() << u64::from(each.low_bits > 0);
+        let cost = |each: &Self| each.limbs() << u64::from(each.low_bits > 0);
         [0, 2, 4, 8, 16, 32].map(with).into_iter().min_by_key(cost).expect("there are choices")
     }
 
-    pub fn words(&self) -> u64 {
-        self.high_words + (self.new_rows * self.low_bits).div_ceil(64)
+    pub fn limbs(&self) -> u64 {
+        self.high_limbs + (self.new_rows * self.low_bits).div_ceil(64)
     }
 
     /// The number of entries that [`Self::encode`] makes for all rows.
@@ -47,25 +47,25 @@ impl Encoding {
         entries.push(Entry { index: bit / 64, item: 1 << (bit % 64) });
         if self.low_bits > 0 {
             let (bit, low) = (row * self.low_bits, point & !(u64::MAX << self.low_bits));
-            entries.push(Entry { index: self.high_words + bit / 64, item: low << (bit % 64) });
+            entries.push(Entry { index: self.high_limbs + bit / 64, item: low << (bit % 64) });
         }
     }
 }
 
 pub struct InsertionPoints {
     pub encoding: Encoding,
-    pub words: Array<u64>,
+    pub limbs: Array<u64>,
 }
 
 impl InsertionPoints {
     /// What the points leave of `resources`.
     pub fn spare(&self, resources: &Resources) -> Resources {
-        self.words.spare(resources)
+        self.limbs.spare(resources)
     }
 
     pub fn reader(&self) -> Result<PointReader<'_>> {
-        let (high, low) = (self.words.reader()?, self.words.reader()?);
-        Ok(PointReader { encoding: self.encoding, high, low, word: 0, row: 0 })
+        let (high, low) = (self.limbs.reader()?, self.limbs.reader()?);
+        Ok(PointReader { encoding: self.encoding, high, low, limb: 0, row: 0 })
     }
 }
 
@@ -73,8 +73,8 @@ pub struct PointReader<'a> {
     encoding: Encoding,
     high: Reader<'a, u64>,
     low: Reader<'a, u64>,
-    /// The next word of the bit vector, and the row of its first point.
-    word: u64,
+    /// The next limb of the bit vector, and the row of its first point.
+    limb: u64,
     row: u64,
 }
 
@@ -82,33 +82,33 @@ impl PointReader<'_> {
     /// Replaces `points` with the next few thousand; none after the last.
     #[inline(always)]
     pub fn read(&mut self, points: &mut Vec<u64>) -> Result<()> {
-        let Encoding { low_bits, high_words, new_rows, .. } = self.encoding;
+        let Encoding { low_bits, high_limbs, new_rows, .. } = self.encoding;
         let first = self.row;
         points.clear();
-        while points.len() < 4096 && self.word < high_words {
-            let (mut bits, base) = (*self.high.get(self.word)?, 64 * self.word);
+        while points.len() < 4096 && self.limb < high_limbs {
+            let (mut bits, base) = (*self.high.get(self.limb)?, 64 * self.limb);
             let rows = self.row..self.row + u64::from(bits.count_ones());
-            (self.word, self.row) = (self.word + 1, rows.end);
+            (self.limb, self.row) = (self.limb + 1, rows.end);
             points.extend(rows.map(|row| {
                 let bit = base + u64::from(bits.trailing_zeros());
                 bits &= bits - 1;
                 (bit - row) << low_bits
             }));
         }
-        if self.word == high_words && self.row != new_rows {
+        if self.limb == high_limbs && self.row != new_rows {
             return Err(failure!(
                 "the BWT of the new sequences is not valid, so nothing is appended; run ibb-prep \
                  again, and if this recurs please report it with your command"
             ));
         }
         if low_bits > 0 {
-            let mut word = 0;
+            let mut limb = 0;
             for (row, point) in (first..).zip(points) {
                 let bit = row * low_bits;
                 if bit % 64 == 0 || row == first {
-                    word = *self.low.get(high_words + bit / 64)?;
+                    limb = *self.low.get(high_limbs + bit / 64)?;
                 }
-                *point |= word >> (bit % 64) & !(u64::MAX << low_bits);
+                *point |= limb >> (bit % 64) & !(u64::MAX << low_bits);
             }
         }
         Ok(())
@@ -122,8 +122,8 @@ impl PointReader<'_> {
     /// Fills `marks` with a bit for each of the result's next rows, set if the row is new.
     pub fn read_marks(&mut self, marks: &mut [u64]) -> Result<()> {
         for marks in marks {
-            *marks = *self.high.get(self.word)?;
-            self.word += 1;
+            *marks = *self.high.get(self.limb)?;
+            self.limb += 1;
         }
         Ok(())
     }

@@ -39,14 +39,14 @@ pub fn find_points(pair: &Pair, resources: &Resources) -> Result<InsertionPoints
     let memory = resources.memory.saturating_sub(size_of_val(&anchors.is_taken[..]) as u64);
     let encoding = Encoding::new(pair.old.rows(), rows);
     let for_walks = if is_resident { memory / 32 } else { memory / 4 };
-    let fits = 8 * encoding.words() <= memory - for_walks;
-    let own = resources.with_memory(if fits { 8 * encoding.words() } else { memory / 2 });
+    let fits = 8 * encoding.limbs() <= memory - for_walks;
+    let own = resources.with_memory(if fits { 8 * encoding.limbs() } else { memory / 2 });
     let rest = resources.with_memory(memory - own.memory);
     let search = Exact { pair, anchors: &anchors, encoding };
-    let words = scatter(encoding.words(), encoding.entries(), &own, |put| {
+    let limbs = scatter(encoding.limbs(), encoding.entries(), &own, |put| {
         stepping::run(pair, &search, Some(rows), &rest, put)
     })?;
-    Ok(InsertionPoints { encoding, words })
+    Ok(InsertionPoints { encoding, limbs })
 }
 
 struct Anchors {

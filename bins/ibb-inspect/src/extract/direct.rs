@@ -9,7 +9,6 @@ use ibb_runtime::error::Result;
 
 use super::requests::Request;
 use crate::indexed::IndexedBwt;
-use crate::ssa::Ssa;
 
 /// Where a walk begins.
 struct Start {
@@ -68,7 +67,7 @@ fn starts(bwt: &IndexedBwt, requests: &[Request]) -> Result<Vec<Start>> {
     };
     let ends: Vec<_> = requests.iter().map(end_of).collect();
     let has_regions = ends.iter().any(|end| end.offset < u64::MAX);
-    let samples = match if has_regions { Ssa::beside(bwt)? } else { None } {
+    let samples = match if has_regions { bwt.stored_samples()? } else { None } {
         Some(ssa) if ssa.pays_for(ends.len() as u64) => ssa.samples_after(&ends, &bwt.spare)?,
         _ => vec![None; ends.len()],
     };

@@ -6,7 +6,7 @@ use std::io::Write;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 
-use ibb_presets::companions::Records;
+use ibb_presets::companions::NameReader;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::size::counted;
@@ -52,7 +52,7 @@ impl Request {
 pub fn write_label(
     out: &mut impl Write,
     names: &Names,
-    records: &mut Option<Records<'_>>,
+    records: &mut Option<NameReader<'_>>,
     sequence: u64,
 ) -> Result<()> {
     let Some(records) = records else { return Ok(write!(out, "{sequence}")?) };
@@ -66,9 +66,10 @@ pub fn write_label(
 /// may have a colon.
 pub fn parse(arguments: &[OsString], bwt: &IndexedBwt, names: &Names) -> Result<Vec<Request>> {
     let arguments = arguments.iter().map(|argument| argument.as_bytes());
-    let words =
-        arguments.clone().flat_map(|word| [Some(word), split_region(word).map(|(name, _)| name)]);
-    let directory = Directory::new(words.flatten(), names, bwt.index.sequences())?;
+    let labels = arguments
+        .clone()
+        .flat_map(|label| [Some(label), split_region(label).map(|(name, _)| name)]);
+    let directory = Directory::new(labels.flatten(), names, bwt.index.sequences())?;
     let mut requests = Vec::new();
     for argument in arguments {
         let (mut sequences, mut letters, mut suffix) = (directory.find(argument), WHOLE, &[][..]);
@@ -110,7 +111,7 @@ pub fn parse(arguments: &[OsString], bwt: &IndexedBwt, names: &Names) -> Result<
         let suffix = std::mem::take(&mut request.label);
         write_label(&mut request.label, names, &mut records, request.sequence)?;
         request.label.extend(suffix);
-        request.length = records.as_ref().map(Records::length);
+        request.length = records.as_ref().map(NameReader::length);
     }
     Ok(requests)
 }
@@ -142,11 +143,11 @@ struct Directory<'a> {
 
 impl<'a> Directory<'a> {
     fn new(
-        words: impl Iterator<Item = &'a [u8]>,
+        labels: impl Iterator<Item = &'a [u8]>,
         names: &'a Names,
         sequences: u64,
     ) -> Result<Self> {
-        let keys = words.flat_map(|word| [Some(word), word.strip_suffix(REVERSED)]).flatten();
+        let keys = labels.flat_map(|label| [Some(label), label.strip_suffix(REVERSED)]).flatten();
         let mut bearers: HashMap<_, _> = keys.map(|key| (key, Vec::new())).collect();
         if let Some(mut records) = names.records() {
             let mut number = 0;
@@ -161,14 +162,14 @@ impl<'a> Directory<'a> {
     }
 
     /// The sequences of this name, or else the one of this number.
-    fn find(&self, word: &[u8]) -> Vec<u64> {
+    fn find(&self, label: &[u8]) -> Vec<u64> {
         let mut found: Vec<_> =
-            self.records[word].iter().map(|&n| self.names.first_strand(n)).collect();
-        if let Some(name) = word.strip_suffix(REVERSED) {
+            self.records[label].iter().map(|&n| self.names.first_strand(n)).collect();
+        if let Some(name) = label.strip_suffix(REVERSED) {
             found.extend(self.records[name].iter().filter_map(|&n| self.names.reverse_strand(n)));
         }
         if found.is_empty() {
-            let number = str::from_utf8(word).ok().and_then(|word| word.parse::<u64>().ok());
+            let number = str::from_utf8(label).ok().and_then(|label| label.parse::<u64>().ok());
             found.extend(number.filter(|&number| number < self.sequences));
         }
         found

@@ -6,8 +6,7 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use ibb_dna::alphabet::Symbol;
 use ibb_fmindex::{PageReader, RankIndex, TextPosition};
 use ibb_runtime::error::Result;
-
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::hit::Hit;
 use crate::indexed::IndexedBwt;
@@ -31,7 +30,7 @@ impl Direct {
         if to_come.saturating_mul(bwt.mean_length()) > self.steps_left.load(Relaxed).max(0) as u64 {
             return Ok(false);
         }
-        hits.par_chunks_mut(16).try_for_each(|hits| {
+        threads::try_for_each(hits.chunks_mut(16), |hits| {
             let mut pages = bwt.index.pages().reader()?;
             hits.iter_mut().try_for_each(|hit| self.locate_one(&bwt.index, &mut pages, hit))
         })?;

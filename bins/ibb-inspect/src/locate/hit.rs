@@ -1,6 +1,7 @@
 //! One occurrence of a pattern, on its way from a row of the BWT to a position in the text.
 
 use ibb_fmindex::TextPosition;
+use ibb_runtime::threads;
 
 #[derive(Clone, Copy)]
 pub struct Hit {
@@ -23,4 +24,8 @@ impl Hit {
 
 pub fn rows_of(hits: &[Hit]) -> Vec<u64> {
     hits.iter().map(|hit| hit.row).collect()
+}
+
+pub fn sort_by_sequence(hits: &mut [Hit]) {
+    threads::sort_by_key(hits, |hit| hit.position.sequence);
 }

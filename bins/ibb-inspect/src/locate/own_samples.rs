@@ -1,13 +1,12 @@
 //! Positions from samples that are taken on the spot, by one walk through the whole BWT. That pays
 //! for many hits, and it proves that every later walk ends.
 
+use ibb_fmindex::nearest_sample::{Sample, SampleRule};
 use ibb_fmindex::{RankIndex, SplitterSamples, TextPosition};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
-use rayon::prelude::*;
 
-use super::hit::{Hit, rows_of};
-use crate::landmarks::{Landmark, Sampling, walk_to_landmarks};
+use super::hit::{Hit, rows_of, sort_by_sequence};
 
 pub struct OwnSamples(SplitterSamples);
 
@@ -28,29 +27,19 @@ impl OwnSamples {
         let (positions, starts) = (self.0.place_table(), self.0.start_table());
         let resources = starts.spare(&positions.spare(resources));
         let (mut positions, mut starts) = (positions.reader()?, starts.reader()?);
-        for arrival in walk_to_landmarks(self, index, &rows_of(hits), &resources)? {
-            hits[arrival.walk].position = arrival.origin(match arrival.landmark {
-                Landmark::Sample(splitter) => *positions.get(splitter)?,
-                Landmark::Start(rank) => TextPosition { sequence: *starts.get(rank)?, offset: 0 },
+        for arrival in
+            SampleRule::At(*self.0.splitters()).walk(index, &rows_of(hits), &resources)?
+        {
+            hits[arrival.walk].position = arrival.origin(match arrival.sample {
+                Sample::Row(splitter) => *positions.get(splitter)?,
+                Sample::Start(rank) => TextPosition { sequence: *starts.get(rank)?, offset: 0 },
             });
         }
         // The first splitters are the ends of the sequences, so their offsets are the lengths.
-        hits.par_sort_unstable_by_key(|hit| hit.position.sequence);
+        sort_by_sequence(hits);
         for hit in hits {
             hit.length = positions.get(hit.position.sequence)?.offset;
         }
         Ok(())
-    }
-}
-
-impl Sampling for OwnSamples {
-    #[inline(always)]
-    fn sample_at(&self, row: u64) -> Option<u64> {
-        self.0.splitters().past_heads(row)
-    }
-
-    #[inline(always)]
-    fn most_steps(&self) -> u64 {
-        u64::MAX
     }
 }

@@ -23,7 +23,8 @@ const BUDGET_SHARE: u64 = 32;
 pub fn read(path: &Path, out: &mut impl Write, resources: &Resources) -> Result<()> {
     let file = Rereadable::open(path, &resources.scratch)?;
     let name = file.name();
-    let mut lines = Lines { text: file.text()?, line: Vec::new(), number: 0, after_cr: false };
+    let mut lines =
+        PatternLines { text: file.text()?, line: Vec::new(), number: 0, after_cr: false };
     let mut is_first = true;
     while let Some(pattern) = lines.next().map_err(|error| failure!("{name}: {error}"))? {
         if matches!(pattern, [] | [b';', ..]) {
@@ -51,14 +52,14 @@ pub fn read(path: &Path, out: &mut impl Write, resources: &Resources) -> Result<
 }
 
 /// The lines of a text, whether they end in LF, CR LF or CR.
-struct Lines<R> {
+struct PatternLines<R> {
     text: R,
     line: Vec<u8>,
     number: u64,
     after_cr: bool,
 }
 
-impl<R: BufRead> Lines<R> {
+impl<R: BufRead> PatternLines<R> {
     /// The next line without the blanks around it. One that is far too long for a pattern is cut
     /// off, though not so far that it would pass for one.
     fn next(&mut self) -> io::Result<Option<&[u8]>> {

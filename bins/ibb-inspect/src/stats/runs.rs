@@ -33,10 +33,10 @@ pub fn count(reader: &mut BwtReader) -> Result<([u64; 6], u64)> {
 /// How many symbols differ from the next.
 fn changes(chunk: &Symbols) -> u64 {
     let pairs = chunk.len() - 1;
-    let in_word = |start: usize| {
+    let in_limb = |start: usize| {
         let (own, next) = (chunk.word(start / 64), chunk.window(start + 1));
         let differs = (own.low ^ next.low) | (own.high ^ next.high) | (own.special ^ next.special);
         u64::from((differs & low_bits(pairs - start)).count_ones())
     };
-    (0..pairs).step_by(64).map(in_word).sum()
+    (0..pairs).step_by(64).map(in_limb).sum()
 }

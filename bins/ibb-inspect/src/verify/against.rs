@@ -16,7 +16,7 @@ use ibb_runtime::spill::List;
 use ibb_runtime::usage;
 
 use super::claims::Claims;
-use super::files::{Files, joined_text};
+use super::files::{SequenceFiles, joined_text};
 use super::fingerprint::Fingerprint;
 use super::order::first_descent;
 use crate::indexed::IndexedBwt;
@@ -61,10 +61,8 @@ impl Expectation {
         let ambiguous = recorded.map(|settings| settings.ambiguous);
         let ambiguous = settle("ambiguous", ambiguous, claims.ambiguous)?.unwrap_or_default();
         let preset = recorded.map_or(claims.preset, |settings| ibb_presets::of(&settings));
-        if claims
-            .preset
-            .is_some_and(|claimed| preset.is_none_or(|preset| preset.code != claimed.code))
-        {
+        let code = |preset: Option<&Preset>| preset.map(|preset| preset.code);
+        if claims.preset.is_some() && code(claims.preset) != code(preset) {
             return Err(usage!(
                 "the BWT records that it was not built with that --for; leave it out"
             ));
@@ -119,8 +117,12 @@ impl Expectation {
         if let Some(reference) = self.reference {
             return self.compare_joined(reference, survey, paths, resources);
         }
-        let files =
-            Files::read(paths, &self.letters, self.strands != [Strands::Forward], resources)?;
+        let files = SequenceFiles::read(
+            paths,
+            &self.letters,
+            self.strands != [Strands::Forward],
+            resources,
+        )?;
         let sorted = survey.orders.iter().copied().find(|&order| order != Order::Input);
         let mut nearest = None;
         for &strands in &self.strands {
@@ -200,7 +202,7 @@ fn settle<T: ValueEnum + PartialEq>(
 
 fn compare_in_order(
     survey: &Survey<'_>,
-    files: &Files,
+    files: &SequenceFiles,
     strands: Strands,
 ) -> Result<Option<Difference>> {
     let (mut found, mut sequence) = (survey.prints.iter(), 0);
@@ -221,7 +223,7 @@ fn compare_in_order(
 }
 
 /// Whether the two hold the same sequences in any order.
-fn have_one_sum(survey: &Survey<'_>, files: &Files, strands: Strands) -> Result<bool> {
+fn have_one_sum(survey: &Survey<'_>, files: &SequenceFiles, strands: Strands) -> Result<bool> {
     fn total(mut prints: impl Iterator<Item = Result<Fingerprint>>) -> Result<(u64, u128)> {
         prints
             .try_fold((0, 0), |(count, sum), print| Ok((count + 1, sum + u128::from(print?.hash))))
@@ -233,7 +235,7 @@ fn have_one_sum(survey: &Survey<'_>, files: &Files, strands: Strands) -> Result<
 /// Ticks the files' sequences off against the BWT's, a share of the fingerprints in each round.
 fn first_absent(
     survey: &Survey<'_>,
-    files: &Files,
+    files: &SequenceFiles,
     strands: Strands,
     resources: &Resources,
 ) -> Result<Difference> {

@@ -11,7 +11,7 @@ use ibb_dna::alphabet::Collation;
 use ibb_dna::digest::SequenceHash;
 use ibb_fmindex::RankIndex;
 use ibb_formats::attachment::{Attachment, Attachments};
-use ibb_presets::reference::{PackedBases, ReferenceReader, SampledBwt, Sampling, attached};
+use ibb_presets::reference::{ReferenceReader, SampledBwt, Sampling, attached};
 use ibb_presets::{FoundIndex, StoredFile};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
@@ -38,11 +38,7 @@ pub fn verify(found: &FoundIndex, against: &[PathBuf], resources: &Resources) ->
         Attachments::within(&resources.scratch, Attachments::share_of(resources.memory));
     format.read_reference(length, &files, &mut attachments)?;
     let resources = &resources.with_memory(resources.memory.saturating_sub(attachments.memory()));
-    let bases = PackedBases {
-        bytes: attached(&attachments, Attachment::Bases)?,
-        packing: reference.packing,
-        length,
-    };
+    let bases = reference.bases(&attachments, length)?;
     let bases_file = &files[reference.bases_file];
     bases_file.require(
         length > 0 && bases.is_well_formed()?,

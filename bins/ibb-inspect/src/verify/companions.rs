@@ -5,7 +5,7 @@ use std::path::Path;
 use ibb_dna::digest::SequenceHash;
 use ibb_dna::settings::Strands;
 use ibb_fmindex::{Samples, Sequence};
-use ibb_presets::companions::NameList;
+use ibb_presets::companions::{NameList, read_names};
 use ibb_presets::{Companions, StoredFile};
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
@@ -16,21 +16,20 @@ use crate::indexed::IndexedBwt;
 
 pub struct CompanionCheck {
     samples: Option<(StoredFile, &'static dyn Companions)>,
-    names: Option<Names>,
+    names: Option<ListedNames>,
 }
 
-struct Names {
+struct ListedNames {
     list: NameList,
     strands: Strands,
     /// The file that holds them, as messages call it.
     file: String,
 }
 
-impl Names {
+impl ListedNames {
     fn beside(path: &Path, bwt: &IndexedBwt) -> Result<Self> {
         let file = escape::path(path);
-        let list =
-            NameList::read(path, &bwt.spare.scratch).map_err(|cause| misfit(&file, &cause))?;
+        let list = read_names(path, &bwt.spare.scratch).map_err(|cause| misfit(&file, &cause))?;
         Ok(Self { list, strands: Strands::Both, file })
     }
 }
@@ -42,32 +41,23 @@ fn misfit(file: &str, cause: &str) -> Error {
 impl CompanionCheck {
     pub fn of(bwt: &mut IndexedBwt) -> Result<Self> {
         let own = bwt.names.take().zip(bwt.settings());
-        let mut names = own.map(|(lines, settings)| Names {
+        let mut names = own.map(|(lines, settings)| ListedNames {
             list: NameList::from_lines(lines),
             strands: settings.strands,
             file: bwt.name.clone(),
         });
-        let mut samples = None;
-        for companions in ibb_presets::ALL.iter().filter_map(|preset| preset.companions()) {
-            let [samples_path, names_path] =
-                companions.suffixes().map(|suffix| bwt.companion(suffix));
-            if let Some(path) = samples_path {
-                samples = Some((StoredFile::open(&path)?, companions));
-            }
-            if let Some(path) = names_path {
-                names = Some(Names::beside(&path, bwt)?);
-            }
+        if let Some(path) = &bwt.companions.names {
+            names = Some(ListedNames::beside(path, bwt)?);
         }
+        let samples = bwt.companions.samples.as_deref().map(StoredFile::open).transpose()?;
+        let samples = samples.zip(ibb_presets::ALL.iter().find_map(|preset| preset.companions()));
         Ok(Self { samples, names })
     }
 
     /// What there is to check, for the report.
     pub fn parts(&self) -> impl Iterator<Item = &'static str> + use<> {
-        let (samples, names) = (
-            self.samples.as_ref().map(|_| "samples"),
-            self.names.as_ref().map(|_| "listed lengths"),
-        );
-        samples.into_iter().chain(names)
+        let samples = self.samples.as_ref().map(|_| "samples");
+        samples.into_iter().chain(self.names.as_ref().map(|_| "listed lengths"))
     }
 
     /// Shows `each` every sequence in order. An invalid BWT is the error; what is wrong with the

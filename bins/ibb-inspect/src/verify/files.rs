@@ -4,12 +4,11 @@ use std::io::{BufRead, Write};
 use std::ops::Range;
 use std::path::PathBuf;
 
-use bytemuck::Zeroable;
 use ibb_dna::digest::SequenceHash;
 use ibb_dna::settings::{Ambiguous, Strands};
 use ibb_dna::symbols::Symbols;
-use ibb_formats::attachment::{Attachment, Attachments};
-use ibb_presets::reference::{PackedBases, Reference, ReferenceReader, attached};
+use ibb_formats::attachment::Attachments;
+use ibb_presets::reference::{Reference, ReferenceReader};
 use ibb_reader::{LetterRules, ReadOptions};
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::process::escape;
@@ -21,8 +20,8 @@ use ibb_runtime::spill::Spool;
 use super::fingerprint::{Fingerprint, list_memory};
 use crate::indexed::is_standard_input;
 
-pub struct Files {
-    /// The forward and the reverse strand; the second is zero if it is not wanted.
+pub struct SequenceFiles {
+    /// The forward and the reverse strand; the second is empty if it is not wanted.
     prints: List<[Fingerprint; 2]>,
     headers: Spool,
     /// Each file's name, and the number of its first sequence.
@@ -30,7 +29,7 @@ pub struct Files {
     sequences_are_records: bool,
 }
 
-impl Files {
+impl SequenceFiles {
     pub fn read(
         paths: &[PathBuf],
         options: &ReadOptions,
@@ -48,10 +47,7 @@ impl Files {
             let mut start = 0;
             for end in batch.ends.iter().map(|&end| end as usize) {
                 extend(&mut hashes, &batch.letters, start..end, wants_reverse);
-                let [forward, reverse] = std::mem::take(&mut hashes).map(Fingerprint::of);
-                files
-                    .prints
-                    .push([forward, if wants_reverse { reverse } else { Fingerprint::zeroed() }])?;
+                files.prints.push(std::mem::take(&mut hashes).map(Fingerprint::of))?;
                 start = end;
             }
             extend(&mut hashes, &batch.letters, start..batch.letters.len(), wants_reverse);
@@ -72,11 +68,10 @@ impl Files {
             Strands::Both => 0..2,
             Strands::Reverse => 1..2,
         };
-        (0..).zip(self.prints.iter().map(|pair| pair.map_err(Error::from))).flat_map(
-            move |(number, pair)| {
-                sides.clone().map(move |side| pair.clone().map(|pair| (number, pair[side])))
-            },
-        )
+        (0..).zip(self.prints.iter()).flat_map(move |(number, pair)| {
+            let pair = pair.map_err(Error::from);
+            sides.clone().map(move |side| Ok((number, pair.clone()?[side])))
+        })
     }
 
     /// File, record and name of a sequence.
@@ -85,8 +80,8 @@ impl Files {
         let (mut headers, mut header) = (self.headers.reader(), Vec::new());
         (0..number).try_for_each(|_| headers.skip_until(b'\n').map(drop))?;
         headers.read_until(b'\n', &mut header)?;
-        let name = header.split(u8::is_ascii_whitespace).next().unwrap_or_default();
-        let name = escape::bytes(&name[..name.len().min(200)]);
+        let end = header.iter().take_while(|byte| !byte.is_ascii_whitespace()).count();
+        let name = escape::bytes(&header[..end.min(200)]);
         let noun = if self.sequences_are_records { "record" } else { "kept sequence" };
         Ok(format!("{file}, {noun} {} ('{name}')", grouped(number - first + 1)))
     }
@@ -100,18 +95,9 @@ pub fn joined_text(
     resources: &Resources,
 ) -> Result<Fingerprint> {
     let mut attachments = Attachments::new(&resources.scratch);
-    let (_, length) = ReferenceReader { reference, rules }.read(
-        paths,
-        resources,
-        &mut attachments,
-        |_| Ok(()),
-    )?;
-    let bases = PackedBases {
-        bytes: attached(&attachments, Attachment::Bases)?,
-        packing: reference.packing,
-        length,
-    };
-    bases.hash(reference.texts[0]).map(Fingerprint::of)
+    let reader = ReferenceReader { reference, rules };
+    let (_, length) = reader.read(paths, resources, &mut attachments, |_| Ok(()))?;
+    reference.bases(&attachments, length)?.hash(reference.texts[0]).map(Fingerprint::of)
 }
 
 /// Appends letters to the hashes of a sequence and of its reverse complement.

@@ -20,20 +20,20 @@ pub fn first_descent(bwt: &IndexedBwt, complemented: bool) -> Result<Option<u64>
     for (key, symbol) in (1..).zip(bwt.collation.ascending()) {
         keys[if complemented { symbol.complement() } else { symbol } as usize] = key;
     }
-    let traversal = Comparison { index: &bwt.index, keys, first: AtomicU64::new(u64::MAX) };
+    let traversal = OrderCheck { index: &bwt.index, keys, first: AtomicU64::new(u64::MAX) };
     let progress = Progress::start("checking the order", None);
     walk::run(bwt.index.pages(), &traversal, &bwt.spare, &progress, &|_| Ok(()))?;
     Ok(Some(traversal.first.into_inner()).filter(|&first| first != u64::MAX))
 }
 
-struct Comparison<'a> {
+struct OrderCheck<'a> {
     index: &'a RankIndex,
     /// How each symbol sorts, from 1 up.
     keys: [u64; 6],
     first: AtomicU64,
 }
 
-impl Traversal<Page> for Comparison<'_> {
+impl Traversal<Page> for OrderCheck<'_> {
     /// The pair's first sequence, and the key of its symbol while the walk visits the second's.
     type State = [u64; 2];
     type Finding = ();

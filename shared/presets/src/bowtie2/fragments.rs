@@ -8,10 +8,10 @@ use std::io::{BufRead, BufWriter, Write};
 
 use byteorder::{LittleEndian, ReadBytesExt};
 
-use super::words::{self, Words};
+use super::width::{self, Width};
 use crate::records::Record;
 use crate::reference::{Describer, attached, copy_attached};
-use crate::stored_file::{Sink, StoredFile};
+use crate::stored::{Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -26,31 +26,33 @@ const LIST_MEMORY: usize = 1 << 18;
 
 /// A gap and the fragment after it; either may be empty.
 #[derive(Clone, Copy)]
-struct Entry {
+struct FragmentEntry {
     gap: u64,
     bases: u64,
     begins_record: bool,
 }
 
-impl Entry {
+impl FragmentEntry {
     const FIRST: Self = Self { gap: 0, bases: 0, begins_record: true };
 
-    fn write(self, words: Words, out: &mut impl Write) -> Result<()> {
-        words.write(out, &[self.gap, self.bases])?;
+    fn write(self, width: Width, out: &mut impl Write) -> Result<()> {
+        width.write(out, &[self.gap, self.bases])?;
         Ok(out.write_all(&[self.begins_record.into()])?)
     }
 
-    fn read(words: Words, input: &mut impl BufRead) -> Result<Self> {
-        let mut word = || input.read_uint::<LittleEndian>(words as usize);
-        Ok(Self { gap: word()?, bases: word()?, begins_record: input.read_u8()? != 0 })
+    fn read(width: Width, input: &mut impl BufRead) -> Result<Self> {
+        let mut number = || input.read_uint::<LittleEndian>(width as usize);
+        Ok(Self { gap: number()?, bases: number()?, begins_record: input.read_u8()? != 0 })
     }
 }
 
-fn entries(attachments: &Attachments) -> Result<impl ExactSizeIterator<Item = Result<Entry>>> {
+fn entries(
+    attachments: &Attachments,
+) -> Result<impl ExactSizeIterator<Item = Result<FragmentEntry>>> {
     let spool = attached(attachments, Attachment::Records)?;
     let mut reader = spool.reader();
     Ok((0..(spool.len() / ENTRY_BYTES) as usize)
-        .map(move |_| Entry::read(Words::Large, &mut reader)))
+        .map(move |_| FragmentEntry::read(Width::Large, &mut reader)))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,7 +65,7 @@ pub struct Fragments {
     without_bases: RecordsWithoutBases,
     entries: Spool,
     names: Spool,
-    open: Entry,
+    open: FragmentEntry,
     kept: u64,
     dropped: u64,
 }
@@ -71,7 +73,7 @@ pub struct Fragments {
 impl Fragments {
     pub fn new(without_bases: RecordsWithoutBases, scratch: &Scratch) -> Self {
         let [entries, names] = [(); 2].map(|()| Spool::new(scratch, LIST_MEMORY));
-        Self { without_bases, entries, names, open: Entry::FIRST, kept: 0, dropped: 0 }
+        Self { without_bases, entries, names, open: FragmentEntry::FIRST, kept: 0, dropped: 0 }
     }
 
     /// Takes in the letters from `start` to `end`, which belong to one record.
@@ -85,8 +87,8 @@ impl Fragments {
         while start < end {
             let gap_end = next_where(letters, start, end, false);
             if gap_end > start && self.open.bases > 0 {
-                self.open.write(Words::Large, &mut self.entries)?;
-                self.open = Entry { begins_record: false, ..Entry::FIRST };
+                self.open.write(Width::Large, &mut self.entries)?;
+                self.open = FragmentEntry { begins_record: false, ..FragmentEntry::FIRST };
             }
             let fragment_end = next_where(letters, gap_end, end, true);
             self.open.gap += (gap_end - start) as u64;
@@ -99,7 +101,7 @@ impl Fragments {
     }
 
     fn end_record(&mut self, record: &Record<'_>) -> Result<()> {
-        let last = std::mem::replace(&mut self.open, Entry::FIRST);
+        let last = std::mem::replace(&mut self.open, FragmentEntry::FIRST);
         if last.begins_record
             && last.bases == 0
             && self.without_bases == RecordsWithoutBases::Dropped
@@ -107,8 +109,9 @@ impl Fragments {
             self.dropped += 1;
             return Ok(());
         }
-        last.write(Words::Large, &mut self.entries)?;
-        match record.header.split(|&byte| byte == b'\r').next().unwrap_or_default() {
+        last.write(Width::Large, &mut self.entries)?;
+        match &record.header[..memchr::memchr(b'\r', record.header).unwrap_or(record.header.len())]
+        {
             [] => writeln!(self.names, "{}", self.kept)?,
             name => self.names.write_all(&[name, b"\n"].concat())?,
         }
@@ -162,18 +165,18 @@ pub struct Fragment {
 }
 
 /// The entries, summed up as the index files list them.
-pub struct Layout {
+pub struct FragmentTable {
     pub record_lengths: List<u64>,
     pub fragments: List<Fragment>,
 }
 
-impl Layout {
+impl FragmentTable {
     pub fn new(attachments: &Attachments, scratch: &Scratch) -> Result<Self> {
         let (mut record_lengths, mut fragments) =
             (List::new(scratch, LIST_MEMORY), List::new(scratch, LIST_MEMORY));
         let (mut text_offset, mut record_offset) = (0, 0);
         for (number, entry) in entries(attachments)?.enumerate() {
-            let Entry { gap, bases, begins_record } = entry?;
+            let FragmentEntry { gap, bases, begins_record } = entry?;
             if begins_record && number > 0 {
                 record_lengths.push(std::mem::take(&mut record_offset))?;
             }
@@ -195,11 +198,11 @@ impl Layout {
 }
 
 /// Writes `.3` and `.4`, the first two of `files`.
-pub fn write(words: Words, attachments: &Attachments, files: &mut [Sink<'_>]) -> Result<()> {
+pub fn write(width: Width, attachments: &Attachments, files: &mut [Sink<'_>]) -> Result<()> {
     let (mut entries, mut out) = (entries(attachments)?, BufWriter::new(&mut *files[0]));
-    words::write_i32s(&mut out, &[1])?;
-    words.write(&mut out, &[entries.len() as u64])?;
-    entries.try_for_each(|entry| entry?.write(words, &mut out))?;
+    width::write_i32s(&mut out, &[1])?;
+    width.write(&mut out, &[entries.len() as u64])?;
+    entries.try_for_each(|entry| entry?.write(width, &mut out))?;
     out.flush()?;
     drop(out);
     copy_attached(attachments, Attachment::Bases, files[1])
@@ -207,25 +210,25 @@ pub fn write(words: Words, attachments: &Attachments, files: &mut [Sink<'_>]) ->
 
 /// Reads `.3` and `.4`, and the names from where they begin in the index file.
 pub fn read(
-    words: Words,
+    width: Width,
     bases: u64,
     files: &[StoredFile],
     (index, names_start): (&StoredFile, u64),
     attachments: &mut Attachments,
 ) -> Result<()> {
     const AT_A_TIME: u64 = 1 << 12;
-    let (file, entry_bytes) = (&files[0], 2 * words.bytes() + 1);
-    let (count, mut total, mut records) = (words.read(file, 4)?, 0, 0);
+    let (file, entry_bytes) = (&files[0], 2 * width.bytes() + 1);
+    let (count, mut total, mut records) = (width.read(file, 4)?, 0, 0);
     for first in (0..count).step_by(AT_A_TIME as usize) {
         let [start, end] = [first, count.min(first + AT_A_TIME)]
-            .map(|entry| 4 + words.bytes() + entry * entry_bytes);
+            .map(|entry| 4 + width.bytes() + entry * entry_bytes);
         for mut bytes in file.bytes(start..end)?.chunks(entry_bytes as usize) {
-            let entry = Entry::read(words, &mut bytes)?;
+            let entry = FragmentEntry::read(width, &mut bytes)?;
             records += u64::from(entry.begins_record);
             let is_possible = records > 0 && entry.bases <= bases - total && entry.gap < 1 << 36;
             file.require(is_possible, "its fragments do not fit the BWT")?;
             total += entry.bases;
-            entry.write(Words::Large, attachments.entry(Attachment::Records))?;
+            entry.write(Width::Large, attachments.entry(Attachment::Records))?;
         }
     }
     file.require(total == bases, "its fragments do not add up to the BWT")?;

@@ -5,12 +5,11 @@
 
 use std::io::{BufWriter, Write};
 
-use super::fragments::{Fragment, Layout};
+use super::fragments::{Fragment, FragmentTable};
 use super::kmer_table;
-use super::words::{self, Words};
+use super::width::{self, Width};
 use crate::reference::{Blocks, Packing, RowOrder, SampledBwt, StoredBwt, copy_attached};
-use crate::stored_file::{Sink, StoredFile};
-use ibb_dna::symbols::Planes;
+use crate::stored::{Sink, StoredFile};
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_runtime::error::Result;
 
@@ -19,7 +18,7 @@ pub const TABLE_LETTERS: u32 = 10;
 
 #[derive(Clone, Copy)]
 pub struct IndexFile {
-    pub words: Words,
+    pub width: Width,
     pub shift: u32,
     pub table_letters: u32,
     pub header_bytes: u64,
@@ -35,16 +34,16 @@ pub struct Offsets {
     pub names: u64,
 }
 
-/// A block has its symbols, and then four words of counts.
-const fn blocks<const WORD_BYTES: usize>() -> Blocks {
+/// A block has its symbols, and then four counts.
+const fn blocks<const WIDTH: usize>() -> Blocks {
     Blocks {
-        bytes: 16 * WORD_BYTES,
-        symbols: 48 * WORD_BYTES,
-        encode: |counts, words, out| {
-            words.iter().for_each(|&word| out.extend(Packing::LowFirst.pack(word)));
-            counts.iter().for_each(|count| out.extend(&count.to_le_bytes()[..WORD_BYTES]));
+        bytes: 16 * WIDTH,
+        symbols: 48 * WIDTH,
+        encode: |counts, limbs, out| {
+            limbs.iter().for_each(|&limb| out.extend(Packing::LowFirst.pack(limb)));
+            counts.iter().for_each(|count| out.extend(&count.to_le_bytes()[..WIDTH]));
         },
-        decode: |block, word| -> Planes { Packing::LowFirst.unpack(block.as_chunks().0[word]) },
+        decode: |block, limb| Packing::LowFirst.unpack(block.as_chunks().0[limb]),
     }
 }
 
@@ -58,7 +57,7 @@ pub fn read_options(file: &StoredFile, offset: u64) -> Result<(u32, u32)> {
 
 impl IndexFile {
     fn blocks(&self) -> Blocks {
-        if self.words == Words::Large { blocks::<8>() } else { blocks::<4>() }
+        if self.width == Width::Large { blocks::<8>() } else { blocks::<4>() }
     }
 
     pub fn block_bits(&self) -> i32 {
@@ -77,12 +76,12 @@ impl IndexFile {
         attachments: &Attachments,
         out: Sink<'_>,
     ) -> Result<()> {
-        let (words, mut out) = (self.words, BufWriter::with_capacity(1 << 16, out));
-        let Layout { record_lengths, fragments } =
-            Layout::new(attachments, &bwt.resources().scratch)?;
-        words.write(&mut out, &[record_lengths.len()])?;
-        record_lengths.iter().try_for_each(|length| words.write(&mut out, &[length?]))?;
-        words.write(&mut out, &[fragments.len()])?;
+        let (width, mut out) = (self.width, BufWriter::with_capacity(1 << 16, out));
+        let FragmentTable { record_lengths, fragments } =
+            FragmentTable::new(attachments, &bwt.resources().scratch)?;
+        width.write(&mut out, &[record_lengths.len()])?;
+        record_lengths.iter().try_for_each(|length| width.write(&mut out, &[length?]))?;
+        width.write(&mut out, &[fragments.len()])?;
         const AT_A_TIME: u64 = 1 << 12;
         for done in (0..fragments.len()).step_by(AT_A_TIME as usize) {
             let count = (fragments.len() - done).min(AT_A_TIME);
@@ -94,36 +93,36 @@ impl IndexFile {
             for Fragment { text_offset, record, record_offset, length } in some {
                 let offset =
                     if is_mirror { bwt.bases() - text_offset - length } else { text_offset };
-                words.write(&mut out, &[offset, record, record_offset])?;
+                width.write(&mut out, &[offset, record, record_offset])?;
             }
         }
         self.blocks().write(bwt, self.block_count(bwt.bases()), &mut out)?;
         if self.is_graph_layout {
-            words.write(&mut out, &[1])?;
+            width.write(&mut out, &[1])?;
         }
-        words.write(&mut out, &[bwt.marker_row()])?;
-        words.write(&mut out, &bwt.running_counts())?;
-        kmer_table::write_for_bwt(bwt, self.table_letters, words, &mut out)?;
+        width.write(&mut out, &[bwt.marker_row()])?;
+        width.write(&mut out, &bwt.running_counts())?;
+        kmer_table::write_for_bwt(bwt, self.table_letters, width, &mut out)?;
         copy_attached(attachments, Attachment::Annotations, &mut out)?;
         out.write_all(&[0])?;
         Ok(out.flush()?)
     }
 
     pub fn write_samples(&self, bwt: &SampledBwt<'_>, out: Sink<'_>) -> Result<()> {
-        words::write_i32s(out, &[1])?;
-        bwt.write_samples(out, 0, self.words as usize, |sample| sample)
+        width::write_i32s(out, &[1])?;
+        bwt.write_samples(out, 0, self.width as usize, |sample| sample)
     }
 
     pub fn locate(&self, file: &StoredFile, bases: u64) -> Result<Offsets> {
-        let word = self.words.bytes();
+        let bytes = self.width.bytes();
         let fragments =
-            self.header_bytes + word * (1 + self.words.read(file, self.header_bytes)?);
-        let blocks = fragments + word * (1 + 3 * self.words.read(file, fragments)?);
+            self.header_bytes + bytes * (1 + self.width.read(file, self.header_bytes)?);
+        let blocks = fragments + bytes * (1 + 3 * self.width.read(file, fragments)?);
         let marker_row = blocks
             + self.block_count(bases) * self.blocks().bytes as u64
-            + word * u64::from(self.is_graph_layout);
-        let table_words = (1 << (2 * self.table_letters)) + 1 + 2 * u64::from(self.table_letters);
-        let names = marker_row + word * (6 + table_words);
+            + bytes * u64::from(self.is_graph_layout);
+        let table_numbers = (1 << (2 * self.table_letters)) + 1 + 2 * u64::from(self.table_letters);
+        let names = marker_row + bytes * (6 + table_numbers);
         file.require(names < file.size, "the file is cut short").map(|()| Offsets {
             blocks,
             marker_row,
@@ -133,7 +132,7 @@ impl IndexFile {
 
     pub fn find_bwt<'a>(&self, file: &'a StoredFile, bases: u64) -> Result<StoredBwt<'a>> {
         let offsets = self.locate(file, bases)?;
-        let marker_row = self.words.read(file, offsets.marker_row)?;
+        let marker_row = self.width.read(file, offsets.marker_row)?;
         StoredBwt::new(file, offsets.blocks, self.blocks(), RowOrder::MarkerLast, bases, marker_row)
     }
 }

@@ -1,18 +1,18 @@
 //! The table from which Bowtie and HISAT2 take the rows of a pattern's last `k` letters (their
 //! "ftab"). It follows from how often each k-mer occurs, and from the end of the text.
 //!
-//! Entry `i` is the first row of k-mer `i`, which is also where the rows of the k-mer before it end.
+//! FragmentEntry `i` is the first row of k-mer `i`, which is also where the rows of the k-mer before it end.
 //! Where suffixes of fewer than `k` letters lie between the two, the entry points to a pair of rows
 //! in a side table instead.
 
 use std::io::Write;
 
-use super::words::Words;
+use super::width::Width;
 use crate::reference::SampledBwt;
 use ibb_runtime::error::Result;
 
 /// Writes the table of a text whose bases are given as 0 to 3.
-pub fn write_for_text(text: &[u8], letters: u32, words: Words, out: &mut impl Write) -> Result<()> {
+pub fn write_for_text(text: &[u8], letters: u32, width: Width, out: &mut impl Write) -> Result<()> {
     let (mut counts, mut kmer) = (vec![0; 1 << (2 * letters)], 0);
     let mask = counts.len() - 1;
     for (at, &base) in text.iter().enumerate() {
@@ -20,7 +20,7 @@ pub fn write_for_text(text: &[u8], letters: u32, words: Words, out: &mut impl Wr
         counts[kmer] += u64::from(at + 1 >= letters as usize);
     }
     let last_bases = text.iter().rev().take(letters as usize - 1).copied();
-    let mut table = Table::new(letters, last_bases, words, out);
+    let mut table = KmerTable::new(letters, last_bases, width, out);
     counts.into_iter().try_for_each(|count| table.push(count))?;
     table.finish()
 }
@@ -29,10 +29,10 @@ pub fn write_for_text(text: &[u8], letters: u32, words: Words, out: &mut impl Wr
 pub fn write_for_bwt(
     bwt: &SampledBwt<'_>,
     letters: u32,
-    words: Words,
+    width: Width,
     out: &mut impl Write,
 ) -> Result<()> {
-    let mut table = Table::new(letters, bwt.last_bases(letters as usize - 1)?, words, out);
+    let mut table = KmerTable::new(letters, bwt.last_bases(letters as usize - 1)?, width, out);
     // From a k-mer's first row to the next one's lie its own rows, and then the short suffixes that
     // fill up to it.
     let mut previous = None;
@@ -46,9 +46,9 @@ pub fn write_for_bwt(
     table.finish()
 }
 
-struct Table<'a, W> {
+struct KmerTable<'a, W> {
     letters: u32,
-    words: Words,
+    width: Width,
     out: &'a mut W,
     /// The next k-mer, and the row after those of the last.
     kmer: usize,
@@ -59,12 +59,12 @@ struct Table<'a, W> {
     side_table: Vec<u64>,
 }
 
-impl<'a, W: Write> Table<'a, W> {
+impl<'a, W: Write> KmerTable<'a, W> {
     /// `last_bases` are up to `k - 1` bases from the end of the text backwards.
     fn new(
         letters: u32,
         last_bases: impl IntoIterator<Item = u8>,
-        words: Words,
+        width: Width,
         out: &'a mut W,
     ) -> Self {
         let mut suffixes = vec![(1 << (2 * letters)) - 1];
@@ -75,7 +75,7 @@ impl<'a, W: Write> Table<'a, W> {
         suffixes.sort_unstable_by(|a, b| b.cmp(a));
         Self {
             letters,
-            words,
+            width,
             out,
             kmer: 0,
             row: 0,
@@ -96,13 +96,13 @@ impl<'a, W: Write> Table<'a, W> {
             self.side_table.extend([self.row, first_row]);
         }
         (self.kmer, self.row) = (self.kmer + 1, first_row + count);
-        Ok(self.words.write(self.out, &[entry])?)
+        Ok(self.width.write(self.out, &[entry])?)
     }
 
     fn finish(mut self) -> Result<()> {
         // One more entry closes the rows of the last k-mer.
         self.push(1)?;
         self.side_table.resize(2 * self.letters as usize, 0);
-        Ok(self.words.write(self.out, &self.side_table)?)
+        Ok(self.width.write(self.out, &self.side_table)?)
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read, Write};
 
 use crate::records::Record;
 use crate::reference::{Describer, attached, copy_attached, replace_unknowns};
-use crate::stored_file::{Sink, StoredFile};
+use crate::stored::{Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -103,7 +103,10 @@ pub fn read(bases: u64, files: &[StoredFile], attachments: &mut Attachments) -> 
         file.copy(0..file.size, attachments.entry(attachment))?;
     }
     let lines = |number: usize| -> Result<_> {
-        Ok(Lines { file: &files[number], text: attached(attachments, FILES[number])?.reader() })
+        Ok(NumberLines {
+            file: &files[number],
+            text: attached(attachments, FILES[number])?.reader(),
+        })
     };
     let (mut ann, mut amb) = (lines(1)?, lines(2)?);
     let ([total, records, _], [amb_total, amb_records, mut holes_left]) =
@@ -133,12 +136,12 @@ pub fn read(bases: u64, files: &[StoredFile], attachments: &mut Attachments) -> 
     amb.file.require(holes_left == 0 && amb.text.fill_buf()?.is_empty(), "its holes do not add up")
 }
 
-struct Lines<'a> {
+struct NumberLines<'a> {
     file: &'a StoredFile,
     text: SpoolReader<'a>,
 }
 
-impl Lines<'_> {
+impl NumberLines<'_> {
     /// The numbers with which the next line begins.
     fn numbers<const N: usize>(&mut self) -> Result<[u64; N]> {
         let mut line = Vec::new();

@@ -1,15 +1,8 @@
 //! Lists of the names and lengths of input records, and the proof that a list belongs to a BWT.
-//!
-//! ropebwt3 keeps such a list in `x.fmd.len.gz`. Nothing ties that file to its index, so after a
-//! rebuild it may describe other records, or the same ones in another order. It would then put
-//! wrong names on right answers, and is therefore compared with the BWT before it is used.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::path::Path;
+use std::io::BufRead;
 
 use bytemuck::{Pod, Zeroable};
-use flate2::bufread::MultiGzDecoder;
 
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::settings::Strands;
@@ -17,12 +10,8 @@ use ibb_fmindex::{Measure, RankIndex, Sequence};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::escape;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::process::scratch::Scratch;
 use ibb_runtime::process::size::{counted, grouped};
 use ibb_runtime::spill::{Spool, SpoolReader};
-
-/// Far above any real name; it bounds what a damaged file can make us hold.
-const LONGEST_LINE: u64 = 1 << 21;
 
 /// Why a list cannot be used, worded to follow the name of its file.
 pub type Mismatch = String;
@@ -40,36 +29,8 @@ impl NameList {
         self.0
     }
 
-    /// Reads a `.len.gz` file. As for ropebwt3, it need not be compressed, and further columns
-    /// are ignored.
-    pub fn read(path: &Path, scratch: &Scratch) -> Result<Self, Mismatch> {
-        let unreadable = |error: io::Error| format!("cannot read it: {error}");
-        let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
-        let mut text: Box<dyn BufRead> = match file.fill_buf().map_err(unreadable)? {
-            [0x1f, 0x8b, ..] => Box::new(BufReader::new(MultiGzDecoder::new(file))),
-            _ => Box::new(file),
-        };
-        let (mut spool, mut line) = (Spool::new(scratch, 1 << 19), Vec::new());
-        for number in 1.. {
-            line.clear();
-            let read = text.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line);
-            if read.map_err(unreadable)? == 0 {
-                break;
-            }
-            if line.trim_ascii().is_empty() {
-                continue;
-            }
-            let Some((name, length)) = fields(&line) else {
-                return Err(format!("line {} is not a name and a length", grouped(number)));
-            };
-            let written = spool.write_all(name).and_then(|()| writeln!(spool, "\t{length}"));
-            written.map_err(|error| error.to_string())?;
-        }
-        Ok(Self(spool))
-    }
-
-    pub fn records(&self) -> Records<'_> {
-        Records { reader: self.0.reader(), line: Vec::new(), read: 0 }
+    pub fn records(&self) -> NameReader<'_> {
+        NameReader { reader: self.0.reader(), line: Vec::new(), read: 0 }
     }
 
     /// Compares the number of records and the sum of their lengths, which takes no walk.
@@ -107,32 +68,27 @@ impl NameList {
             return Ok(mismatch);
         }
         let (mut records, mut previous) = (self.records(), StrandHashes::zeroed());
-        ibb_fmindex::measure(
-            index,
-            resources,
-            |Sequence::<StrandHashes> { number, measure, .. }| {
-                records.advance_to(number / copies(strands))?;
-                let is_second_strand = number % copies(strands) == 1;
-                if mismatch.is_none() && records.length() != measure.length {
-                    mismatch = Some(format!(
-                        "it gives '{}' {}, but sequence {number} of the BWT has {}",
-                        escape::bytes(records.name()),
-                        counted(records.length(), "base"),
-                        grouped(measure.length)
-                    ));
-                } else if mismatch.is_none()
-                    && is_second_strand
-                    && measure.forward != previous.reverse
-                {
-                    mismatch = Some(format!(
-                        "sequence {number} of the BWT is not the reverse complement of the one before, \
+        let check = |Sequence::<StrandHashes> { number, measure, .. }| {
+            records.advance_to(number / copies(strands))?;
+            let is_second_strand = number % copies(strands) == 1;
+            if mismatch.is_none() && records.length() != measure.length {
+                mismatch = Some(format!(
+                    "it gives '{}' {}, but sequence {number} of the BWT has {}",
+                    escape::bytes(records.name()),
+                    counted(records.length(), "base"),
+                    grouped(measure.length)
+                ));
+            } else if mismatch.is_none() && is_second_strand && measure.forward != previous.reverse
+            {
+                mismatch = Some(format!(
+                    "sequence {number} of the BWT is not the reverse complement of the one before, \
                      so the BWT is reordered or does not hold both strands"
-                    ));
-                }
-                previous = measure;
-                Ok(())
-            },
-        )?;
+                ));
+            }
+            previous = measure;
+            Ok(())
+        };
+        ibb_fmindex::measure(index, resources, check)?;
         Ok(mismatch)
     }
 }
@@ -141,19 +97,19 @@ fn copies(strands: Strands) -> u64 {
     if strands == Strands::Both { 2 } else { 1 }
 }
 
-fn fields(line: &[u8]) -> Option<(&[u8], u64)> {
+pub(crate) fn fields(line: &[u8]) -> Option<(&[u8], u64)> {
     let mut fields = line.split(u8::is_ascii_whitespace);
     Some((fields.next()?, str::from_utf8(fields.next()?).ok()?.parse().ok()?))
 }
 
 /// Goes through a list from its first record on.
-pub struct Records<'a> {
+pub struct NameReader<'a> {
     reader: SpoolReader<'a>,
     line: Vec<u8>,
     read: u64,
 }
 
-impl Records<'_> {
+impl NameReader<'_> {
     /// Moves to the next record; `false` if there is none.
     pub fn advance(&mut self) -> Result<bool> {
         self.line.clear();

@@ -1,22 +1,20 @@
-//! HISAT2's local indexes: for each window, a whole index in miniature, with 16-bit words.
+//! HISAT2's local indexes: for each window, a whole index in miniature, with 16-bit numbers.
 //!
 //! A window fits in the processor's cache, where sorting its suffixes directly is faster than any
 //! iteration over buckets. The windows are independent, so all threads take some.
 
-use std::sync::{Mutex, PoisonError};
-
-use rayon::prelude::*;
-
 use super::suffixes::SuffixSorter;
 use super::windows::{self, Window};
-use crate::bowtie2::fragments::Layout;
+use crate::bowtie2::fragments::FragmentTable;
 use crate::bowtie2::kmer_table;
-use crate::bowtie2::words::{self, Words};
+use crate::bowtie2::width::{self, Width};
 use crate::reference::PackedBases;
-use crate::stored_file::Sink;
+use crate::stored::Sink;
+use ibb_dna::symbols::Planes;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::threads;
 
 /// A block is 64 bytes: these symbols, and four counts.
 const BLOCK_SYMBOLS: usize = 224;
@@ -32,30 +30,26 @@ pub struct LocalOptions {
 /// Writes `.5` and `.6`.
 pub fn write_all(
     options: LocalOptions,
-    words: Words,
-    layout: &Layout,
+    width: Width,
+    table: &FragmentTable,
     bases: PackedBases<'_>,
     [indexes, samples]: [Sink<'_>; 2],
     resources: &Resources,
 ) -> Result<()> {
-    let count = windows::count(layout)?;
-    words::write_i32s(indexes, &[1])?;
-    words.write(indexes, &[count])?;
-    words::write_i32s(indexes, &[6, 2, options.shift as i32, options.table_letters as i32, -1])?;
-    words::write_i32s(samples, &[1])?;
+    let count = windows::count(table)?;
+    width::write_i32s(indexes, &[1])?;
+    width.write(indexes, &[count])?;
+    width::write_i32s(indexes, &[6, 2, options.shift as i32, options.table_letters as i32, -1])?;
+    width::write_i32s(samples, &[1])?;
     let progress = Progress::start("local indexes", Some(count));
     let group_size =
         (resources.memory / 2 / WINDOW_MEMORY).clamp(1, 32 * resources.threads as u64) as usize;
-    let sorters = Mutex::new(Vec::new());
     let mut write_group = |group: &mut Vec<Window>| -> Result<()> {
-        let encoded = group.par_drain(..).map(|window| {
-            let spare = || sorters.lock().unwrap_or_else(PoisonError::into_inner);
-            let mut sorter = spare().pop().unwrap_or_default();
-            let bytes = encode(options, words, &window, bases, &mut sorter);
-            spare().push(sorter);
-            bytes
-        });
-        for [index_bytes, sample_bytes] in encoded.collect::<Result<Vec<_>>>()? {
+        let encoded =
+            threads::try_map_with(group.drain(..), SuffixSorter::default, |sorter, window| {
+                encode(options, width, &window, bases, sorter)
+            })?;
+        for [index_bytes, sample_bytes] in encoded {
             indexes.write_all(&index_bytes)?;
             samples.write_all(&sample_bytes)?;
             progress.advance(1);
@@ -63,7 +57,7 @@ pub fn write_all(
         Ok(())
     };
     let mut group = Vec::new();
-    windows::for_each(layout, |window| {
+    windows::for_each(table, |window| {
         group.push(window);
         if group.len() == group_size { write_group(&mut group) } else { Ok(()) }
     })?;
@@ -74,13 +68,13 @@ pub fn write_all(
 /// The window's bytes in `.5` and in `.6`.
 fn encode(
     options: LocalOptions,
-    words: Words,
+    width: Width,
     window: &Window,
     bases: PackedBases<'_>,
     sorter: &mut SuffixSorter,
 ) -> Result<[Vec<u8>; 2]> {
-    let (mut out, mut samples, local) = (Vec::new(), Vec::new(), Words::Local);
-    words.write(&mut out, &[window.record, window.record_offset, window.text_offset])?;
+    let (mut out, mut samples, local) = (Vec::new(), Vec::new(), Width::Local);
+    width.write(&mut out, &[window.record, window.record_offset, window.text_offset])?;
     if window.bases == 0 {
         local.write(&mut out, &[0; 4])?;
         return Ok([out, samples]);
@@ -94,12 +88,13 @@ fn encode(
 
     let letters = bases.read(window.text_offset..window.text_offset + window.bases)?;
     let mut text = Vec::with_capacity(letters.len() + 64);
-    for word in (0..letters.len().div_ceil(64)).map(|word| letters.word(word)) {
-        text.extend((0..64).map(|at| (word.low >> at & 1 | (word.high >> at & 1) << 1) as u8));
+    for Planes { low, high, .. } in (0..letters.len()).step_by(64).map(|at| letters.window(at)) {
+        text.extend((0..64).map(|at| (low >> at & 1 | (high >> at & 1) << 1) as u8));
     }
     text.truncate(letters.len());
     let suffixes = sorter.sort(&text)?;
-    let marker_row = suffixes.iter().position(|&offset| offset == 0).unwrap_or(0);
+    let marker_row =
+        suffixes.iter().position(|&offset| offset == 0).expect("the whole text is a suffix");
     let mut bwt: Vec<u8> = suffixes
         .iter()
         .map(|&offset| text.get((offset as usize).wrapping_sub(1)).copied().unwrap_or(0))

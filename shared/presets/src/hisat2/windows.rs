@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::bowtie2::fragments::{Fragment, Layout};
+use crate::bowtie2::fragments::{Fragment, FragmentTable};
 use ibb_runtime::error::Result;
 
 /// Positions count gaps too.
@@ -20,14 +20,14 @@ pub struct Window {
     pub fragments: Vec<[u64; 2]>,
 }
 
-pub fn count(layout: &Layout) -> Result<u64> {
-    layout.record_lengths.iter().map(|length| Ok(length?.div_ceil(SPACING))).sum()
+pub fn count(table: &FragmentTable) -> Result<u64> {
+    table.record_lengths.iter().map(|length| Ok(length?.div_ceil(SPACING))).sum()
 }
 
-pub fn for_each(layout: &Layout, mut visit: impl FnMut(Window) -> Result<()>) -> Result<()> {
-    let (mut later, mut at_hand) = (layout.fragments.iter(), VecDeque::<Fragment>::new());
+pub fn for_each(table: &FragmentTable, mut visit: impl FnMut(Window) -> Result<()>) -> Result<()> {
+    let (mut later, mut at_hand) = (table.fragments.iter(), VecDeque::<Fragment>::new());
     let mut bases_passed = 0;
-    for (record, record_length) in (0..).zip(layout.record_lengths.iter()) {
+    for (record, record_length) in (0..).zip(table.record_lengths.iter()) {
         let record_length = record_length?;
         for start in (0..record_length).step_by(SPACING as usize) {
             let end = record_length.min(start + LENGTH);

@@ -8,7 +8,7 @@ use byteorder::{LittleEndian, ReadBytesExt};
 
 use crate::records::Record;
 use crate::reference::{Describer, attached, copy_attached, replace_unknowns};
-use crate::stored_file::{Sink, StoredFile};
+use crate::stored::{Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;

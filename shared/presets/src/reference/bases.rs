@@ -3,14 +3,13 @@
 use std::io::Read;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::strand::Strand;
 use ibb_dna::digest::SequenceHash;
 use ibb_dna::symbols::{Planes, Symbols, low_bits};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::spill::Spool;
+use ibb_runtime::threads;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Packing {
@@ -59,9 +58,9 @@ impl Packing {
         bytemuck::cast([half(0).to_le_bytes(), half(32).to_le_bytes()])
     }
 
-    /// The first `words` times 64 of some bases.
-    pub(super) fn pack_all(self, bases: &Symbols, words: usize) -> Vec<[u8; 16]> {
-        let ([low, high, _], mut packed) = (bases.planes(), vec![[0; 16]; words]);
+    /// The first `limbs` times 64 of some bases.
+    pub(super) fn pack_all(self, bases: &Symbols, limbs: usize) -> Vec<[u8; 16]> {
+        let ([low, high, _], mut packed) = (bases.planes(), vec![[0; 16]; limbs]);
         Cpu::chosen().run(
             #[inline(always)]
             || {
@@ -81,7 +80,7 @@ impl Packing {
         Planes { low: plane(0), high: plane(1), special: 0 }
     }
 
-    /// The bytes after the last whole word of 64 bases.
+    /// The bytes after the last whole limb of 64 bases.
     pub(super) fn ending(self, rest: &Symbols) -> Vec<u8> {
         let packed = self.pack(rest.word(0));
         match self {
@@ -101,13 +100,13 @@ pub struct PackedBases<'a> {
 impl PackedBases<'_> {
     pub fn read(&self, range: Range<u64>) -> Result<Symbols> {
         let (skipped, count) = ((range.start % 4) as usize, (range.end - range.start) as usize);
-        let mut words = vec![[0; 16]; (skipped + count).div_ceil(64)];
-        let wanted = &mut words.as_flattened_mut()[..(skipped + count).div_ceil(4)];
+        let mut limbs = vec![[0; 16]; (skipped + count).div_ceil(64)];
+        let wanted = &mut limbs.as_flattened_mut()[..(skipped + count).div_ceil(4)];
         self.bytes.reader_at(range.start / 4).read_exact(wanted)?;
-        let (low, high): (Vec<_>, Vec<_>) = words
+        let (low, high): (Vec<_>, Vec<_>) = limbs
             .into_iter()
             .map(|bytes| self.packing.unpack(bytes))
-            .map(|word| (word.low, word.high))
+            .map(|limb| (limb.low, limb.high))
             .unzip();
         let mut bases = Symbols::default();
         bases.extend_from_planes([&low, &high, &[]], skipped..skipped + count);
@@ -134,14 +133,13 @@ impl PackedBases<'_> {
     /// The hash of a text that is made of these strands.
     pub fn hash(&self, text: &[Strand]) -> Result<SequenceHash> {
         const CHUNK: u64 = 1 << 19;
-        let chunks = self.length.div_ceil(CHUNK) as usize;
-        let hashes = (0..text.len() * chunks).into_par_iter().map(|number| {
-            let start = (number % chunks) as u64 * CHUNK;
-            let bases =
-                self.read_strand(text[number / chunks], start..self.length.min(start + CHUNK))?;
+        let starts = (0..self.length).step_by(CHUNK as usize);
+        let chunks = text.iter().flat_map(|&strand| starts.clone().map(move |at| (strand, at)));
+        let hashes = threads::try_map(chunks, |(strand, start)| {
+            let bases = self.read_strand(strand, start..self.length.min(start + CHUNK))?;
             Ok(SequenceHash::of(&bases, 0..bases.len()))
-        });
-        hashes.try_reduce(SequenceHash::default, |first, next| Ok(first.followed_by(next)))
+        })?;
+        Ok(hashes.into_iter().fold(SequenceHash::default(), SequenceHash::followed_by))
     }
 }
 

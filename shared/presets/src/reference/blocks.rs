@@ -5,9 +5,10 @@
 use super::parallel::write_chunks;
 use super::sampled::{RowOrder, SampledBwt};
 use super::strand::Strand;
-use crate::stored_file::{Sink, StoredFile};
+use crate::stored::{Sink, StoredFile};
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::{Planes, SymbolSource, Symbols, low_bits};
+use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 
 const READ_SYMBOLS: u64 = 1 << 19;
@@ -17,15 +18,15 @@ pub struct Blocks {
     pub bytes: usize,
     /// A multiple of 64.
     pub symbols: usize,
-    /// Appends a block, given the counts before it and its symbols, 64 to a word. The marker and
+    /// Appends a block, given the counts before it and its symbols, 64 to a limb. The marker and
     /// the filling of the last block read as `A`, and have their special bit set.
     pub encode: fn(&[u64; 4], &[Planes], &mut Vec<u8>),
-    /// One word of a block's symbols.
+    /// One limb of a block's symbols.
     pub decode: fn(&[u8], usize) -> Planes,
 }
 
 impl Blocks {
-    /// How often each base occurs in a word that [`Self::encode`] is given.
+    /// How often each base occurs in a limb that [`Self::encode`] is given.
     #[inline(always)]
     pub fn count_bases(Planes { low, high, special }: Planes) -> [u64; 4] {
         [!(low | high | special), low & !high, high & !low, low & high]
@@ -37,22 +38,20 @@ impl Blocks {
         write_chunks(out, blocks, self.bytes as u64, bwt.resources(), |blocks, bytes| {
             let (symbols, mut counts) =
                 bwt.stored(stored.min(blocks.start * size)..stored.min(blocks.end * size))?;
-            let filled = |word: usize| {
-                let (planes, used) = (symbols.word(word), symbols.len().saturating_sub(64 * word));
+            let filled = |limb: usize| {
+                let (planes, used) = (symbols.word(limb), symbols.len().saturating_sub(64 * limb));
                 Planes { special: planes.special | !low_bits(used), ..planes }
             };
-            let words: Vec<_> =
+            let limbs: Vec<_> =
                 (0..(blocks.end - blocks.start) as usize * self.symbols / 64).map(filled).collect();
-            ibb_runtime::cpu::Cpu::chosen().run(
+            Cpu::chosen().run(
                 #[inline(always)]
                 || {
-                    for block in words.chunks(self.symbols / 64) {
+                    for block in limbs.chunks(self.symbols / 64) {
                         (self.encode)(&counts, block, bytes);
-                        for &word in block {
-                            counts
-                                .iter_mut()
-                                .zip(Self::count_bases(word))
-                                .for_each(|(sum, more)| *sum += more);
+                        for &limb in block {
+                            let more = Self::count_bases(limb);
+                            (0..4).for_each(|base| counts[base] += more[base]);
                         }
                     }
                 },
@@ -105,10 +104,10 @@ impl<'a> StoredBwt<'a> {
         // A tool may leave out the unused end of its last block.
         let mut bytes = self.file.bytes(from..to.min(self.file.size))?;
         bytes.resize((to - from) as usize, 0);
-        let words = bytes.chunks(self.blocks.bytes).flat_map(|block| {
-            (0..self.blocks.symbols / 64).map(|word| (self.blocks.decode)(block, word))
+        let limbs = bytes.chunks(self.blocks.bytes).flat_map(|block| {
+            (0..self.blocks.symbols / 64).map(|limb| (self.blocks.decode)(block, limb))
         });
-        let (low, high): (Vec<_>, Vec<_>) = words.map(|word| (word.low, word.high)).unzip();
+        let (low, high): (Vec<_>, Vec<_>) = limbs.map(|limb| (limb.low, limb.high)).unzip();
         let (mut symbols, skipped) = (Symbols::default(), (first % size) as usize);
         symbols.extend_from_planes([&low, &high, &[]], skipped..skipped + count as usize);
         Ok(symbols)

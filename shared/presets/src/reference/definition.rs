@@ -2,12 +2,12 @@
 
 use std::io::{self, BufReader};
 
-use super::bases::Packing;
+use super::bases::{PackedBases, Packing};
 use super::blocks::StoredBwt;
 use super::sampled::{RowOrder, SampledBwt};
 use super::strand::Strand;
 use crate::records::Record;
-use crate::stored_file::{Sink, StoredFile};
+use crate::stored::{Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -45,6 +45,11 @@ pub type ReadFormat = fn(files: &[StoredFile], is_large: bool) -> Result<Box<dyn
 impl Reference {
     pub fn suffixes(&self, is_large: bool) -> &'static [&'static str] {
         self.forms[usize::from(is_large)]
+    }
+
+    pub fn bases<'a>(&self, attachments: &'a Attachments, length: u64) -> Result<PackedBases<'a>> {
+        let bytes = attached(attachments, Attachment::Bases)?;
+        Ok(PackedBases { bytes, packing: self.packing, length })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::stored_file::Sink;
+use crate::stored::Sink;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::threads;
@@ -12,7 +12,7 @@ use ibb_runtime::threads::pipeline;
 pub(super) const CHUNK_BYTES: u64 = 1 << 17;
 
 #[derive(Default)]
-struct Chunk {
+struct Encoded {
     items: Range<u64>,
     bytes: Vec<u8>,
     encoded: Option<Result<()>>,
@@ -28,12 +28,12 @@ pub fn write_chunks(
 ) -> Result<()> {
     let useful = if resources.threads == 1 { 1 } else { 8 * resources.threads as u64 };
     let (in_flight, mut start) = ((resources.memory / 8 / CHUNK_BYTES).min(useful), 0);
-    let fill = |chunk: &mut Chunk| {
+    let fill = |chunk: &mut Encoded| {
         chunk.items = start..count.min(start + (CHUNK_BYTES / item_bytes).max(1));
         start = chunk.items.end;
         Ok(!chunk.items.is_empty())
     };
-    let work = |chunk: &mut Chunk| {
+    let work = |chunk: &mut Encoded| {
         chunk.bytes.clear();
         chunk.encoded = Some(encode(chunk.items.clone(), &mut chunk.bytes));
     };

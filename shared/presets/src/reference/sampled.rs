@@ -2,16 +2,15 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::parallel::write_chunks;
-use crate::stored_file::Sink;
+use crate::stored::Sink;
 use ibb_dna::alphabet::Symbol::{self, A, C, G, T};
 use ibb_dna::digest::SequenceHash;
 use ibb_dna::symbols::{Planes, Symbols};
 use ibb_fmindex::{Helpers, RankIndex, Samples, Sequence};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::threads;
 
 const BASES: [Symbol; 4] = [A, C, G, T];
 
@@ -221,7 +220,7 @@ impl<'a> SampledBwt<'a> {
     /// One step of backward search from each of `rows`.
     fn prepend(&self, base: usize, rows: &mut [u64]) -> Result<()> {
         let turn = |row: u64| if self.is_upside_down() { self.index.rows() - row } else { row };
-        rows.par_chunks_mut(1 << 12).try_for_each(|rows| {
+        threads::try_for_each(rows.chunks_mut(1 << 12), |rows| {
             let mut pages = self.index.pages().reader()?;
             for row in rows {
                 let own = turn(*row);

@@ -3,9 +3,9 @@
 //! Bisulfite turns `C` into `T`, which on the other strand reads as `G` into `A`. So beside
 //! minibwa's usual files there is the BWT of a text with both conversions of both strands.
 
-use super::definition::{Preset, Product};
-use super::minibwa;
-use super::reference::{Reference, Strand};
+use crate::definition::{Preset, Product};
+use crate::minibwa;
+use crate::reference::{Reference, Strand};
 use ibb_dna::symbols::Planes;
 
 pub static PRESET: Preset = Preset {

@@ -5,9 +5,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::definition::Preset;
-use super::reference::Reference;
 use crate::companions::suffixed;
+use crate::definition::Preset;
+use crate::reference::Reference;
 
 pub struct FoundIndex {
     pub preset: &'static Preset,

@@ -1,20 +1,20 @@
-//! The numbers in Bowtie's and HISAT2's files. Counts and positions are *words*, whose size depends
-//! on the form of the index; options are always 32 bits.
+//! The numbers in Bowtie's and HISAT2's files. The width of counts and positions depends on the
+//! form of the index; options always have 32 bits.
 
 use std::io::{self, Write};
 
-use crate::stored_file::StoredFile;
+use crate::stored::StoredFile;
 use ibb_runtime::error::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Words {
+pub enum Width {
     /// In HISAT2's local indexes.
     Local = 2,
     Small = 4,
     Large = 8,
 }
 
-impl Words {
+impl Width {
     pub fn of_form(is_large: bool) -> Self {
         if is_large { Self::Large } else { Self::Small }
     }

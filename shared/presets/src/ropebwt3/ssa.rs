@@ -6,17 +6,16 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
+use std::path::Path;
 
 use ibb_dna::alphabet::Symbol;
+use ibb_fmindex::nearest_sample::{Arrival, Sample, SampleRule};
 use ibb_fmindex::{PageReader, RankIndex, TextPosition};
-use ibb_presets::companions::{SAMPLES, SAMPLES_SIGNATURE};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use crate::indexed::IndexedBwt;
-use crate::landmarks::{Arrival, Landmark, Sampling, walk_to_landmarks};
-
+pub const SIGNATURE: &[u8] = b"SSA\x01";
 const HEADER_BYTES: u64 = 28;
 const TRIALS: u64 = 128;
 /// The memory that a row takes while its position is found.
@@ -29,7 +28,6 @@ pub struct Ssa<'a> {
     shift: u32,
     /// The low bits of a sample, which hold the sequence's number.
     width: u32,
-    /// Those of the index, kept at hand for the walks.
     sequences: u64,
     bases: u64,
 }
@@ -43,18 +41,22 @@ type Positions = Vec<Option<TextPosition>>;
 
 impl<'a> Ssa<'a> {
     /// `None` if there is no such file, or if it does not belong to this BWT.
-    pub fn beside(bwt: &'a IndexedBwt) -> Result<Option<Self>> {
-        let file = bwt.companion(SAMPLES).and_then(|path| File::open(path).ok());
-        let Some(ssa) = file.and_then(|file| Self::with_fitting_header(file, &bwt.index)) else {
+    pub fn open(
+        path: Option<&Path>,
+        index: &'a RankIndex,
+        resources: &Resources,
+    ) -> Result<Option<Self>> {
+        let file = path.and_then(|path| File::open(path).ok());
+        let Some(ssa) = file.and_then(|file| Self::with_fitting_header(file, index)) else {
             return Ok(None);
         };
         // The row of a bare marker is the number of its sequence, so these rows test the numbers.
         let rows = spread(ssa.sequences).chain(spread(ssa.samples()).map(|n| ssa.sampled_row(n)));
         let rows: Vec<_> = rows.collect();
-        let arrivals = walk_to_landmarks(&ssa, ssa.index, &rows, &bwt.spare)?;
+        let arrivals = ssa.rule().walk(ssa.index, &rows, resources)?;
         let is_right = |arrival: &Arrival| {
             let row = rows[arrival.walk];
-            ssa.look_up(arrival.landmark).is_some_and(|at| ssa.agrees(row, arrival.origin(at)))
+            ssa.look_up(arrival.sample).is_some_and(|at| ssa.agrees(row, arrival.origin(at)))
         };
         let is_tried = !arrivals.is_empty() || ssa.bases == 0;
         Ok((is_tried && arrivals.iter().all(is_right)).then_some(ssa))
@@ -68,7 +70,7 @@ impl<'a> Ssa<'a> {
             (u32::from(header[4]).min(47), sequences.next_power_of_two().ilog2().max(1));
         let ssa = Self { index, file, shift, width, sequences, bases };
         let expected = [
-            SAMPLES_SIGNATURE,
+            SIGNATURE,
             &shift.to_le_bytes(),
             &width.to_le_bytes(),
             &sequences.to_le_bytes(),
@@ -92,55 +94,49 @@ impl<'a> Ssa<'a> {
         rows: &[u64],
         resources: &Resources,
     ) -> Result<Result<Positions, Damaged>> {
-        let arrivals = walk_to_landmarks(self, self.index, rows, resources)?;
-        let groups: Vec<_> = arrivals.chunk_by(|a, b| a.landmark == b.landmark).collect();
-        let landmarks: Vec<_> = groups.iter().map(|group| group[0].landmark).collect();
-        Ok(self.confirm(&landmarks, resources)?.map(|confirmed| {
+        let arrivals = self.rule().walk(self.index, rows, resources)?;
+        let groups: Vec<_> = arrivals.chunk_by(|a, b| a.sample == b.sample).collect();
+        let samples: Vec<_> = groups.iter().map(|group| group[0].sample).collect();
+        Ok(self.confirm(&samples, resources)?.map(|confirmed| {
             let mut positions = vec![None; rows.len()];
-            for (group, landmark) in groups.into_iter().zip(confirmed) {
+            for (group, sample) in groups.into_iter().zip(confirmed) {
                 for arrival in group {
-                    positions[arrival.walk] = landmark.map(|at| arrival.origin(at));
+                    positions[arrival.walk] = sample.map(|at| arrival.origin(at));
                 }
             }
             positions
         }))
     }
 
-    /// Looks the landmarks up, and holds each against its neighbour: the landmark before it, or at
+    /// Looks the samples up, and holds each against its neighbour: the sample before it, or at
     /// the start of a sequence the one after it.
     fn confirm(
         &self,
-        landmarks: &[Landmark],
+        samples: &[Sample],
         resources: &Resources,
     ) -> Result<Result<Positions, Damaged>> {
-        let claims = landmarks.iter().map(|&landmark| self.look_up(landmark));
+        let claims = samples.iter().map(|&sample| self.look_up(sample));
         let Some(claims) = claims.collect::<Option<Vec<_>>>() else { return Ok(Err(Damaged)) };
-        let forward = |(&landmark, claim): (&Landmark, &TextPosition)| match landmark {
-            Landmark::Start(rank) => self.agrees_ahead(self.index.marker_row(rank)?, *claim),
-            Landmark::Sample(n) if claim.offset == 0 => {
-                self.agrees_ahead(self.sampled_row(n), *claim)
-            }
-            Landmark::Sample(_) => Ok(None),
+        let forward = |(&sample, claim): (&Sample, &TextPosition)| match sample {
+            Sample::Start(rank) => self.agrees_ahead(self.index.marker_row(rank)?, *claim),
+            Sample::Row(n) if claim.offset == 0 => self.agrees_ahead(self.sampled_row(n), *claim),
+            Sample::Row(_) => Ok(None),
         };
-        let mut verdicts: Vec<_> =
-            landmarks.par_iter().zip(&claims).map(forward).collect::<Result<_>>()?;
-        let inner = |at: usize| match landmarks[at] {
-            Landmark::Sample(n) if claims[at].offset > 0 => Some((at, self.sampled_row(n))),
+        let mut verdicts = threads::try_map(samples.iter().zip(&claims), forward)?;
+        let inner = |at: usize| match samples[at] {
+            Sample::Row(n) if claims[at].offset > 0 => Some((at, self.sampled_row(n))),
             _ => None,
         };
         let (inner, rows): (Vec<_>, Vec<_>) = (0..claims.len()).filter_map(inner).unzip();
-        for arrival in walk_to_landmarks(self, self.index, &rows, resources)? {
-            let (at, before) = (inner[arrival.walk], self.look_up(arrival.landmark));
+        for arrival in self.rule().walk(self.index, &rows, resources)? {
+            let (at, before) = (inner[arrival.walk], self.look_up(arrival.sample));
             verdicts[at] = Some(before.map(|before| arrival.origin(before)) == Some(claims[at]));
         }
         if verdicts.contains(&Some(false)) {
             return Ok(Err(Damaged));
         }
-        Ok(Ok(verdicts
-            .iter()
-            .zip(claims)
-            .map(|(verdict, claim)| verdict.and(Some(claim)))
-            .collect()))
+        let confirmed = verdicts.iter().zip(claims).map(|(verdict, at)| verdict.and(Some(at)));
+        Ok(Ok(confirmed.collect()))
     }
 
     /// Walks forward from a row at `position` to the next sample or the end of the sequence, and
@@ -148,7 +144,7 @@ impl<'a> Ssa<'a> {
     fn agrees_ahead(&self, mut row: u64, mut position: TextPosition) -> Result<Option<bool>> {
         let mut pages = self.index.pages().reader()?;
         for steps in 0..=self.most_steps() {
-            if row < self.sequences || steps > 0 && self.sample_at(row).is_some() {
+            if row < self.sequences || steps > 0 && self.rule().sample_at(row).is_some() {
                 return Ok(Some(self.agrees(row, position)));
             }
             row = self.index.inverse_lf(&mut pages, row)?;
@@ -161,12 +157,12 @@ impl<'a> Ssa<'a> {
     fn agrees(&self, row: u64, position: TextPosition) -> bool {
         match row.checked_sub(self.sequences) {
             None => position.sequence == row,
-            Some(row) => self.look_up(Landmark::Sample(row >> self.shift)) == Some(position),
+            Some(row) => self.look_up(Sample::Row(row >> self.shift)) == Some(position),
         }
     }
 
     /// The length of every sequence; `None` if the samples cannot give them all, or not cheaply.
-    pub fn lengths(&self, resources: &Resources) -> Result<Option<Vec<u64>>> {
+    pub(super) fn lengths(&self, resources: &Resources) -> Result<Option<Vec<u64>>> {
         if !self.pays_for(self.sequences) || self.sequences * ROW_BYTES > resources.memory / 2 {
             return Ok(None);
         }
@@ -181,10 +177,10 @@ impl<'a> Ssa<'a> {
 
     /// Whether sequences `2i` and `2i + 1` are each other's reverse complement, as far as the ends
     /// of some pairs show. Reordering a BWT parts nearly all pairs.
-    pub fn shows_both_strands(&self) -> Result<bool> {
+    pub(super) fn shows_both_strands(&self) -> Result<bool> {
         let mut pages = self.index.pages().reader()?;
         for rank in spread(self.sequences) {
-            let partner = self.look_up(Landmark::Start(rank)).map(|start| start.sequence ^ 1);
+            let partner = self.look_up(Sample::Start(rank)).map(|start| start.sequence ^ 1);
             let Some(partner) = partner.filter(|&partner| partner < self.sequences) else {
                 return Ok(false);
             };
@@ -246,11 +242,23 @@ impl<'a> Ssa<'a> {
             sample.filter(|((sequence, _), _)| *sequence == position.sequence).map(|(_, n)| n)
         };
         let numbers: Vec<_> = positions.iter().map(nearest).collect();
-        let landmarks: Vec<_> = numbers.iter().flatten().map(|&n| Landmark::Sample(n)).collect();
-        let mut confirmed = self.confirm(&landmarks, resources)?.unwrap_or_default().into_iter();
+        let samples: Vec<_> = numbers.iter().flatten().map(|&n| Sample::Row(n)).collect();
+        let mut confirmed = self.confirm(&samples, resources)?.into_iter().flatten();
         let with_row =
             |number: Option<u64>| Some((self.sampled_row(number?), confirmed.next()??.offset));
         Ok(numbers.into_iter().map(with_row).collect())
+    }
+
+    fn most_steps(&self) -> u64 {
+        self.bases.min(256 << self.shift)
+    }
+
+    fn rule(&self) -> SampleRule {
+        SampleRule::Regular {
+            first: self.sequences,
+            shift: self.shift,
+            most_steps: self.most_steps(),
+        }
     }
 
     fn samples(&self) -> u64 {
@@ -272,25 +280,12 @@ impl<'a> Ssa<'a> {
     }
 
     /// What the file says; `None` if that is impossible.
-    fn look_up(&self, landmark: Landmark) -> Option<TextPosition> {
-        let position = match landmark {
-            Landmark::Start(rank) => TextPosition { sequence: self.entry(rank)?, offset: 0 },
-            Landmark::Sample(sample) => self.decode(self.entry(self.sequences + sample)?),
+    fn look_up(&self, sample: Sample) -> Option<TextPosition> {
+        let position = match sample {
+            Sample::Start(rank) => TextPosition { sequence: self.entry(rank)?, offset: 0 },
+            Sample::Row(sample) => self.decode(self.entry(self.sequences + sample)?),
         };
         (position.sequence < self.sequences && position.offset < self.bases).then_some(position)
-    }
-}
-
-impl Sampling for Ssa<'_> {
-    #[inline(always)]
-    fn sample_at(&self, row: u64) -> Option<u64> {
-        let past_markers = row - self.sequences;
-        (past_markers.trailing_zeros() >= self.shift).then_some(past_markers >> self.shift)
-    }
-
-    #[inline(always)]
-    fn most_steps(&self) -> u64 {
-        self.bases.min(256 << self.shift)
     }
 }
 
