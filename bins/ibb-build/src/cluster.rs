@@ -25,8 +25,7 @@ pub use processes::Cluster;
 /// Runs the job with the other MPI ranks, if a launcher started any.
 pub fn join(alone: bool, job: impl FnOnce(&dyn Cluster) -> Result<()>) -> Result<()> {
     let launchers = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
-    // The shell of `srun --pty` inherits the step's number of tasks, but is the only one that runs.
-    let is_shell = env::var_os("SLURM_PTY_PORT").is_some();
+    let is_shell = ibb_runtime::process::resources::is_interactive_shell();
     let mut counts = launchers.iter().take(if is_shell { 1 } else { launchers.len() });
     let launched = counts.find_map(|name| env::var(name).ok()?.parse::<usize>().ok());
     match launched.filter(|&count| count > 1 && !alone) {

@@ -29,7 +29,7 @@ static ALLOCATOR: Checked<System> = Checked(System);
 fn main() -> ExitCode {
     #[cfg(feature = "mpi")]
     cluster::one_node::skip_networks();
-    ibb_runtime::process::main(|options: Options| {
+    ibb_runtime::process::main(&ibb_presets::KNOWLEDGE, |options: Options| {
         cluster::join(options.alone, |cluster| job::run(&options, cluster))
     })
 }

@@ -60,8 +60,10 @@ impl Destination {
     pub fn check(options: &OutputOptions, store: &Input) -> Result<()> {
         if let Some(old) = &options.append {
             paths::probe_old(old, store)?;
+            if options.replaces_old() {
+                paths::allow_replacing(old);
+            }
         }
-        paths::protect_store(options.path(), store)?;
         paths::probe_output(options.path(), options.format)
     }
 
@@ -76,12 +78,10 @@ impl Destination {
         let old = old.transpose()?;
         let manifest = old.as_ref().map_or(header.manifest, |old| old.joined_as_far_as_known());
         let files = Files::create(options, &StoreHeader { manifest, ..header.clone() })?;
-        let paths = options.path().zip(options.append.as_deref());
-        let replaces_old = paths.is_some_and(|(path, old)| paths::are_one_file(path, old));
         Ok(Self {
             files,
             old,
-            replaces_old,
+            replaces_old: options.replaces_old(),
             received: None,
             totals: header.input,
             threads: resources.threads,

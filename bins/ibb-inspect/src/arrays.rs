@@ -12,14 +12,12 @@ mod levels;
 mod shuffle;
 mod suffixes;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use ibb_runtime::error::Result;
-use ibb_runtime::process::input::named;
-use ibb_runtime::process::output::{Output, refuse_overwrite};
+use ibb_runtime::process::output::Output;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::process::{escape, report};
-use ibb_runtime::usage;
+use ibb_runtime::process::report;
 
 use crate::indexed::IndexedBwt;
 use crate::layout::Layout;
@@ -62,10 +60,8 @@ struct Files {
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let Files { lcp, sa, da } = &options.files;
-    refuse_shared_file(&Vec::from_iter([lcp, sa, da].into_iter().flatten()))?;
     let create = |path: &Option<PathBuf>, noun| {
         let Some(path) = path else { return Ok(None) };
-        refuse_overwrite(Some(path), options.bwt.as_slice())?;
         ArrayFile::create(path, noun, options.width).map(Some)
     };
     let (mut lcp, mut sa, mut da) = (create(lcp, "LCP")?, create(sa, "SA")?, create(da, "DA")?);
@@ -96,25 +92,5 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let (outputs, remarks): (Vec<_>, Vec<_>) = files.map(ArrayFile::finish).unzip();
     Output::commit_all(outputs)?;
     report::summary(index.sequences(), index.bases(), &remarks);
-    Ok(())
-}
-
-/// Of two arrays in one file, one would be lost.
-fn refuse_shared_file(paths: &[&PathBuf]) -> Result<()> {
-    let identity = |path: &Path| {
-        let path = std::path::absolute(named(Some(path))?).ok()?;
-        let in_real_folder = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-        Some(path.canonicalize().ok().or_else(in_real_folder).unwrap_or(path))
-    };
-    for (at, path) in paths.iter().enumerate() {
-        let own = identity(path);
-        let is_discarded = own.as_deref() == Some(Path::new("/dev/null"));
-        if !is_discarded && paths[..at].iter().any(|earlier| identity(earlier) == own) {
-            return Err(usage!(
-                "{} is named for two arrays; give each its own",
-                escape::path(path)
-            ));
-        }
-    }
     Ok(())
 }

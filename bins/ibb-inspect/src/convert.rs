@@ -6,7 +6,7 @@ use ibb_dna::settings::spelling;
 use ibb_formats::bwt::{self, BwtReader, Format};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::input::Input;
-use ibb_runtime::process::output::{Output, refuse_overwrite};
+use ibb_runtime::process::output::Output;
 use ibb_runtime::process::report;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::usage;
@@ -35,7 +35,6 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
         usage!("say what to write: --format ibb, text, fmd, bre or npy{remedy}")
     })?;
     target.into_iter().for_each(|path| format.warn_of_misleading_name(path));
-    refuse_overwrite(target, options.bwt.as_slice())?;
     let mut output = Output::create(target, format.content())?;
     let reader = BwtReader::open(Input::open(options.bwt.as_deref())?, resources)?;
     if format != Format::Ibb

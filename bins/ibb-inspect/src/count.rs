@@ -21,7 +21,7 @@ pub struct Options {
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
-    let mut out = TextOutput::create(None, &options.query.inputs())?;
+    let mut out = TextOutput::standard()?;
     let patterns = Patterns::gather(&options.query, resources)?;
     let bwt = IndexedBwt::load(Some(&options.query.bwt), resources)?;
 

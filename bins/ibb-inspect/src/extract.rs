@@ -8,6 +8,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use ibb_runtime::error::Result;
+use ibb_runtime::process::output::Content;
 use ibb_runtime::process::resources::Resources;
 
 use crate::indexed::IndexedBwt;
@@ -34,7 +35,7 @@ pub struct Options {
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
-    let mut out = TextOutput::create(options.output.as_deref(), options.bwt.as_slice())?;
+    let mut out = TextOutput::create(options.output.as_deref(), Content::Fasta)?;
     let mut bwt = IndexedBwt::load(options.bwt.as_deref(), resources)?;
     let names = Names::of(&mut bwt)?;
     if options.wanted.is_empty() {

@@ -69,7 +69,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    process::main(run)
+    process::main(&ibb_presets::KNOWLEDGE, run)
 }
 
 fn run(arguments: Arguments) -> Result<()> {

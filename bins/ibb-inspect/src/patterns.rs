@@ -37,9 +37,6 @@ pub struct Query {
 }
 
 impl Query {
-    pub fn inputs(&self) -> Vec<&Path> {
-        [&self.bwt].into_iter().chain(&self.file).map(PathBuf::as_path).collect()
-    }
 }
 
 /// A line for each pattern: its letters, after its name and a TAB if it has one.

@@ -43,7 +43,7 @@ struct Report {
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
-    let mut out = TextOutput::create(None, options.input.as_slice())?;
+    let mut out = TextOutput::standard()?;
     let Input { mut file, name } = Input::open(options.input.as_deref())?;
     let mut start = Vec::new();
     let read = Read::by_ref(&mut file).take(8).read_to_end(&mut start);

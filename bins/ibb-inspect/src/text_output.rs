@@ -4,15 +4,18 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use ibb_runtime::error::Result;
-use ibb_runtime::process::output::{Content, Output, refuse_overwrite};
+use ibb_runtime::process::output::{Content, Output};
 
 pub struct TextOutput(BufWriter<Output>);
 
 impl TextOutput {
-    /// No path means standard output. Refuses to write into one of the `inputs`.
-    pub fn create(path: Option<&Path>, inputs: &[impl AsRef<Path>]) -> Result<Self> {
-        refuse_overwrite(path, inputs)?;
-        Ok(Self(BufWriter::with_capacity(1 << 17, Output::create(path, Content::Text)?)))
+    pub fn standard() -> Result<Self> {
+        Self::create(None, Content::Text)
+    }
+
+    /// No path means standard output.
+    pub fn create(path: Option<&Path>, content: Content) -> Result<Self> {
+        Ok(Self(BufWriter::with_capacity(1 << 17, Output::create(path, content)?)))
     }
 
     /// Reports the errors that show only when a file is closed, such as an exceeded quota.

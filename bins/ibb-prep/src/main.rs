@@ -30,8 +30,8 @@ use ibb_formats::store::{StoreHeader, StoreWriter};
 use ibb_presets::reference::ReferenceReader;
 use ibb_reader::ReadCounts;
 use ibb_runtime::error::Result;
-use ibb_runtime::process::output::{Content, Output, refuse_overwrite};
-use ibb_runtime::process::{self, report, testing};
+use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::{self, escape, input, report, testing};
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
@@ -39,7 +39,7 @@ use crate::collect::Input;
 use crate::cut::CutOptions;
 
 fn main() -> ExitCode {
-    process::main(run)
+    process::main(&ibb_presets::KNOWLEDGE, run)
 }
 
 fn run(arguments: Arguments) -> Result<()> {
@@ -48,8 +48,6 @@ fn run(arguments: Arguments) -> Result<()> {
     reduce::overrides::check()?;
     let budget = Budget::new(&resources, testing::number("working-memory"))?;
     let files = arguments.files()?;
-    refuse_overwrite(arguments.output.as_deref(), &files)?;
-    refuse_overwrite(arguments.output.as_deref(), arguments.file_list.as_slice())?;
     let mut output = Output::create(arguments.output.as_deref(), Content::Binary)?;
     // Until the bases are counted, the size of the files is the best guess.
     let sizes = files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len());
@@ -67,8 +65,15 @@ fn run(arguments: Arguments) -> Result<()> {
         Some(reader) => job.store_reference(&reader, &mut output)?,
         None => job.store_sequences(&mut output)?,
     };
+    let is_stored = output.is_stored();
     output.commit()?;
     report::summary(sequences, bases, &counts.remarks());
+    if is_stored {
+        let store = input::named(arguments.output.as_deref()).map_or("STORE".into(), escape::path);
+        report::note(&format!(
+            "this is a word store, and no index yet; next run: ibb-build {store} -o INDEX"
+        ));
+    }
     Ok(())
 }
 

@@ -12,23 +12,57 @@ pub(super) mod width;
 use self::fragments::{Fragments, RecordsWithoutBases};
 use self::index_file::IndexFile;
 use self::width::Width;
+use super::builder::{Builder, Effect, Options, Syntax};
 use super::definition::{Preset, Product};
 use super::reference::{
     IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
 };
 use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
-use ibb_reader::{HeaderText, LetterRules, Meaning};
+use ibb_reader::{HeaderText, LetterRules, Meaning, Unknowns};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 
-pub static PRESET: Preset =
-    Preset { name: "bowtie2", code: 7, letters: LETTERS, product: Product::Reference(REFERENCE) };
+pub static PRESET: Preset = Preset {
+    name: "bowtie2",
+    code: 7,
+    letters: LETTERS,
+    product: Product::Reference(REFERENCE),
+    builder: Some(&BUILDER),
+};
+
+const BUILDER: Builder = Builder {
+    program: "bowtie2-build",
+    syntax: Syntax::ListAndPrefix,
+    options: &[FAMILY_OPTIONS, &[("-p --packed", Effect::Nothing)]],
+    siblings: &["bowtie2", "bowtie2-inspect"],
+    ..Builder::USUAL
+};
+
+/// Those that the builders of Bowtie, Bowtie 2 and HISAT2 have in common.
+pub(super) const FAMILY_OPTIONS: Options = &[
+    ("--threads", Effect::Threads),
+    ("-q --quiet", Effect::Quiet),
+    ("-o --offrate", Effect::SaShift),
+    ("--large-index", Effect::LargeIndex),
+    ("-f -a --noauto --nodc --verbose", Effect::Nothing),
+    ("--bmax --bmaxdivn", Effect::ANY_NUMBER),
+    ("--seed", Effect::NothingWith(|seed| seed.parse::<u32>().is_ok())),
+    (
+        "--dcv",
+        Effect::NothingWith(|period| {
+            period.parse::<u32>().is_ok_and(|n| n > 2 && n <= 4096 && n.is_power_of_two())
+        }),
+    ),
+    ("--wrapper", Effect::NothingWith(|_| true)),
+    ("-c -t --ftabchars -r --noref -3 --justref --ntoa", Effect::Lacking),
+];
 
 pub(super) const LETTERS: LetterRules = LetterRules {
     tool: "Bowtie 2",
     uracil: Meaning::Ignored,
     dot: Meaning::Ignored,
+    unknowns: Unknowns::Unindexed,
     header_text: HeaderText::Line,
     drops_blank_records: true,
     drops_final_gap: true,

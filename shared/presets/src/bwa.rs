@@ -8,23 +8,46 @@ pub(super) mod records;
 use std::io::Write;
 
 use self::records::RecordLists;
+use super::builder::{Builder, Effect};
 use super::definition::{Preset, Product};
 use super::reference::{
     Blocks, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
 };
 use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
-use ibb_reader::{HeaderText, LetterRules, Meaning};
+use ibb_reader::{HeaderText, LetterRules, Meaning, Unknowns};
 use ibb_runtime::error::Result;
 use ibb_runtime::fields::put_u64s;
 use ibb_runtime::process::resources::Resources;
 
-pub static PRESET: Preset =
-    Preset { name: "bwa", code: 3, letters: LETTERS, product: Product::Reference(REFERENCE) };
+pub static PRESET: Preset = Preset {
+    name: "bwa",
+    code: 3,
+    letters: LETTERS,
+    product: Product::Reference(REFERENCE),
+    builder: Some(&BUILDER),
+};
+
+const BUILDER: Builder = Builder {
+    program: "bwa",
+    options: &[&[
+        ("-p", Effect::Prefix),
+        ("-6", Effect::PrefixEnding(".64")),
+        ("-a", Effect::NothingWith(|algorithm| ["is", "bwtsw", "rb2"].contains(&algorithm))),
+        ("-b", BLOCK_SIZE),
+    ]],
+    ..Builder::USUAL
+};
+
+pub(super) const BLOCK_SIZE: Effect = Effect::NothingWith(|size| {
+    let digits = size.strip_suffix(['K', 'M', 'G', 'k', 'm', 'g']).unwrap_or(size);
+    digits.parse::<u32>().is_ok_and(|number| number > 0)
+});
 
 pub(super) const LETTERS: LetterRules = LetterRules {
     tool: "bwa",
     uracil: Meaning::Ambiguous,
+    unknowns: Unknowns::Drawn,
     header_text: HeaderText::Line,
     lists_holes: true,
     ..LetterRules::OWN

@@ -3,6 +3,7 @@
 //! The text and three of the files are bwa's. `.0123` is the text at a byte a base, and
 //! `.bwt.2bit.64` holds the BWT as one bit mask for each base, and then the samples.
 
+use super::builder::{Builder, Effect};
 use super::bwa::{self, records};
 use super::definition::{Preset, Product};
 use super::reference::{
@@ -22,7 +23,11 @@ pub static PRESET: Preset = Preset {
     code: 4,
     letters: LetterRules { tool: "bwa-mem2", ..bwa::LETTERS },
     product: Product::Reference(REFERENCE),
+    builder: Some(&BUILDER),
 };
+
+const BUILDER: Builder =
+    Builder { program: "bwa-mem2", options: &[&[("-p", Effect::Prefix)]], ..Builder::USUAL };
 
 const REFERENCE: Reference = Reference {
     row_order: RowOrder::MarkerFirst,

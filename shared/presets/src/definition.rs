@@ -1,5 +1,6 @@
 //! What a preset declares about its tool.
 
+use super::builder::Builder;
 use super::records::Record;
 use super::reference::Reference;
 use super::stored::{Sink, StoredFile};
@@ -21,6 +22,8 @@ pub struct Preset {
     pub code: u8,
     pub letters: LetterRules,
     pub product: Product,
+    /// The tool's own program for this index, if a stand-in can take its place.
+    pub builder: Option<&'static Builder>,
 }
 
 pub enum Product {

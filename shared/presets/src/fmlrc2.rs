@@ -17,4 +17,5 @@ pub static PRESET: Preset = Preset {
         format: Format::Npy,
         companions: None,
     }),
+    builder: None,
 };

@@ -13,6 +13,7 @@ use super::bowtie2::fragments::{self, FragmentTable, Fragments, RecordsWithoutBa
 use super::bowtie2::index_file::{self, IndexFile};
 use super::bowtie2::width::{self, Width};
 use super::bowtie2::{self, INDEX, SAMPLES};
+use super::builder::{Builder, Effect, Syntax};
 use super::definition::{Preset, Product};
 use super::reference::{IndexFormat, Reference, SampledBwt, StoredBwt, Strand, side_by_side};
 use super::stored::{Sink, StoredFile};
@@ -27,6 +28,22 @@ pub static PRESET: Preset = Preset {
     code: 8,
     letters: LetterRules { tool: "HISAT2", ..bowtie2::LETTERS },
     product: Product::Reference(REFERENCE),
+    builder: Some(&BUILDER),
+};
+
+const BUILDER: Builder = Builder {
+    program: "hisat2-build",
+    syntax: Syntax::ListAndPrefix,
+    options: &[
+        bowtie2::FAMILY_OPTIONS,
+        &[
+            ("-p", Effect::Threads),
+            ("--ss --exon --snp --haplotype --localoffrate --localftabchars", Effect::Lacking),
+        ],
+    ],
+    reads_gzip: false,
+    siblings: &["hisat2", "hisat2-inspect"],
+    ..Builder::USUAL
 };
 
 const REFERENCE: Reference = Reference {

@@ -3,6 +3,7 @@
 //! the [`Preset`] and know no tool themselves, so a new one is a module and a line in [`ALL`].
 
 mod bowtie2;
+pub mod builder;
 mod bwa;
 mod bwa_mem2;
 pub mod companions;
@@ -25,6 +26,7 @@ pub use stored::{FoundIndex, Sink, StoredFile, indexes_under, indexes_with};
 use ibb_dna::settings::Settings;
 use ibb_formats::manifest::Manifest;
 use ibb_reader::LetterRules;
+use ibb_runtime::process::habits::Knowledge;
 
 pub static ALL: &[&Preset] = &[
     &bwa::PRESET,
@@ -36,6 +38,16 @@ pub static ALL: &[&Preset] = &[
     &ropebwt3::PRESET,
     &fmlrc2::PRESET,
 ];
+
+/// What the lowest layer must know of sequence files and of the tools.
+pub static KNOWLEDGE: Knowledge = Knowledge {
+    sequence_format: ibb_reader::sequence_format,
+    builder_advice: |flag| {
+        let advice: Vec<_> = ALL.iter().filter_map(|preset| preset.builder?.advice(flag)).collect();
+        (!advice.is_empty())
+            .then(|| format!("{flag} is a flag of an aligner's own builder: {}", advice.join("; ")))
+    },
+};
 
 /// Reads the value of `--for`.
 pub fn parser() -> impl TypedValueParser<Value = &'static Preset> {

@@ -6,23 +6,44 @@
 mod l2b;
 pub(super) mod meth;
 
+use super::builder::{Builder, Effect, Syntax};
 use super::definition::{Preset, Product};
 use super::reference::{
     Blocks, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand,
 };
 use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
-use ibb_reader::{HeaderText, LetterRules, Meaning};
+use ibb_reader::{HeaderText, LetterRules, Meaning, Unknowns};
 use ibb_runtime::error::Result;
 use ibb_runtime::fields::put_u64s;
 use ibb_runtime::process::resources::Resources;
 
-pub static PRESET: Preset =
-    Preset { name: "minibwa", code: 5, letters: LETTERS, product: Product::Reference(REFERENCE) };
+pub static PRESET: Preset = Preset {
+    name: "minibwa",
+    code: 5,
+    letters: LETTERS,
+    product: Product::Reference(REFERENCE),
+    builder: Some(&BUILDER),
+};
+
+const BUILDER: Builder = Builder {
+    program: "minibwa",
+    syntax: Syntax::IndexFileAndPrefix,
+    options: &[&[
+        ("-t", Effect::Threads),
+        ("-u", Effect::SaShift),
+        ("--meth", Effect::Preset("minibwa-meth")),
+        ("-l", Effect::Nothing),
+        ("-b", super::bwa::BLOCK_SIZE),
+        ("-s", Effect::Lacking),
+    ]],
+    ..Builder::USUAL
+};
 
 pub(super) const LETTERS: LetterRules = LetterRules {
     tool: "minibwa",
     uracil: Meaning::Ambiguous,
+    unknowns: Unknowns::Drawn,
     header_text: HeaderText::Line,
     lists_holes: true,
     lists_masks: true,

@@ -34,6 +34,7 @@ pub static PRESET: Preset = Preset {
         format: Format::Fmd,
         companions: Some(&RopebwtCompanions),
     }),
+    builder: None,
 };
 
 pub(super) const SUFFIXES: [&str; 2] = [".ssa", ".len.gz"];

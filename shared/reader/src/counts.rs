@@ -5,6 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use ibb_dna::settings::Ambiguous;
 use ibb_runtime::process::size::counted;
 
+use super::rules::Unknowns;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ReadCounts {
     /// Records in the files, whatever became of them.
@@ -18,6 +20,7 @@ pub struct ReadCounts {
     /// For each file, the sequences delivered by its end.
     pub file_ends: Vec<u64>,
     pub(super) policy: Ambiguous,
+    pub(super) unknowns: Unknowns,
     pub(super) letters: LetterCounts,
     pub(super) headerless_files: u64,
     pub(super) empty_records: u64,
@@ -98,7 +101,11 @@ impl ReadCounts {
     pub fn remarks(&self) -> Vec<String> {
         let LetterCounts { ambiguous, gaps, u_as_t, u_as_n, .. } = self.letters;
         let fate = match self.policy {
-            Ambiguous::Keep | Ambiguous::Error => "kept as N",
+            Ambiguous::Keep | Ambiguous::Error => match self.unknowns {
+                Unknowns::Kept => "kept as N",
+                Unknowns::Drawn => "replaced by pseudo-random bases",
+                Unknowns::Unindexed => "counted for positions but not indexed",
+            },
             Ambiguous::Drop => "dropped",
             Ambiguous::Split => "cut out",
             Ambiguous::Skip => "found",

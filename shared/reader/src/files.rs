@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::text::{self, Codec};
-use ibb_runtime::error::Result;
+use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 use ibb_runtime::process::escape;
 use ibb_runtime::process::input::{Input, named};
@@ -88,9 +88,17 @@ pub fn survey(paths: &[PathBuf]) -> Result<Vec<SequenceFile>> {
 }
 
 fn look_into(path: Option<&Path>) -> Result<SequenceFile> {
-    let input = Input::open(path)?;
+    let input =
+        Input::open(path).map_err(|error| path.and_then(joined_by_commas).unwrap_or(error))?;
     let origin = Origin::Path(path.map(Path::to_owned));
     Ok(SequenceFile { origin, ..SequenceFile::already_open(input) })
+}
+
+/// Bowtie and HISAT2 take several files as one argument.
+fn joined_by_commas(path: &Path) -> Option<Error> {
+    (path.as_os_str().as_bytes().contains(&b',') && !path.exists()).then(|| {
+        failure!("{}: no such file; put blanks between files, not commas", escape::path(path))
+    })
 }
 
 fn effort_for(file: &File) -> Effort {

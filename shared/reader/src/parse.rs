@@ -7,7 +7,7 @@
 
 mod bam;
 mod growing_planes;
-mod letters;
+pub mod letters;
 mod pack;
 mod piece;
 mod quick;

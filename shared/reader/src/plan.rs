@@ -28,6 +28,11 @@ pub fn memory_share(budget: u64) -> u64 {
     for_windows.max(budget / 4).max(12 * MIB)
 }
 
+/// For the check of names, out of that share. It is used only where headers are kept.
+pub(super) fn names_memory(budget: u64) -> u64 {
+    (memory_share(budget) / 8).min(32 * MIB)
+}
+
 /// A budget that has room for this decompression window with any threads and files.
 pub(super) fn budget_for_window(window: u64) -> u64 {
     let mut budget = 64 * MIB;

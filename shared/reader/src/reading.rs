@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use super::batch::Batch;
 use super::counts::ReadCounts;
 use super::files::{SequenceFile, survey};
+use super::names::NameCheck;
 use super::one_file::Event;
 use super::parse::Packer;
-use super::plan::Plan;
+use super::plan::{Plan, names_memory};
 use super::records::Batcher;
 use super::rules::ReadOptions;
 use super::threads::run;
@@ -19,13 +20,22 @@ use ibb_runtime::process::resources::Resources;
 /// Reads the files in order, or standard input if there are none, and shows the progress.
 ///
 /// `consume` runs on this thread while others read on. Input that gives no sequence is an error.
+/// If headers are kept, the user is warned of empty and duplicate names.
 pub fn read(
     paths: &[PathBuf],
     options: &ReadOptions,
     resources: &Resources,
-    consume: impl FnMut(&Batch) -> Result<()>,
+    mut consume: impl FnMut(&Batch) -> Result<()>,
 ) -> Result<ReadCounts> {
-    read_adjusted(paths, options, resources, |_| {}, consume)
+    let mut names = NameCheck::new(names_memory(resources.memory) as usize, &resources.scratch);
+    let counts = read_adjusted(
+        paths,
+        options,
+        resources,
+        |_| {},
+        |batch| names.take(batch).and_then(|()| consume(batch)),
+    )?;
+    names.warn().map(|()| counts)
 }
 
 /// [`read`] with changes to its plan.

@@ -59,7 +59,11 @@ pub struct Batcher<'a, Consume> {
 impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
     pub fn new(options: ReadOptions, scratch: &'a Scratch, consume: Consume) -> Self {
         Self {
-            counts: ReadCounts { policy: options.ambiguous, ..ReadCounts::default() },
+            counts: ReadCounts {
+                policy: options.ambiguous,
+                unknowns: options.rules.unknowns,
+                ..ReadCounts::default()
+            },
             options,
             scratch,
             consume,

@@ -19,6 +19,17 @@ pub enum Meaning {
     Ignored,
 }
 
+/// What a tool's index holds for an ambiguous letter.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Unknowns {
+    #[default]
+    Kept,
+    /// A pseudo-random base.
+    Drawn,
+    /// Nothing, though the letter counts for positions.
+    Unindexed,
+}
+
 /// Which part of a header line is handed on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HeaderText {
@@ -54,6 +65,7 @@ pub struct LetterRules {
     pub uracil: Meaning,
     /// `.`, which is never a base.
     pub dot: Meaning,
+    pub unknowns: Unknowns,
     pub header_text: HeaderText,
     /// Whether batches list the stretches of ambiguous characters.
     pub lists_holes: bool,
@@ -71,6 +83,7 @@ impl LetterRules {
         tool: "IBB",
         uracil: Meaning::Base,
         dot: Meaning::Ambiguous,
+        unknowns: Unknowns::Kept,
         header_text: HeaderText::Name,
         lists_holes: false,
         lists_masks: false,

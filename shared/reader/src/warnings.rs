@@ -1,8 +1,8 @@
 //! What the user is told once all files have been read, besides the summary line.
 
 use super::counts::{FileReport, ReadCounts};
-use super::rules::{HeaderText, LetterRules};
-use ibb_dna::settings;
+use super::rules::{HeaderText, LetterRules, Unknowns};
+use ibb_dna::settings::{self, Ambiguous};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::report::warning;
@@ -80,6 +80,14 @@ pub fn warn(reports: &Reports, counts: &ReadCounts, rules: &LetterRules) {
             "{names}: of neighbouring records with one name and one place in their pair, only one \
              is read, as by samtools fasta ({} left out); give them different names to keep all",
             counted(counts.left_out.repeated_reads, "record")
+        ));
+    }
+    let is_indexed = counts.policy == Ambiguous::Keep && rules.unknowns != Unknowns::Unindexed;
+    if tool != LetterRules::OWN.tool && is_indexed && counts.letters.ambiguous > counts.bases / 2 {
+        warning(&format!(
+            "{}% of the input is N, all of which {tool} indexes, at a cost in time and size; if \
+             this is Ensembl's toplevel file, take its primary_assembly file",
+            counts.letters.ambiguous * 100 / counts.bases
         ));
     }
     let rna = "write T for U in the input to index RNA";

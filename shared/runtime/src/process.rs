@@ -3,6 +3,8 @@
 
 pub mod allocator;
 pub mod escape;
+pub mod guard;
+pub mod habits;
 pub mod input;
 pub mod interrupt;
 pub mod options;
@@ -19,20 +21,26 @@ mod manual;
 use std::panic::PanicHookInfo;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ErrorKind};
 use signal_hook::consts::SIGPIPE;
 
+use self::habits::Knowledge;
 use crate::cpu::Cpu;
 use crate::error::{Error, Result};
-use crate::{failure, threads};
+use crate::{failure, threads, usage};
 
 /// Parses the command line, runs the program, and turns its result into a message and a status.
-pub fn main<Arguments: clap::Parser>(run: impl FnOnce(Arguments) -> Result<()>) -> ExitCode {
+pub fn main<Arguments: clap::Parser>(
+    knowledge: &'static Knowledge,
+    run: impl FnOnce(Arguments) -> Result<()>,
+) -> ExitCode {
     allocator::prepare();
+    habits::KNOWLEDGE.get_or_init(|| knowledge);
     let command = Arguments::command();
     report::begin(command.get_name());
     std::panic::set_hook(Box::new(|panic| explain_panic(panic)));
     let result = manual::print_if_asked(command).unwrap_or_else(|| {
-        let arguments = Arguments::parse();
+        let arguments = Arguments::try_parse().map_err(explain_call)?;
         interrupt::watch()
             .map_err(|error| failure!("cannot watch for signals: {error}; {}", threads::REMEDY))?;
         Cpu::obey_environment()?;
@@ -42,6 +50,20 @@ pub fn main<Arguments: clap::Parser>(run: impl FnOnce(Arguments) -> Result<()>) 
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => interrupt::exit(conclude(&error)),
     }
+}
+
+/// For a flag that belongs elsewhere, clap's nearest spelling would lead the user astray.
+fn explain_call(error: clap::Error) -> Error {
+    if error.kind() == ErrorKind::UnknownArgument
+        && let Some(word) = error.get(ContextKind::InvalidArg).map(ToString::to_string)
+    {
+        if let Some(advice) = habits::advice_on(&word) {
+            return usage!("{advice}");
+        } else if !word.starts_with('-') && report::program() == "ibb-build" {
+            return usage!("unexpected '{word}': ibb-build reads one word store: {}", habits::PIPE);
+        }
+    }
+    error.exit()
 }
 
 /// Prints the error and gives the status that goes with it.

@@ -140,8 +140,8 @@ fn a_width_that_is_too_small_is_refused_and_leaves_no_file() {
 fn calls_that_would_lose_an_array_or_the_bwt_are_refused() {
     let sandbox = sandbox_with(&["GATTACA".to_owned()]);
     sandbox.refused("ibb-inspect arrays in.txt", 2, &["--lcp"]);
-    sandbox.refused("ibb-inspect arrays in.txt --sa x --da ./x", 2, &["two arrays"]);
-    sandbox.refused("ibb-inspect arrays in.txt --sa - --lcp -", 2, &["two arrays"]);
+    sandbox.refused("ibb-inspect arrays in.txt --sa x --da ./x", 2, &["two outputs"]);
+    sandbox.refused("ibb-inspect arrays in.txt --sa - --lcp -", 2, &["two outputs"]);
     sandbox.refused("ibb-inspect arrays in.txt --sa in.txt", 2, &["both input and output"]);
     sandbox.refused("ibb-inspect arrays in.txt --sa x.npy --width 5", 2, &["1, 2, 4 or 8"]);
     sandbox.refused("ibb-inspect arrays in.txt --sa x --da missing/y", 1, &["missing/y"]);

@@ -58,6 +58,7 @@ impl Folder {
 
     fn take_lock(&self) -> io::Result<Option<File>> {
         DirBuilder::new().recursive(true).mode(0o700).create(&self.path)?;
+        output::check_rename(&self.path.join(RECORD))?;
         let path = self.path.join(LOCK_FILE);
         for _ in 0..LOCK_TRIES {
             let lock =

@@ -1,7 +1,9 @@
 //! The set of files that an aligner reads. The preset lays them out; here they are opened, and the
 //! user is told of older files that would get in their way.
 
-use std::io::{self, BufReader, Seek};
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use byteorder::{LittleEndian, ReadBytesExt};
@@ -11,7 +13,7 @@ use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::store::StoreHeader;
 use ibb_presets::companions::suffixed;
 use ibb_presets::reference::{Choices, Reference, SampledBwt, Sampling};
-use ibb_presets::{Preset, Sink, StoredFile};
+use ibb_presets::{Preset, Sink};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::output::{Content, Output};
@@ -164,12 +166,21 @@ fn listed(paths: impl Iterator<Item = PathBuf>) -> String {
 }
 
 fn has_same_bytes(old: &Path, new: &Output) -> bool {
-    let compare = || {
-        let Some(mut new) = new.seekable() else { return Ok(()) };
-        new.rewind()?;
-        StoredFile::compare_all(&[StoredFile::open(old)?], |old| {
-            Ok(io::copy(&mut BufReader::with_capacity(1 << 18, new), old[0]).map(drop)?)
-        })
+    let compare = || -> io::Result<bool> {
+        let Some(new) = new.seekable() else { return Ok(true) };
+        let old = File::open(old)?;
+        let size = new.metadata()?.len();
+        let mut blocks = [vec![0; 1 << 18], vec![0; 1 << 18]];
+        for start in (0..size).step_by(blocks[0].len()) {
+            for (file, block) in [&old, new].into_iter().zip(&mut blocks) {
+                block.truncate((size - start) as usize);
+                file.read_exact_at(block, start)?;
+            }
+            if blocks[0] != blocks[1] {
+                return Ok(false);
+            }
+        }
+        Ok(old.metadata()?.len() == size)
     };
-    compare().is_ok()
+    compare().unwrap_or(false)
 }

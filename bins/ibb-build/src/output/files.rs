@@ -13,7 +13,6 @@ use ibb_runtime::usage;
 use super::aligner::AlignerFiles;
 use super::companions::{self, FilesWithCompanions};
 use super::options::OutputOptions;
-use super::paths;
 
 pub enum Files {
     One(Format, Output),
@@ -47,7 +46,6 @@ impl Files {
         if manifest.count(Symbol::N) > 0 {
             format.admit_unknowns(manifest.settings.collation)?;
         }
-        path.map(paths::protect_sequences).transpose()?;
         path.inspect(|path| format.warn_of_misleading_name(path));
         let output = Output::create(options.path(), format.content())?;
         let wanted = file.filter(|file| file.format == format).and_then(|file| file.companions);

@@ -7,7 +7,7 @@ use ibb_formats::bwt::Format;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::input::named;
 use ibb_runtime::process::output::is_stream;
-use ibb_runtime::process::report;
+use ibb_runtime::process::{guard, report};
 use ibb_runtime::usage;
 
 #[derive(Clone, Debug, clap::Args)]
@@ -42,6 +42,11 @@ impl OutputOptions {
     /// `None` also for a pipe, a device or a descriptor, beside which no other files belong.
     pub(super) fn file_path(&self) -> Option<&Path> {
         self.path().filter(|path| !is_stream(path))
+    }
+
+    pub(super) fn replaces_old(&self) -> bool {
+        let paths = self.file_path().zip(self.append.as_deref());
+        paths.is_some_and(|(new, old)| guard::are_one_file(new, old))
     }
 
     pub(super) fn refuse_large_index(&self) -> Result<()> {

@@ -9,5 +9,6 @@ pub const KIND: FileKind = FileKind {
     signature: *b"\x89IBBWRD\n",
     version: 2,
     noun: "word store",
-    remedy: "make one with ibb-prep, and in a pipe see whether ibb-prep reported an error",
+    remedy: "make one as in ibb-prep [--for TOOL] FILE... | ibb-build -o INDEX, and see whether \
+             ibb-prep reported an error",
 };

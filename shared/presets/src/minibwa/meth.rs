@@ -17,6 +17,7 @@ pub static PRESET: Preset = Preset {
         forms: &[&[".l2b", ".meth.mbw", ".mbw"]],
         ..minibwa::REFERENCE
     }),
+    builder: None,
 };
 
 const CONVERTED: &[Strand] = &[

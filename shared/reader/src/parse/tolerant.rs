@@ -127,6 +127,7 @@ impl<'a> Parser<'a> {
             }
         };
         let outcome = outcome.and(match self.state.section {
+            Section::FastqQuality if self.state.fastq.doubt.is_some() => Err(Fault::QualityLength),
             Section::FastqSequence | Section::FastqQuality => Err(Fault::EndsInRecord),
             _ => Ok(()),
         });
@@ -233,13 +234,9 @@ impl<'a> Parser<'a> {
         }
         state.last = Last::Blank;
         match (byte, state.section) {
-            // Taking it for more quality could swallow the next record whole.
-            (b'@', Section::FastqQuality)
-                if state.fastq.sequence_lines == 1 && state.fastq.scores > 0 =>
-            {
-                return Err(Fault::QualityLength);
+            (_, Section::FastqQuality) => {
+                state.fastq.begin_quality_line(byte).ok_or(Fault::QualityLength)?
             }
-            (_, Section::FastqQuality) => {}
             (b';', _) => state.last = Last::Comment,
             (b'+', Section::FastqSequence) => {
                 (state.section, state.last) = (Section::FastqQuality, Last::Comment);
@@ -276,6 +273,7 @@ impl<'a> Parser<'a> {
                 self.packer.begin_record(&state.header, piece);
             }
         }
+        state.fastq.end_quality_line();
         if state.section == Section::FastqQuality && state.fastq.scores >= state.fastq.letters {
             if state.fastq.scores > state.fastq.letters {
                 return Err(Fault::QualityLength);
@@ -346,7 +344,7 @@ impl<'a> Parser<'a> {
             true => line.len(),
             false => line.iter().take_while(|byte| byte.is_ascii_graphic()).count(),
         };
-        self.state.fastq.scores += count as u64;
+        self.state.fastq.add_scores(&line[..count]);
         if count == 0 { Err(Fault::Byte(text[0])) } else { Ok(count) }
     }
 

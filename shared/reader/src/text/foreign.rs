@@ -1,5 +1,10 @@
 //! Files that people take for sequence files, and what to do with each.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use crate::parse::letters::is_nucleotide;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 
@@ -24,7 +29,6 @@ const KINDS: &[(&[&[u8]], &str, &str)] = &[
     (&[b"\x8bPOD\r\n"], "a POD5 file", BASECALL),
     (&[b"##gff"], "a GFF annotation", GENOME),
     (&[b"##fileformat=VCF", b"BCF\x02"], "a VCF or BCF file", GENOME),
-    (&[b"H\tVN:Z:"], "a GFA graph", "convert it with gfatools gfa2fa"),
     (&[b"PK\x03\x04", b"PK\x05\x06"], "a zip archive", "unpack it, or pipe in unzip -p"),
     (&[b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07"], "a 7z or RAR archive", "unpack it"),
     (&[b"\x1f\x9d"], "a file made by compress (.Z)", "pipe in gzip -dc"),
@@ -55,15 +59,37 @@ fn recognise(head: &[u8]) -> Option<(&'static str, &'static str)> {
     let begins = |signatures: &[&[u8]]| signatures.iter().any(|start| text.starts_with(start));
     let known = KINDS.iter().find(|(signatures, ..)| begins(signatures));
     let known = known.map(|&(_, kind, remedy)| (kind, remedy));
-    known.or_else(|| is_sam_record(text).then_some(("a SAM file", SAMTOOLS)))
+    let mut lines = text.split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii);
+    let line = lines.find(|line| !matches!(line, [] | [b'#', ..]));
+    known.or_else(|| recognise_line(line?))
 }
 
-/// The flag, the position and the mapping quality are numbers.
-fn is_sam_record(text: &[u8]) -> bool {
-    let line = text.split(|&byte| byte == b'\n').next().unwrap_or_default();
+fn recognise_line(line: &[u8]) -> Option<(&'static str, &'static str)> {
     let fields: Vec<_> = line.split(|&byte| byte == b'\t').collect();
     let is_number = |field: &[u8]| !field.is_empty() && field.iter().all(u8::is_ascii_digit);
-    !matches!(line, [b'>' | b'@' | b';', ..])
-        && fields.len() > 5
-        && [1, 3, 4].iter().all(|&index| is_number(fields[index]))
+    // A line of nucleotide codes is a sequence, whatever else it might be.
+    let is_sequence = fields.iter().copied().flatten().copied().all(is_nucleotide);
+    let path = Path::new(OsStr::from_bytes(line));
+    match fields[..] {
+        _ if is_sequence || matches!(line, [b'>' | b'@' | b';', ..]) => None,
+        [_, flag, _, position, quality, _, ..]
+            if [flag, position, quality].map(is_number) == [true; 3] =>
+        {
+            Some(("a SAM file", SAMTOOLS))
+        }
+        [b"H", _, ..] | [b"S" | b"L" | b"P" | b"W", _, _, ..] => {
+            Some(("a GFA graph", "convert it with gfatools gfa2fa"))
+        }
+        _ if path.is_file() || has_sequence_extension(line) => {
+            Some(("a list of paths", "give it to ibb-prep as --file-list LIST"))
+        }
+        _ => None,
+    }
+}
+
+fn has_sequence_extension(path: &[u8]) -> bool {
+    const EXTENSIONS: [&[u8]; 6] = [b"fa", b"fasta", b"fna", b"fq", b"fastq", b"bam"];
+    // The last part may be a compressor's.
+    let parts: Vec<_> = path.split(|&byte| byte == b'.').skip(1).collect();
+    parts.iter().rev().take(2).any(|part| EXTENSIONS.contains(part))
 }

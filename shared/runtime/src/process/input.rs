@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use super::descriptor::{self, Resolved};
-use super::escape;
+use super::{escape, guard, habits};
 use crate::error::Result;
 use crate::failure;
 use crate::usage;
@@ -33,15 +33,21 @@ impl Input {
                 Self { file, name }
             }
             None if path.is_none() && io::stdin().is_terminal() => {
-                return Err(usage!("no input: name a file or pipe one in (see --help)"));
+                return Err(usage!(
+                    "no input: name a file or pipe one in; an index is built by: {}",
+                    habits::PIPE
+                ));
             }
             None => {
                 let file = io::stdin().as_fd().try_clone_to_owned()?.into();
                 Self { file, name: "standard input".to_owned() }
             }
         };
-        if input.file.metadata().is_ok_and(|metadata| metadata.is_dir()) {
-            return Err(failure!("{}: this is a folder; name a file in it", input.name));
+        if let Ok(metadata) = input.file.metadata() {
+            if metadata.is_dir() {
+                return Err(failure!("{}: this is a folder; name a file in it", input.name));
+            }
+            guard::admit_input(&metadata, &input.name)?;
         }
         widen_pipe(&input.file);
         Ok(input)

@@ -4,24 +4,29 @@
 //! pipe. It is written in order and never replaced. Whatever can be known to fail does so in
 //! [`Output::create`], before the work, and every output must end in [`Output::commit`].
 
+mod commit;
 mod partial;
 mod replace;
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, IoSlice, IsTerminal, Write};
 use std::os::fd::{AsRawFd, RawFd};
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use libc::{STDERR_FILENO, STDIN_FILENO, STDOUT_FILENO};
+use libc::{STDERR_FILENO, STDOUT_FILENO};
 use rustix::fs::OFlags;
 
+use self::commit::Move;
+pub use self::partial::check_rename;
 use self::partial::{Partial, folder_of};
 use super::descriptor::{self, Resolved};
+use super::guard::{Claim, file_id};
+use super::habits::{PIPE, SequenceFormat};
 use super::input::{named, widen_pipe};
-use super::{escape, interrupt, report, size};
-use crate::error::{Error, Result};
+use super::{escape, report, size};
+use crate::error::Result;
 use crate::failure;
 use crate::usage;
 
@@ -29,6 +34,8 @@ use crate::usage;
 pub enum Content {
     Binary,
     Text,
+    /// The one kind of output that may replace a FASTA file.
+    Fasta,
 }
 
 /// Unbuffered. Dropped without [`Output::commit`], a named output leaves no trace.
@@ -40,6 +47,7 @@ pub struct Output {
     is_durable: AtomicBool,
     /// `None` for a stream.
     partial: Option<Partial>,
+    claim: Claim,
 }
 
 impl Output {
@@ -55,8 +63,17 @@ impl Output {
                 "{name}: cannot write there: {error}; check the folder and its permissions"
             ),
         })?;
+        let claim = match &partial {
+            Some(Partial { target, .. }) => {
+                let written = (content == Content::Fasta).then_some(SequenceFormat::Fasta);
+                Claim::on_path(target, &name, written)?
+            }
+            None => Claim::on_stream(&file, &name)?,
+        };
         if content == Content::Binary && file.is_terminal() {
-            return Err(usage!("will not write binary data to a terminal; use -o FILE or a pipe"));
+            return Err(usage!(
+                "will not write binary data to a terminal; an index is built by: {PIPE}"
+            ));
         }
         // Falling silent would not do: the other programs of a pipe print there too.
         if content == Content::Binary && !report::is_silenced() && takes_messages(&file) {
@@ -66,7 +83,15 @@ impl Output {
             ));
         }
         widen_pipe(&file);
-        Ok(Self { file, name, written: 0, has_reserved: false, is_durable: false.into(), partial })
+        Ok(Self {
+            file,
+            name,
+            written: 0,
+            has_reserved: false,
+            is_durable: false.into(),
+            partial,
+            claim,
+        })
     }
 
     /// Whether the bytes will take up space, rather than pass through a pipe or a device.
@@ -111,33 +136,21 @@ impl Output {
         Self::commit_all(vec![self])
     }
 
-    /// Gives all the files their names, or, if one fails, puts back what was there.
+    /// Gives all the files their names, or, if one fails, puts back what was there. The last one
+    /// should be a file without which no tool takes the set for complete.
     pub fn commit_all(mut outputs: Vec<Self>) -> Result<()> {
         for output in &outputs {
             output.finish_writing().map_err(|error| output.explain(&error))?;
         }
-        let is_set = outputs.len() > 1;
         let mut moves = Vec::new();
-        for Self { file, name, partial, .. } in &mut outputs {
+        for Self { file, name, partial, claim, .. } in &mut outputs {
             let Some(partial) = partial else { continue };
-            let hidden = partial.hidden_path(file).map_err(|error| misplaced(name, &error))?;
-            let earlier = is_set.then(|| partial::keep_earlier(&partial.target)).flatten();
-            moves.push((hidden, &partial.target, earlier, &*name));
+            let hidden =
+                partial.hidden_path(file).map_err(|error| commit::misplaced(name, &error))?;
+            let replaces_input = claim.replaces_input();
+            moves.push(Move { hidden, target: &partial.target, name, replaces_input });
         }
-        let no_signal = interrupt::hold();
-        for (done, (hidden, target, _, name)) in moves.iter().enumerate() {
-            if let Err(error) = fs::rename(hidden.path(), target) {
-                for (_, target, earlier, _) in &moves[..done] {
-                    let _ = match earlier {
-                        Some((_, earlier)) => fs::rename(earlier.path(), target),
-                        None => fs::remove_file(target),
-                    };
-                }
-                return Err(misplaced(name, &error));
-            }
-        }
-        drop(no_signal);
-        drop(moves);
+        commit::put_in_place(moves)?;
         outputs
             .iter()
             .filter(|output| output.is_durable.load(Relaxed))
@@ -202,10 +215,6 @@ impl Write for Output {
     }
 }
 
-fn misplaced(name: &str, error: &io::Error) -> Error {
-    failure!("{name}: cannot put the finished file in place: {error}")
-}
-
 /// Whether the path is `-` or stands for a descriptor, a device or a pipe. No other files belong
 /// beside such a path, and it must not be opened just to try it.
 pub fn is_stream(path: &Path) -> bool {
@@ -233,31 +242,11 @@ fn sync_if_possible(file: &File) -> io::Result<()> {
     }
 }
 
-/// Refuses an output that would replace one of the inputs, or be added to it by a redirection.
-pub fn refuse_overwrite(output: Option<&Path>, inputs: &[impl AsRef<Path>]) -> Result<()> {
-    let regular_file = |path: Option<&Path>, standard: RawFd| {
-        let found = path.map_or_else(|| descriptor::inherited(standard)?.metadata(), fs::metadata);
-        found.ok().filter(Metadata::is_file).as_ref().map(identity)
-    };
-    let Some(target) = regular_file(named(output), STDOUT_FILENO) else { return Ok(()) };
-    let is_target = |input: &&Path| regular_file(named(Some(input)), STDIN_FILENO) == Some(target);
-    match inputs.iter().map(AsRef::as_ref).find(is_target) {
-        Some(input) => {
-            Err(usage!("{} is both input and output; choose another -o", escape::path(input)))
-        }
-        None => Ok(()),
-    }
-}
-
-fn identity(metadata: &Metadata) -> (u64, u64) {
-    (metadata.dev(), metadata.ino())
-}
-
 /// Whether standard error goes into the same file or pipe. `/dev/null` may take both.
 fn takes_messages(file: &File) -> bool {
     let messages = descriptor::inherited(STDERR_FILENO).and_then(|messages| messages.metadata());
     messages.ok().zip(file.metadata().ok()).is_some_and(|(messages, data)| {
-        identity(&messages) == identity(&data) && !data.file_type().is_char_device()
+        file_id(&messages) == file_id(&data) && !data.file_type().is_char_device()
     })
 }
 

@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use self::line::print;
 pub use self::line::silence;
-pub(super) use self::line::{begin, error_without_allocating, is_silenced};
+pub(super) use self::line::{begin, error_without_allocating, is_silenced, program};
 pub use self::progress::Progress;
 use super::resources::peak_memory;
 use super::size::{MIB, counted};

@@ -8,6 +8,7 @@ mod slurm;
 use std::thread;
 
 use self::address_limit::AddressLimit;
+pub use self::slurm::is_interactive_shell;
 use super::scratch::Scratch;
 use super::size;
 use crate::error::Result;

@@ -60,7 +60,7 @@ impl State {
 
     fn cause(&self, fault: Fault, ahead: &[u8]) -> String {
         let letters = counted(self.fastq.letters, "letter");
-        let scores = grouped(self.fastq.scores);
+        let scores = grouped(self.fastq.doubt.map_or(self.fastq.scores, |doubt| doubt.scores));
         match fault {
             Fault::Byte(0) | Fault::NoHeader(0) => "NUL bytes (0x00), which text never holds; the \
                 file is damaged or was not written to its end, so fetch or make it again"
@@ -87,6 +87,9 @@ impl State {
             Fault::NoQuality => "a header comes before this FASTQ record's '+' and quality lines; \
                 mend or remove the record, or begin it with '>' if it is FASTA"
                 .to_owned(),
+            Fault::NoHeader(_) if self.fastq.doubt.is_some() => {
+                self.cause(Fault::QualityLength, ahead)
+            }
             Fault::NoHeader(byte) => format!(
                 "this line begins with '{}' where a header ('@' or '>') is due; a line is missing \
                  or extra, or the quality before it has the wrong length, so mend the record",

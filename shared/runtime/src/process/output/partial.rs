@@ -28,7 +28,8 @@ pub struct Partial {
 impl Partial {
     pub fn create(target: PathBuf) -> io::Result<(File, Self)> {
         remove_leftovers(&target);
-        if let Some(file) = open_nameless(folder_of(&target)) {
+        let can_link = probe(&target)?;
+        if let Some(file) = open_nameless(folder_of(&target)).filter(|_| can_link) {
             // For the moment in which it has a hidden name.
             let _ = file.try_lock();
             return Ok((file, Self { target, hidden: None }));
@@ -46,17 +47,76 @@ impl Partial {
         if let Some(hidden) = self.hidden.take() {
             return Ok(hidden);
         }
-        let handle = format!("/proc/self/fd/{}", file.as_raw_fd());
-        let link =
-            |path: &Path| rustix::fs::linkat(CWD, &handle, CWD, path, AtFlags::SYMLINK_FOLLOW);
-        Ok(beside(&self.target, |path| Ok(link(path)?))?.1)
+        link_beside(&self.target, file)
     }
 }
 
-/// A second, hidden name for the file that is about to be replaced, by which it can be put back.
-pub fn keep_earlier(target: &Path) -> Option<(Option<File>, TemporaryPath)> {
-    let lock = File::open(target).ok().filter(|file| file.try_lock_shared().is_ok());
-    beside(target, |path| fs::hard_link(target, path)).ok().map(|((), hidden)| (lock, hidden))
+fn link_beside(target: &Path, nameless: &File) -> io::Result<TemporaryPath> {
+    let handle = format!("/proc/self/fd/{}", nameless.as_raw_fd());
+    let link = |path: &Path| rustix::fs::linkat(CWD, &handle, CWD, path, AtFlags::SYMLINK_FOLLOW);
+    Ok(beside(target, |path| Ok(link(path)?))?.1)
+}
+
+/// Tries, once for each folder, the steps by which a finished file gets its name. Gives whether a
+/// nameless file can.
+fn probe(target: &Path) -> io::Result<bool> {
+    static LAST: Mutex<Option<(PathBuf, bool)>> = Mutex::new(None);
+    let folder = folder_of(target);
+    let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, can_link)) = last.as_ref().filter(|(probed, _)| probed == folder) {
+        return Ok(*can_link);
+    }
+    let (_lock, hidden) = beside(target, create_locked)?;
+    let rename = |path: &Path| {
+        fs::rename(hidden.path(), path).map_err(|error| {
+            io::Error::other(format!(
+                "this folder cannot rename files ({error}), as on a mounted object store; write \
+                 to a disk and copy the result, or redirect standard output"
+            ))
+        })
+    };
+    beside(target, rename)?;
+    let can_link = open_nameless(folder).is_some_and(|file| link_beside(target, &file).is_ok());
+    *last = Some((folder.to_owned(), can_link));
+    Ok(can_link)
+}
+
+/// Fails if a file could not be renamed to `target`.
+pub fn check_rename(target: &Path) -> io::Result<()> {
+    probe(target).map(drop)
+}
+
+/// A hidden name from which the file that is being replaced can be put back.
+pub struct Aside {
+    hidden: TemporaryPath,
+    /// Keeps other runs from taking either file for a leftover.
+    _locks: [Option<File>; 2],
+}
+
+impl Aside {
+    pub fn path(&self) -> &Path {
+        self.hidden.path()
+    }
+}
+
+fn shared_lock(path: &Path) -> Option<File> {
+    File::open(path).ok().filter(|file| file.try_lock_shared().is_ok())
+}
+
+/// A hard link to `target`, where the file system has those.
+pub fn second_name(target: &Path) -> Option<Aside> {
+    let _locks = [shared_lock(target), None];
+    let ((), hidden) = beside(target, |path| fs::hard_link(target, path)).ok()?;
+    Some(Aside { hidden, _locks })
+}
+
+/// A name to which `target` may be renamed, if it exists.
+pub fn place_aside(target: &Path) -> io::Result<Option<Aside>> {
+    if !target.exists() {
+        return Ok(None);
+    }
+    let (placeholder, hidden) = beside(target, create_locked)?;
+    Ok(Some(Aside { hidden, _locks: [shared_lock(target), Some(placeholder)] }))
 }
 
 pub fn folder_of(target: &Path) -> &Path {

@@ -28,7 +28,7 @@ pub fn is_silenced() -> bool {
     QUIET.load(Relaxed)
 }
 
-fn program() -> &'static str {
+pub fn program() -> &'static str {
     PROGRAM.get().map_or("ibb", |(name, _)| name)
 }
 

@@ -2,6 +2,7 @@
 //! environment.
 
 use std::env;
+use std::fs::File;
 
 use crate::process::size::MIB;
 
@@ -23,6 +24,18 @@ pub fn cores_of_task(tasks: usize) -> Option<usize> {
     variable("SLURM_CPUS_PER_TASK").or_else(share).map(|cores| cores as usize)
 }
 
+/// Whether this process runs in the shell of `srun --pty`, which inherits its step's number of tasks
+/// but is the only one. Tasks that are started from that shell inherit its `SLURM_PTY_PORT` too. The
+/// first of them is told apart by being a batch job's, or a later step without a terminal.
+pub fn is_interactive_shell() -> bool {
+    let is_batch = env::var_os("ENVIRONMENT").is_some_and(|value| value == "BATCH");
+    let is_later_step = variable("SLURM_STEP_ID").is_some() && File::open("/dev/tty").is_err();
+    env::var_os("SLURM_PTY_PORT").is_some()
+        && variable("SLURM_PROCID").or(variable("PMI_RANK")).is_none()
+        && !is_batch
+        && !is_later_step
+}
+
 /// How many tasks of this `srun` run on this node. The shell of `srun --pty` has it to itself.
 pub fn tasks_on_node() -> usize {
     let listed = env::var("SLURM_STEP_TASKS_PER_NODE")
@@ -32,7 +45,7 @@ pub fn tasks_on_node() -> usize {
         let nodes = variable("SLURM_STEP_NUM_NODES").unwrap_or(1);
         variable("SLURM_STEP_NUM_TASKS").map(|tasks| tasks.div_ceil(nodes))
     };
-    let tasks = listed.or_else(average).filter(|_| env::var_os("SLURM_PTY_PORT").is_none());
+    let tasks = listed.or_else(average).filter(|_| !is_interactive_shell());
     tasks.map_or(1, |tasks| tasks.max(1) as usize)
 }
 
