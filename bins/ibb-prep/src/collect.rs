@@ -15,6 +15,7 @@ use ibb_runtime::process::{escape, report};
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection};
+use crate::cut::CutOptions;
 use crate::reduce::{Gathered, Gatherer};
 
 pub struct Input<'a> {
@@ -28,6 +29,7 @@ impl Input<'_> {
     pub fn sequences(
         &self,
         settings: &Settings,
+        cutting: &CutOptions,
         attachments: &mut Attachments,
     ) -> Result<(Gathered, ReadCounts)> {
         let preset = ibb_presets::of(settings);
@@ -37,7 +39,7 @@ impl Input<'_> {
             keep_headers: settings.has_names,
         };
         let (mut gatherer, mut tracker) =
-            (Gatherer::new(settings, self.budget), RecordTracker::default());
+            (Gatherer::new(settings, cutting, self.budget), RecordTracker::default());
         // One warning is enough, however many records the tool objects to.
         let (mut objector, mut number) = (preset.and_then(Preset::companions), 0);
         let counts = ibb_reader::read(self.files, &options, self.resources, |batch| {

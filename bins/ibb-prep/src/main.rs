@@ -89,7 +89,7 @@ impl Job<'_> {
         let Self { input, settings, cutting } = self;
         let share = Attachments::share_of(input.resources.memory);
         let mut attachments = Attachments::within(&input.resources.scratch, share);
-        let (gathered, counts) = input.sequences(settings, &mut attachments)?;
+        let (gathered, counts) = input.sequences(settings, cutting, &mut attachments)?;
         let budget = input.budget.without(
             Attachments::limit(Attachment::Weights, share).min(input.budget.total as u64 / 16)
                 as usize,

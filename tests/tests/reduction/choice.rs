@@ -47,3 +47,13 @@ fn short_reads_are_not_merged_however_deep() {
     let records: Vec<_> = (0..4000).map(read).collect();
     assert_eq!(share_built("--test judge=100000", &records), 1.0);
 }
+
+#[test]
+fn input_that_is_never_cut_is_not_parsed() {
+    let sandbox = Sandbox::default();
+    sandbox.write("in.fa", fasta(&haplotypes(&mut Rng::with_seed(4), "ACGT", 100_000, 45)));
+    // In this memory the text fits, and the runs of its parse would need a file.
+    let flags = "--test merge=C,G --test batch=100000 --test working-memory=8M";
+    sandbox.ok(&format!("TMPDIR=missing ibb-prep -t 1 --cut never {flags} in.fa > store"));
+    assert_eq!(header(&sandbox, "store").words, 45);
+}

@@ -22,7 +22,8 @@ use crate::{order, strands};
 pub struct Gatherer<'a> {
     settings: Settings,
     budget: &'a Budget,
-    sketch: Sketch,
+    /// `None` if the flags allow no merging.
+    sketch: Option<Sketch>,
     /// The first records, if there is one.
     pangenome: Option<Pangenome>,
     /// The records after those, and about how many letters they have.
@@ -40,11 +41,11 @@ pub struct Gathered {
 }
 
 impl<'a> Gatherer<'a> {
-    pub fn new(settings: &Settings, budget: &'a Budget) -> Self {
+    pub fn new(settings: &Settings, cutting: &CutOptions, budget: &'a Budget) -> Self {
         Self {
             settings: *settings,
             budget,
-            sketch: Sketch::new(),
+            sketch: cutting.allows_reduction().then(Sketch::new),
             pangenome: None,
             text: Builder::for_input(budget),
             letters: 0,
@@ -53,7 +54,7 @@ impl<'a> Gatherer<'a> {
     }
 
     pub fn push_batch(&mut self, letters: &Symbols, ends: &[u32]) -> Result<()> {
-        self.sketch.push(letters, ends);
+        self.sketch.iter_mut().for_each(|sketch| sketch.push(letters, ends));
         self.letters += (letters.len() + 64 * ends.len()) as u64;
         let Some(&last_end) = ends.last().filter(|_| self.is_due()) else {
             return self.text.push_batch(letters, ends);
@@ -70,7 +71,7 @@ impl<'a> Gatherer<'a> {
 
     /// Whether to hand the text over at the next end of a record.
     fn is_due(&self) -> bool {
-        let is_repetitive = self.sketch.verdict().is_some();
+        let is_repetitive = self.sketch.as_ref().and_then(Sketch::verdict).is_some();
         match &self.pangenome {
             Some(pangenome) => !is_repetitive || self.letters >= pangenome.portion(),
             // Any other order needs all sequences at once.
@@ -79,7 +80,7 @@ impl<'a> Gatherer<'a> {
     }
 
     fn hand_over(&mut self) -> Result<()> {
-        let (budget, verdict) = (self.budget, self.sketch.verdict());
+        let (budget, verdict) = (self.budget, self.sketch.as_ref().and_then(Sketch::verdict));
         let (settings, memory) = (&self.settings, budget.room_for_input());
         let begin = |Thresholds { coarse, .. }| {
             Pangenome::new(coarse, settings, settings.strands, memory, budget)
@@ -104,7 +105,7 @@ impl<'a> Gatherer<'a> {
         Ok(Gathered {
             pangenome: self.pangenome,
             text: self.text.finish()?,
-            verdict: self.sketch.final_verdict(),
+            verdict: self.sketch.and_then(Sketch::final_verdict),
             ran_out_of_memory: self.ran_out_of_memory,
         })
     }
@@ -118,7 +119,7 @@ impl Gathered {
         budget: &Budget,
         attachments: &mut Attachments,
     ) -> Result<(StoreHeader, Columns)> {
-        let verdict = self.verdict.filter(|_| cutting.allows_reduction());
+        let verdict = self.verdict;
         if let Some(mut pangenome) = self.pangenome {
             let taken = if verdict.is_some() { pangenome.take(&self.text, budget)? } else { 0 };
             if let Some(thresholds) = verdict
