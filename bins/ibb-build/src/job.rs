@@ -7,7 +7,9 @@ use std::path::Path;
 
 use ibb_formats::attachment::Attachments;
 use ibb_formats::store::{Ending, StoreHeader, StoreReader};
-use ibb_presets::estimate::{BuildEstimate, Job, MPI_MEMORY, Plan, WORKER_MEMORY};
+use ibb_presets::memory_plan::{
+    self, BuildJob, BuildPlan, EngineJob, MPI_MEMORY, OutputKind, WORKER_MEMORY,
+};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
@@ -27,7 +29,7 @@ use crate::engine::right_alignment::WordSource;
 use crate::engine::{State, Workers};
 use crate::load::Loader;
 use crate::options::Options;
-use crate::output::{self, Destination};
+use crate::output::Destination;
 use crate::storage::{self, Storage};
 use crate::words::batch::Width;
 
@@ -96,19 +98,11 @@ impl Build<'_> {
     fn text(&mut self, store: StoreReader<File>) -> Result<Option<StoreReader<File>>> {
         let (options, cluster, header) = (self.options, self.cluster, store.header().clone());
         let is_finished = self.checkpoints.begin_text(&header, options.level, cluster)?;
-        let (plan, level) = self.plan(&header)?;
-        let output_resources =
-            self.resources.with_memory(self.output_memory(&header, self.resources.memory));
-        let Self { resources: Resources { scratch, memory, .. }, checkpoints, destination, .. } =
-            self;
-        scratch.expect(BuildEstimate::of(&header).scratch / cluster.count() as u64);
+        let (BuildPlan { engine: plan, output, attachments, .. }, level) = self.plan(&header)?;
+        let output_resources = self.resources.with_memory(output);
+        let Self { resources: Resources { scratch, .. }, checkpoints, destination, .. } = self;
         let width = if plan.wide_words { Width::Wide } else { Width::Narrow };
-        // Only the leader has an output, whose share of the budget covers the attachments.
-        let attachments = if cluster.is_leader() {
-            Attachments::within(scratch, Attachments::share_of(*memory))
-        } else {
-            Attachments::new(scratch)
-        };
+        let attachments = Attachments::within(scratch, attachments);
         let mut loader = Loader::start(
             store,
             self.is_pipe,
@@ -174,7 +168,7 @@ impl Build<'_> {
         let for_mpi = if self.cluster.count() > 1 { MPI_MEMORY } else { 0 };
         let resources = self.resources.with_memory(self.resources.memory.saturating_sub(for_mpi));
         let Some(destination) = &mut self.destination else {
-            return sampling::help(self.cluster, &output::beside_program(&resources, 0));
+            return sampling::help(self.cluster, &memory_plan::beside_program(&resources, 0));
         };
         let samplers = Samplers::new(self.cluster);
         destination.complete_text(&samplers, &resources)?;
@@ -185,22 +179,20 @@ impl Build<'_> {
         Ok(())
     }
 
-    fn output_memory(&self, header: &StoreHeader, budget: u64) -> u64 {
-        self.destination.as_ref().map_or(0, |output| output.memory_wanted(header, budget))
-    }
-
-    /// Plans within what the output leaves of the budget, or names the least budget that would do.
-    fn plan(&self, header: &StoreHeader) -> Result<(Plan, Level)> {
-        let level_bits = self.checkpoints.level().or(self.options.level).map(Level::bits);
-        let job = Job {
+    /// Plans within the budget, or names the least that would do.
+    fn plan(&self, header: &StoreHeader) -> Result<(BuildPlan, Level)> {
+        let engine = EngineJob {
             header,
-            level_bits,
+            level_bits: self.checkpoints.level().or(self.options.level).map(Level::bits),
             threads: self.resources.threads,
             processes: self.cluster.count(),
         };
-        let (mut plan, budget) =
-            job.fit(self.resources.memory, |budget| self.output_memory(header, budget));
-        self.resources.require(budget)?;
+        let output = self.destination.as_ref().map_or(OutputKind::None, Destination::kind);
+        let job = BuildJob { engine, output };
+        self.resources.require(job.least_memory())?;
+        self.resources.scratch.expect(job.estimate().scratch / engine.processes as u64);
+        let mut whole = job.plan(self.resources.memory);
+        let plan = &mut whole.engine;
         if let Some(bytes) = testing::number("spill-at") {
             (plan.pages, plan.column) = (bytes, bytes / 4);
         }
@@ -216,7 +208,7 @@ impl Build<'_> {
                 level.buckets()
             ));
         }
-        Ok((plan, level))
+        Ok((whole, level))
     }
 }
 

@@ -7,36 +7,34 @@
 mod aligner;
 mod companions;
 mod files;
-mod memory;
 mod options;
 mod paths;
 
 use ibb_dna::symbols::SymbolSource;
 use ibb_fmindex::{Helpers, RankIndex};
-use ibb_formats::attachment::{Attachment, Attachments};
+use ibb_formats::attachment::Attachments;
 use ibb_formats::bwt::{self, Format};
 use ibb_formats::manifest::Manifest;
 use ibb_formats::store::StoreHeader;
+use ibb_presets::memory_plan::{self, OutputKind};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::input::Input;
 use ibb_runtime::process::output::Output;
 use ibb_runtime::process::resources::Resources;
 
-use self::files::Files;
-pub use self::memory::beside_program;
+use self::files::OutputFiles;
 pub use self::options::OutputOptions;
 use crate::append::OldBwt;
 use crate::restore;
 
 /// Open but still nameless files, and what is to go into them.
 pub struct Destination {
-    files: Files,
+    files: OutputFiles,
     old: Option<OldBwt>,
     replaces_old: bool,
     received: Option<Received>,
     /// The sequences and bases for the summary line.
     totals: [u64; 2],
-    threads: usize,
 }
 
 /// A text's BWT that waits to be walked.
@@ -77,36 +75,24 @@ impl Destination {
             options.append.as_deref().map(|path| OldBwt::open(path, &header.manifest, resources));
         let old = old.transpose()?;
         let manifest = old.as_ref().map_or(header.manifest, |old| old.joined_as_far_as_known());
-        let files = Files::create(options, &StoreHeader { manifest, ..header.clone() })?;
+        let files = OutputFiles::create(options, &StoreHeader { manifest, ..header.clone() })?;
         Ok(Self {
             files,
             old,
             replaces_old: options.replaces_old(),
             received: None,
             totals: header.input,
-            threads: resources.threads,
         })
     }
 
-    fn is_written_at_once(&self) -> bool {
-        self.old.is_none() && matches!(self.files, Files::One(..))
+    pub fn kind(&self) -> OutputKind {
+        match (&self.old, &self.files) {
+            (None, OutputFiles::One(..)) => OutputKind::Streamed,
+            _ => OutputKind::Indexed,
+        }
     }
 
-    /// The share of `budget` that [`Self::receive`] needs beside the engine.
-    pub fn memory_wanted(&self, header: &StoreHeader, budget: u64) -> u64 {
-        let own = match self.is_written_at_once() {
-            true => memory::for_writer(self.threads, budget),
-            false => memory::for_index(&header.manifest, budget),
-        };
-        let has_reference = ibb_presets::joins_records(&header.manifest.settings);
-        let reference =
-            if has_reference { Attachments::share_of(budget).min(header.input[1] / 4) } else { 0 };
-        let restoring = restore::memory_wanted(header, budget);
-        let weights = Attachments::limit(Attachment::Weights, Attachments::share_of(budget));
-        own + reference + restoring + if restoring > 0 { weights.min(4 * header.words) } else { 0 }
-    }
-
-    /// Takes in one text's BWT while the engine delivers it, within [`Self::memory_wanted`].
+    /// Takes in one text's BWT while the engine delivers it.
     pub fn receive(
         &mut self,
         header: &StoreHeader,
@@ -121,7 +107,7 @@ impl Destination {
             let resources =
                 &resources.with_memory(resources.memory - restore::memory_kept(header, resources));
             if self.old.is_none()
-                && let Files::One(format, output) = &mut self.files
+                && let OutputFiles::One(format, output) = &mut self.files
             {
                 return bwt::write(source, &manifest, &attachments, *format, output, resources);
             }
@@ -138,7 +124,7 @@ impl Destination {
     pub fn complete_text(&mut self, helpers: &dyn Helpers, whole: &Resources) -> Result<()> {
         let Some(mut received) = self.received.take() else { return Ok(()) };
         let resources =
-            memory::beside_program(whole, self.files.memory() + received.attachments.memory());
+            memory_plan::beside_program(whole, self.files.memory() + received.attachments.memory());
         if let Some(old) = self.old.take() {
             let Some(joined) = self.append_to(old, received, &resources)? else { return Ok(()) };
             received = joined;
@@ -147,11 +133,13 @@ impl Destination {
         index.load(&resources)?;
         let resources = index.spare(&resources);
         match &mut self.files {
-            Files::One(..) => Ok(()),
-            Files::WithCompanions(files) => {
+            OutputFiles::One(..) => Ok(()),
+            OutputFiles::WithCompanions(files) => {
                 files.write(&index, &manifest, &attachments, helpers, &resources)
             }
-            Files::Aligner(files) => files.write_text(&index, attachments, helpers, &resources),
+            OutputFiles::Aligner(files) => {
+                files.write_text(&index, attachments, helpers, &resources)
+            }
         }
     }
 
@@ -164,16 +152,16 @@ impl Destination {
     ) -> Result<Option<Received>> {
         // The old sequences count as the new ones do: with a preset, one strand of each.
         let strands = (new.manifest.sequences() / self.totals[0].max(1)).max(1);
-        let wants_digest = matches!(self.files, Files::One(Format::Ibb, _));
+        let wants_digest = matches!(self.files, OutputFiles::One(Format::Ibb, _));
         let joined = old.join_index(
             new.index,
             new.attachments,
             wants_digest,
-            &memory::beside_writer(resources),
+            &memory_plan::beside_writer(resources),
         )?;
         let (manifest, rest) = (joined.manifest, joined.spare(resources));
         self.totals = [manifest.sequences(), manifest.bases()].map(|count| count / strands);
-        if let Files::One(format, output) = &mut self.files {
+        if let OutputFiles::One(format, output) = &mut self.files {
             bwt::write(
                 &mut joined.symbols()?,
                 &manifest,

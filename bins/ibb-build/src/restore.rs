@@ -13,27 +13,18 @@ use ibb_dna::symbols::{Run, RunReader, RunSource, SymbolSource, push_run};
 use ibb_fmindex::RankIndex;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::store::StoreHeader;
+use ibb_presets::memory_plan::restore_memory;
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::process::size::MIB;
 use ibb_runtime::spill::{List, Spool};
 
 use self::gaps::{MissingBlocks, WithGaps};
 
-/// The share of `budget` that [`with_whole_bwt`] takes.
-pub fn memory_wanted(header: &StoreHeader, budget: u64) -> u64 {
-    let plain = ..Symbol::N as usize;
-    if header.reduced_counts[plain] == header.manifest.counts[plain] {
-        return 0;
-    }
-    (header.reduced().rows() * 9 + 8 * MIB).min(budget / 2)
-}
-
 /// What the finished runs may keep of `resources`. Those that go to a file cost little, since they
 /// are written and read once.
 pub fn memory_kept(header: &StoreHeader, resources: &Resources) -> u64 {
-    (memory_wanted(header, u64::MAX) / 2).min(resources.memory / 3)
+    (restore_memory(header) / 2).min(resources.memory / 3)
 }
 
 /// Lends `work` the BWT of the input, given that of the store's words. All of `resources` may be

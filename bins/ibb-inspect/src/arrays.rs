@@ -16,8 +16,8 @@ use std::path::PathBuf;
 
 use ibb_runtime::error::Result;
 use ibb_runtime::process::output::Output;
-use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::report;
+use ibb_runtime::process::resources::Resources;
 
 use crate::indexed::IndexedBwt;
 use crate::layout::Layout;

@@ -36,8 +36,7 @@ pub struct Query {
     file: Option<PathBuf>,
 }
 
-impl Query {
-}
+impl Query {}
 
 /// A line for each pattern: its letters, after its name and a TAB if it has one.
 pub struct Patterns(Spool);

@@ -11,7 +11,7 @@ use ibb_dna::alphabet::{Collation, Symbol};
 use ibb_formats::bwt::BwtReader;
 use ibb_formats::manifest::Manifest;
 use ibb_formats::store::{self, StoreHeader, StoreReader};
-use ibb_presets::estimate::BuildEstimate;
+use ibb_presets::memory_plan::BuildEstimate;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::input::Input;

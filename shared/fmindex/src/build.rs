@@ -7,7 +7,7 @@ use super::page::{Encoder, Layout, ROWS, code};
 use super::pages::Pages;
 use super::rank_index::{Ranges, RankIndex};
 use ibb_dna::alphabet::{Collation, Symbol};
-use ibb_dna::symbols::{Deferred, Pieces, Run, SymbolSource, Symbols, push_run};
+use ibb_dna::symbols::{Chunker, Deferred, Run, SymbolSource, Symbols, push_run};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
@@ -125,7 +125,7 @@ struct Cutter<'a> {
 }
 
 enum Input<'a> {
-    Symbols(Pieces<&'a mut dyn SymbolSource>),
+    Symbols(Chunker<&'a mut dyn SymbolSource>),
     /// The runs in hand are kept in reverse order.
     Runs(&'a mut dyn SymbolSource, Vec<Run>),
 }
@@ -134,7 +134,7 @@ impl<'a> Cutter<'a> {
     fn new(source: &'a mut dyn SymbolSource, piece_pages: usize) -> Self {
         let input = match source.holds_runs() {
             true => Input::Runs(source, Vec::new()),
-            false => Input::Symbols(Pieces::new(source)),
+            false => Input::Symbols(Chunker::new(source)),
         };
         Self { input, piece_pages, has_more: true }
     }

@@ -3,12 +3,12 @@
 //!
 //! ```text
 //! files -> text -> parse -> records -> the caller
-//!      bytes   chunks   pieces    batches
+//!      bytes   chunks   portions    batches
 //! ```
 //!
 //! A file's text is cut into chunks at arbitrary places, so no record is ever held whole as text.
 //! Worker threads load the chunks and parse what they can of each. The file's own thread checks
-//! their results in order and parses what lies between them, which gives pieces: packed letters
+//! their results in order and parses what lies between them, which gives portions: packed letters
 //! and the starts of records. The caller's thread applies `--ambiguous` and gets batches.
 
 mod batch;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::counts::FileReport;
 use super::files::SequenceFile;
-use super::parse::{Body, FileParser, Format, Packer, Piece, TextFormat};
+use super::parse::{Body, FileParser, Format, Packer, Portion, TextFormat};
 use super::plan::{self, Plan};
 use super::text::{self, Chunk, Codec, Loaded, Status, Stream, explain};
 use super::workers::{Pending, Workers};
@@ -23,7 +23,7 @@ const DAMAGE_SEARCH: usize = 64 << 20;
 /// What reading a file gives, in order.
 pub enum Event {
     Read {
-        pieces: Vec<Piece>,
+        portions: Vec<Portion>,
         file_bytes: u64,
     },
     /// The file goes on only when all that came before this has been consumed.
@@ -68,7 +68,7 @@ impl FileReader {
         if inflation.is_some() && !mem::replace(&mut has_turn, true) {
             emit(Event::AwaitTurn)?;
         }
-        let parallel = inflation.map(|limits| (self.workers.clone(), limits));
+        let parallel = inflation.map(|limits| (self.workers, limits));
         let mut text = text::unwrap(bytes, parallel, &status).map_err(named)?;
         let head = text.peek(text::SIGNATURE_BYTES).map_err(explain).map_err(named)?;
         let first_format = Format::of(head);
@@ -87,11 +87,8 @@ impl FileReader {
         };
         // Handing a small file's chunks to other threads would take longer than parsing them.
         let is_small = file.size.is_some_and(|size| size < plan::SMALL_FILE);
-        let workers = if is_small && self.plan.file_threads > 1 {
-            &Workers::default()
-        } else {
-            &self.workers
-        };
+        let workers =
+            if is_small && self.plan.file_threads > 1 { Workers::ThisThread } else { self.workers };
         loop {
             while reading.has_more && reading.under_way.len() < self.plan.chunks_under_way(workers)
             {
@@ -106,8 +103,8 @@ impl FileReader {
             }
             let next = reading.next().map_err(named)?;
             let mut consumed = Ok(());
-            let mut deliver = |pieces| {
-                consumed = emit(Event::Read { pieces, file_bytes: status.file_bytes.take() });
+            let mut deliver = |portions| {
+                consumed = emit(Event::Read { portions, file_bytes: status.file_bytes.take() });
                 consumed.clone()
             };
             let Some((chunk, body)) = next else {
@@ -126,7 +123,7 @@ impl FileReader {
 
 impl Reading<'_> {
     /// Gives out the next chunk, to be parsed as `format` if there is one.
-    fn submit(&mut self, workers: &Workers, format: Option<Format>) -> Result<()> {
+    fn submit(&mut self, workers: Workers, format: Option<Format>) -> Result<()> {
         let size = self.reader.plan.chunk_bytes;
         let Some(chunk) = self.text.next_chunk(size, &mut self.spare).map_err(explain)? else {
             self.has_more = false;
@@ -157,7 +154,7 @@ impl Reading<'_> {
         let mut searched = 0;
         while self.status.is_compressed.get() && searched < DAMAGE_SEARCH && self.window_fits() {
             if self.under_way.is_empty() {
-                self.submit(&Workers::default(), None)?;
+                self.submit(Workers::ThisThread, None)?;
             }
             let Some((chunk, _)) = self.next()? else { break };
             searched += chunk.len();

@@ -9,13 +9,13 @@ mod bam;
 mod growing_planes;
 pub mod letters;
 mod pack;
-mod piece;
+mod portion;
 mod quick;
 mod tolerant;
 
 pub use growing_planes::GrowingPlanes;
 pub use pack::Packer;
-pub use piece::{Deliver, Piece};
+pub use portion::{Deliver, Portion};
 pub use quick::TextFormat;
 
 use super::counts::FileReport;

@@ -49,7 +49,7 @@ pub struct Plan {
     pub chunk_bytes: usize,
     /// Whether the workers parse what they can; if not, each file is parsed from front to back.
     pub quick: bool,
-    /// Threads that load and parse chunks. With none, the calling thread does everything.
+    /// How many of the pool's threads get chunks to load and parse. With none, the calling thread does everything.
     pub workers: usize,
     pub inflation: Option<Inflation>,
     /// Threads that each see one file after another through, in order.
@@ -110,7 +110,7 @@ impl Plan {
     }
 
     /// The chunks that a file thread keeps under way.
-    pub(super) fn chunks_under_way(&self, workers: &Workers) -> usize {
-        if workers.are_threads() { 2 * self.workers / self.file_threads + 2 } else { 1 }
+    pub(super) fn chunks_under_way(&self, workers: Workers) -> usize {
+        if workers == Workers::Pool { 2 * self.workers / self.file_threads + 2 } else { 1 }
     }
 }

@@ -63,8 +63,8 @@ pub fn read_files(
     let mut reports = Vec::new();
     run(files, Packer::new(options, plan.cpu), plan, &resources.scratch, |event| {
         match event {
-            Event::Read { pieces, file_bytes } => {
-                pieces.into_iter().try_for_each(|piece| batcher.take(piece))?;
+            Event::Read { portions, file_bytes } => {
+                portions.into_iter().try_for_each(|portion| batcher.take(portion))?;
                 progress.advance(file_bytes);
             }
             Event::AwaitTurn => {}

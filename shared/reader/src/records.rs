@@ -1,7 +1,7 @@
-//! Makes batches of the parsed pieces, on the caller's thread.
+//! Makes batches of the parsed portions, on the caller's thread.
 //!
 //! A record of a file is not always one sequence: `--ambiguous` may drop its `N`s, split it at
-//! them, or skip it. Where nothing is to be changed, a piece's letters are handed on without a copy.
+//! them, or skip it. Where nothing is to be changed, a portion's letters are handed on without a copy.
 
 mod undecided;
 
@@ -13,7 +13,7 @@ use memchr::{memchr, memrchr};
 
 use super::batch::{Batch, Hole, Span};
 use super::counts::{FileReport, ReadCounts};
-use super::parse::Piece;
+use super::parse::Portion;
 use super::rules::{HeaderText, ReadOptions};
 
 use ibb_dna::settings::Ambiguous;
@@ -43,7 +43,7 @@ pub struct Batcher<'a, Consume> {
     scratch: &'a Scratch,
     consume: Consume,
     batch: Batch,
-    /// The letters of the current piece, and those of them that the batch is still to get.
+    /// The letters of the current portion, and those of them that the batch is still to get.
     letters: Symbols,
     kept: Range<usize>,
     /// The first `N` in `letters` that is still to be dealt with.
@@ -79,19 +79,19 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         }
     }
 
-    pub fn take(&mut self, piece: Piece) -> Result<()> {
-        self.counts.letters.add(piece.counts);
-        // Spans are listed only if all letters are kept, so the counts tell where the piece begins.
+    pub fn take(&mut self, portion: Portion) -> Result<()> {
+        self.counts.letters.add(portion.counts);
+        // Spans are listed only if all letters are kept, so the counts tell where the portion begins.
         let offset = self.counts.bases;
-        join_spans(&mut self.batch.holes, &mut self.open_hole, &piece.holes, &piece, offset);
-        join_spans(&mut self.batch.masks, &mut self.open_mask, &piece.masks, &piece, offset);
-        self.letters = piece.letters.into_symbols();
+        join_spans(&mut self.batch.holes, &mut self.open_hole, &portion.holes, &portion, offset);
+        join_spans(&mut self.batch.masks, &mut self.open_mask, &portion.masks, &portion, offset);
+        self.letters = portion.letters.into_symbols();
         self.next_n = match self.options.ambiguous {
             Ambiguous::Keep => usize::MAX,
             _ => find(&self.letters, 0..usize::MAX, true),
         };
         let is_plain = self.next_n == usize::MAX;
-        let (mut at, mut starts, mut headers) = (0, &piece.starts[..], &piece.headers[..]);
+        let (mut at, mut starts, mut headers) = (0, &portion.starts[..], &portion.headers[..]);
         while let [start, later @ ..] = starts {
             self.extend_record(at..*start as usize, true)?;
             self.end_record()?;
@@ -180,7 +180,7 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
         Ok(())
     }
 
-    /// Neighbouring stretches are copied as one, and a whole piece not at all.
+    /// Neighbouring stretches are copied as one, and a whole portion not at all.
     #[inline]
     fn keep(&mut self, range: Range<usize>) {
         if range.start != self.kept.end {
@@ -256,23 +256,23 @@ impl<'a, Consume: FnMut(&Batch) -> Result<()>> Batcher<'a, Consume> {
     }
 }
 
-/// Adds the `spans` of a piece that begins at `offset` to those that are `whole`. The one that
-/// reaches the piece's end stays `open`.
+/// Adds the `spans` of a portion that begins at `offset` to those that are `whole`. The one that
+/// reaches the portion's end stays `open`.
 fn join_spans<S: Span>(
     whole: &mut Vec<S>,
     open: &mut Option<S>,
     spans: &[S],
-    piece: &Piece,
+    portion: &Portion,
     offset: u64,
 ) {
     let mut spans = spans.iter().map(|span| span.moved_by(offset)).peekable();
     if let Some(mut open) = open.take() {
-        spans.next_if(|first| piece.starts.first() != Some(&0) && open.absorb(first));
+        spans.next_if(|first| portion.starts.first() != Some(&0) && open.absorb(first));
         whole.push(open);
     }
     whole.extend(spans);
-    let length = piece.letters.len();
-    if piece.starts.last() != Some(&(length as u32)) {
+    let length = portion.letters.len();
+    if portion.starts.last() != Some(&(length as u32)) {
         *open = whole.pop_if(|last| last.end() == offset + length as u64);
     }
 }

@@ -1,7 +1,7 @@
 //! Reads several files at once, and delivers them in order.
 //!
 //! File thread `i` of `n` reads files `i`, `i + n` and so on, and runs ahead of the consumer by up
-//! to one large file. All of them hand their chunks to the same workers.
+//! to one large file. All of them hand their chunks to the pool.
 
 mod backlog;
 mod sender;
@@ -9,15 +9,16 @@ mod sender;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crossbeam_channel::unbounded;
+use crossbeam_channel::{bounded, unbounded};
 
 use super::files::{Effort, SequenceFile};
 use super::one_file::{Event, FileReader};
 use super::parse::Packer;
 use super::plan::Plan;
-use super::workers::{Workers, receive, spawn};
+use super::workers::{Workers, receive};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::scratch::Scratch;
+use ibb_runtime::threads::{Thread, spawn};
 use sender::{ConsumerState, EventSender, Message};
 
 /// Calls `consume` on this thread with the events of one file after another.
@@ -28,16 +29,28 @@ pub fn run(
     scratch: &Scratch,
     mut consume: impl FnMut(Event) -> Result<()>,
 ) -> Result<()> {
-    let (workers, mut threads) = Workers::start(plan.workers)?;
+    let workers = if plan.workers > 0 { Workers::Pool } else { Workers::ThisThread };
     let reader = FileReader { plan, packer: Arc::new(packer), workers, scratch: scratch.clone() };
-    if plan.workers == 0 {
+    // The files are dealt out once it is known how many threads the system has given.
+    let start = |_| {
+        let (assign, assignment) = bounded::<(Vec<_>, EventSender)>(1);
+        let reader = reader.clone();
+        let read = move || {
+            assignment.iter().for_each(|(files, sender)| read_ahead(&reader, &files, sender))
+        };
+        spawn("read", read).ok().map(|thread| (assign, thread))
+    };
+    let (assigners, threads): (Vec<_>, Vec<_>) =
+        (0..plan.file_threads.min(plan.workers)).map_while(start).unzip();
+    if threads.is_empty() {
         return files.iter().try_for_each(|file| reader.read(file, &mut consume));
     }
-    let (consumer, mut channels) = (Arc::<ConsumerState>::default(), Vec::new());
-    for first in 0..plan.file_threads {
-        let numbered = files.iter().enumerate().skip(first).step_by(plan.file_threads);
-        let files: Vec<_> = numbered.map(|(number, file)| (number, file.clone())).collect();
-        let ((messages, from_thread), (to_thread, receipts)) = (unbounded(), unbounded());
+    let consumer = Arc::<ConsumerState>::default();
+    let mut channels = Vec::new();
+    for (first, assign) in assigners.into_iter().enumerate() {
+        let files = files.iter().cloned().enumerate().skip(first).step_by(threads.len()).collect();
+        let (messages, from_thread) = unbounded();
+        let (to_thread, receipts) = unbounded();
         let sender = EventSender {
             messages,
             receipts,
@@ -47,11 +60,9 @@ pub fn run(
             waiting: 0,
             backlog: None,
         };
-        let reader = reader.clone();
-        threads.push(spawn("read", move || read_ahead(&reader, &files, sender))?);
+        let _ = assign.send((files, sender));
         channels.push((from_thread, to_thread));
     }
-    drop(reader);
 
     // An error leaves the threads to end by themselves: one may be waiting on a pipe.
     for (number, (messages, receipts)) in (0..files.len()).zip(channels.iter().cycle()) {
@@ -68,15 +79,16 @@ pub fn run(
                     let _ = receipts.send(memory);
                 }
                 Message::Backlog(backlog) => {
-                    backlog
-                        .replay(|pieces, file_bytes| consume(Event::Read { pieces, file_bytes }))?;
+                    backlog.replay(|portions, file_bytes| {
+                        consume(Event::Read { portions, file_bytes })
+                    })?;
                 }
                 Message::Failed(error) => return Err(error),
             }
         }
     }
     drop(channels);
-    threads.into_iter().for_each(|thread| drop(thread.join()));
+    threads.into_iter().for_each(Thread::join);
     Ok(())
 }
 

@@ -22,7 +22,7 @@ fn naming(reports: &Reports, has_trait: impl Fn(&FileReport) -> bool) -> Option<
 }
 
 pub fn refuse_nothing(reports: &Reports, counts: &ReadCounts) -> Result<()> {
-    let names = naming(reports, |_| true).unwrap_or_default();
+    let names = naming(reports, |_| true).expect("there is at least one file");
     match (counts.records, counts.sequences) {
         (0, _) => Err(failure!(
             "{names}: no sequences, the input is empty; see whether the step that made it failed"

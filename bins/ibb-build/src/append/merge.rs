@@ -2,7 +2,7 @@
 //! follows the old BWT's runs and the new one's rows, and nothing is expanded.
 
 use ibb_dna::alphabet::Symbol;
-use ibb_dna::symbols::{Pieces, Run, SymbolSource, Symbols, find_runs, push_run};
+use ibb_dna::symbols::{Chunker, Run, SymbolSource, Symbols, find_runs, push_run};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::size::MIB;
@@ -89,7 +89,7 @@ impl PointCursor<'_> {
 }
 
 struct SymbolMerge<'a, S> {
-    sources: [Pieces<S>; 2],
+    sources: [Chunker<S>; 2],
     points: PointCursor<'a>,
     /// The rows of the result, and how many of those and of the new ones have been delivered.
     rows: u64,
@@ -102,7 +102,7 @@ struct SymbolMerge<'a, S> {
 
 impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
     fn new(old: S, new: S, points: PointCursor<'a>, rows: u64) -> Self {
-        let (sources, (marks, sides, planes)) = ([old, new].map(Pieces::new), Default::default());
+        let (sources, (marks, sides, planes)) = ([old, new].map(Chunker::new), Default::default());
         Self { sources, points, rows, done: 0, new_done: 0, marks, sides, planes }
     }
 

@@ -6,7 +6,7 @@ use std::io;
 
 use ibb_formats::frames::{DATA, END};
 use ibb_formats::store::StoreHeader;
-use ibb_presets::estimate::BuildEstimate;
+use ibb_presets::memory_plan::BuildEstimate;
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 use ibb_runtime::fields::{Fields, put_u64s};

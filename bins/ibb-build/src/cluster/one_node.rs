@@ -2,13 +2,17 @@
 //! each one that it knows, which can take a fifth of a second.
 #![allow(unsafe_code)]
 
-use std::env;
+use std::{env, fs};
 
-/// Chooses shared memory for such a job, unless its command line chose how ranks talk. Must be called
-/// before any thread is started.
+/// Chooses shared memory for such a job, unless its command line chose how ranks talk. Open MPI
+/// takes that choice only from the environment, which is safe to change only while there is one
+/// thread. So nothing is done unless the system confirms that.
 pub fn skip_networks() {
+    if !fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1) {
+        return;
+    }
     for (name, value) in settings(|name| env::var(name).ok()) {
-        // SAFETY: there is no other thread yet that could read the environment.
+        // SAFETY: this is the only thread, as just checked, and it starts no other meanwhile.
         unsafe { env::set_var(name, value) };
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use ibb_formats::attachment::Attachments;
 use ibb_formats::store::{Ending, StoreReader};
-use ibb_presets::estimate::Plan;
+use ibb_presets::memory_plan::EnginePlan;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::interrupt;
@@ -38,7 +38,7 @@ impl Loader {
         is_pipe: bool,
         fingerprints: bool,
         width: Width,
-        plan: &Plan,
+        plan: &EnginePlan,
         attachments: Attachments,
     ) -> Self {
         let (sender, parcels) =

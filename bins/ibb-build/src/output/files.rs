@@ -14,13 +14,13 @@ use super::aligner::AlignerFiles;
 use super::companions::{self, FilesWithCompanions};
 use super::options::OutputOptions;
 
-pub enum Files {
+pub enum OutputFiles {
     One(Format, Output),
     WithCompanions(Box<FilesWithCompanions>),
     Aligner(AlignerFiles),
 }
 
-impl Files {
+impl OutputFiles {
     pub fn create(options: &OutputOptions, header: &StoreHeader) -> Result<Self> {
         let (path, manifest) = (options.file_path(), &header.manifest);
         let preset = ibb_presets::of(&manifest.settings);

@@ -44,8 +44,9 @@ pub fn write(
     put_u64s(&mut header, &[Symbol::ALL.len() as u64, 0]);
     out.write_all(&header)?;
     let mut totals = Totals::default();
-    let (counts, ()) =
-        encode_runs(source, audit, (), resources, |piece: &Piece| piece.write(out, &mut totals))?;
+    let (counts, ()) = encode_runs(source, audit, (), resources, |chunk: &BreChunk| {
+        chunk.write(out, &mut totals)
+    })?;
     totals.symbols = counts.iter().sum();
     let mut ending = vec![0; 3];
     put_u64s(&mut ending, &totals.footer());
@@ -53,7 +54,7 @@ pub fn write(
 }
 
 #[derive(Default)]
-struct Piece {
+struct BreChunk {
     /// The last record of each run.
     records: Vec<[u8; 3]>,
     /// For a run that is too long for one record: its place in `records`, and how many full
@@ -61,7 +62,7 @@ struct Piece {
     long_runs: Vec<(usize, u64)>,
 }
 
-impl RunEncoding for Piece {
+impl RunEncoding for BreChunk {
     type State = ();
 
     fn encode(&mut self, joined: &[Run], inner: &[Run]) {
@@ -82,7 +83,7 @@ impl RunEncoding for Piece {
     }
 }
 
-impl Piece {
+impl BreChunk {
     fn write(&self, out: &mut impl Write, totals: &mut Totals) -> Result<()> {
         let (mut out, mut written) = (BufWriter::new(out), 0);
         for &(place, full) in &self.long_runs {
@@ -148,11 +149,11 @@ impl RunSource for Reader {
         let width = self.symbol_bytes + self.length_bytes;
         self.file.read_up_to((BATCH_RECORDS * width) as u64, &mut self.bytes)?;
         let filled = self.bytes.len();
-        // Slack, so that a field of any width can be loaded as a whole word.
+        // Slack, so that a field of any width can be loaded as eight bytes.
         self.bytes.extend([0; 8]);
         let field = |start: usize, bytes: usize| {
-            let word = self.bytes[start..].first_chunk().copied().unwrap_or_default();
-            u64::from_le_bytes(word) & u64::MAX >> (64 - 8 * bytes)
+            let padded = self.bytes[start..].first_chunk().expect("slack follows the last field");
+            u64::from_le_bytes(*padded) & u64::MAX >> (64 - 8 * bytes)
         };
         for start in (0..filled / width).map(|record| record * width) {
             let code = field(start, self.symbol_bytes);

@@ -1,7 +1,7 @@
 //! Turns a source of runs into symbols on all threads, for `.ibb` and text output and for the
 //! plain rank index.
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use ibb_dna::symbols::{Run, SymbolSource, Symbols, expand_runs};
 use ibb_runtime::error::Result;
@@ -18,22 +18,22 @@ pub fn tasks_at_once(resources: &Resources) -> usize {
     useful.min((resources.memory / (8 * MIB)) as usize).max(1)
 }
 
-/// Hands out a source's runs in pieces of bounded size.
-pub struct RunPieces<S> {
+/// Hands out a source's runs in chunks of bounded size.
+pub struct RunChunker<S> {
     source: S,
     runs: Vec<Run>,
     taken: usize,
     has_more: bool,
 }
 
-impl<S: SymbolSource> RunPieces<S> {
+impl<S: SymbolSource> RunChunker<S> {
     pub fn new(source: S) -> Self {
         Self { source, runs: Vec::new(), taken: 0, has_more: true }
     }
 
-    /// Replaces `piece` with the next runs, splitting one if it must; `false` if none are left.
-    pub fn cut(&mut self, most_runs: usize, most_rows: u64, piece: &mut Vec<Run>) -> Result<bool> {
-        piece.clear();
+    /// Replaces `chunk` with the next runs, splitting one if it must; `false` if none are left.
+    pub fn cut(&mut self, most_runs: usize, most_rows: u64, chunk: &mut Vec<Run>) -> Result<bool> {
+        chunk.clear();
         if self.taken == self.runs.len() {
             self.taken = 0;
             self.has_more = self.has_more && self.source.next_runs(&mut self.runs)?;
@@ -43,16 +43,16 @@ impl<S: SymbolSource> RunPieces<S> {
             }
             let rows = self.runs.iter().map(|run| run.length());
             if self.runs.len() <= most_runs && rows.sum::<u64>() <= most_rows {
-                std::mem::swap(piece, &mut self.runs);
+                std::mem::swap(chunk, &mut self.runs);
                 return Ok(true);
             }
         }
         let (rest, mut room) = (&mut self.runs[self.taken..], most_rows);
         let fits = |run: &&Run| room.checked_sub(run.length()).map(|left| room = left).is_some();
         let whole = rest.iter().take(most_runs).take_while(fits).count();
-        piece.extend_from_slice(&rest[..whole]);
+        chunk.extend_from_slice(&rest[..whole]);
         if let Some(run) = rest.get_mut(whole).filter(|_| whole < most_runs && room > 0) {
-            piece.push(Run::new(run.symbol(), room));
+            chunk.push(Run::new(run.symbol(), room));
             *run = Run::new(run.symbol(), run.length() - room);
         }
         self.taken += whole;
@@ -62,7 +62,7 @@ impl<S: SymbolSource> RunPieces<S> {
 
 /// Gives the runs of its source as they are, or as symbols.
 pub struct Expander<S> {
-    pieces: RunPieces<S>,
+    chunker: RunChunker<S>,
     tasks: Vec<(Vec<Run>, Symbols)>,
     /// The tasks whose symbols have not been handed out.
     ready: std::ops::Range<usize>,
@@ -71,17 +71,17 @@ pub struct Expander<S> {
 impl<S: SymbolSource> Expander<S> {
     pub fn new(source: S, resources: &Resources) -> Self {
         let tasks = vec![Default::default(); tasks_at_once(resources)];
-        Self { pieces: RunPieces::new(source), tasks, ready: 0..0 }
+        Self { chunker: RunChunker::new(source), tasks, ready: 0..0 }
     }
 
     fn expand_more(&mut self) -> Result<()> {
         let mut count = 0;
         while let Some((runs, _)) = self.tasks.get_mut(count)
-            && self.pieces.cut(TASK_RUNS, TASK_ROWS, runs)?
+            && self.chunker.cut(TASK_RUNS, TASK_ROWS, runs)?
         {
             count += 1;
         }
-        self.tasks[..count].par_iter_mut().for_each(|(runs, symbols)| {
+        threads::for_each(&mut self.tasks[..count], |(runs, symbols)| {
             let expanded = expand_runs(runs, symbols);
             assert_eq!(expanded, runs.len(), "a task fits in a chunk");
         });
@@ -107,6 +107,6 @@ impl<S: SymbolSource> SymbolSource for Expander<S> {
     }
 
     fn next_runs(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
-        self.pieces.source.next_runs(runs)
+        self.chunker.source.next_runs(runs)
     }
 }

@@ -26,7 +26,7 @@ pub fn write(
     resources: &Resources,
 ) -> Result<()> {
     let mut out = LateHeader::new(output, HEADER_BYTES, resources)?;
-    encode_runs(source, audit, (), resources, |piece: &Piece| out.write_body(&piece.0))?;
+    encode_runs(source, audit, (), resources, |chunk: &NpyChunk| out.write_body(&chunk.0))?;
     let size = out.body_bytes();
     let fields = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({size}, ), }}");
     let fields = format!("{fields:<85}\n");
@@ -34,9 +34,9 @@ pub fn write(
 }
 
 #[derive(Default)]
-struct Piece(Vec<u8>);
+struct NpyChunk(Vec<u8>);
 
-impl RunEncoding for Piece {
+impl RunEncoding for NpyChunk {
     type State = ();
 
     fn encode(&mut self, joined: &[Run], inner: &[Run]) {

@@ -1,32 +1,32 @@
 //! Writes the run-length formats on all threads.
 //!
-//! Their pieces depend on each other in two ways. A run must not be split, so each piece holds back
-//! its last run for the next to continue; and FMD packs runs into blocks, so a piece must know how
+//! Their chunks depend on each other in two ways. A run must not be split, so each chunk holds back
+//! its last run for the next to continue; and FMD packs runs into blocks, so a chunk must know how
 //! full the last block is. Each task therefore has a *turn*, in which it gets this state from the
 //! task before it and passes it on. Turns are serial, so all real work is done before or after.
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::audit::Audit;
-use super::expander::RunPieces;
-use super::pipeline::{self, SymbolPiece};
-use ibb_dna::symbols::{Pieces, Run, SymbolSource, find_runs, push_run};
+use super::expander::RunChunker;
+use super::pipeline::{self, SymbolChunk};
+use ibb_dna::symbols::{Chunker, Run, SymbolSource, find_runs, push_run};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 
-/// A piece has at most this many runs, or symbols if the source holds those.
-const PIECE_SIZE: usize = 120 << 10;
+/// A chunk has at most this many runs, or symbols if the source holds those.
+const CHUNK_SIZE: usize = 120 << 10;
 
-/// One piece in a run-length format. Its runs come in two lists: at most two `joined` runs, which
+/// One chunk in a run-length format. Its runs come in two lists: at most two `joined` runs, which
 /// are known only in its turn, and then its `inner` runs.
 pub trait RunEncoding: Default + Send {
-    /// What a piece must know of those before it.
+    /// What a chunk must know of those before it.
     type State: Send;
 
     fn prepare(&mut self, _inner: &[Run]) {}
 
-    /// Moves `state` past the piece.
+    /// Moves `state` past the chunk.
     fn take_turn(&mut self, _state: &mut Self::State, _joined: &[Run], _inner: &[Run]) {}
 
     fn encode(&mut self, joined: &[Run], inner: &[Run]);
@@ -40,14 +40,14 @@ type Turn<E> = (Receiver<Carry<E>>, Sender<Carry<E>>);
 #[derive(Default)]
 struct Task<E: RunEncoding> {
     /// `None` if the source gave runs.
-    symbols: Option<SymbolPiece>,
+    symbols: Option<SymbolChunk>,
     runs: Vec<Run>,
     counts: [u64; 6],
     turn: Option<Turn<E>>,
     encoding: E,
 }
 
-/// Calls `consume` on the encoding of each piece in order. Returns the counts of all symbols, and
+/// Calls `consume` on the encoding of each chunk in order. Returns the counts of all symbols, and
 /// the state after the last run.
 pub fn encode_runs<E: RunEncoding>(
     source: &mut dyn SymbolSource,
@@ -57,16 +57,16 @@ pub fn encode_runs<E: RunEncoding>(
     mut consume: impl FnMut(&E) -> Result<()> + Send,
 ) -> Result<([u64; 6], E::State)> {
     let mut source = match source.holds_runs() {
-        true => Source::Runs(RunPieces::new(source)),
-        false => Source::Symbols(Pieces::new(source)),
+        true => Source::Runs(RunChunker::new(source)),
+        false => Source::Symbols(Chunker::new(source)),
     };
     let (first, mut latest) = bounded(1);
     drop(first.send((None, state)));
     let fill = |task: &mut Task<E>| {
         let has_more = match &mut source {
-            Source::Runs(runs) => runs.cut(PIECE_SIZE / 2, u64::MAX, &mut task.runs)?,
+            Source::Runs(runs) => runs.cut(CHUNK_SIZE / 2, u64::MAX, &mut task.runs)?,
             Source::Symbols(symbols) => {
-                task.symbols.get_or_insert_default().fill(symbols, PIECE_SIZE)?
+                task.symbols.get_or_insert_default().fill(symbols, CHUNK_SIZE)?
             }
         };
         if has_more {
@@ -88,17 +88,17 @@ pub fn encode_runs<E: RunEncoding>(
 }
 
 enum Source<'a> {
-    Runs(RunPieces<&'a mut dyn SymbolSource>),
-    Symbols(Pieces<&'a mut dyn SymbolSource>),
+    Runs(RunChunker<&'a mut dyn SymbolSource>),
+    Symbols(Chunker<&'a mut dyn SymbolSource>),
 }
 
 impl<E: RunEncoding> Task<E> {
     fn encode(&mut self) {
         let Self { symbols, runs, counts, turn, encoding } = self;
         *counts = match symbols {
-            Some(piece) => {
-                find_runs(Cpu::chosen(), piece.load(), runs);
-                piece.counts
+            Some(chunk) => {
+                find_runs(Cpu::chosen(), chunk.load(), runs);
+                chunk.counts
             }
             None => count_symbols(runs),
         };

@@ -6,7 +6,7 @@ mod vector;
 mod x86;
 
 use super::letters::class;
-use super::piece::Piece;
+use super::portion::Portion;
 use crate::rules::{HeaderText, LetterRules, ReadOptions};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::vectorized;
@@ -28,20 +28,20 @@ impl Packer {
 
     /// Appends the letters that `text` begins with, and returns the bytes passed.
     #[inline]
-    pub fn pack_letters(&self, text: &[u8], piece: &mut Piece) -> usize {
-        self.pack(text, class::IN_SEQUENCE, piece)
+    pub fn pack_letters(&self, text: &[u8], portion: &mut Portion) -> usize {
+        self.pack(text, class::IN_SEQUENCE, portion)
     }
 
     /// Like [`Self::pack_letters`], but goes on over line ends.
     #[inline]
-    pub fn pack_lines(&self, text: &[u8], piece: &mut Piece) -> usize {
-        self.pack(text, class::IN_SEQUENCE | class::LINE_END, piece)
+    pub fn pack_lines(&self, text: &[u8], portion: &mut Portion) -> usize {
+        self.pack(text, class::IN_SEQUENCE | class::LINE_END, portion)
     }
 
     /// Begins a record, given its header line without the `>` or `@`.
     #[inline]
-    pub fn begin_record(&self, line: &[u8], piece: &mut Piece) {
-        piece.begin_record(self.kept_header.map(|part| part.of(line)));
+    pub fn begin_record(&self, line: &[u8], portion: &mut Portion) {
+        portion.begin_record(self.kept_header.map(|part| part.of(line)));
     }
 
     /// bowtie2-build drops a final `N` or `>` that no line feed follows. True if we must do the same.
@@ -51,15 +51,15 @@ impl Packer {
     }
 
     #[inline]
-    fn pack(&self, text: &[u8], passable: u8, piece: &mut Piece) -> usize {
+    fn pack(&self, text: &[u8], passable: u8, portion: &mut Portion) -> usize {
         #[cfg(target_arch = "x86_64")]
-        if let Some(passed) = x86::pack(self.cpu, &self.kernel, text, passable, piece) {
+        if let Some(passed) = x86::pack(self.cpu, &self.kernel, text, passable, portion) {
             return passed;
         }
         vectorized!(
             self.cpu,
-            |simd| vector::pack(simd, &self.kernel, text, passable, piece, select_bits),
-            self.kernel.pack_portably(text, passable, piece),
+            |simd| vector::pack(simd, &self.kernel, text, passable, portion, select_bits),
+            self.kernel.pack_portably(text, passable, portion),
         )
     }
 }
@@ -72,29 +72,29 @@ mod tests {
     use ibb_dna::alphabet::Symbol;
     use ibb_dna::symbols::Planes;
 
-    fn pack_plainly(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) -> usize {
+    fn pack_plainly(kernel: &Kernel, text: &[u8], passable: u8, portion: &mut Portion) -> usize {
         let class_of = |byte: u8| kernel.classes[usize::from(byte)];
         let passed = text.iter().take_while(|&&byte| class_of(byte) & passable != 0).count();
         for &byte in &text[..passed] {
             let has = |bit: u8| u64::from(class_of(byte) & bit != 0);
             if has(class::LETTER) == 0 {
-                piece.counts.ignored_u += has(class::URACIL);
-                piece.counts.ignored_dots += has(class::GAP);
+                portion.counts.ignored_u += has(class::URACIL);
+                portion.counts.ignored_dots += has(class::GAP);
                 continue;
             }
-            let start = piece.letters.len() as u64;
+            let start = portion.letters.len() as u64;
             if kernel.lists_holes && has(class::AMBIGUOUS) == 1 {
-                piece.add_hole(Hole { start, length: 1, character: byte });
+                portion.add_hole(Hole { start, length: 1, character: byte });
             }
             if kernel.lists_masks && !byte.is_ascii_uppercase() {
-                piece.add_mask(start..start + 1);
+                portion.add_mask(start..start + 1);
             }
             let symbol = Symbol::from_bits(class_of(byte));
-            piece.letters.push(Planes::repeat(symbol).map(|plane| plane & 1), 1);
-            piece.counts.ambiguous += has(class::AMBIGUOUS);
-            piece.counts.gaps += has(class::GAP);
-            piece.counts.u_as_n += has(class::URACIL) & has(class::AMBIGUOUS);
-            piece.counts.u_as_t += has(class::URACIL) & !has(class::AMBIGUOUS);
+            portion.letters.push(Planes::repeat(symbol).map(|plane| plane & 1), 1);
+            portion.counts.ambiguous += has(class::AMBIGUOUS);
+            portion.counts.gaps += has(class::GAP);
+            portion.counts.u_as_n += has(class::URACIL) & has(class::AMBIGUOUS);
+            portion.counts.u_as_t += has(class::URACIL) & !has(class::AMBIGUOUS);
         }
         passed
     }
@@ -120,13 +120,13 @@ mod tests {
             let passable = class::IN_SEQUENCE | if random.bool() { class::LINE_END } else { 0 };
             for cpu in Cpu::available() {
                 let packer = Packer::new(&ReadOptions { rules, ..ReadOptions::default() }, cpu);
-                let (mut fast, mut plain) = (Piece::default(), Piece::default());
+                let (mut fast, mut plain) = (Portion::default(), Portion::default());
                 for _ in 0..2 {
                     let passed = packer.pack(&text, passable, &mut fast);
                     assert_eq!(passed, pack_plainly(&packer.kernel, &text, passable, &mut plain));
                 }
-                let [fast, plain] = [fast, plain].map(|piece| {
-                    (piece.letters.into_symbols(), piece.holes, piece.masks, piece.counts)
+                let [fast, plain] = [fast, plain].map(|portion| {
+                    (portion.letters.into_symbols(), portion.holes, portion.masks, portion.counts)
                 });
                 assert_eq!(fast, plain, "{cpu:?} on {}", text.escape_ascii());
             }

@@ -13,7 +13,7 @@ use needletail::parser::{FastqReader, FastxReader};
 
 use super::growing_planes::GrowingPlanes;
 use super::pack::Packer;
-use super::piece::Piece;
+use super::portion::Portion;
 
 /// A FASTA line that goes on for this long is taken for a sequence, and entered in its middle.
 const LONG_LINE: usize = 1024;
@@ -37,7 +37,7 @@ pub struct Body {
     pub line_feeds: u64,
     /// Where in the chunk the header of the last record is, if one begins here.
     pub last_header: Option<Range<usize>>,
-    pub piece: Piece,
+    pub portion: Portion,
 }
 
 /// `None` if the chunk holds anything untidy, or too little to go by.
@@ -51,8 +51,8 @@ pub fn parse(chunk: &[u8], format: TextFormat, packer: &Packer) -> Option<Body> 
         TextFormat::Headerless => (memchr(b'\n', chunk)? + 1..chunk.len(), chunk.len()),
     };
     let text = &chunk[..range.end];
-    let piece = Piece { letters: GrowingPlanes::with_room(room), ..Piece::default() };
-    let mut body = Body { format, range, line_feeds: 0, last_header: None, piece };
+    let portion = Portion { letters: GrowingPlanes::with_room(room), ..Portion::default() };
+    let mut body = Body { format, range, line_feeds: 0, last_header: None, portion };
     match format {
         TextFormat::Fasta => body.parse_fasta(text, packer)?,
         TextFormat::Fastq => body.parse_fastq(text, packer)?,
@@ -112,7 +112,7 @@ impl Body {
         self.line_feeds = memchr_iter(b'\n', own).count() as u64;
         let mut at = self.range.start;
         loop {
-            at += packer.pack_lines(&text[at..], &mut self.piece);
+            at += packer.pack_lines(&text[at..], &mut self.portion);
             if at == text.len() {
                 return Some(());
             }
@@ -121,7 +121,7 @@ impl Body {
             if packer.rules.drops_blank_records && !text.get(at)?.is_ascii_alphabetic() {
                 return None;
             }
-            packer.begin_record(&text[header.clone()], &mut self.piece);
+            packer.begin_record(&text[header.clone()], &mut self.portion);
             self.last_header = Some(header);
         }
     }
@@ -140,8 +140,8 @@ impl Body {
             if end > text.len() || !record.qual().is_some_and(is_quality) {
                 break;
             }
-            packer.begin_record(header, &mut self.piece);
-            if packer.pack_letters(letters, &mut self.piece) < letters.len() {
+            packer.begin_record(header, &mut self.portion);
+            if packer.pack_letters(letters, &mut self.portion) < letters.len() {
                 return None;
             }
             (self.last_header, self.range.end) = (Some(start + 1..start + 1 + header.len()), end);
@@ -156,8 +156,8 @@ impl Body {
         while self.range.end < text.len() {
             let mut at = self.range.end;
             if after_line_end(text, at).is_none() {
-                self.piece.begin_record(None);
-                at += packer.pack_letters(&text[at..], &mut self.piece);
+                self.portion.begin_record(None);
+                at += packer.pack_letters(&text[at..], &mut self.portion);
             }
             self.range.end = after_line_end(text, at)?;
             self.line_feeds += 1;

@@ -13,7 +13,7 @@ use std::mem;
 use memchr::memchr_iter;
 
 use super::pack::Packer;
-use super::piece::{Deliver, Piece};
+use super::portion::{Deliver, Portion};
 use super::quick::{Body, TextFormat, is_quality};
 use crate::counts::FileReport;
 use crate::rules::{HeaderText, is_blank};
@@ -32,7 +32,7 @@ pub struct Parser<'a> {
     state: State,
     report: FileReport,
     /// What was read since the latest body.
-    seam: Piece,
+    seam: Portion,
     returns: CarriageReturns,
     /// The first bytes of a UTF-8 character outside a header or comment.
     character: Vec<u8>,
@@ -47,7 +47,7 @@ pub struct Parser<'a> {
     /// Whether the rest of this header line is skipped.
     has_whole_name: bool,
     /// Whether only line ends have followed the latest header, and the rules drop such a record.
-    /// Until that is settled, no piece knows of it.
+    /// Until that is settled, no portion knows of it.
     may_drop_record: bool,
     /// The latest byte, if the rules would lose it should no other follow.
     withheld: Option<u8>,
@@ -59,7 +59,7 @@ impl<'a> Parser<'a> {
             packer,
             state: State::default(),
             report: FileReport::default(),
-            seam: Piece::default(),
+            seam: Portion::default(),
             returns: CarriageReturns::default(),
             character: Vec::new(),
             after_carriage_return: false,
@@ -97,10 +97,10 @@ impl<'a> Parser<'a> {
         self.feed(&chunk[..body_start], &mut seam)?;
         match body.filter(|body| self.pass(body, chunk)) {
             Some(body) => {
-                let mut next_seam = Piece::default();
+                let mut next_seam = Portion::default();
                 self.feed(&chunk[body.range.end..], &mut next_seam)?;
                 self.seam = next_seam;
-                deliver(vec![seam, body.piece])
+                deliver(vec![seam, body.portion])
             }
             None => {
                 self.feed(&chunk[body_start..], &mut seam)?;
@@ -111,10 +111,10 @@ impl<'a> Parser<'a> {
 
     pub fn finish(mut self, deliver: Deliver) -> Result<FileReport> {
         let mut seam = mem::take(&mut self.seam);
-        let piece = &mut seam;
+        let portion = &mut seam;
         match self.withheld.take() {
             Some(byte) if self.loses(byte) => self.report.lost_byte = Some(byte),
-            Some(byte) => self.feed(&[byte], piece)?,
+            Some(byte) => self.feed(&[byte], portion)?,
             None => {}
         }
         let outcome = match self.character.first() {
@@ -123,7 +123,7 @@ impl<'a> Parser<'a> {
                 if self.state.last == Last::Header {
                     self.state.header.pop_if(|&mut byte| byte == CTRL_Z);
                 }
-                self.end_line(piece)
+                self.end_line(portion)
             }
         };
         let outcome = outcome.and(match self.state.section {
@@ -132,7 +132,7 @@ impl<'a> Parser<'a> {
             _ => Ok(()),
         });
         outcome.map_err(|fault| fault.explain(&self.state, &[]))?;
-        self.keep_record(piece);
+        self.keep_record(portion);
         deliver(vec![seam])?;
         self.report.records = self.state.records;
         self.report.is_headerless = self.state.section == Section::Headerless;
@@ -152,9 +152,9 @@ impl<'a> Parser<'a> {
             && !self.report.text_bytes.is_multiple_of(LOSSLESS_SIZE)
     }
 
-    fn feed(&mut self, mut text: &[u8], piece: &mut Piece) -> Result<()> {
+    fn feed(&mut self, mut text: &[u8], portion: &mut Portion) -> Result<()> {
         while !text.is_empty() {
-            let used = self.step(text, piece).map_err(|fault| {
+            let used = self.step(text, portion).map_err(|fault| {
                 let line_end = &text[rest_of_line(text).len()..];
                 let is_header_text =
                     self.returns.is_in_doubt() && matches!(line_end, [b'\n', ..] | [_, b'\n', ..]);
@@ -182,31 +182,31 @@ impl<'a> Parser<'a> {
         let ends_line = chunk[..body.range.end].ends_with(b"\n");
         state.last = if ends_line { Last::LineStart } else { Last::Letter };
         state.line_ends += body.line_feeds;
-        state.records += body.piece.starts.len() as u64;
+        state.records += body.portion.starts.len() as u64;
         if let Some(header) = body.last_header.clone() {
             HeaderText::Name.of(&chunk[header]).clone_into(&mut state.header);
         }
-        self.after_base = body.piece.ends_with_base().unwrap_or(self.after_base);
+        self.after_base = body.portion.ends_with_base().unwrap_or(self.after_base);
         true
     }
 
     /// Takes in the start of `text`, and returns how many bytes that was.
-    fn step(&mut self, text: &[u8], piece: &mut Piece) -> Result<usize, Fault> {
+    fn step(&mut self, text: &[u8], portion: &mut Portion) -> Result<usize, Fault> {
         let byte = text[0];
         let after_carriage_return = mem::take(&mut self.after_carriage_return);
         if !matches!(byte, b'\n' | b'\r' | b'>') {
-            self.keep_record(piece);
+            self.keep_record(portion);
         }
         match (byte, self.state.last) {
             _ if !self.character.is_empty() => self.extend_character(byte)?,
             (b'\n', _) if after_carriage_return => self.returns.line_feed()?,
             (b'\n', _) => {
                 self.returns.line_feed()?;
-                self.end_line(piece)?;
+                self.end_line(portion)?;
                 self.state.line_ends += 1;
             }
             (b'\r', last) => {
-                self.end_line(piece)?;
+                self.end_line(portion)?;
                 self.state.line_ends += 1;
                 self.after_carriage_return = true;
                 if matches!(last, Last::Header | Last::Comment) {
@@ -217,15 +217,15 @@ impl<'a> Parser<'a> {
             (b' ' | b'\t' | b'\x0b' | b'\x0c', _) => self.pass_blank(),
             (CTRL_Z, _) => self.after_end_mark = true,
             (0x80.., _) => self.extend_character(byte)?,
-            (_, Last::LineStart) => return self.begin_line(byte, piece),
+            (_, Last::LineStart) => return self.begin_line(byte, portion),
             _ if self.after_end_mark => return Err(Fault::Byte(CTRL_Z)),
             _ if self.state.section == Section::FastqQuality => return self.count_scores(text),
-            _ => return self.read_sequence(text, piece),
+            _ => return self.read_sequence(text, portion),
         }
         Ok(1)
     }
 
-    fn begin_line(&mut self, byte: u8, piece: &mut Piece) -> Result<usize, Fault> {
+    fn begin_line(&mut self, byte: u8, portion: &mut Portion) -> Result<usize, Fault> {
         let state = &mut self.state;
         let is_header = matches!(byte, b'>' | b'@') && state.section != Section::FastqQuality;
         self.returns.line_begun(is_header)?;
@@ -256,7 +256,7 @@ impl<'a> Parser<'a> {
                 state.section = Section::Headerless;
                 state.records += 1;
                 let name = self.packer.kept_header.map(|_| format!("line{}", state.line_ends + 1));
-                piece.begin_record(name.as_ref().map(String::as_bytes));
+                portion.begin_record(name.as_ref().map(String::as_bytes));
             }
             (_, Section::AfterFastq) => return Err(Fault::NoHeader(byte)),
             (_, Section::Fasta | Section::FastqSequence) => state.fastq.sequence_lines += 1,
@@ -264,13 +264,13 @@ impl<'a> Parser<'a> {
         Ok(usize::from(state.last != Last::Blank))
     }
 
-    fn end_line(&mut self, piece: &mut Piece) -> Result<(), Fault> {
+    fn end_line(&mut self, portion: &mut Portion) -> Result<(), Fault> {
         let state = &mut self.state;
         if state.last == Last::Header {
             if self.packer.rules.drops_blank_records && state.section == Section::Fasta {
                 self.may_drop_record = true;
             } else {
-                self.packer.begin_record(&state.header, piece);
+                self.packer.begin_record(&state.header, portion);
             }
         }
         state.fastq.end_quality_line();
@@ -286,9 +286,9 @@ impl<'a> Parser<'a> {
 
     /// Begins the record that might have been dropped.
     #[inline]
-    fn keep_record(&mut self, piece: &mut Piece) {
+    fn keep_record(&mut self, portion: &mut Portion) {
         if mem::take(&mut self.may_drop_record) {
-            self.packer.begin_record(&self.state.header, piece);
+            self.packer.begin_record(&self.state.header, portion);
         }
     }
 
@@ -326,7 +326,9 @@ impl<'a> Parser<'a> {
 
     fn extend_character(&mut self, byte: u8) -> Result<(), Fault> {
         self.character.push(byte);
-        match str::from_utf8(&self.character).map(|text| text.chars().next().unwrap_or_default()) {
+        match str::from_utf8(&self.character)
+            .map(|text| text.chars().next().expect("a byte was pushed"))
+        {
             Err(error) if error.error_len().is_none() => return Ok(()),
             Err(_) => return Err(Fault::Byte(self.character[0])),
             Ok('\u{feff}') if self.state.last == Last::LineStart => {}
@@ -350,20 +352,20 @@ impl<'a> Parser<'a> {
 
     /// A position number stands apart from the letters before it, and from other numbers. That
     /// tells it from colour-space reads and from quality scores in FASTA form.
-    fn read_sequence(&mut self, text: &[u8], piece: &mut Piece) -> Result<usize, Fault> {
+    fn read_sequence(&mut self, text: &[u8], portion: &mut Portion) -> Result<usize, Fault> {
         let state = &mut self.state;
-        let count = self.packer.pack_letters(text, piece);
+        let count = self.packer.pack_letters(text, portion);
         if count > 0 {
             state.fastq.letters += count as u64;
             (state.last, self.after_number) = (Last::Letter, false);
-            self.after_base = piece.ends_with_base().unwrap_or(self.after_base);
+            self.after_base = portion.ends_with_base().unwrap_or(self.after_base);
             return Ok(count);
         }
         match (text[0], state.section, state.last) {
             (b'0'..=b'9', Section::Fasta, Last::Digit) => {}
             (b'0'..=b'9', Section::Fasta, Last::Blank) if !self.after_number => {
                 (state.last, self.after_number) = (Last::Digit, true);
-                piece.counts.position_numbers += 1;
+                portion.counts.position_numbers += 1;
             }
             (byte, ..) => return Err(Fault::Byte(byte)),
         }

@@ -83,7 +83,7 @@ impl Decompressor {
                 let header = gzip_header(&mut input)?;
                 self.dialect = header.as_ref().map_or(Dialect::Plain, |header| header.dialect);
                 (self.codec, self.text_bytes) = (codec, 0);
-                if let (Some(header), Some((workers, limits))) = (header, self.parallel.clone())
+                if let (Some(header), Some((workers, limits))) = (header, self.parallel)
                     && input.peek(limits.least_input())?.len() == limits.least_input()
                 {
                     input.consume(header.length);

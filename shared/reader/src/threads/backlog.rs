@@ -1,11 +1,11 @@
-//! Pieces that wait in a temporary file, because their file's turn has not come and memory is full.
+//! Portions that wait in a temporary file, because their file's turn has not come and memory is full.
 
 use std::io::{self, Read, Write};
 
 use bytemuck::Pod;
 
 use crate::batch::Hole;
-use crate::parse::{GrowingPlanes, Piece};
+use crate::parse::{GrowingPlanes, Portion};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::scratch::Scratch;
 use ibb_runtime::spill::Spool;
@@ -22,10 +22,10 @@ impl Backlog {
     }
 
     /// After a failure it takes no more, but still gives back what came before.
-    pub fn push(&mut self, pieces: &[Piece], file_bytes: u64) -> io::Result<()> {
+    pub fn push(&mut self, portions: &[Portion], file_bytes: u64) -> io::Result<()> {
         let out = &mut self.spool;
-        write_list(out, &[[pieces.len() as u64, file_bytes]])?;
-        for Piece { letters, starts, headers, holes, masks, counts } in pieces {
+        write_list(out, &[[portions.len() as u64, file_bytes]])?;
+        for Portion { letters, starts, headers, holes, masks, counts } in portions {
             write_list(out, &[letters.len() as u64])?;
             letters.planes().into_iter().try_for_each(|plane| write_list(out, plane))?;
             write_list(out, starts)?;
@@ -40,22 +40,22 @@ impl Backlog {
     }
 
     /// Gives back what was pushed, in order.
-    pub fn replay(self, mut take: impl FnMut(Vec<Piece>, u64) -> Result<()>) -> Result<()> {
+    pub fn replay(self, mut take: impl FnMut(Vec<Portion>, u64) -> Result<()>) -> Result<()> {
         let input = &mut self.spool.reader();
         for _ in 0..self.entries {
             let [count, file_bytes] = read_list::<[u64; 2]>(input)?[0];
-            take((0..count).map(|_| read_piece(input)).collect::<io::Result<_>>()?, file_bytes)?;
+            take((0..count).map(|_| read_portion(input)).collect::<io::Result<_>>()?, file_bytes)?;
         }
         Ok(())
     }
 }
 
-fn read_piece(input: &mut impl Read) -> io::Result<Piece> {
+fn read_portion(input: &mut impl Read) -> io::Result<Portion> {
     let length = read_list::<u64>(input)?[0] as usize;
     let planes = [read_list(input)?, read_list(input)?, read_list(input)?];
     let hole =
         |[start, length, character]: [u64; 3]| Hole { start, length, character: character as u8 };
-    Ok(Piece {
+    Ok(Portion {
         letters: GrowingPlanes::from_planes(planes, length),
         starts: read_list(input)?,
         headers: read_list(input)?,

@@ -12,7 +12,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::backlog::Backlog;
 use crate::one_file::Event;
-use crate::parse::Piece;
+use crate::parse::Portion;
 use crate::plan::LEAST_LOOK_AHEAD;
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::process::scratch::Scratch;
@@ -49,22 +49,23 @@ pub struct EventSender {
 impl EventSender {
     /// Sends an event of the file with this number. `is_slow` says that it is compressed or a pipe.
     pub fn send(&mut self, event: Event, file: usize, is_slow: bool) -> Result<()> {
-        if let Event::Read { pieces, file_bytes } = &event
+        if let Event::Read { portions, file_bytes } = &event
             && self.wait_for_room(file, is_slow)?
             && let Some(scratch) = &self.scratch
         {
             let backlog = self.backlog.get_or_insert_with(|| Backlog::new(scratch));
-            if backlog.push(pieces, *file_bytes).is_ok() {
+            if backlog.push(portions, *file_bytes).is_ok() {
                 return Ok(());
             }
             self.scratch = None;
         }
-        let (pieces, limit) = match &event {
-            Event::Read { pieces, .. } => (&pieces[..], u64::MAX),
+        let (portions, limit) = match &event {
+            Event::Read { portions, .. } => (&portions[..], u64::MAX),
             Event::AwaitTurn => (&[][..], 0),
             Event::End(_) => (&[][..], self.look_ahead.min(LEAST_LOOK_AHEAD)),
         };
-        let memory = (size_of::<Message>() + pieces.iter().map(Piece::bytes).sum::<usize>()) as u64;
+        let memory =
+            (size_of::<Message>() + portions.iter().map(Portion::bytes).sum::<usize>()) as u64;
         self.waiting += memory;
         self.post(Message::Event(event, memory))?;
         while self.waiting > limit {
@@ -79,7 +80,7 @@ impl EventSender {
         messages.try_for_each(|message| self.messages.send(message).map_err(|_| Error::ClosedPipe))
     }
 
-    /// Waits until the next pieces can go into memory, or should go to disk. Tells if it is disk.
+    /// Waits until the next portions can go into memory, or should go to disk. Tells if it is disk.
     fn wait_for_room(&mut self, file: usize, is_slow: bool) -> Result<bool> {
         self.waiting -= self.receipts.try_iter().sum::<u64>();
         while self.waiting > self.look_ahead {

@@ -1,16 +1,16 @@
 //! Packs runs into the blocks of an FMD file.
 //!
 //! A block takes runs until one does not fit, so where it ends depends on all blocks before it.
-//! To pack pieces side by side all the same, each first encodes its runs as one string of bits. In
+//! To pack chunks side by side all the same, each first encodes its runs as one string of bits. In
 //! its turn it finds the ends of its blocks by binary search, and hands the last, unfinished block
-//! to the next piece. After the turn it copies the bits into the blocks.
+//! to the next chunk. After the turn it copies the bits into the blocks.
 
 use super::layout::{BLOCK_WORDS, BlockHeader, MOST_BLOCK_RUNS, payload_bits};
 use crate::bwt::runs::{RunEncoding, count_symbols, lengths_fit};
 use ibb_dna::symbols::Run;
 use ibb_runtime::cpu::Cpu;
 
-/// The low bits of a [`Code::size`], which hold a number of bits. They must hold those of a piece.
+/// The low bits of a [`Code::size`], which hold a number of bits. They must hold those of a chunk.
 const SIZE_BITS: u32 = 24;
 
 #[derive(Clone, Copy)]
@@ -117,9 +117,9 @@ impl Block {
     }
 }
 
-/// The blocks that end in one piece of the BWT.
+/// The blocks that end in one chunk of the BWT.
 #[derive(Default)]
-pub struct Piece {
+pub struct FmdChunk {
     pub words: Vec<[u8; 8]>,
     /// Whether a run has 2^32 symbols or more.
     pub has_huge_run: bool,
@@ -127,13 +127,13 @@ pub struct Piece {
     codes: Vec<u8>,
     /// Running sums of their sizes. The lengths in them wrap, as only differences are used.
     sums: Vec<u64>,
-    /// The first block that begins in this piece.
+    /// The first block that begins in this chunk.
     first: Block,
-    /// The first run of each block from that one on. The last of them is finished by another piece.
+    /// The first run of each block from that one on. The last of them is finished by another chunk.
     starts: Vec<usize>,
 }
 
-impl RunEncoding for Piece {
+impl RunEncoding for FmdChunk {
     type State = Block;
 
     fn prepare(&mut self, inner: &[Run]) {
@@ -223,7 +223,7 @@ mod tests {
     use ibb_dna::alphabet::Symbol;
 
     #[test]
-    fn pieces_give_the_blocks_that_packing_run_by_run_gives() {
+    fn chunks_give_the_blocks_that_packing_run_by_run_gives() {
         let mut random = fastrand::Rng::with_seed(2);
         for round in 0..600 {
             let mut run = |_| {
@@ -236,13 +236,13 @@ mod tests {
             let (mut open, mut expected, mut found) = (plain.clone(), Vec::new(), Vec::new());
             plain.pack(&runs, &mut expected);
             plain.close(&mut expected);
-            let mut piece = Piece::default();
+            let mut chunk = FmdChunk::default();
             for runs in runs.chunks(random.usize(1..700)) {
                 let (joined, inner) = runs.split_at(random.usize(..3).min(runs.len()));
-                piece.prepare(inner);
-                piece.take_turn(&mut open, joined, inner);
-                piece.encode(joined, inner);
-                found.extend_from_slice(&piece.words);
+                chunk.prepare(inner);
+                chunk.take_turn(&mut open, joined, inner);
+                chunk.encode(joined, inner);
+                found.extend_from_slice(&chunk.words);
             }
             open.close(&mut found);
             assert!(found == expected && open.header == plain.header, "round {round}");

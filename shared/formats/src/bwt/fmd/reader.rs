@@ -3,7 +3,7 @@
 use std::hash::Hasher;
 use std::ops::Range;
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 use twox_hash::XxHash3_64;
 
 use super::frame_table::{Frame, FrameTable};
@@ -81,7 +81,8 @@ impl Reader {
             (count, number) = (count + 1, number + blocks);
         }
         self.ready = 0..count;
-        let decoded = self.tasks[..count].par_iter_mut().try_for_each(Task::decode);
+        let decoded =
+            threads::map(&mut self.tasks[..count], Task::decode).into_iter().try_for_each(|it| it);
         decoded
             .and_then(|()| self.compare_counts())
             .ok_or_else(|| self.file.damaged("a block is malformed or miscounted"))?;

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 
 use super::frame_table::{Frame, FrameTable};
 use super::layout::{BLOCK_WORDS, BlockHeader, FIRST_WORD, HEADER_BYTES};
-use super::packing::{Block, Piece};
+use super::packing::{Block, FmdChunk};
 use crate::bwt::audit::Audit;
 use crate::bwt::late_header::LateHeader;
 use crate::bwt::runs::encode_runs;
@@ -26,9 +26,9 @@ pub fn write(
     resources: &Resources,
 ) -> Result<()> {
     let (mut out, mut has_huge_run) = (LateHeader::new(output, HEADER_BYTES, resources)?, false);
-    let consume = |piece: &Piece| {
-        has_huge_run |= piece.has_huge_run;
-        out.write_body(piece.words.as_flattened())
+    let consume = |chunk: &FmdChunk| {
+        has_huge_run |= chunk.has_huge_run;
+        out.write_body(chunk.words.as_flattened())
     };
     let (counts, mut block) = encode_runs(source, audit, Block::default(), resources, consume)?;
     if has_huge_run {

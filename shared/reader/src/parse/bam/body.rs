@@ -6,7 +6,7 @@ use super::record::{FIXED_BYTES, Group, Layout, Read, Speller, name_in};
 use crate::counts::FileReport;
 use crate::parse::growing_planes::GrowingPlanes;
 use crate::parse::pack::Packer;
-use crate::parse::piece::Piece;
+use crate::parse::portion::Portion;
 
 pub struct Body {
     /// From one read up to another, whose name differs from the one before it.
@@ -14,7 +14,7 @@ pub struct Body {
     pub first_name: Vec<u8>,
     /// All records in the range, and those of them that were left out.
     pub report: FileReport,
-    pub piece: Piece,
+    pub portion: Portion,
 }
 
 /// A record whose name lies within the chunk. Its other parts may not.
@@ -58,18 +58,18 @@ impl Body {
             first = reads.find(|record| record.name != first.name)?;
         }
 
-        let piece =
-            Piece { letters: GrowingPlanes::with_room(chunk.len() / 2), ..Piece::default() };
+        let portion =
+            Portion { letters: GrowingPlanes::with_room(chunk.len() / 2), ..Portion::default() };
         let (range, first_name) = (first.start..first.start, first.name.to_vec());
-        let mut body = Self { range, first_name, report: FileReport::default(), piece };
+        let mut body = Self { range, first_name, report: FileReport::default(), portion };
         let (mut speller, mut group) = (Speller::new(packer), Group::<&[u8]>::new());
         let (mut name, mut report) = (first.name, FileReport::default());
         for record in from(first) {
             if record.layout.is_read() && record.name != name {
                 for Read { layout, sequence, .. } in group.take() {
-                    speller.begin_read(name, layout, &mut body.piece);
+                    speller.begin_read(name, layout, &mut body.portion);
                     speller
-                        .append(sequence, layout.bases, layout.is_reversed(), &mut body.piece)
+                        .append(sequence, layout.bases, layout.is_reversed(), &mut body.portion)
                         .ok()?;
                 }
                 (name, body.range.end, body.report) = (record.name, record.start, report);

@@ -9,7 +9,7 @@ use super::body::Body;
 use super::record::{FIXED_BYTES, Group, Layout, MAGIC, Read, Speller, name_in};
 use crate::counts::FileReport;
 use crate::parse::pack::Packer;
-use crate::parse::piece::{Deliver, Piece};
+use crate::parse::portion::{Deliver, Portion};
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 use ibb_runtime::process::escape;
@@ -46,7 +46,7 @@ pub struct Parser<'a> {
     name: Vec<u8>,
     group: Group<Spool>,
     group_start: u64,
-    piece: Piece,
+    portion: Portion,
     report: FileReport,
 }
 
@@ -62,7 +62,7 @@ impl<'a> Parser<'a> {
             name: Vec::new(),
             group: Group::new(),
             group_start: 0,
-            piece: Piece::default(),
+            portion: Portion::default(),
             report: FileReport::default(),
         }
     }
@@ -79,7 +79,7 @@ impl<'a> Parser<'a> {
             self.name.clear();
             self.report.records += body.report.records;
             self.report.left_out.add(body.report.left_out);
-            deliver(vec![mem::take(&mut self.piece), body.piece])?;
+            deliver(vec![mem::take(&mut self.portion), body.portion])?;
             done = body.range.end;
         }
         self.feed(&chunk[done..], deliver)
@@ -93,7 +93,7 @@ impl<'a> Parser<'a> {
             ));
         }
         self.end_group(deliver)?;
-        deliver(vec![self.piece])?;
+        deliver(vec![self.portion])?;
         Ok(self.report)
     }
 
@@ -174,7 +174,7 @@ impl<'a> Parser<'a> {
     fn end_group(&mut self, deliver: Deliver) -> Result<()> {
         let (first_record, mut bytes) = (mem::take(&mut self.group_start), Vec::new());
         for Read { layout, sequence, .. } in self.group.take() {
-            self.speller.begin_read(&self.name, layout, &mut self.piece);
+            self.speller.begin_read(&self.name, layout, &mut self.portion);
             let parts = layout.sequence_bytes().div_ceil(PART_BYTES);
             for part in 0..parts {
                 let start = PART_BYTES * if layout.is_reversed() { parts - 1 - part } else { part };
@@ -182,15 +182,15 @@ impl<'a> Parser<'a> {
                 bytes.resize(bases.div_ceil(2), 0);
                 sequence.reader_at(start as u64).read_exact(&mut bytes)?;
                 self.speller
-                    .append(&bytes, bases, layout.is_reversed(), &mut self.piece)
+                    .append(&bytes, bases, layout.is_reversed(), &mut self.portion)
                     .map_err(|letter| refused(letter, first_record, &self.name))?;
-                if self.piece.bytes() >= PART_BYTES {
-                    deliver(vec![mem::take(&mut self.piece)])?;
+                if self.portion.bytes() >= PART_BYTES {
+                    deliver(vec![mem::take(&mut self.portion)])?;
                 }
             }
         }
-        if self.piece.bytes() >= PART_BYTES {
-            deliver(vec![mem::take(&mut self.piece)])?;
+        if self.portion.bytes() >= PART_BYTES {
+            deliver(vec![mem::take(&mut self.portion)])?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use byteorder::{ByteOrder, LittleEndian};
 
 use crate::counts::BamCounts;
 use crate::parse::pack::Packer;
-use crate::parse::piece::Piece;
+use crate::parse::portion::Portion;
 
 pub const MAGIC: &[u8] = b"BAM\x01";
 /// A record's size, and the fields before its name.
@@ -145,15 +145,15 @@ impl<'a> Speller<'a> {
     }
 
     /// The reads of a pair get `/1` and `/2` after their name.
-    pub fn begin_read(&mut self, name: &[u8], layout: Layout, piece: &mut Piece) {
+    pub fn begin_read(&mut self, name: &[u8], layout: Layout, portion: &mut Portion) {
         if self.packer.kept_header.is_none() {
-            return piece.begin_record(None);
+            return portion.begin_record(None);
         }
         name.clone_into(&mut self.text);
         if layout.is_paired() {
             self.text.extend_from_slice([&b"/1"[..], b"/2", b""][layout.place()]);
         }
-        self.packer.begin_record(&self.text, piece);
+        self.packer.begin_record(&self.text, portion);
     }
 
     /// Appends the first `bases` of `sequence`, or their reverse complement. Fails with a letter
@@ -163,7 +163,7 @@ impl<'a> Speller<'a> {
         sequence: &[u8],
         bases: usize,
         is_reversed: bool,
-        piece: &mut Piece,
+        portion: &mut Portion,
     ) -> Result<(), u8> {
         self.text.resize(2 * sequence.len(), 0);
         let pairs = self.text.as_chunks_mut().0.iter_mut();
@@ -177,6 +177,8 @@ impl<'a> Speller<'a> {
             pairs.zip(sequence).for_each(|(pair, &byte)| *pair = FORWARD[usize::from(byte)]);
             &self.text[..bases]
         };
-        letters.get(self.packer.pack_letters(letters, piece)).map_or(Ok(()), |&letter| Err(letter))
+        letters
+            .get(self.packer.pack_letters(letters, portion))
+            .map_or(Ok(()), |&letter| Err(letter))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::batch::Hole;
 use crate::parse::letters::{self, MASKED_BIT, class};
-use crate::parse::piece::Piece;
+use crate::parse::portion::Portion;
 use crate::rules::ReadOptions;
 use ibb_dna::settings::Ambiguous;
 use ibb_dna::symbols::{Planes, low_bits};
@@ -42,7 +42,7 @@ impl Kernel {
         &self,
         text: &[u8],
         passable: u8,
-        piece: &mut Piece,
+        portion: &mut Portion,
         look_up: impl Fn(&[u8]) -> B,
         select: impl Fn(u64, u64) -> u64,
     ) -> usize {
@@ -56,9 +56,9 @@ impl Kernel {
             // Here the next block's place does not have to wait for this one's masks.
             if letters & !rare == low_bits(bytes.len()) {
                 if self.lists_masks {
-                    add_masks(block.masked(), piece);
+                    add_masks(block.masked(), portion);
                 }
-                piece.letters.push(planes, bytes.len());
+                portion.letters.push(planes, bytes.len());
                 passed += bytes.len();
                 continue;
             }
@@ -69,7 +69,7 @@ impl Kernel {
                 let uracil = block.in_class(class::URACIL) & low_bits(length);
                 let gaps = block.in_class(class::GAP) & low_bits(length);
                 planes.special = ambiguous;
-                let counts = &mut piece.counts;
+                let counts = &mut portion.counts;
                 counts.ambiguous += u64::from(ambiguous.count_ones());
                 counts.gaps += u64::from((gaps & letters).count_ones());
                 counts.ignored_dots += u64::from((gaps & !letters).count_ones());
@@ -77,14 +77,14 @@ impl Kernel {
                 counts.u_as_n += u64::from((uracil & ambiguous).count_ones());
                 counts.ignored_u += u64::from((uracil & !letters).count_ones());
                 if self.lists_holes {
-                    add_holes(bytes, letters, ambiguous, piece);
+                    add_holes(bytes, letters, ambiguous, portion);
                 }
             }
             if self.lists_masks {
-                add_masks(select(block.masked(), letters), piece);
+                add_masks(select(block.masked(), letters), portion);
             }
             let planes = planes.map(|plane| select(plane, letters));
-            piece.letters.push(planes, letters.count_ones() as usize);
+            portion.letters.push(planes, letters.count_ones() as usize);
             passed += length;
             if length < bytes.len() {
                 break;
@@ -93,7 +93,7 @@ impl Kernel {
         passed
     }
 
-    pub fn pack_portably(&self, text: &[u8], passable: u8, piece: &mut Piece) -> usize {
+    pub fn pack_portably(&self, text: &[u8], passable: u8, portion: &mut Portion) -> usize {
         let look_up = |text: &[u8]| {
             let mut block = PortableBlock { bytes: [0; 64], classes: [0; 64] };
             for (class, &byte) in block.classes.iter_mut().zip(text) {
@@ -104,7 +104,7 @@ impl Kernel {
             }
             block
         };
-        self.pack(text, passable, piece, look_up, select_bits)
+        self.pack(text, passable, portion, look_up, select_bits)
     }
 }
 
@@ -161,25 +161,25 @@ fn take_run(bits: &mut u64) -> (usize, usize) {
 
 /// `masked` has a bit for each of the letters that are about to be appended.
 #[inline(always)]
-fn add_masks(mut masked: u64, piece: &mut Piece) {
-    let offset = piece.letters.len();
+fn add_masks(mut masked: u64, portion: &mut Portion) {
+    let offset = portion.letters.len();
     while masked != 0 {
         let (start, end) = take_run(&mut masked);
-        piece.add_mask((offset + start) as u64..(offset + end) as u64);
+        portion.add_mask((offset + start) as u64..(offset + end) as u64);
     }
 }
 
 /// `letters` and `ambiguous` have a bit for each of `bytes`.
 #[inline(always)]
-fn add_holes(bytes: &[u8], letters: u64, mut ambiguous: u64, piece: &mut Piece) {
+fn add_holes(bytes: &[u8], letters: u64, mut ambiguous: u64, portion: &mut Portion) {
     while ambiguous != 0 {
         let (first, end) = take_run(&mut ambiguous);
-        let mut start = piece.letters.len() as u64;
+        let mut start = portion.letters.len() as u64;
         start += u64::from((letters & low_bits(first)).count_ones());
         let run = &bytes[first..end];
         let is_uniform = run[1..] == run[..run.len() - 1];
         for part in run.chunks(if is_uniform { run.len() } else { 1 }) {
-            piece.add_hole(Hole { start, length: part.len() as u64, character: part[0] });
+            portion.add_hole(Hole { start, length: part.len() as u64, character: part[0] });
             start += part.len() as u64;
         }
     }

@@ -4,7 +4,7 @@ use ibb_runtime::cpu::vector::{ByteVector, Simd};
 
 use super::kernel::{Block, Kernel};
 use crate::parse::letters::MASKED_BIT;
-use crate::parse::piece::Piece;
+use crate::parse::portion::Portion;
 
 /// Wide vectors fill only the first of the four places.
 struct VectorBlock<V> {
@@ -31,13 +31,13 @@ pub fn pack<V: ByteVector>(
     kernel: &Kernel,
     text: &[u8],
     passable: u8,
-    piece: &mut Piece,
+    portion: &mut Portion,
     select: impl Fn(u64, u64) -> u64,
 ) -> usize {
     kernel.pack(
         text,
         passable,
-        piece,
+        portion,
         #[inline(always)]
         |text| look_up(simd, kernel, text),
         select,

@@ -7,7 +7,7 @@ use std::arch::x86_64::*;
 use super::kernel::{Block, Kernel};
 use super::vector;
 use crate::parse::letters::MASKED_BIT;
-use crate::parse::piece::Piece;
+use crate::parse::portion::Portion;
 use ibb_dna::symbols::low_bits;
 use ibb_runtime::cpu::{Cpu, Level};
 use ibb_runtime::with_level;
@@ -19,18 +19,18 @@ pub fn pack(
     kernel: &Kernel,
     text: &[u8],
     passable: u8,
-    piece: &mut Piece,
+    portion: &mut Portion,
 ) -> Option<usize> {
     if cpu.level() == Level::Avx512 {
         // SAFETY: a `Cpu` proves that the processor has the instructions of its level.
-        return Some(unsafe { pack_avx512(kernel, text, passable, piece) });
+        return Some(unsafe { pack_avx512(kernel, text, passable, portion) });
     }
     let simd = cpu.avx2().filter(|_| cpu.has_fast_pdep())?;
     // SAFETY: the level of AVX2 includes BMI2.
     let select = |bits, mask| unsafe { _pext_u64(bits, mask) };
     let work = ibb_runtime::cpu::once(
         #[inline(always)]
-        || vector::pack(simd, kernel, text, passable, piece, select),
+        || vector::pack(simd, kernel, text, passable, portion, select),
     );
     Some(with_level!(avx2, simd, work))
 }
@@ -51,7 +51,7 @@ impl<InClass: Fn(u8) -> u64, Masked: Fn() -> u64> Block for Tests<InClass, Maske
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,bmi1,bmi2,popcnt")]
-fn pack_avx512(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) -> usize {
+fn pack_avx512(kernel: &Kernel, text: &[u8], passable: u8, portion: &mut Portion) -> usize {
     let load = |bytes: &[u8]| {
         // SAFETY: the mask keeps the load within `bytes`.
         unsafe { _mm512_maskz_loadu_epi8(low_bits(bytes.len()), bytes.as_ptr().cast()) }
@@ -64,5 +64,5 @@ fn pack_avx512(kernel: &Kernel, text: &[u8], passable: u8, piece: &mut Piece) ->
         let classes = _mm512_maskz_permutex2var_epi8(ascii, first, bytes, second);
         Tests(move |bits| having_any(classes, bits), move || having_any(bytes, MASKED_BIT))
     };
-    kernel.pack(text, passable, piece, look_up, |word, mask| _pext_u64(word, mask))
+    kernel.pack(text, passable, portion, look_up, |word, mask| _pext_u64(word, mask))
 }

@@ -11,9 +11,9 @@ const HEADER_ORDER: [usize; 19] =
 /// What some bits decode to. From the lowest bit: 8 for the bits to skip, extra ones included; 4
 /// for the length of the code alone, or the number of literals; 4 flags; and 16 for the value.
 #[derive(Clone, Copy)]
-pub struct Entry(u32);
+pub struct CodeEntry(u32);
 
-impl Entry {
+impl CodeEntry {
     const LITERALS: u32 = 1 << 12;
     const END: u32 = 1 << 13;
     /// The code is longer than the table's index, or there is none.
@@ -85,25 +85,25 @@ impl Entry {
 /// Decodes one code. Its first `SIZE.ilog2()` bits are looked up; the few longer ones are searched.
 #[derive(Clone)]
 pub struct Table<const SIZE: usize> {
-    entries: [Entry; SIZE],
+    entries: [CodeEntry; SIZE],
     /// Each as its bits, their number and its entry, the shortest first.
-    long_codes: Vec<(u16, u32, Entry)>,
+    long_codes: Vec<(u16, u32, CodeEntry)>,
 }
 
 impl<const SIZE: usize> Table<SIZE> {
     fn new() -> Self {
-        Self { entries: [Entry(Entry::MISSING); SIZE], long_codes: Vec::new() }
+        Self { entries: [CodeEntry(CodeEntry::MISSING); SIZE], long_codes: Vec::new() }
     }
 
     /// The `lengths` must have passed [`is_valid`].
-    fn fill(&mut self, lengths: &[u8], entry_of: impl Fn(usize, u32) -> Entry) {
+    fn fill(&mut self, lengths: &[u8], entry_of: impl Fn(usize, u32) -> CodeEntry) {
         let mut next_code = [0u32; LONGEST_CODE + 2];
         lengths.iter().for_each(|&length| next_code[usize::from(length) + 1] += 1);
         next_code[1] = 0;
         for length in 2..=LONGEST_CODE {
             next_code[length] = 2 * (next_code[length - 1] + next_code[length]);
         }
-        self.entries.fill(Entry(Entry::MISSING));
+        self.entries.fill(CodeEntry(CodeEntry::MISSING));
         self.long_codes.clear();
         for (symbol, &length) in lengths.iter().enumerate().filter(|&(_, &length)| length > 0) {
             let (next, bits) = (&mut next_code[usize::from(length)], u32::from(length));
@@ -128,19 +128,19 @@ impl<const SIZE: usize> Table<SIZE> {
             let bits = first.bits() + second.bits();
             if first.is_literal() && second.is_literal() && bits <= SIZE.ilog2() {
                 let values = first.0 & 0xff << 16 | second.0 >> 16 << 24;
-                self.entries[index] = Entry(values | Entry::LITERALS | 2 << 8 | bits);
+                self.entries[index] = CodeEntry(values | CodeEntry::LITERALS | 2 << 8 | bits);
             }
         }
     }
 
     #[inline(always)]
-    pub fn look_up(&self, input: u64) -> Entry {
+    pub fn look_up(&self, input: u64) -> CodeEntry {
         self.entries[input as usize % SIZE]
     }
 
     /// For input whose entry is missing.
     #[cold]
-    pub fn search(&self, input: u64) -> Option<Entry> {
+    pub fn search(&self, input: u64) -> Option<CodeEntry> {
         let mut codes = self.long_codes.iter();
         let found = codes.find(|&&(code, bits, _)| input as u16 & ((1 << bits) - 1) == code);
         found.map(|&(.., entry)| entry)
@@ -160,9 +160,9 @@ impl Codes {
 
     pub fn set(&mut self, lengths: &CodeLengths) {
         let (literals, distances) = lengths.both();
-        self.literals_and_lengths.fill(literals, Entry::of_literal_or_length);
+        self.literals_and_lengths.fill(literals, CodeEntry::of_literal_or_length);
         self.literals_and_lengths.pair_literals();
-        self.distances.fill(distances, Entry::of_distance);
+        self.distances.fill(distances, CodeEntry::of_distance);
     }
 }
 
@@ -196,7 +196,7 @@ impl CodeLengths {
             return None;
         }
         let mut table = Table::<128>::new();
-        table.fill(&header_lengths, |symbol, bits| Entry::of_number(symbol, bits, 0));
+        table.fill(&header_lengths, |symbol, bits| CodeEntry::of_number(symbol, bits, 0));
         let mut all = Self { lengths: [0; 320], literals, total: literals + distances };
         let mut filled: usize = 0;
         while filled < all.total {

@@ -7,13 +7,13 @@ use crate::batch::{Hole, Span};
 use crate::counts::LetterCounts;
 use ibb_runtime::error::Result;
 
-/// Takes the pieces of a file, in order.
-pub type Deliver<'a> = &'a mut dyn FnMut(Vec<Piece>) -> Result<()>;
+/// Takes the portions of a file, in order.
+pub type Deliver<'a> = &'a mut dyn FnMut(Vec<Portion>) -> Result<()>;
 
 /// Records are marked by their starts, so that a stretch can be parsed without knowing the
 /// header of the record that it begins in.
 #[derive(Default)]
-pub struct Piece {
+pub struct Portion {
     pub letters: GrowingPlanes,
     /// Where records begin in `letters`.
     pub starts: Vec<u32>,
@@ -25,7 +25,7 @@ pub struct Piece {
     pub counts: LetterCounts,
 }
 
-impl Piece {
+impl Portion {
     #[inline]
     pub fn begin_record(&mut self, header: Option<&[u8]>) {
         self.starts.push(self.letters.len() as u32);
@@ -48,7 +48,7 @@ impl Piece {
         add_span(&mut self.masks, mask, begins_record);
     }
 
-    /// Whether the latest record ends with a base so far; `None` if this piece does not tell.
+    /// Whether the latest record ends with a base so far; `None` if this portion does not tell.
     pub fn ends_with_base(&self) -> Option<bool> {
         match self.starts.last() {
             Some(&start) if start as usize == self.letters.len() => Some(false),

@@ -1,15 +1,9 @@
-//! What `ibb-build` needs for a store, and how it divides the memory that it gets.
-//!
-//! `ibb-build` follows the [`Plan`], and `ibb-inspect stats` prints the [`BuildEstimate`]. The
-//! estimate is found by trying budgets on the plan, so the two cannot disagree.
-
-use rustix::process::{Resource, getrlimit};
+//! How the engine divides its share of the budget, and the least that it runs in.
 
 use ibb_dna::alphabet::Symbol;
-use ibb_formats::attachment::Attachments;
-use ibb_formats::bwt;
 use ibb_formats::store::StoreHeader;
 use ibb_runtime::process::size::MIB;
+use rustix::process::{Resource, getrlimit};
 
 /// Code, stacks, the store's frames, and the huge page that is partly in use.
 const PROGRAM_MEMORY: u64 = 10 * MIB;
@@ -17,8 +11,6 @@ const PROGRAM_MEMORY: u64 = 10 * MIB;
 pub const WORKER_MEMORY: u64 = 3 * MIB;
 /// The MPI library and the buffers of an exchange.
 pub const MPI_MEMORY: u64 = 28 * MIB;
-/// The least with which a rank index and its walks work from temporary files.
-const LEAST_INDEX_MEMORY: u64 = 8 * MIB;
 const PAGE_BYTES: u64 = 8192;
 /// Up to this size a column is served whole, even where processes share the words.
 const SMALL_COLUMN: u64 = 16 * MIB;
@@ -30,22 +22,23 @@ const FILES_PER_WORKER: u64 = 8;
 const OTHER_FILES: u64 = 48;
 
 /// The bytes of the engine's data.
-struct Sizes {
+pub struct Sizes {
     /// One epoch's letters of all words.
     column: u64,
     /// The buckets and the active words at their largest.
     state: u64,
     /// The same in files, where buckets are always dense.
-    spilled_state: u64,
+    pub spilled_state: u64,
     /// What stays in memory however much is spilled.
     unspillable: u64,
     /// The least for columns, buckets and active words together. It grows with the words, which
-    /// bounds the number of slices in which a column is served.
+    /// bounds the number of slices in which a column is served. A later text does without that
+    /// growth, so it fits where the first did even with twice as many words.
     least_pages: u64,
 }
 
 impl Sizes {
-    fn of(header: &StoreHeader) -> Self {
+    pub fn of(header: &StoreHeader) -> Self {
         let (manifest, words) = (header.reduced(), header.words);
         let unknowns = manifest.count(Symbol::N);
         let active = words * if has_wide_words(header) { 18 } else { 13 };
@@ -57,7 +50,7 @@ impl Sizes {
             state: active + if is_sparse { manifest.bases() } else { blocks },
             spilled_state: active + blocks,
             unspillable: PROGRAM_MEMORY + words / 7,
-            least_pages: 4 * MIB + words / 6,
+            least_pages: 4 * MIB + if header.text == 0 { words / 6 } else { 0 },
         }
     }
 }
@@ -69,7 +62,7 @@ fn has_wide_words(header: &StoreHeader) -> bool {
 
 /// The choices made before the first iteration. Sizes are in bytes.
 #[derive(Clone, Copy, Debug)]
-pub struct Plan {
+pub struct EnginePlan {
     /// The length of a bucket's key: twice the paper's `k`.
     pub level_bits: u32,
     pub wide_words: bool,
@@ -86,9 +79,8 @@ pub struct Plan {
     pub would_crawl: bool,
 }
 
-/// What a plan is made for.
 #[derive(Clone, Copy)]
-pub struct Job<'a> {
+pub struct EngineJob<'a> {
     pub header: &'a StoreHeader,
     pub level_bits: Option<u32>,
     pub threads: usize,
@@ -96,33 +88,49 @@ pub struct Job<'a> {
     pub processes: usize,
 }
 
-impl Job<'_> {
-    /// Plans within what the output leaves of `budget`. Also returns the budget that the plan needs,
-    /// which is more if the job cannot run in the given one.
-    pub fn fit(self, budget: u64, output_memory: impl Fn(u64) -> u64) -> (Plan, u64) {
-        least_budget(budget, |budget| self.plan(budget.saturating_sub(output_memory(budget))))
+impl EngineJob<'_> {
+    pub fn least_memory(self) -> u64 {
+        let bookkeeping = |may_spill| self.bookkeeping(1, self.level(1, may_spill));
+        self.fixed_memory()
+            + bookkeeping(false).max(bookkeeping(true))
+            + Sizes::of(self.header).least_pages
     }
 
-    /// `None` if the engine cannot run in that much memory.
-    fn plan(self, memory: u64) -> Option<Plan> {
-        let (sizes, processes) = (Sizes::of(self.header), self.processes as u64);
-        let free =
-            memory.checked_sub(sizes.unspillable + if processes > 1 { MPI_MEMORY } else { 0 })?;
+    fn fixed_memory(self) -> u64 {
+        Sizes::of(self.header).unspillable + if self.processes > 1 { MPI_MEMORY } else { 0 }
+    }
+
+    fn level(self, workers: u64, may_spill: bool) -> u32 {
+        self.level_bits.unwrap_or(self.choose_level(workers * self.processes as u64, may_spill))
+    }
+
+    /// Each bucket sends a list of words to four others.
+    fn lists(self, level_bits: u32) -> u64 {
+        (4 << level_bits).min(self.header.words) / self.processes as u64
+    }
+
+    fn bookkeeping(self, workers: u64, level_bits: u32) -> u64 {
+        workers * WORKER_MEMORY + (256 << level_bits) + 384 * self.lists(level_bits)
+    }
+
+    /// `memory` must be at least [`Self::least_memory`].
+    pub fn plan(self, memory: u64) -> EnginePlan {
+        let sizes = Sizes::of(self.header);
+        let processes = self.processes as u64;
+        let free = memory - self.fixed_memory();
         let may_spill = (sizes.state + sizes.column) / processes > free / 5 * 4;
         let open_files = getrlimit(Resource::Nofile).current.filter(|_| may_spill);
         let file_limit = open_files
             .map_or(u64::MAX, |files| files.saturating_sub(OTHER_FILES) / FILES_PER_WORKER);
-        let workers = (self.threads as u64).min(free / 3 / WORKER_MEMORY).min(file_limit).max(1);
+        let most_workers = (self.threads as u64).min(free / 3 / WORKER_MEMORY).min(file_limit);
+        let bookkeeping = |workers| self.bookkeeping(workers, self.level(workers, may_spill));
+        let has_room = |&workers: &u64| bookkeeping(workers) + sizes.least_pages <= free;
+        let workers = (2..=most_workers).rfind(has_room).unwrap_or(1);
 
-        let chosen_bits = self.choose_level(workers * processes, may_spill);
-        let level_bits = self.level_bits.unwrap_or(chosen_bits);
+        let level_bits = self.level(workers, may_spill);
         let buckets = 1 << level_bits;
-        // Each bucket sends a list of words to four others.
-        let lists = (4 * buckets).min(self.header.words) / processes;
-        let pages = free.checked_sub(workers * WORKER_MEMORY + 256 * buckets + 384 * lists)?;
-        if pages < sizes.least_pages {
-            return None;
-        }
+        let lists = self.lists(level_bits);
+        let pages = free - bookkeeping(workers);
         // Each page also costs a few words in lists.
         let pages = pages / 33 * 32;
         let slice = (sizes.column / processes).max(sizes.column.min(SMALL_COLUMN));
@@ -148,7 +156,7 @@ impl Job<'_> {
             + partly_empty
             + workers * MIB / 2
             <= pages;
-        Some(Plan {
+        EnginePlan {
             level_bits,
             wide_words: has_wide_words(self.header),
             workers: workers as usize,
@@ -158,10 +166,10 @@ impl Job<'_> {
             pages,
             fits,
             would_crawl: !fits
-                && level_bits > chosen_bits
+                && level_bits > self.choose_level(workers * processes, may_spill)
                 && lists > 2000
                 && partly_empty > sizes.state / processes / 8,
-        })
+        }
     }
 
     /// A merge costs the same at any level, so the level only has to give each worker enough
@@ -179,81 +187,5 @@ impl Job<'_> {
         // A bucket must have enough words to be worth a task.
         let worthwhile = (words / 16_384).max(32).max(4 * workers);
         (each * workers).min(worthwhile.max(each * self.processes as u64)).clamp(4, 1 << 14).ilog2()
-    }
-}
-
-/// Raises the budget in small steps until `attempt` succeeds.
-fn least_budget<T>(mut budget: u64, attempt: impl Fn(u64) -> Option<T>) -> (T, u64) {
-    loop {
-        match attempt(budget) {
-            Some(found) => return (found, budget),
-            None => budget = (budget + budget / 64 + 1).next_multiple_of(MIB),
-        }
-    }
-}
-
-/// The memory in which the weights of merged words are restored without temporary files; 0 if no
-/// words were merged. Shortened gaps change only the count of `N`, and cost nothing.
-fn restore_memory(header: &StoreHeader) -> u64 {
-    let is_merged =
-        header.reduced_counts[..Symbol::N as usize] != header.manifest.counts[..Symbol::N as usize];
-    if is_merged { 9 * header.reduced().rows() + 4 * header.words + LEAST_INDEX_MEMORY } else { 0 }
-}
-
-/// What one text of a store needs, in bytes, with the threads of this process.
-#[derive(Clone, Copy, Debug)]
-pub struct BuildEstimate {
-    /// The `--memory` with which nothing goes to disk but large attachments, which are read once.
-    pub memory: u64,
-    /// A `--memory` with which the build runs at all.
-    pub least_memory: u64,
-    /// The space in `--tmp-dir` if nothing stays in memory.
-    pub scratch: u64,
-    /// The space for `--checkpoint`, which holds two while the second is written.
-    pub checkpoint: u64,
-}
-
-impl BuildEstimate {
-    pub fn of(header: &StoreHeader) -> Self {
-        let (threads, rows, sizes) =
-            (rayon::current_num_threads(), header.manifest.rows(), Sizes::of(header));
-        let job = Job { header, level_bits: None, threads, processes: 1 };
-        let (restore, sampling) =
-            (restore_memory(header), crate::sampling_memory(&header.manifest));
-        // A preset that takes samples indexes the BWT beside the engine, and samples after it.
-        let least_index = LEAST_INDEX_MEMORY + rows / 512;
-        let index =
-            if sampling > 0 { least_index + crate::index_memory(&header.manifest) } else { 0 };
-        let reference = if crate::joins_records(&header.manifest.settings) {
-            Attachments::share_of(u64::MAX).min(header.input[1] / 4)
-        } else {
-            0
-        };
-        let writer = bwt::ample_writer_memory(threads);
-
-        // The output takes no more than these shares of a budget.
-        let whole =
-            (2 * index.max(restore)).max(sampling + reference + 16 * MIB + threads as u64 * MIB);
-        let (_, memory) = least_budget(whole, |budget| {
-            let plan = job.plan(budget.checked_sub(restore + reference + index.max(writer))?)?;
-            (plan.fits && Attachments::share_of(budget) >= reference).then_some(())
-        });
-        let (_, least_memory) = job.fit(MIB, |budget| {
-            let own = if index > 0 {
-                index.min(budget / 2).max(least_index)
-            } else {
-                writer.min(budget / 8)
-            };
-            own.max(bwt::LEAST_WRITER_MEMORY)
-                + reference.min(Attachments::share_of(budget))
-                + restore.min(budget / 2)
-        });
-        let restoring = if restore > 0 { 33 * header.reduced().rows() } else { 0 };
-        Self {
-            memory: memory.max(least_memory),
-            least_memory,
-            scratch: 3 * sizes.spilled_state + restoring + if sampling > 0 { rows } else { 0 },
-            checkpoint: 2 * sizes.spilled_state,
-        }
     }
 }

@@ -1,18 +1,18 @@
-//! Cuts a stream of symbols into pieces of chosen sizes, whatever the sizes in which it arrives.
+//! Cuts a stream of symbols into chunks of chosen sizes, whatever the sizes in which it arrives.
 
 use super::source::{Deferred, SymbolSource};
 use super::string::Symbols;
 use ibb_runtime::error::Result;
 
-/// Hands out a source's symbols in pieces of the sizes asked for.
-pub struct Pieces<S> {
+/// Hands out a source's symbols in chunks of the sizes asked for.
+pub struct Chunker<S> {
     source: S,
     chunk: Symbols,
     taken: usize,
     has_more: bool,
 }
 
-impl<S: SymbolSource> Pieces<S> {
+impl<S: SymbolSource> Chunker<S> {
     pub fn new(source: S) -> Self {
         Self { source, chunk: Symbols::default(), taken: 0, has_more: true }
     }
@@ -22,21 +22,21 @@ impl<S: SymbolSource> Pieces<S> {
         if self.taken < self.chunk.len() { Ok(None) } else { self.source.defer(size) }
     }
 
-    /// Replaces `piece` with the next `size` symbols, or with what is left; `false` if that is none.
-    pub fn cut(&mut self, size: usize, piece: &mut Symbols) -> Result<bool> {
-        piece.clear();
-        while piece.len() < size && self.has_more {
+    /// Replaces `chunk` with the next `size` symbols, or with what is left; `false` if that is none.
+    pub fn cut(&mut self, size: usize, chunk: &mut Symbols) -> Result<bool> {
+        chunk.clear();
+        while chunk.len() < size && self.has_more {
             if self.taken == self.chunk.len() {
                 self.has_more = self.source.next_chunk(&mut self.chunk)?;
                 self.taken = 0;
-                if piece.is_empty() && self.chunk.len() == size {
-                    std::mem::swap(piece, &mut self.chunk);
+                if chunk.is_empty() && self.chunk.len() == size {
+                    std::mem::swap(chunk, &mut self.chunk);
                 }
             }
-            let end = self.chunk.len().min(self.taken + size - piece.len());
-            piece.extend_from(&self.chunk, self.taken..end);
+            let end = self.chunk.len().min(self.taken + size - chunk.len());
+            chunk.extend_from(&self.chunk, self.taken..end);
             self.taken = end;
         }
-        Ok(!piece.is_empty())
+        Ok(!chunk.is_empty())
     }
 }
