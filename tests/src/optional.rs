@@ -12,11 +12,13 @@ pub fn skip(what: &str) {
     io::stderr().write_all(format!("skipped: {what}\n").as_bytes()).unwrap();
 }
 
-/// Whether the program is on `PATH`. If not, its tests are reported as skipped.
+/// Whether the program is on `PATH`. If not, its tests are reported as skipped, or, where
+/// `CI=true` says that everything was installed, they fail.
 pub fn installed(program: &str) -> bool {
     let path = env::var_os("PATH").unwrap_or_default();
     let found = env::split_paths(&path).any(|folder| folder.join(program).is_file());
     if !found {
+        assert!(env::var_os("CI").is_none_or(|ci| ci != "true"), "{program} is not on PATH");
         skip(&format!("the tests that need {program}, which is not on PATH"));
     }
     found

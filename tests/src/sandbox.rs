@@ -81,11 +81,11 @@ impl Sandbox {
         names
     }
 
-    /// A `bash -o pipefail` command in the sandbox, with `$DATA` naming `tests/data`.
+    /// A script that stops at its first failing command, in the sandbox, with `$DATA` naming `tests/data`.
     pub fn command(&self, script: &str) -> Command {
         let path = format!("{}:{}", programs().display(), env::var("PATH").unwrap());
         let mut command = Command::new("bash");
-        command.args(["-o", "pipefail", "-c", script]).current_dir(self.0.path());
+        command.args(["-e", "-o", "pipefail", "-c", script]).current_dir(self.0.path());
         command.env("PATH", path).env("DATA", fixture("")).stdin(Stdio::null());
         command
     }

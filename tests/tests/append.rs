@@ -46,7 +46,7 @@ fn header_digest_and_names_are_those_of_one_build() {
     let sandbox = sandbox_with(&reads(1, 300), &reads(2, 100));
     for flags in ["", "--names", "--strands both --names", "--strands reverse --ambiguous split"] {
         sandbox.ok(&format!(
-            "set -e; ibb-prep {flags} old.fa new.fa | ibb-build -o whole.ibb
+            "ibb-prep {flags} old.fa new.fa | ibb-build -o whole.ibb
              ibb-prep {flags} old.fa | ibb-build -o grown.ibb
              ibb-prep {flags} new.fa | ibb-build --append grown.ibb -o grown.ibb
              cmp grown.ibb whole.ibb"
@@ -72,7 +72,7 @@ fn the_old_bwt_may_have_any_format_and_come_from_a_pipe() {
 #[test]
 fn an_index_of_ropebwt3_grows_with_its_samples_and_names() {
     let sandbox = sandbox_with(&[], &reads(5, 50));
-    sandbox.ok("set -e; cp $DATA/golden/mixed.fmd* .; ibb-prep --for ropebwt3 new.fa -o new.words
+    sandbox.ok("cp $DATA/golden/mixed.fmd* .; ibb-prep --for ropebwt3 new.fa -o new.words
          ibb-prep --for ropebwt3 $DATA/golden/mixed.fa new.fa | ibb-build -o whole.fmd
          ibb-build new.words --append mixed.fmd -o mixed.fmd
          for suffix in '' .ssa .len.gz; do cmp mixed.fmd$suffix whole.fmd$suffix; done");
@@ -100,7 +100,7 @@ fn long_sequences_append_in_memory_and_from_temporary_files() {
     let old = [chromosome.clone(), random_word(&mut random, "ACGTN", 32_000_000), "N".repeat(3000)];
     let new = [strain, chromosome[..20_000].to_owned(), "N".repeat(5000), "ACG".to_owned()];
     let sandbox = sandbox_with(&old, &new);
-    sandbox.ok("set -e; ibb-prep old.fa | ibb-build -o old.ibb; ibb-prep new.fa -o new.words
+    sandbox.ok("ibb-prep old.fa | ibb-build -o old.ibb; ibb-prep new.fa -o new.words
          ibb-build new.words --append old.ibb -o grown.ibb
          ibb-build new.words --append old.ibb -t 2 --memory 32M | cmp - grown.ibb
          ibb-inspect verify grown.ibb --against old.fa new.fa");
@@ -123,7 +123,7 @@ fn near_copies_append_to_a_bwt_of_runs() {
         }
         words.extend([String::new(), random_word(&mut random, "ACGT", 500)]);
         let (old, new) = words.split_at(words.len() - 2 - new_count);
-        sandbox_with(old, new).ok("set -e; ibb-prep old.fa | ibb-build -o old.fmd
+        sandbox_with(old, new).ok("ibb-prep old.fa | ibb-build -o old.fmd
              ibb-prep new.fa -o new.words; ibb-prep old.fa new.fa -o all.words
              for format in fmd bre ibb; do
                  ibb-build new.words --append old.fmd --format $format -o grown

@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::io::{BufRead, Write};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use ibb_fmindex::RankIndex;
 use ibb_runtime::error::Result;
@@ -35,8 +35,6 @@ pub struct Query {
     #[arg(long = "patterns", value_name = "FILE")]
     file: Option<PathBuf>,
 }
-
-impl Query {}
 
 /// A line for each pattern: its letters, after its name and a TAB if it has one.
 pub struct Patterns(Spool);

@@ -46,7 +46,7 @@ fn the_ropebwt3_preset_writes_its_three_files() {
     for path in cpu_paths() {
         for (input, name) in [("runs.fa.gz", "runs"), ("mixed.fa", "mixed")] {
             sandbox.ok(&format!(
-                "set -e; export IBB_CPU={path}; ibb-prep --for ropebwt3 g/{input} -o x.words
+                "export IBB_CPU={path}; ibb-prep --for ropebwt3 g/{input} -o x.words
                  ibb-build x.words -o x.fmd; cmp x.fmd g/{name}.fmd; cmp x.fmd.ssa g/{name}.fmd.ssa
                  ibb-build x.words | cmp - g/{name}.fmd
                  ibb-build x.words --format bre | cmp - g/{name}.bre"
@@ -64,7 +64,7 @@ fn the_fmlrc2_preset_writes_the_file_of_msbwt2() {
     let sandbox = golden();
     for (input, name) in [("mixed.fa", "mixed"), ("acgt.fa", "acgt"), ("runs.fa.gz", "runs")] {
         sandbox.ok(&format!(
-            "set -e; ibb-prep --for fmlrc2 g/{input} -o x.words
+            "ibb-prep --for fmlrc2 g/{input} -o x.words
              ibb-build x.words -o comp_msbwt.npy; cmp comp_msbwt.npy g/{name}.npy
              ibb-build x.words | cmp - g/{name}.npy"
         ));
@@ -100,10 +100,9 @@ fn a_set_of_files_appears_whole_or_not_at_all() {
 #[test]
 fn wrong_combinations_are_refused_with_the_right_command() {
     let sandbox = golden();
-    sandbox.ok(
-        "set -e; ibb-prep g/mixed.fa -o plain.words; ibb-prep --for fmlrc2 g/mixed.fa -o fmlrc2.words
-         ibb-prep --for bwa g/ref.fa -o bwa.words; cp bwa.words x.sa",
-    );
+    sandbox
+        .ok("ibb-prep g/mixed.fa -o plain.words; ibb-prep --for fmlrc2 g/mixed.fa -o fmlrc2.words
+         ibb-prep --for bwa g/ref.fa -o bwa.words; cp bwa.words x.sa");
     sandbox.refused("ibb-build plain.words -o x.npy", 1, &["ibb-prep --for fmlrc2"]);
     for format in ["fmd", "bre", "text"] {
         let command = format!("ibb-build fmlrc2.words --format {format}");

@@ -2,8 +2,9 @@
 //!
 //! Each command runs in the least budget that it accepts, where a byte too many shows soonest.
 
+use fastrand::Rng;
 use ibb_runtime::process::size::{self, MIB};
-use ibb_tests::{Sandbox, installed, presets};
+use ibb_tests::{Sandbox, fasta, installed, presets, random_word};
 
 use crate::samples::{genome, word_after};
 
@@ -59,8 +60,56 @@ fn searching_converting_and_appending_keep_the_budget() {
         return;
     }
     let sandbox = genome(3_000_000);
-    for command in ["stats x.ibb", "extract x.ibb", "locate x.ibb AC", "convert x.ibb -o x.fmd"] {
+    for command in [
+        "stats x.ibb",
+        "extract x.ibb",
+        "locate x.ibb AC",
+        "convert x.ibb -o x.fmd",
+        "arrays x.ibb --sa sa --da da",
+        "arrays x.ibb --lcp lcp",
+    ] {
         assert_keeps_least_budget(&sandbox, &format!("ibb-inspect {command}"));
     }
     assert_keeps_least_budget(&sandbox, "ibb-build x.words --append x.fmd -o twice.fmd");
+}
+
+/// Reads, a genome, or copies of one that are merged.
+fn drawn_input(random: &mut Rng) -> (Vec<String>, &'static str) {
+    let mut draw = |length| random_word(random, "AACGTT", length);
+    let genome = draw(20_000);
+    match genome.as_bytes()[0] {
+        b'A' => ((0..20_000).map(|number| draw(5 + number % 9)).collect(), ""),
+        b'T' => (vec![genome; 12], "--test merge=AAC,AG"),
+        _ => (vec![genome, "N".repeat(500), draw(90_000)], "--cut always"),
+    }
+}
+
+#[test]
+fn a_budget_is_accepted_exactly_from_the_one_that_is_named() {
+    let mut random = Rng::with_seed(23);
+    let sandbox = Sandbox::default();
+    let flags_of_presets = presets().into_iter().map(|preset| format!("--for {preset}"));
+    for preset in flags_of_presets.chain(["--strands both".into(), "--names".into()]) {
+        let (records, reduction) = drawn_input(&mut random);
+        sandbox.write("x.fa", fasta(&records));
+        sandbox
+            .ok(&format!("rm -rf out; mkdir out; ibb-prep {preset} {reduction} x.fa -o x.words"));
+        let level = ["", "", "-k 1", "-k 4.5"][random.usize(..4)];
+        let threads = [1, 2, 7, 32][random.usize(..4)];
+        let build = format!("ibb-build x.words {level} -t {threads} -o out/x");
+        let refusal = sandbox.run(&format!("{build} --memory 1M")).stderr;
+        let least = size::parse(word_after(&refusal, "at least --memory ")).unwrap() / MIB;
+        if level.is_empty() {
+            let stats = sandbox.ok("ibb-inspect stats x.words | tr -s ' '");
+            assert_eq!(word_after(&stats, "least memory "), format!("{least}M"), "{preset}");
+        }
+        // The refusal must come from the header alone, before any word has arrived.
+        let early = build.replace("x.words", "<(head -c 700 x.words)");
+        let named = format!("at least --memory {least}M");
+        sandbox.refused(&format!("{early} --memory {}M", least - 1), 1, &[&named]);
+        assert!(sandbox.list("out").is_empty());
+        for more in [0, random.u64(1..10), random.u64(10..40), random.u64(40..200)] {
+            sandbox.ok(&format!("{build} --memory {}M", least + more));
+        }
+    }
 }

@@ -117,7 +117,7 @@ fn a_merged_store_resumes_from_a_checkpoint_and_appends() {
         sandbox.write("new.fa", fasta(&new));
         let forced = forced(&mut random);
         let text = sandbox.ok(&format!(
-            "set -e; for part in old new; do ibb-prep {forced} $part.fa -o $part.words; done
+            "for part in old new; do ibb-prep {forced} $part.fa -o $part.words; done
              build='ibb-build old.words --checkpoint saved --checkpoint-every 0'
              $build -o /dev/full && exit 1
              $build -o old.ibb; ibb-build new.words --append old.ibb --format text"
