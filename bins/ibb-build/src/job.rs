@@ -16,7 +16,7 @@ use ibb_runtime::failure;
 use ibb_runtime::process::input::Input;
 use ibb_runtime::process::report::{self, Progress};
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::process::{interrupt, testing};
+use ibb_runtime::process::{interrupt, supervisor, testing};
 use ibb_runtime::usage;
 
 use crate::buckets::keys::{Level, Routing};
@@ -64,10 +64,11 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
         has_spilled: false,
     };
 
+    let tool = ibb_presets::name(&store.header().manifest.settings);
     let mut next = Some(store);
     while let Some(store) = next {
         next = build.text(store)?;
-        build.complete_text()?;
+        build.complete_text(next.is_none())?;
     }
 
     let durable = build.checkpoints.has_saved();
@@ -75,10 +76,13 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     cluster.wait_for_all();
     build.checkpoints.discard(cluster);
 
-    let spilled =
-        build.has_spilled.then(|| "bucket files were used; more --memory is faster".to_owned());
-    let [sequences, bases] = written.unwrap_or_default();
-    report::summary(sequences, bases, spilled.as_slice());
+    if let Some(([sequences, bases], files)) = written {
+        let spilled =
+            build.has_spilled.then(|| "bucket files were used; more --memory is faster".to_owned());
+        let tool = tool.map_or_else(String::new, |tool| format!(" for {tool}"));
+        let work = format!("IBB {} wrote{tool}: {}", report::version(), files.join(" "));
+        report::summary(sequences, bases, &Vec::from_iter(spilled.into_iter().chain([work])));
+    }
     Ok(())
 }
 
@@ -163,10 +167,13 @@ impl Build<'_> {
     }
 
     /// The engine is gone, so sampling may have the whole budget.
-    fn complete_text(&mut self) -> Result<()> {
+    fn complete_text(&mut self, is_last: bool) -> Result<()> {
         storage::release_free_pages();
         let for_mpi = if self.cluster.count() > 1 { MPI_MEMORY } else { 0 };
-        let resources = self.resources.with_memory(self.resources.memory.saturating_sub(for_mpi));
+        // After the last text, ibb-prep is about to end, and its memory is worth the wait.
+        let held = supervisor::held_by_prep(if is_last { 0 } else { u64::MAX });
+        let resources =
+            self.resources.with_memory(self.resources.memory.saturating_sub(for_mpi + held));
         let Some(destination) = &mut self.destination else {
             return sampling::help(self.cluster, &memory_plan::beside_program(&resources, 0));
         };
@@ -189,9 +196,10 @@ impl Build<'_> {
         };
         let output = self.destination.as_ref().map_or(OutputKind::None, Destination::kind);
         let job = BuildJob { engine, output };
-        self.resources.require(job.least_memory())?;
+        let held = supervisor::held_by_prep(u64::MAX);
+        self.resources.require(job.least_memory() + held)?;
         self.resources.scratch.expect(job.estimate().scratch / engine.processes as u64);
-        let mut whole = job.plan(self.resources.memory);
+        let mut whole = job.plan(self.resources.memory - held);
         let plan = &mut whole.engine;
         if let Some(bytes) = testing::number("spill-at") {
             (plan.pages, plan.column) = (bytes, bytes / 4);

@@ -176,13 +176,15 @@ impl Destination {
         Ok(Some(Received { index, manifest, attachments: joined.attachments }))
     }
 
-    /// Gives all files their names, on the disk if `durable`. Returns the sequences and bases written.
-    pub fn commit(self, durable: bool) -> Result<[u64; 2]> {
+    /// Gives all files their names, on the disk if `durable`. Returns the sequences and bases written,
+    /// and the names.
+    pub fn commit(self, durable: bool) -> Result<([u64; 2], Vec<String>)> {
         let outputs = self.files.into_outputs();
         // A crash of the machine must not cost both the old BWT and the new.
         if durable || self.replaces_old {
             outputs.iter().try_for_each(Output::sync)?;
         }
-        Output::commit_all(outputs).map(|()| self.totals)
+        let names = outputs.iter().map(|output| output.name().to_owned()).collect();
+        Output::commit_all(outputs).map(|()| (self.totals, names))
     }
 }

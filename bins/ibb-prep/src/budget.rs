@@ -52,6 +52,11 @@ impl Budget {
         Self { total, share: total / 3, ..self.clone() }
     }
 
+    /// The budget that remains if `--memory` is lowered by `bytes`.
+    pub fn ceding(&self, bytes: u64) -> Self {
+        self.without((bytes / 8 * 7) as usize)
+    }
+
     /// What the buffers of all threads together may take.
     pub fn buffers(&self) -> usize {
         self.share.min(self.threads * MOST_THREAD_BUFFERS)

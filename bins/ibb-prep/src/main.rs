@@ -13,6 +13,7 @@ mod census;
 mod collect;
 mod collection;
 mod cut;
+mod handover;
 mod order;
 mod reduce;
 mod spilled;
@@ -26,7 +27,7 @@ use std::rc::Rc;
 
 use ibb_dna::settings::Settings;
 use ibb_formats::attachment::{Attachment, Attachments};
-use ibb_formats::store::{StoreHeader, StoreWriter};
+use ibb_formats::store::StoreHeader;
 use ibb_presets::reference::ReferenceReader;
 use ibb_reader::ReadCounts;
 use ibb_runtime::error::Result;
@@ -37,6 +38,7 @@ use crate::arguments::Arguments;
 use crate::budget::Budget;
 use crate::collect::Input;
 use crate::cut::CutOptions;
+use crate::handover::StoreOutput;
 
 fn main() -> ExitCode {
     process::main(&ibb_presets::KNOWLEDGE, run)
@@ -48,7 +50,9 @@ fn run(arguments: Arguments) -> Result<()> {
     reduce::overrides::check()?;
     let budget = Budget::new(&resources, testing::number("working-memory"))?;
     let files = arguments.files()?;
-    let mut output = Output::create(arguments.output.as_deref(), Content::Binary)?;
+    let output = Output::create(arguments.output.as_deref(), Content::Binary)?;
+    let is_stored = output.is_stored();
+    let mut output = StoreOutput::new(output, &resources);
     // Until the bases are counted, the size of the files is the best guess.
     let sizes = files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len());
     resources.scratch.expect(sizes.sum());
@@ -65,7 +69,6 @@ fn run(arguments: Arguments) -> Result<()> {
         Some(reader) => job.store_reference(&reader, &mut output)?,
         None => job.store_sequences(&mut output)?,
     };
-    let is_stored = output.is_stored();
     output.commit()?;
     report::summary(sequences, bases, &counts.remarks());
     if is_stored {
@@ -85,7 +88,7 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn store_sequences(&self, output: &mut Output) -> Result<([u64; 2], ReadCounts)> {
+    fn store_sequences(&self, output: &mut StoreOutput) -> Result<([u64; 2], ReadCounts)> {
         let Self { input, settings, cutting } = self;
         let share = Attachments::share_of(input.resources.memory);
         let mut attachments = Attachments::within(&input.resources.scratch, share);
@@ -100,7 +103,7 @@ impl Job<'_> {
         if settings.preset.is_some() {
             header.input = [counts.sequences, counts.bases];
         }
-        let mut store = begin_store(output, &header)?;
+        let (mut store, _) = output.begin(&header)?;
         words.write_to(&mut store)?;
         store.finish(&attachments).map(|_| (header.input, counts))
     }
@@ -108,7 +111,7 @@ impl Job<'_> {
     fn store_reference(
         &self,
         reader: &ReferenceReader<'_>,
-        output: &mut Output,
+        output: &mut StoreOutput,
     ) -> Result<([u64; 2], ReadCounts)> {
         let Self { input, settings, cutting } = self;
         let mut attachments = Attachments::within(
@@ -121,10 +124,12 @@ impl Job<'_> {
         if texts.len() > 1 {
             records = records.within(budget.share, &budget.scratch)?;
         }
-        let beside_records = budget.without(records.memory());
+        let records_memory = records.memory();
         // The last text takes the records with it, so that their memory is free for cutting.
         let mut records = repeat_n(Rc::new(records), texts.len());
-        let mut prepare = |text: usize, attachments: &mut Attachments| -> Result<_> {
+        let mut prepare = |text: usize, ceded: u64, attachments: &mut Attachments| -> Result<_> {
+            let budget = budget.ceding(ceded);
+            let beside_records = budget.without(records_memory);
             let joined =
                 strands::join(&records.next().expect("one for each text"), texts[text], &budget)?;
             let budget = if text + 1 < texts.len() { &beside_records } else { &budget };
@@ -139,24 +144,16 @@ impl Job<'_> {
                 words,
             ))
         };
-        let (header, words) = prepare(0, &mut attachments)?;
-        let mut store = begin_store(output, &header)?;
+        let (header, words) = prepare(0, 0, &mut attachments)?;
+        let (mut store, ceded) = output.begin(&header)?;
         words.write_to(&mut store)?;
         for text in 1..texts.len() {
             let earlier =
                 std::mem::replace(&mut attachments, Attachments::new(&input.resources.scratch));
-            let (header, words) = prepare(text, &mut attachments)?;
+            let (header, words) = prepare(text, ceded, &mut attachments)?;
             store.next_text(&earlier, &header)?;
             words.write_to(&mut store)?;
         }
         store.finish(&attachments).map(|_| (totals, counts))
     }
-}
-
-fn begin_store<'a>(
-    output: &'a mut Output,
-    header: &StoreHeader,
-) -> Result<StoreWriter<&'a mut Output>> {
-    let is_stored = output.is_stored();
-    Ok(StoreWriter::new(output, header)?.compressing(is_stored))
 }

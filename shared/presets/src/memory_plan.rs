@@ -6,6 +6,7 @@
 
 mod engine;
 mod output;
+pub mod prep_memory;
 
 use ibb_formats::attachment::Attachments;
 use ibb_formats::store::StoreHeader;

@@ -4,6 +4,7 @@
 pub mod cpu;
 pub mod error;
 pub mod fields;
+pub mod pages;
 pub mod process;
 pub mod spill;
 pub mod threads;

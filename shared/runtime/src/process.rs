@@ -13,6 +13,7 @@ pub mod report;
 pub mod resources;
 pub mod scratch;
 pub mod size;
+pub mod supervisor;
 pub mod testing;
 
 mod descriptor;
@@ -27,7 +28,7 @@ use signal_hook::consts::SIGPIPE;
 use self::habits::Knowledge;
 use crate::cpu::Cpu;
 use crate::error::{Error, Result};
-use crate::{failure, threads, usage};
+use crate::{threads, usage};
 
 /// Parses the command line, runs the program, and turns its result into a message and a status.
 pub fn main<Arguments: clap::Parser>(
@@ -37,12 +38,11 @@ pub fn main<Arguments: clap::Parser>(
     allocator::prepare();
     habits::KNOWLEDGE.get_or_init(|| knowledge);
     let command = Arguments::command();
-    report::begin(command.get_name());
+    report::begin(command.get_name(), command.get_version().expect("each program has one"));
     std::panic::set_hook(Box::new(|panic| explain_panic(panic)));
     let result = manual::print_if_asked(command).unwrap_or_else(|| {
         let arguments = Arguments::try_parse().map_err(explain_call)?;
-        interrupt::watch()
-            .map_err(|error| failure!("cannot watch for signals: {error}; {}", threads::REMEDY))?;
+        interrupt::watch()?;
         Cpu::obey_environment()?;
         run(arguments)
     });

@@ -1,14 +1,15 @@
-//! File descriptors that the program inherited, and the paths that stand for them.
+//! What the program inherited: ignored signals, file descriptors, and the paths that stand for those.
 //!
 //! Opening `/dev/stdout` or `/dev/fd/3` opens the file behind it anew, and so forgets the shell's
 //! `>>` and the position. Such a path has to be recognised, and the descriptor itself used.
 #![allow(unsafe_code)]
 
 use std::fs::{self, File};
-use std::io;
+use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::path::{self, Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::{io, ptr};
 
 /// As many links as Linux follows before it reports a loop.
 const MOST_LINKS: usize = 40;
@@ -18,8 +19,8 @@ static STDOUT_WAS_CLOSED: AtomicBool = AtomicBool::new(false);
 /// Runs before Rust's own start, which puts `/dev/null` in the place of a closed standard output.
 /// The result would vanish there with status 0.
 // SAFETY: the loader calls each function in this section once, and this one needs no runtime.
-#[cfg(target_os = "linux")]
-#[unsafe(link_section = ".init_array")]
+#[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
+#[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
 #[used]
 static NOTE_CLOSED_STDOUT: extern "C" fn() = {
     extern "C" fn note() {
@@ -71,6 +72,16 @@ fn is_inherited(number: RawFd) -> bool {
     let flags = unsafe { libc::fcntl(number, libc::F_GETFD) };
     // All that the program opens itself is close-on-exec, which no inherited descriptor can be.
     flags >= 0 && flags & libc::FD_CLOEXEC == 0
+}
+
+/// Whether the caller of the program has had this signal ignored.
+pub fn is_ignored(signal: i32) -> bool {
+    let mut action = MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action the call only writes to the structure, for which zeros are valid.
+    unsafe {
+        libc::sigaction(signal, ptr::null(), action.as_mut_ptr());
+        action.assume_init().sa_sigaction == libc::SIG_IGN
+    }
 }
 
 /// A second handle on a descriptor that the caller of the program left open.

@@ -1,6 +1,7 @@
 //! Makes file and sequence names safe to print. They come from outside, and a control character
 //! in one could otherwise command the terminal, or break a line or a tab-separated field.
 
+use std::ffi::OsStr;
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -23,6 +24,15 @@ pub fn bytes(text: &[u8]) -> String {
 
 pub fn path(path: &Path) -> String {
     bytes(path.as_os_str().as_bytes())
+}
+
+/// An argument as one would type it in a shell.
+pub fn argument(word: &OsStr) -> String {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"+,-./:=@_%".contains(byte);
+    match word.as_bytes() {
+        plain @ [_, ..] if plain.iter().all(is_plain) => bytes(plain),
+        other => format!("'{}'", bytes(other).replace('\'', "'\\''")),
+    }
 }
 
 #[cfg(test)]

@@ -13,20 +13,24 @@ use rustix::process::{Resource, Rlimit, setrlimit};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
+use super::descriptor::is_ignored;
+use crate::error::Result;
+use crate::{failure, threads};
+
 /// Before a kill, Grid Engine warns with USR1 or USR2, LSF with USR2, and a CPU limit with XCPU.
 const ENDING_SIGNALS: [i32; 6] = [SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU];
-/// Small, so that the thread starts under any `ulimit -v` that the program loads in.
-const WATCHER_STACK_BYTES: usize = 256 << 10;
 
 static TEMPORARY_PATHS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 static DEFERRING: AtomicBool = AtomicBool::new(false);
 static PENDING_SIGNAL: AtomicI32 = AtomicI32::new(0);
 
-pub(super) fn watch() -> io::Result<()> {
+pub(super) fn watch() -> Result<()> {
+    // `nohup` starts a program with SIGHUP ignored, and it must stay so.
     let heeded = ENDING_SIGNALS.into_iter().filter(|&signal| !is_ignored(signal));
     // Catching SIGXFSZ turns a file-size limit into a failed write, which gets a message.
-    let mut signals = Signals::new(heeded.chain([SIGXFSZ]))?;
-    thread::Builder::new().stack_size(WATCHER_STACK_BYTES).spawn(move || {
+    let mut signals = Signals::new(heeded.chain([SIGXFSZ]))
+        .map_err(|error| failure!("cannot watch for signals: {error}"))?;
+    threads::spawn("signals", move || {
         for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
             // Batch systems repeat SIGTERM; only a second Ctrl-C means that the user will not wait.
             let repeated = PENDING_SIGNAL.swap(signal, SeqCst) != 0;
@@ -36,14 +40,6 @@ pub(super) fn watch() -> io::Result<()> {
         }
     })?;
     Ok(())
-}
-
-/// `nohup` starts a program with SIGHUP ignored, and it must stay so.
-fn is_ignored(signal: i32) -> bool {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let mask = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
-    mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
 /// While on, a signal only sets [`pending`]; the program saves its work and calls [`die_of`].

@@ -65,7 +65,9 @@ fn write_man_page(command: &Command, page: &mut Vec<u8>) -> io::Result<()> {
     heading("SH", "EXIT STATUS").text([roman(statuses)]).to_writer(page)?;
     let paths = " forces the instructions used: portable, simd128, avx2-nopdep, avx2 or avx512.";
     heading("SH", "ENVIRONMENT").text([bold(cpu::VARIABLE), roman(paths)]).to_writer(page)?;
-    let others = ["ibb-prep", "ibb-build", "ibb-inspect"].into_iter().filter(|&each| each != name);
+    let others = ["ibb-index", "ibb-prep", "ibb-build", "ibb-inspect"]
+        .into_iter()
+        .filter(|&each| each != name);
     let others: Vec<_> = others.map(|other| format!("{other}(1)")).collect();
     heading("SH", "SEE ALSO").text([roman(others.join(", "))]).to_writer(page)
 }

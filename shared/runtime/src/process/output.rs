@@ -94,6 +94,11 @@ impl Output {
         })
     }
 
+    /// As messages call it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Whether the bytes will take up space, rather than pass through a pipe or a device.
     pub fn is_stored(&self) -> bool {
         self.file.metadata().is_ok_and(|metadata| metadata.is_file())

@@ -7,14 +7,17 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use self::line::print;
-pub use self::line::silence;
-pub(super) use self::line::{begin, error_without_allocating, is_silenced, program};
+pub(super) use self::line::{be_verbose, begin, error_without_allocating, is_silenced, program};
+pub use self::line::{detail, silence, version};
 pub use self::progress::Progress;
 use super::resources::peak_memory;
 use super::size::{MIB, counted};
+use super::supervisor::{self, Message};
 
 pub(super) fn error(message: &str) {
-    print(&format!("error: {message}"), "\n");
+    if !supervisor::tell(&Message::Error(message.to_owned())) {
+        print(&format!("error: {message}"), "\n");
+    }
 }
 
 /// A line that the user asked for, and therefore gets even with `-q`.
@@ -42,9 +45,13 @@ pub fn note(message: &str) {
 
 /// The closing line; `remarks` count whatever was changed or left out.
 pub fn summary(sequences: u64, bases: u64, remarks: &[String]) {
-    let seconds = line::seconds_since_begin();
-    let (sequences, bases) = (counted(sequences, "sequence"), counted(bases, "base"));
-    let peak = peak_memory().map(|bytes| format!(", peak memory {} MiB", bytes.div_ceil(MIB)));
+    let amount = format!("{}, {}", counted(sequences, "sequence"), counted(bases, "base"));
     let remarks: String = remarks.iter().flat_map(|remark| ["; ", remark]).collect();
-    note(&format!("{sequences}, {bases}, {seconds:.2} s{}{remarks}", peak.unwrap_or_default()));
+    if !supervisor::tell(&Message::Summary(amount.clone(), peak_memory(), remarks.clone())) {
+        summary_line(&amount, &format!("{} MiB", peak_memory().div_ceil(MIB)), &remarks);
+    }
+}
+
+pub fn summary_line(amount: &str, peak: &str, remarks: &str) {
+    note(&format!("{amount}, {:.2} s, peak memory {peak}{remarks}", line::seconds_since_begin()));
 }

@@ -4,13 +4,15 @@
 pub(super) mod address_limit;
 mod linux;
 mod slurm;
+mod system;
 
 use std::thread;
 
 use self::address_limit::AddressLimit;
 pub use self::slurm::is_interactive_shell;
+pub use self::system::{peak_memory, resident_memory};
 use super::scratch::Scratch;
-use super::size;
+use super::{size, supervisor};
 use crate::error::Result;
 use crate::failure;
 
@@ -38,7 +40,8 @@ impl Resources {
         let remedy = limit.map_or_else(String::new, |limit| {
             format!(", and to make room for that, {} {}", limit.name, limit.needed_for(least))
         });
-        let (least, budget) = (size::flag_value(least), size::flag_value(self.memory));
+        let [least, budget] =
+            [least, self.memory].map(|own| size::flag_value(own + supervisor::overhead()));
         Err(failure!(
             "this job does not fit in {budget} of memory; it needs at least --memory {least}{remedy}"
         ))
@@ -67,14 +70,16 @@ impl Sharing {
         (visible / self.cores.max(1)).min(granted).max(1)
     }
 
-    /// Under half of this process's share, since two of our programs use it together in a pipe.
-    pub(super) fn usable_memory(self) -> u64 {
-        let limits = linux::available_memory().into_iter().chain(slurm::memory_on_node());
-        limits.min().unwrap_or(8 << 30) / self.on_node() as u64 / 20 * 9
+    /// This process's share of the tightest limit, and what that limit is.
+    pub(super) fn granted_memory(self) -> (u64, &'static str) {
+        let limits = [
+            (linux::cgroup_memory(), "the cgroup's limit"),
+            (slurm::memory_on_node(), "Slurm's grant"),
+            (linux::free_memory(), "the free memory"),
+            (system::physical_memory(), "the machine's memory"),
+        ];
+        let known = limits.into_iter().filter_map(|(bytes, source)| Some((bytes?, source)));
+        let (bytes, source) = known.min().unwrap_or((8 << 30, "a guess"));
+        (bytes / self.on_node() as u64, source)
     }
-}
-
-/// Peak resident memory so far, where the system tells it.
-pub fn peak_memory() -> Option<u64> {
-    linux::own_memory("VmHWM:")
 }

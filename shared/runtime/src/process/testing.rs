@@ -23,8 +23,8 @@ static OVERRIDES: OnceLock<Vec<Override>> = OnceLock::new();
 
 #[derive(Clone, Debug)]
 pub struct Override {
-    name: String,
-    text: String,
+    pub(super) name: String,
+    pub(super) text: String,
     number: Option<u64>,
 }
 

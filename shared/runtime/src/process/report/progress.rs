@@ -3,17 +3,20 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{RecvTimeoutError, Sender};
 
-use super::line::{CLEAR_LINE, is_silenced, print};
+use super::line::{CLEAR_LINE, detail, is_silenced, print};
+use crate::threads::{self, Thread};
 
 /// Shows a stage's progress until it is dropped: a bar on a terminal, a line a minute in a log.
+/// With `-v`, the stage's time follows.
 pub struct Progress {
+    stage: &'static str,
+    begun: Instant,
     done: Arc<AtomicU64>,
-    painter: Option<(Sender<()>, JoinHandle<()>)>,
+    painter: Option<(Sender<()>, Thread<()>)>,
 }
 
 impl Progress {
@@ -25,9 +28,10 @@ impl Progress {
     /// For a stage of which `already` was done before this process began.
     pub fn resume(stage: &'static str, already: u64, total: Option<u64>) -> Self {
         let done = Arc::new(AtomicU64::new(already));
+        let begun = Instant::now();
         let painter = (!is_silenced()).then(|| {
             let (stop, stopped) = crossbeam_channel::bounded(0);
-            let (done, begun) = (Arc::clone(&done), Instant::now());
+            let done = Arc::clone(&done);
             let on_terminal = io::stderr().is_terminal();
             let pause = Duration::from_millis(if on_terminal { 500 } else { 60_000 });
             let paint = move || {
@@ -40,9 +44,9 @@ impl Progress {
                 }
             };
             // The work can do without a display if the system has no thread for it.
-            thread::Builder::new().spawn(paint).ok().map(|painter| (stop, painter))
+            threads::spawn("progress", paint).ok().map(|painter| (stop, painter))
         });
-        Self { done, painter: painter.flatten() }
+        Self { stage, begun, done, painter: painter.flatten() }
     }
 
     pub fn advance(&self, amount: u64) {
@@ -54,8 +58,9 @@ impl Drop for Progress {
     fn drop(&mut self) {
         if let Some((stop, painter)) = self.painter.take() {
             drop(stop);
-            let _ = painter.join();
+            painter.join();
         }
+        detail(&format!("{}: {:.2} s", self.stage, self.begun.elapsed().as_secs_f64()));
     }
 }
 

@@ -8,11 +8,12 @@ pub fn own_memory(label: &str) -> Option<u64> {
     kibibyte_field("/proc/self/status", label)
 }
 
-/// The less of what the machine has free and what the job's cgroup allows.
-pub fn available_memory() -> Option<u64> {
-    let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let cgroup = cgroup_limit(Path::new("/sys/fs/cgroup"), &membership);
-    cgroup.into_iter().chain(kibibyte_field("/proc/meminfo", "MemAvailable:")).min()
+pub fn free_memory() -> Option<u64> {
+    kibibyte_field("/proc/meminfo", "MemAvailable:")
+}
+
+pub fn cgroup_memory() -> Option<u64> {
+    cgroup_limit(Path::new("/sys/fs/cgroup"), &fs::read_to_string("/proc/self/cgroup").ok()?)
 }
 
 /// The tightest memory limit on the process's cgroup (version 1 or 2) or on any above it.
