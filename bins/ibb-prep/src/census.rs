@@ -14,7 +14,7 @@ use ibb_dna::settings::Settings;
 use ibb_dna::symbols::Planes;
 use ibb_formats::manifest::Manifest;
 use ibb_formats::store::StoreHeader;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::threads;
 
@@ -46,10 +46,7 @@ impl Census {
                 let bounds = sequences.bounds(stretch.numbers.clone())?;
                 let mut cursor = sequences.cursor();
                 let text = cursor.cover(stretch.letters.clone())?;
-                Ok(Cpu::chosen().run(
-                    #[inline(always)]
-                    || Self::of(stretch, &bounds, text),
-                ))
+                Ok(compiled!(|| Self::of(stretch, &bounds, text)))
             });
             for part in parts? {
                 open = open.followed_by(part.first);

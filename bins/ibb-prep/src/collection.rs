@@ -20,5 +20,5 @@ pub use cursor::Cursor;
 pub use packed_text::PackedText;
 pub use tasks::{Group, Stretch, split};
 pub use word::{Boundary, Word};
-pub use word_list::{WordLengths, WordList};
-pub use words::{WordSource, Words};
+pub use word_list::{ListedWords, WordLengths};
+pub use words::{Words, WordsRef};

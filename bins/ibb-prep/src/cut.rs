@@ -20,7 +20,7 @@ pub use search::Search;
 pub use threshold::Threshold;
 
 use crate::budget::Budget;
-use crate::collection::{Boundary, Collection, WordLengths, WordList, Words};
+use crate::collection::{Boundary, Collection, ListedWords, WordLengths, Words};
 use crate::spilled;
 use crate::string_sort::{self, Strings};
 
@@ -82,7 +82,7 @@ fn number_in_memory(
     sequences: &Collection,
     search: &Search,
     budget: &Budget,
-) -> Result<Option<WordList>> {
+) -> Result<Option<ListedWords>> {
     /// The most that is held for a cut at one time: its boundary, its entry, and its word's length.
     const CUT_BYTES: usize = 18;
     let Some((text, sequence_bounds)) = sequences.resident() else { return Ok(None) };

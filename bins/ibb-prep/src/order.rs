@@ -6,7 +6,7 @@ use ibb_presets::Strand;
 use ibb_runtime::error::Result;
 
 use crate::budget::Budget;
-use crate::collection::{Boundary, Collection, Word, WordList, WordSource};
+use crate::collection::{Boundary, Collection, ListedWords, Word, WordsRef};
 use crate::string_sort::{self, Strings};
 use crate::{spilled, strands};
 
@@ -24,7 +24,7 @@ pub fn apply(sequences: Collection, settings: &Settings, budget: &Budget) -> Res
     let (strings, room) = (keys.as_ref().unwrap_or(&sequences), budget.room_beside(held));
     if let Some(list) = sort_in_memory(&sequences, strings, settings.collation, room) {
         drop(keys);
-        let sorted = WordSource { collection: &sequences, list: Some(&list) };
+        let sorted = WordsRef { collection: &sequences, list: Some(&list) };
         return strands::copy_each(sorted, &[Strand::FORWARD], budget);
     }
     spilled::sort_sequences(sequences, keys, settings.collation, budget)
@@ -36,12 +36,12 @@ fn sort_in_memory(
     keys: &Collection,
     collation: Collation,
     memory: usize,
-) -> Option<WordList> {
+) -> Option<ListedWords> {
     let ((_, bounds), (key_text, _)) = (sequences.resident()?, keys.resident()?);
     let word = |bounds: &[Boundary]| Word::between(bounds[0], bounds[1]);
     let strings = Strings { bounds, letters: |bounds: &[Boundary]| word(bounds).letters() };
     // The list takes as much as the boundaries.
     let memory = memory.checked_sub(size_of_val(bounds))?;
     let sorted = string_sort::sort(key_text, collation, &strings, 0, memory)?;
-    Some(WordList::from_fn(sorted.len(), |number| word(&bounds[sorted[number].index()..])))
+    Some(ListedWords::from_fn(sorted.len(), |number| word(&bounds[sorted[number].index()..])))
 }

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use ibb_dna::settings::{Settings, Strands};
 use ibb_presets::Strand;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use crate::budget::Budget;
-use crate::collection::{Builder, Collection, Cursor, WordSource, split};
+use crate::collection::{Builder, Collection, Cursor, WordsRef, split};
 use ibb_runtime::threads;
 
 /// Words that lie this far ahead in a task are prefetched.
@@ -21,7 +21,7 @@ pub fn choose(records: Collection, settings: &Settings, budget: &Budget) -> Resu
         Strands::Both => &[Strand::FORWARD, Strand::REVERSE_COMPLEMENT],
         Strands::Reverse => &[Strand::REVERSE_COMPLEMENT],
     };
-    copy_each(WordSource::from(&records), strands, budget)
+    copy_each(WordsRef::from(&records), strands, budget)
 }
 
 /// An aligner's text: one sequence that runs through all of `records` once for each of `strands`.
@@ -33,11 +33,7 @@ pub fn join(records: &Collection, strands: &[Strand], budget: &Budget) -> Result
 }
 
 /// One sequence for each word and strand, all strands of a word in a row.
-pub fn copy_each(
-    source: WordSource<'_>,
-    strands: &[Strand],
-    budget: &Budget,
-) -> Result<Collection> {
+pub fn copy_each(source: WordsRef<'_>, strands: &[Strand], budget: &Budget) -> Result<Collection> {
     let limit = task_letters(source.collection, budget);
     let (mut tasks, mut words) = (Vec::new(), Vec::new());
     for group in source.groups(limit)? {
@@ -78,7 +74,7 @@ impl CopyTask {
 
 fn run(
     tasks: &[CopyTask],
-    source: WordSource<'_>,
+    source: WordsRef<'_>,
     strands: &[Strand],
     sequences: u64,
     budget: &Budget,
@@ -87,29 +83,26 @@ fn run(
     let memory = budget.room_beside(source.memory());
     let mut whole = Builder::for_size(letters, sequences, memory, &budget.scratch);
     let make_part = |(cursor, words): &mut (Cursor<'_>, Vec<_>), task: &CopyTask| {
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let mut part = Builder::new(usize::MAX, &budget.scratch);
-                match task {
-                    CopyTask::Words(numbers) => {
-                        source.get(numbers.clone(), words)?;
-                        for (at, word) in words.iter().enumerate() {
-                            cursor.prefetch(words.get(at + AHEAD).unwrap_or(word).start);
-                            for &strand in strands {
-                                copy(cursor, word.letters(), strand, &mut part)?;
-                                part.end_word(true)?;
-                            }
+        compiled!(|| {
+            let mut part = Builder::new(usize::MAX, &budget.scratch);
+            match task {
+                CopyTask::Words(numbers) => {
+                    source.get(numbers.clone(), words)?;
+                    for (at, word) in words.iter().enumerate() {
+                        cursor.prefetch(words.get(at + AHEAD).unwrap_or(word).start);
+                        for &strand in strands {
+                            copy(cursor, word.letters(), strand, &mut part)?;
+                            part.end_word(true)?;
                         }
                     }
-                    CopyTask::Letters(letters, strand) => {
-                        copy(cursor, letters.clone(), *strand, &mut part)?
-                    }
-                    CopyTask::End => part.end_word(true)?,
                 }
-                part.finish()
-            },
-        )
+                CopyTask::Letters(letters, strand) => {
+                    copy(cursor, letters.clone(), *strand, &mut part)?
+                }
+                CopyTask::End => part.end_word(true)?,
+            }
+            part.finish()
+        })
     };
     let state = || (source.collection.cursor(), Vec::new());
     threads::in_order(tasks, state, make_part, |part| whole.append(&part))?;

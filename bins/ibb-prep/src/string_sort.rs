@@ -11,7 +11,8 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
-use ibb_runtime::cpu::{Cpu, prefetch};
+use ibb_runtime::compiled;
+use ibb_runtime::cpu::prefetch;
 use ibb_runtime::spill::Sorter;
 pub use key::{exact_key, prefix_key};
 pub use ranked::{Ranked, Strings, between_ties, for_each_chunk, sort_by_key};
@@ -37,19 +38,16 @@ pub fn sort(
     u32::try_from(count).ok()?;
     let for_buckets = memory.checked_sub(count * size_of::<Ranked>())?;
     let fill_keys = |indexes: Range<usize>, keys: &mut [u64]| {
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (key, index) in keys.iter_mut().zip(indexes) {
-                    let Range { start, end } = strings.get(index);
-                    text.prefetch_ahead(start);
-                    *key = key::prefix_planes(text.window(start), end - start, collation);
-                }
-                for key in keys {
-                    *key = key::interleave(*key) << zero_bits;
-                }
-            },
-        );
+        compiled!(|| {
+            for (key, index) in keys.iter_mut().zip(indexes) {
+                let Range { start, end } = strings.get(index);
+                text.prefetch_ahead(start);
+                *key = key::prefix_planes(text.window(start), end - start, collation);
+            }
+            for key in keys {
+                *key = key::interleave(*key) << zero_bits;
+            }
+        });
     };
     let (mut entries, sizes) = distribute(count, bucket_bits, fill_keys, for_buckets)?;
     let (mut rest, mut buckets) = (&mut entries[..], Vec::new());

@@ -21,7 +21,7 @@ fn short_form(word: Word) -> u16 {
     u16::from(word.begins_sequence) << 15 | word.length.min(LONG) as u16
 }
 
-pub struct WordList {
+pub struct ListedWords {
     /// Each word's start above its short form. A long word has its index in `long` for a start.
     packed: Vec<AtomicU64>,
     long: Vec<Word>,
@@ -58,7 +58,11 @@ impl WordLengths {
     }
 
     /// Word `j` becomes word `number(j)` of the list, which takes over `buffer`: an item a word.
-    pub fn renumbered(self, buffer: Vec<u64>, number: impl Fn(usize) -> usize + Sync) -> WordList {
+    pub fn renumbered(
+        self,
+        buffer: Vec<u64>,
+        number: impl Fn(usize) -> usize + Sync,
+    ) -> ListedWords {
         let packed: Vec<_> = buffer.into_iter().map(AtomicU64::new).collect();
         let tasks = self.short_forms.chunks(TASK).zip(&self.tasks).enumerate();
         threads::for_each(tasks, |(task, (short_forms, &(mut start, mut next_long)))| {
@@ -73,11 +77,11 @@ impl WordLengths {
                 start += length;
             }
         });
-        WordList { packed, long: self.long }
+        ListedWords { packed, long: self.long }
     }
 }
 
-impl WordList {
+impl ListedWords {
     pub fn from_fn(count: usize, word: impl Fn(usize) -> Word + Sync) -> Self {
         let long = Mutex::new(Vec::new());
         let pack = |number| {

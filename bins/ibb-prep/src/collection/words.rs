@@ -7,20 +7,20 @@ use ibb_runtime::error::Result;
 use super::concatenation::Collection;
 use super::tasks::Group;
 use super::word::Word;
-use super::word_list::WordList;
+use super::word_list::ListedWords;
 
 /// The words of the store.
 pub struct Words {
     pub collection: Collection,
     /// Takes the place of a resident collection's own words, which saves moving the letters.
-    pub list: Option<WordList>,
+    pub list: Option<ListedWords>,
 }
 
 /// The same, borrowed.
 #[derive(Clone, Copy)]
-pub struct WordSource<'a> {
+pub struct WordsRef<'a> {
     pub collection: &'a Collection,
-    pub list: Option<&'a WordList>,
+    pub list: Option<&'a ListedWords>,
 }
 
 impl From<Collection> for Words {
@@ -29,15 +29,15 @@ impl From<Collection> for Words {
     }
 }
 
-impl<'a> From<&'a Collection> for WordSource<'a> {
+impl<'a> From<&'a Collection> for WordsRef<'a> {
     fn from(collection: &'a Collection) -> Self {
         Self { collection, list: None }
     }
 }
 
 impl Words {
-    pub fn source(&self) -> WordSource<'_> {
-        WordSource { collection: &self.collection, list: self.list.as_ref() }
+    pub fn source(&self) -> WordsRef<'_> {
+        WordsRef { collection: &self.collection, list: self.list.as_ref() }
     }
 
     /// Gives back the memory that only the words from number `count` on need.
@@ -49,9 +49,9 @@ impl Words {
     }
 }
 
-impl WordSource<'_> {
+impl WordsRef<'_> {
     pub fn memory(&self) -> usize {
-        self.collection.memory() + self.list.map_or(0, WordList::memory)
+        self.collection.memory() + self.list.map_or(0, ListedWords::memory)
     }
 
     pub fn groups(&self, limit: u64) -> Result<Vec<Group>> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
 use ibb_dna::symbols::low_bits;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 use ibb_runtime::threads;
 
@@ -30,15 +30,12 @@ impl WordEnds for Search {
         text: &PackedText,
         ends: &mut Vec<Boundary>,
     ) {
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let first = ends.len();
-                let marks = self.mark(stretch, sequences, text);
-                ends.resize(first + count(stretch, sequences, &marks), Boundary::new(0, false));
-                list(stretch, sequences, &marks, &mut ends[first..]);
-            },
-        );
+        compiled!(|| {
+            let first = ends.len();
+            let marks = self.mark(stretch, sequences, text);
+            ends.resize(first + count(stretch, sequences, &marks), Boundary::new(0, false));
+            list(stretch, sequences, &marks, &mut ends[first..]);
+        });
     }
 }
 
@@ -56,13 +53,10 @@ impl Search {
             &sequence_bounds[stretch.numbers.start as usize..=stretch.numbers.end as usize]
         };
         let counts = threads::map(stretches, |stretch| {
-            Cpu::chosen().run(
-                #[inline(always)]
-                || {
-                    let marks = &self.mark(stretch, sequences(stretch), text);
-                    count(stretch, sequences(stretch), marks)
-                },
-            )
+            compiled!(|| {
+                let marks = &self.mark(stretch, sequences(stretch), text);
+                count(stretch, sequences(stretch), marks)
+            })
         });
         let total = Some(counts.iter().sum::<usize>()).filter(|&total| total <= most)?;
         let mut bounds = bytemuck::zeroed_vec(total + 1);
@@ -70,13 +64,10 @@ impl Search {
         let mut rest = &mut bounds[1..];
         let parts: Vec<_> = counts.iter().flat_map(|&count| rest.split_off_mut(..count)).collect();
         threads::for_each(stretches.iter().zip(parts), |(stretch, part)| {
-            Cpu::chosen().run(
-                #[inline(always)]
-                || {
-                    let marks = &self.mark(stretch, sequences(stretch), text);
-                    list(stretch, sequences(stretch), marks, part);
-                },
-            );
+            compiled!(|| {
+                let marks = &self.mark(stretch, sequences(stretch), text);
+                list(stretch, sequences(stretch), marks, part);
+            });
         });
         Some(bounds)
     }

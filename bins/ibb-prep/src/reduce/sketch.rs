@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use ibb_dna::alphabet::Symbol::{self, A, C, G, T};
 use ibb_dna::symbols::{Planes, Symbols};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use super::overrides;
@@ -213,19 +213,15 @@ impl Sketch {
 fn anchors(text: &Symbols) -> impl Iterator<Item = usize> + use<> {
     let [low, high, _] = text.planes();
     let mut marks = vec![0; low.len().saturating_sub(1)];
-    Cpu::chosen().run(
-        #[inline(always)]
-        || {
-            for (marks, (low, high)) in marks.iter_mut().zip(low.windows(2).zip(high.windows(2))) {
-                *marks = u64::MAX;
-                for (shift, letter) in ANCHOR.into_iter().enumerate() {
-                    let moved = |plane: &[u64]| plane[0] >> shift | plane[1] << 1 << (63 - shift);
-                    *marks &=
-                        Planes { low: moved(low), high: moved(high), special: 0 }.matches(letter);
-                }
+    compiled!(|| {
+        for (marks, (low, high)) in marks.iter_mut().zip(low.windows(2).zip(high.windows(2))) {
+            *marks = u64::MAX;
+            for (shift, letter) in ANCHOR.into_iter().enumerate() {
+                let moved = |plane: &[u64]| plane[0] >> shift | plane[1] << 1 << (63 - shift);
+                *marks &= Planes { low: moved(low), high: moved(high), special: 0 }.matches(letter);
             }
-        },
-    );
+        }
+    });
     marks.into_iter().enumerate().filter(|&(_, marks)| marks != 0).flat_map(|(limb, mut marks)| {
         (0..marks.count_ones()).map(move |_| {
             let start = 64 * limb + marks.trailing_zeros() as usize;

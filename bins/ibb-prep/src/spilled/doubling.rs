@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
 use ibb_dna::symbols::low_bits;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::spill::{Bins, with_bins};
@@ -72,31 +72,28 @@ where
                 batch.clear();
                 Ok(())
             };
-            Cpu::chosen().run(
-                #[inline(always)]
-                || {
-                    scan.for_each_word(
-                        task,
-                        cursor,
-                        buffer,
-                        #[inline(always)]
-                        |word, cursor| {
-                            for token in word.first_token..word.end_token {
-                                let [a, b, c] = scan.key(&word, token, cursor)?;
-                                batch.push([a, b, c, token]);
-                                if batch.len() == BATCH {
-                                    deal(&mut batch)?;
-                                }
+            compiled!(|| {
+                scan.for_each_word(
+                    task,
+                    cursor,
+                    buffer,
+                    #[inline(always)]
+                    |word, cursor| {
+                        for token in word.first_token..word.end_token {
+                            let [a, b, c] = scan.key(&word, token, cursor)?;
+                            batch.push([a, b, c, token]);
+                            if batch.len() == BATCH {
+                                deal(&mut batch)?;
                             }
-                            // Markers are the smallest suffixes, in the order of their sequences.
-                            if let Some(number) = word.marker {
-                                sender.send(word.end_token, Rank::new(number, false))?;
-                            }
-                            Ok(())
-                        },
-                    )
-                },
-            )?;
+                        }
+                        // Markers are the smallest suffixes, in the order of their sequences.
+                        if let Some(number) = word.marker {
+                            sender.send(word.end_token, Rank::new(number, false))?;
+                        }
+                        Ok(())
+                    },
+                )
+            })?;
             deal(&mut batch)?;
             sizes.iter().zip(own_sizes).for_each(|(size, own)| _ = size.fetch_add(own, Relaxed));
             progress.advance(1);
@@ -164,10 +161,7 @@ impl Round<'_> {
             let state = || (ranks.reader(), Vec::new(), bins.writer());
             threads::try_map_with(tasks, state, |(reader, records, writer), blocks| {
                 for block in blocks.filter(has_ties) {
-                    Cpu::chosen().run(
-                        #[inline(always)]
-                        || self.records_of(block, reader, records),
-                    )?;
+                    compiled!(|| self.records_of(block, reader, records))?;
                     for record in records.iter() {
                         writer.push(ranges.bin(record[0] >> (64 - bits)), record)?;
                     }

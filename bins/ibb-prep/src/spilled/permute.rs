@@ -3,7 +3,7 @@
 
 use bytemuck::Pod;
 use ibb_dna::symbols::Planes;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::spill::{Bins, Sorter, with_bins};
@@ -89,48 +89,40 @@ impl Permutation<'_> {
         let ranges = Ranges::new(if by_end { scan.words } else { scan.tokens }, bins.count());
         let state = || (self.source.cursor(), Vec::new(), ranks.reader(), bins.writer());
         threads::try_map_with(0..scan.tasks(), state, |(cursor, buffer, reader, writer), task| {
-            Cpu::chosen().run(
-                #[inline(always)]
-                || {
-                    scan.for_each_word(
-                        task,
-                        cursor,
-                        buffer,
-                        #[inline(always)]
-                        |scanned, cursor| {
-                            let token =
-                                if by_end { scanned.end_token } else { scanned.first_token };
-                            let (word, rank) = (scanned.word, reader.get(token)?.smaller());
-                            for number in 0..word.length.div_ceil(64).max(1) {
-                                let (position, left) =
-                                    (word.start + 64 * number, word.length - 64 * number);
-                                let planes =
-                                    cursor.cover(position..position)?.first(position, left);
-                                // The special plane goes ahead in a record of its own.
-                                if planes.special != 0 {
-                                    let record = self.record(
-                                        rank,
-                                        number << NUMBER_SHIFT,
-                                        [planes.special, 0],
-                                    );
-                                    writer.push(ranges.bin(rank), &record)?;
-                                }
-                                let flags = u64::from(word.begins_sequence) * BEGINS_SEQUENCE
-                                    + u64::from(left <= 64) * ENDS_WORD;
-                                let tag = number << NUMBER_SHIFT
-                                    | HAS_LETTERS
-                                    | left.min(64) << COUNT_SHIFT
-                                    | flags;
-                                writer.push(
-                                    ranges.bin(rank),
-                                    &self.record(rank, tag, [planes.low, planes.high]),
-                                )?;
+            compiled!(|| {
+                scan.for_each_word(
+                    task,
+                    cursor,
+                    buffer,
+                    #[inline(always)]
+                    |scanned, cursor| {
+                        let token = if by_end { scanned.end_token } else { scanned.first_token };
+                        let (word, rank) = (scanned.word, reader.get(token)?.smaller());
+                        for number in 0..word.length.div_ceil(64).max(1) {
+                            let (position, left) =
+                                (word.start + 64 * number, word.length - 64 * number);
+                            let planes = cursor.cover(position..position)?.first(position, left);
+                            // The special plane goes ahead in a record of its own.
+                            if planes.special != 0 {
+                                let record =
+                                    self.record(rank, number << NUMBER_SHIFT, [planes.special, 0]);
+                                writer.push(ranges.bin(rank), &record)?;
                             }
-                            Ok(())
-                        },
-                    )
-                },
-            )?;
+                            let flags = u64::from(word.begins_sequence) * BEGINS_SEQUENCE
+                                + u64::from(left <= 64) * ENDS_WORD;
+                            let tag = number << NUMBER_SHIFT
+                                | HAS_LETTERS
+                                | left.min(64) << COUNT_SHIFT
+                                | flags;
+                            writer.push(
+                                ranges.bin(rank),
+                                &self.record(rank, tag, [planes.low, planes.high]),
+                            )?;
+                        }
+                        Ok(())
+                    },
+                )
+            })?;
             writer.flush()
         })?;
         Ok(())

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 use super::key::collate;
 use super::ranked::{Ranked, Strings, sort_by_key};
@@ -69,21 +69,18 @@ impl<'a> TieBreaker<'a> {
             Range { start: tied.start, end: tied.end } = source.get(tied.index as usize);
         }
         self.fetched = 0;
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let (mut rank, mut first) = (smaller, 0);
-                for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
-                    if let [single] = tie {
-                        *single = Ranked::new(rank, single.index());
-                    } else {
-                        self.break_tie(first, tie, rank);
-                        first += tie.len();
-                    }
-                    rank += tie.len() as u32;
+        compiled!(|| {
+            let (mut rank, mut first) = (smaller, 0);
+            for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
+                if let [single] = tie {
+                    *single = Ranked::new(rank, single.index());
+                } else {
+                    self.break_tie(first, tie, rank);
+                    first += tie.len();
                 }
-            },
-        );
+                rank += tie.len() as u32;
+            }
+        });
     }
 
     /// Sorts the strings from `first` on into `tie`.

@@ -5,18 +5,18 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use ibb_formats::store::{EPOCH, EncodedSlab, Start};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use super::parts::{PartWriter, SLAB_WORDS};
-use crate::collection::{Cursor, Group, PackedText, Word, WordSource};
+use crate::collection::{Cursor, Group, PackedText, Word, WordsRef};
 
 /// Lengths below this are sorted by counting.
 const COUNTED: usize = 1 << 11;
 const AHEAD: usize = 64;
 
 pub struct Transposer<'a> {
-    source: WordSource<'a>,
+    source: WordsRef<'a>,
     cursor: Cursor<'a>,
     slots: Slots,
     band: Band,
@@ -43,7 +43,7 @@ struct Band {
 }
 
 impl<'a> Transposer<'a> {
-    pub fn new(source: WordSource<'a>) -> Self {
+    pub fn new(source: WordsRef<'a>) -> Self {
         let (slots, band, slab) = Default::default();
         Self { source, cursor: source.collection.cursor(), slots, band, slab }
     }
@@ -96,22 +96,18 @@ impl<'a> Transposer<'a> {
             let end = slots.end.min(first + SLAB_WORDS);
             slab.reset(starting_length);
             let (bases, numbers) = (&self.band.bases[first..end], &self.slots.numbers[first..end]);
-            Cpu::chosen().run(
-                #[inline(always)]
-                || {
-                    let letters = |&[low, high]: &[u64; 2]| {
-                        (low >> shift & 0xffff | high >> shift << 16) as u32
-                    };
-                    slab.push_letters(bases.iter().map(letters));
-                    if starting_length.is_some() {
-                        slab.push_starts(
-                            numbers
-                                .iter()
-                                .map(|&number| Start::new(u64::from(number >> 1), number & 1 == 1)),
-                        );
-                    }
-                },
-            );
+            compiled!(|| {
+                let letters =
+                    |&[low, high]: &[u64; 2]| (low >> shift & 0xffff | high >> shift << 16) as u32;
+                slab.push_letters(bases.iter().map(letters));
+                if starting_length.is_some() {
+                    slab.push_starts(
+                        numbers
+                            .iter()
+                            .map(|&number| Start::new(u64::from(number >> 1), number & 1 == 1)),
+                    );
+                }
+            });
             let specials = &self.band.specials;
             let specials = &specials[specials.partition_point(|&(slot, _)| slot < first)..];
             for &(slot, plane) in specials.iter().take_while(|&&(slot, _)| slot < end) {
@@ -176,20 +172,17 @@ impl Band {
     fn gather(&mut self, text: &PackedText, slots: &Slots, offset: u64) {
         self.bases.resize(self.bases.len().max(slots.starts.len()), [0; 2]);
         self.specials.clear();
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (length, own) in slots.reaching(offset) {
-                    for (slot, bases) in own.clone().zip(&mut self.bases[own.clone()]) {
-                        text.prefetch(slots.starts.get(slot + AHEAD).unwrap_or(&0) + offset);
-                        let planes = text.first(slots.starts[slot] + offset, length - offset);
-                        *bases = [planes.low, planes.high];
-                        if planes.special != 0 {
-                            self.specials.push((slot, planes.special));
-                        }
+        compiled!(|| {
+            for (length, own) in slots.reaching(offset) {
+                for (slot, bases) in own.clone().zip(&mut self.bases[own.clone()]) {
+                    text.prefetch(slots.starts.get(slot + AHEAD).unwrap_or(&0) + offset);
+                    let planes = text.first(slots.starts[slot] + offset, length - offset);
+                    *bases = [planes.low, planes.high];
+                    if planes.special != 0 {
+                        self.specials.push((slot, planes.special));
                     }
                 }
-            },
-        );
+            }
+        });
     }
 }

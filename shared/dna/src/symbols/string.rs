@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::planes::{Planes, low_bits};
 use crate::alphabet::Symbol;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 /// A growable string. Bits past the end are zero, and the special plane stops after its last
 /// non-zero limb, so that plain `ACGT` costs two bits a symbol.
@@ -85,10 +85,8 @@ impl Symbols {
     /// Adds how often each [`Symbol`] occurs.
     pub fn add_counts_to(&self, counts: &mut [u64; 6]) {
         let [low, high, special] = self.planes();
-        let ([low, high, both], [_, special, n]) = Cpu::chosen().run(
-            #[inline(always)]
-            || (count_ones(low, high), count_ones(low, special)),
-        );
+        let ([low, high, both], [_, special, n]) =
+            compiled!(|| (count_ones(low, high), count_ones(low, special)));
         let (marker, neither) = (special - n, self.len as u64 + both - low - high);
         let found = [marker, neither - marker, low - both, high - both, both - n, n];
         counts.iter_mut().zip(found).for_each(|(count, found)| *count += found);
@@ -193,14 +191,11 @@ fn append_bits(target: &mut Vec<u64>, used: usize, source: &[u64], range: Range<
         let pairs = source[first..first + whole].iter().zip(&source[first + 1..=first + whole]);
         let filled = target.len();
         target.resize(filled + whole, 0);
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (limb, (a, b)) in target[filled..].iter_mut().zip(pairs) {
-                    *limb = a >> shift | b << (64 - shift);
-                }
-            },
-        );
+        compiled!(|| {
+            for (limb, (a, b)) in target[filled..].iter_mut().zip(pairs) {
+                *limb = a >> shift | b << (64 - shift);
+            }
+        });
     }
     if tail > 0 {
         target.push(window(range.end - tail) & low_bits(tail));

@@ -5,7 +5,7 @@
 
 use bytemuck::Zeroable;
 use ibb_dna::alphabet::Collation;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::threads;
 
@@ -94,24 +94,21 @@ impl Parser {
         let (mut lookup, mut ends) = (PhraseLookup::new(text, dictionary), Vec::new());
         let search = Search { threshold: self.threshold, collation: self.collation };
         search.append(stretch, &bounds, text, &mut ends);
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let (mut start, mut begins_sequence) = match stretch.letters.start {
-                    start if start > bounds[0].position() => (EARLIER, false),
-                    start => (start, true),
-                };
-                for next in ends {
-                    let context = if begins_sequence { 0 } else { context.min(next.context()) };
-                    let (end, context) = (next.position(), context as u8);
-                    lookup.push(Occurrence { start, end, context, begins_sequence })?;
-                    (start, begins_sequence) = (end, next.begins_sequence());
-                }
-                lookup.parsed.open = (start, begins_sequence);
-                lookup.flush()?;
-                Ok(lookup.parsed)
-            },
-        )
+        compiled!(|| {
+            let (mut start, mut begins_sequence) = match stretch.letters.start {
+                start if start > bounds[0].position() => (EARLIER, false),
+                start => (start, true),
+            };
+            for next in ends {
+                let context = if begins_sequence { 0 } else { context.min(next.context()) };
+                let (end, context) = (next.position(), context as u8);
+                lookup.push(Occurrence { start, end, context, begins_sequence })?;
+                (start, begins_sequence) = (end, next.begins_sequence());
+            }
+            lookup.parsed.open = (start, begins_sequence);
+            lookup.flush()?;
+            Ok(lookup.parsed)
+        })
     }
 }
 
