@@ -66,7 +66,8 @@ pub fn fault_in_later<T>(array: &mut Vec<T>, grown: usize) -> impl FnOnce() + us
 /// Has all threads touch the room of an array that will be filled one part after the other.
 pub fn fault_in<T>(array: &mut Vec<T>) {
     if WANTS_HUGE_PAGES.load(Relaxed) {
-        let (start, pages) = (array.as_ptr().addr(), array.capacity() * size_of::<T>() / HUGE_PAGE);
+        let start = array.as_ptr().addr();
+        let pages = array.capacity() * size_of::<T>() / HUGE_PAGE;
         threads::for_each(0..pages, |page| populate(start + page * HUGE_PAGE));
     }
 }
@@ -90,8 +91,8 @@ fn mapped_size(layout: Layout) -> Option<usize> {
 }
 
 fn map(size: usize) -> *mut u8 {
-    let (access, kind) =
-        (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    let kind = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
     // SAFETY: a new anonymous mapping overlaps nothing.
     let start = or_null(unsafe { libc::mmap(ptr::null_mut(), size, access, kind, -1, 0) });
     if !start.is_null() {

@@ -42,7 +42,8 @@ impl Budget {
         }
         let left = (resources.memory - RESERVE - threads as u64 * MIB) / 8 * 7;
         let total = usize::try_from(working.unwrap_or(left).min(left)).unwrap_or(3 << 30);
-        let (scratch, resources) = (resources.scratch.clone(), resources.clone());
+        let scratch = resources.scratch.clone();
+        let resources = resources.clone();
         Ok(Self { total, share: total / 3, threads, scratch, resources })
     }
 

@@ -40,7 +40,8 @@ pub struct Census {
 impl Census {
     pub fn take(sequences: &Collection, budget: &Budget) -> Result<Self> {
         let stretches = sequences.stretches(budget.task_letters(sequences.letters()))?;
-        let (mut total, mut open) = (Self::empty(), SequenceHash::default());
+        let mut total = Self::empty();
+        let mut open = SequenceHash::default();
         for wave in stretches.chunks(256 * budget.threads) {
             let parts = threads::try_map(wave, |stretch| {
                 let bounds = sequences.bounds(stretch.numbers.clone())?;

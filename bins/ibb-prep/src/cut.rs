@@ -99,7 +99,8 @@ fn number_in_memory(
         }
         _ => bounds[1].position()..bounds[1].position(),
     };
-    let (phrases, zero_bits) = (Strings { bounds: &bounds, letters }, search.threshold.zero_bits());
+    let phrases = Strings { bounds: &bounds, letters };
+    let zero_bits = search.threshold.zero_bits();
     let room = room.saturating_sub(size_of_val(&bounds[..]));
     let Some(mut entries) = string_sort::sort(text, search.collation, &phrases, zero_bits, room)
     else {

@@ -21,7 +21,8 @@ pub fn apply(sequences: Collection, settings: &Settings, budget: &Budget) -> Res
     let keys = strand.map(|strand| strands::copy_each((&sequences).into(), &[strand], budget));
     let keys = keys.transpose()?;
     let held = sequences.memory() + keys.as_ref().map_or(0, Collection::memory);
-    let (strings, room) = (keys.as_ref().unwrap_or(&sequences), budget.room_beside(held));
+    let strings = keys.as_ref().unwrap_or(&sequences);
+    let room = budget.room_beside(held);
     if let Some(list) = sort_in_memory(&sequences, strings, settings.collation, room) {
         drop(keys);
         let sorted = WordsRef { collection: &sequences, list: Some(&list) };
@@ -37,7 +38,8 @@ fn sort_in_memory(
     collation: Collation,
     memory: usize,
 ) -> Option<ListedWords> {
-    let ((_, bounds), (key_text, _)) = (sequences.resident()?, keys.resident()?);
+    let (_, bounds) = sequences.resident()?;
+    let (key_text, _) = keys.resident()?;
     let word = |bounds: &[Boundary]| Word::between(bounds[0], bounds[1]);
     let strings = Strings { bounds, letters: |bounds: &[Boundary]| word(bounds).letters() };
     // The list takes as much as the boundaries.

@@ -7,10 +7,10 @@ use ibb_dna::settings::{Settings, Strands};
 use ibb_presets::Strand;
 use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
+use ibb_runtime::threads;
 
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, WordsRef, split};
-use ibb_runtime::threads;
 
 /// Words that lie this far ahead in a task are prefetched.
 const AHEAD: usize = 16;
@@ -35,7 +35,8 @@ pub fn join(records: &Collection, strands: &[Strand], budget: &Budget) -> Result
 /// One sequence for each word and strand, all strands of a word in a row.
 pub fn copy_each(source: WordsRef<'_>, strands: &[Strand], budget: &Budget) -> Result<Collection> {
     let limit = task_letters(source.collection, budget);
-    let (mut tasks, mut words) = (Vec::new(), Vec::new());
+    let mut tasks = Vec::new();
+    let mut words = Vec::new();
     for group in source.groups(limit)? {
         if group.letters <= limit {
             tasks.push(CopyTask::Words(group.numbers));
@@ -119,7 +120,8 @@ pub fn copy(
 ) -> Result<()> {
     let mut parts = split(letters, 64);
     while let Some(part) = if strand.is_reversed { parts.next_back() } else { parts.next() } {
-        let (window, count) = (source.window(part.start)?, (part.end - part.start) as usize);
+        let window = source.window(part.start)?;
+        let count = (part.end - part.start) as usize;
         let turned = if strand.is_reversed { window.reversed(count) } else { window };
         to.push_letters((strand.change)(turned), count)?;
     }

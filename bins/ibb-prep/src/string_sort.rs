@@ -14,12 +14,12 @@ use ibb_dna::alphabet::Collation;
 use ibb_runtime::compiled;
 use ibb_runtime::cpu::prefetch;
 use ibb_runtime::spill::Sorter;
+use ibb_runtime::threads;
 pub use key::{exact_key, prefix_key};
 pub use ranked::{Ranked, Strings, between_ties, for_each_chunk, sort_by_key};
 
 use self::ties::TieBreaker;
 use crate::collection::{Boundary, PackedText};
-use ibb_runtime::threads;
 
 const CHUNK: usize = 1 << 12;
 
@@ -50,7 +50,8 @@ pub fn sort(
         });
     };
     let (mut entries, sizes) = distribute(count, bucket_bits, fill_keys, for_buckets)?;
-    let (mut rest, mut buckets) = (&mut entries[..], Vec::new());
+    let mut rest = &mut entries[..];
+    let mut buckets = Vec::new();
     for size in sizes {
         let smaller = (count - rest.len()) as u32;
         buckets.extend(rest.split_off_mut(..size).map(|bucket| (smaller, bucket)));
@@ -102,7 +103,8 @@ fn distribute(
     memory: usize,
 ) -> Option<(Vec<Ranked>, Vec<usize>)> {
     const BATCH: usize = 256;
-    let (buckets, bucket) = (1 << bucket_bits, |key: u64| (key >> (64 - bucket_bits)) as usize);
+    let buckets = 1 << bucket_bits;
+    let bucket = |key: u64| (key >> (64 - bucket_bits)) as usize;
     let batches = |task: &Range<usize>| {
         let end = task.end;
         task.clone().step_by(BATCH).map(move |first| first..end.min(first + BATCH))
@@ -112,7 +114,8 @@ fn distribute(
     let tasks: Vec<_> =
         (0..count).step_by(task).map(|first| first..count.min(first + task)).collect();
     let count_task = |task: &Range<usize>| {
-        let (mut sizes, mut keys) = (vec![0; buckets], [0; BATCH]);
+        let mut sizes = vec![0; buckets];
+        let mut keys = [0; BATCH];
         for batch in batches(task) {
             fill_keys(batch.clone(), &mut keys);
             keys[..batch.len()].iter().for_each(|&key| sizes[bucket(key)] += 1);

@@ -15,13 +15,13 @@ use std::io::Write;
 use ibb_formats::store::StoreWriter;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
+use ibb_runtime::threads;
 
 use self::excerpts::Excerpts;
 use self::parts::{Part, PartStorage, SLAB_WORDS, StoredParts};
 use self::right_align::Transposer;
 use crate::budget::Budget;
 use crate::collection::{Group, Words};
-use ibb_runtime::threads;
 
 /// The memory of the words is given back in so many steps, while that of the parts grows.
 const STEPS: usize = 12;
@@ -40,7 +40,8 @@ impl Columns {
         budget.scratch.expect(letters + 24 * groups.last().map_or(0, |group| group.numbers.end));
         let total = groups.iter().map(|group| group.letters).sum();
         let progress = Progress::start("sorting by length", Some(total));
-        let (mut storage, mut parts) = (PartStorage::new(&budget.scratch), Vec::new());
+        let mut storage = PartStorage::new(&budget.scratch);
+        let mut parts = Vec::new();
         // From the last words to the first, since arrays shrink at their ends.
         for step in groups.rchunks(groups.len().div_ceil(STEPS).max(4 * budget.threads)) {
             let source = words.source();
@@ -89,7 +90,8 @@ impl Columns {
 
     /// Makes fewer parts, each from as many as a thread has the memory to merge.
     fn merge_neighbours(self, budget: &Budget) -> Result<Self> {
-        let (mut batches, mut rest) = (Vec::new(), &self.parts[..]);
+        let mut batches = Vec::new();
+        let mut rest = &self.parts[..];
         let limit = self.room(budget) / budget.threads;
         while !rest.is_empty() {
             let mut memory = 0;

@@ -63,7 +63,8 @@ fn power(mut base: u64, mut exponent: u64) -> u64 {
 #[inline]
 fn power_of_two(exponent: u64) -> u64 {
     static SMALL: [u64; 1024] = {
-        let (mut powers, mut exponent) = ([1; 1024], 1);
+        let mut powers = [1; 1024];
+        let mut exponent = 1;
         while exponent < 1024 {
             powers[exponent] = powers[exponent - 1] * 2 % PRIME;
             exponent += 1;
@@ -78,7 +79,8 @@ fn power_of_two(exponent: u64) -> u64 {
 #[inline(always)]
 fn prepended(sum: u64, planes: Planes, count: usize) -> u64 {
     const SHIFTS: [u64; 65] = {
-        let (mut shifts, mut count) = ([scaled(1) as u64; 65], 1);
+        let mut shifts = [scaled(1) as u64; 65];
+        let mut count = 1;
         while count <= 64 {
             shifts[count] = shifts[count - 1] * 2 % PRIME;
             count += 1;
@@ -213,7 +215,8 @@ mod tests {
             let mut by_letter = SequenceHash::default();
             (0..length).rev().for_each(|at| by_letter.prepend(text.get(at)));
             let split = random.usize(..=length);
-            let (left, right) = (0..split, split..length);
+            let left = 0..split;
+            let right = split..length;
             assert_eq!(SequenceHash::of(&text, 0..length), by_letter);
             let joined = SequenceHash::of(&text, left).followed_by(SequenceHash::of(&text, right));
             assert_eq!(joined, by_letter);
@@ -227,7 +230,8 @@ mod tests {
         text.iter().for_each(|letter| by_letter.prepend(letter));
         assert_eq!(SequenceHash::of(&text, 0..text.len()), by_letter);
 
-        let (mut digest, mut plain) = (Digest::default(), 0);
+        let mut digest = Digest::default();
+        let mut plain = 0;
         for _ in 0..1000 {
             digest.push(u64::MAX);
             plain = (plain * u128::from(SEQUENCE_RADIX) + u128::from(u64::MAX)) % u128::from(PRIME);

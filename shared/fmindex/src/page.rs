@@ -98,7 +98,7 @@ impl Encoder {
         let layout = planes::layout_for(symbols, rows.clone());
         let (mut changes, most) = (0, most_runs(layout));
         for word in rows.start / 64..rows.end.div_ceil(64) {
-            let changed = symbols.word(word).map(|plane| plane ^ (plane << 1 | plane & 1));
+            let changed = symbols.limb(word).map(|plane| plane ^ (plane << 1 | plane & 1));
             changes += (changed.low | changed.high | changed.special).count_ones() as usize;
             if changes >= most {
                 break;

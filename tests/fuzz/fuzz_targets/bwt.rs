@@ -36,7 +36,7 @@ fn count_symbols(file: &[u8]) -> Result<Option<[u64; 6]>> {
         }
         for start in (0..chunk.len()).step_by(64) {
             for symbol in Symbol::ALL {
-                let places = chunk.word(start / 64).matches(symbol) & low_bits(chunk.len() - start);
+                let places = chunk.limb(start / 64).matches(symbol) & low_bits(chunk.len() - start);
                 counts[symbol as usize] += u64::from(places.count_ones());
             }
         }

@@ -95,7 +95,7 @@ impl RunTotals {
         let mut totals = self.totals.into_iter().map(AtomicU64::into_inner);
         for_each_step(index, self.rows, |_, symbols| {
             for (word, mut bits) in run_ends(symbols).enumerate() {
-                let planes = symbols.word(word);
+                let planes = symbols.limb(word);
                 for total in totals.by_ref().take(bits.count_ones() as usize) {
                     visit(Run::new(planes.get(bits.trailing_zeros() as usize), total))?;
                     bits &= bits - 1;

@@ -156,7 +156,7 @@ impl ByPosition<'_, '_, '_, '_, '_> {
 /// The places after the first that hold a marker, or another symbol than the one before.
 fn irreducible(bwt: &Symbols) -> impl Iterator<Item = usize> {
     let in_word = |start: usize| {
-        let (before, own) = (bwt.word(start / 64), bwt.window(start + 1));
+        let (before, own) = (bwt.limb(start / 64), bwt.window(start + 1));
         let mut places =
             (before.low ^ own.low) | (before.high ^ own.high) | (before.special ^ own.special);
         places |= own.matches(Symbol::Marker);

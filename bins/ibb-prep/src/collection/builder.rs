@@ -73,7 +73,8 @@ impl Builder {
     /// Appends the first `count` (at most 64) letters of `planes`.
     #[inline(always)]
     pub fn push_letters(&mut self, planes: Planes, count: usize) -> Result<()> {
-        let (planes, used) = (planes.map(|plane| plane & low_bits(count)), self.letters % 64);
+        let planes = planes.map(|plane| plane & low_bits(count));
+        let used = self.letters % 64;
         self.partial.low |= planes.low << used;
         self.partial.high |= planes.high << used;
         self.partial.special |= planes.special << used;
@@ -97,11 +98,12 @@ impl Builder {
 
     /// Appends letters, and ends a sequence at each of `ends` among them.
     pub fn push_batch(&mut self, letters: &Symbols, ends: &[u32]) -> Result<()> {
-        let (origin, whole) = (self.letters, letters.len() / 64);
+        let origin = self.letters;
+        let whole = letters.len() / 64;
         let [low, high, special] = letters.planes().map(|plane| &plane[..whole.min(plane.len())]);
         let bases = low.iter().zip(high).map(|(&low, &high)| [low, high]);
         self.push_blocks(bases, special.iter().copied().enumerate())?;
-        self.push_letters(letters.word(whole), letters.len() % 64)?;
+        self.push_letters(letters.limb(whole), letters.len() % 64)?;
         self.end_words(ends.iter().map(|&end| (origin + u64::from(end), true)))?;
         // One thread gathers all batches, and would spend most of its time on fresh pages.
         #[cfg(target_os = "linux")]
@@ -115,7 +117,9 @@ impl Builder {
     /// Appends the letters and words of a collection. Its first word continues the open one, and if
     /// it has no words, its letters stay in the open word.
     pub fn append(&mut self, other: &Collection) -> Result<()> {
-        let (origin, whole, mut cursor) = (self.letters, other.letters / 64, other.cursor());
+        let origin = self.letters;
+        let whole = other.letters / 64;
+        let mut cursor = other.cursor();
         for blocks in split(0..whole, 1 << 12) {
             let text = cursor.cover(64 * blocks.start..64 * (blocks.end - 1))?;
             let special = |block| ((block - blocks.start) as usize, text.special_plane(block));
@@ -138,7 +142,8 @@ impl Builder {
         bases: impl ExactSizeIterator<Item = [u64; 2]>,
         specials: impl Iterator<Item = (usize, u64)>,
     ) -> Result<()> {
-        let (count, shift) = (bases.len(), self.letters % 64);
+        let count = bases.len();
+        let shift = self.letters % 64;
         let overflow = move |plane: u64| plane >> 1 >> (63 - shift);
         let Planes { mut low, mut high, special } = self.partial;
         let shifted = bases.map(|[own_low, own_high]| {
@@ -152,7 +157,8 @@ impl Builder {
         let spread =
             |(index, bits): (usize, u64)| [(index, bits << shift), (index + 1, overflow(bits))];
         let specials = specials.filter(|&(_, bits)| bits != 0).flat_map(spread);
-        let (carried, mut special) = (special, 0);
+        let carried = special;
+        let mut special = 0;
         for (index, bits) in std::iter::once((0, carried)).chain(specials) {
             if index == count {
                 special = bits;

@@ -32,7 +32,8 @@ impl<'a> Cursor<'a> {
     /// A text that has a window at each of these positions, the end included.
     #[inline(always)]
     pub fn cover(&mut self, positions: Range<u64>) -> Result<&PackedText> {
-        let (first, last) = (positions.start / 64, positions.end / 64);
+        let first = positions.start / 64;
+        let last = positions.end / 64;
         if first < self.loaded.start || last >= self.loaded.end {
             self.load(first / PAGE..last / PAGE + 1)?;
         }

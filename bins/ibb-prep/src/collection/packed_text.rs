@@ -55,7 +55,8 @@ impl PackedText {
     pub fn add_special(&mut self, block: u64, bits: u64) {
         let index = (block - self.origin) as usize;
         self.extend_bitmap(index + 1);
-        let (limb, bit) = (&mut self.has_special[index / 64], 1 << (index % 64));
+        let limb = &mut self.has_special[index / 64];
+        let bit = 1 << (index % 64);
         match self.specials.last_mut() {
             Some(last) if *limb & bit != 0 => *last |= bits,
             _ => self.specials.push(bits),
@@ -111,7 +112,8 @@ impl PackedText {
         for block in self.special_blocks(blocks.clone()) {
             special[(block - blocks.start) as usize] = self.special_plane(block);
         }
-        let (first, mut symbols) = ((letters.start % 64) as usize, Symbols::default());
+        let first = (letters.start % 64) as usize;
+        let mut symbols = Symbols::default();
         symbols.extend_from_planes(
             [&low, &high, &special],
             first..first + (letters.end - letters.start) as usize,
@@ -150,7 +152,8 @@ impl PackedText {
         let index = (position / 64 - self.origin) as usize;
         let join =
             |a: u64, b: u64| ((u128::from(b) << 64 | u128::from(a)) >> (position % 64)) as u64;
-        let (second, first) = (self.bases[index + 1], self.bases[index]);
+        let second = self.bases[index + 1];
+        let first = self.bases[index];
         // A window whose blocks lie in two limbs of the bitmap counts as having an `N`.
         let is_plain =
             self.specials.is_empty() || !self.has_special[index / 64] >> (index % 64) & 3 == 3;
@@ -187,7 +190,8 @@ impl PackedText {
 
     #[inline(never)]
     fn special(&self, index: usize) -> u64 {
-        let (bits, place) = (self.has_special[index / 64], index % 64);
+        let bits = self.has_special[index / 64];
+        let place = index % 64;
         if bits >> place & 1 == 0 {
             return 0;
         }

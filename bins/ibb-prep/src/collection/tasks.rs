@@ -37,7 +37,8 @@ impl Group {
 
     /// The groups of words whose numbers begin with `first`.
     pub(super) fn fill(first: u64, words: impl Iterator<Item = Word>, limit: u64) -> Vec<Self> {
-        let (mut groups, mut open) = (Vec::new(), Self { numbers: first..first, letters: 0 });
+        let mut groups = Vec::new();
+        let mut open = Self { numbers: first..first, letters: 0 };
         for word in words {
             let number = open.numbers.end;
             if open.letters + word.length > limit && !open.numbers.is_empty() {

@@ -40,7 +40,8 @@ impl WordLengths {
         let mut short_forms = vec![0; bounds.len() - 1];
         let found =
             threads::map(short_forms.chunks_mut(TASK).enumerate(), |(task, short_forms)| {
-                let (bounds, mut long) = (&bounds[task * TASK..], Vec::new());
+                let bounds = &bounds[task * TASK..];
+                let mut long = Vec::new();
                 for (form, word) in short_forms.iter_mut().zip(Word::all_between(bounds)) {
                     *form = short_form(word);
                     if word.length >= LONG {
@@ -49,7 +50,8 @@ impl WordLengths {
                 }
                 (bounds[0].position(), long)
             });
-        let (mut tasks, mut long) = (Vec::new(), Vec::new());
+        let mut tasks = Vec::new();
+        let mut long = Vec::new();
         for (start, own) in found {
             tasks.push((start, long.len()));
             long.extend(own);
@@ -68,7 +70,8 @@ impl WordLengths {
         threads::for_each(tasks, |(task, (short_forms, &(mut start, mut next_long)))| {
             for (index, &form) in (task * TASK..).zip(short_forms) {
                 prefetch_far(&packed, number((index + AHEAD).min(packed.len() - 1)));
-                let (mut place, mut length) = (start, u64::from(form) & LONG);
+                let mut place = start;
+                let mut length = u64::from(form) & LONG;
                 if length == LONG {
                     (place, length) = (next_long as u64, self.long[next_long].length);
                     next_long += 1;

@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
 use ibb_runtime::error::Result;
-
 use ibb_runtime::threads;
 
 use super::threshold::Threshold;
@@ -42,7 +41,9 @@ pub fn cheapest_threshold(sequences: &Collection, uncut_cost: u64) -> Result<Opt
     let mut spent =
         cutting(histogram[0]) + sequences.count() as f64 * CUT + uncuttable * SPARSE_LETTER as f64;
 
-    let (mut best, mut least, mut cuts) = (None, uncut_cost as f64, 0.0);
+    let mut best = None;
+    let mut least = uncut_cost as f64;
+    let mut cuts = 0.0;
     for (code, &count) in (1..).zip(varied) {
         let mean_piece = varied_bases / f64::max(cuts, 1.0);
         let passes = (SPREAD * mean_piece / PASS_DIVISOR as f64).min(SPARSE_LETTER as f64);
@@ -63,7 +64,8 @@ fn sample_kmers(sequences: &Collection) -> Result<Vec<u32>> {
     let spacing = (letters / SAMPLES).max(PER_KEY);
     let empty = || vec![0; 1 << (2 * K)];
     let count = |samples: Range<u64>| {
-        let (mut histogram, mut cursor) = (empty(), sequences.cursor());
+        let mut histogram = empty();
+        let mut cursor = sequences.cursor();
         for sample in samples {
             let jitter =
                 (sample.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 24) % (spacing - PER_KEY + 1);

@@ -25,7 +25,8 @@ pub fn rank_suffixes(sorted: &mut [Ranked], markers: usize) -> Ranks {
     for (rank, marker) in sorted[..markers].iter_mut().enumerate() {
         *marker = Ranked::new(rank as u32, marker.index());
     }
-    let (mut tasks, mut reach) = (between_ties(sorted, TASK), 1);
+    let mut tasks = between_ties(sorted, TASK);
+    let mut reach = 1;
     loop {
         threads::for_each(&mut tasks, |tied| ranks.publish(tied));
         tasks.retain(|tied| !tied.is_empty());
@@ -46,7 +47,8 @@ impl Ranks {
 
     /// Records the entries' ranks, and keeps only those that are tied.
     fn publish(&self, entries: &mut &mut [Ranked]) {
-        let (mut kept, mut previous) = (0, None);
+        let mut kept = 0;
+        let mut previous = None;
         for at in 0..entries.len() {
             prefetch_far(&self.0, entries.get(at + AHEAD).map_or(0, |entry| entry.index()));
             let (entry, next) = (entries[at], entries.get(at + 1).map(|entry| entry.rank()));
@@ -74,7 +76,8 @@ impl Ranks {
                 continue;
             }
             sort_by_key(keys, |key| key >> 32);
-            let (first, mut smaller) = (tie[0].rank(), 0);
+            let first = tie[0].rank();
+            let mut smaller = 0;
             for (at, (entry, key)) in tie.iter_mut().zip(&*keys).enumerate() {
                 smaller = if key >> 32 == keys[at.saturating_sub(1)] >> 32 { smaller } else { at };
                 *entry = Ranked::new(first + smaller as u32, *key as u32 as usize);

@@ -6,7 +6,6 @@ use std::ops::Range;
 use ibb_dna::alphabet::Collation;
 use ibb_dna::symbols::low_bits;
 use ibb_runtime::compiled;
-
 use ibb_runtime::threads;
 
 use super::threshold::Threshold;
@@ -113,7 +112,9 @@ fn count(stretch: &Stretch, sequences: &[Boundary], marks: &[u64]) -> usize {
 
 #[inline(always)]
 fn list(stretch: &Stretch, sequences: &[Boundary], marks: &[u64], bounds: &mut [Boundary]) {
-    let (mut block, mut bits, mut next) = (0, marks[0], 0);
+    let mut block = 0;
+    let mut bits = marks[0];
+    let mut next = 0;
     let origin = stretch.letters.start / 64 * 64;
     for word in Word::all_between(sequences) {
         loop {

@@ -63,7 +63,8 @@ fn cut_on_disk(sequences: Collection, budget: &Budget, least_bits: u32) -> Words
 
 #[test]
 fn positions_beyond_32_bits_give_the_same_store() {
-    let (whole, cut) = (store(0, |sequences, _| sequences.into()), store(0, cut_in_memory));
+    let whole = store(0, |sequences, _| sequences.into());
+    let cut = store(0, cut_in_memory);
     assert!(whole != cut);
     for origin in [(1 << 32) - 6400, 1 << 46] {
         assert!(store(origin, |sequences, _| sequences.into()) == whole);

@@ -58,7 +58,8 @@ impl Threshold {
             // The borrows of 64 subtractions at once, from the last bit of θ to the first.
             let mut smaller = 0;
             for bit in (0..16).rev() {
-                let (plane, shift) = (1 - bit % 2, bit / 2);
+                let plane = 1 - bit % 2;
+                let shift = bit / 2;
                 let own = block[plane] >> shift | next[plane] << 1 << (63 - shift);
                 smaller = !own & bits[bit] | (!own | bits[bit]) & smaller;
             }
@@ -97,14 +98,15 @@ mod tests {
             (0..random.usize(1..=most)).map(|_| letters[random.usize(..letters.len())]).collect()
         };
         for collation in [Collation::NLast, Collation::NBeforeT].repeat(2000) {
-            let (text, letters) = (draw(b"AAACGTTTN", 80), draw(b"AACGTT", MAX_LETTERS));
+            let text = draw(b"AAACGTTTN", 80);
+            let letters = draw(b"AACGTT", MAX_LETTERS);
             let order = collation.ascending().map(Symbol::letter);
             let rank = |letter: &u8| order.iter().position(|known| known == letter);
             let is_cut = |&at: &usize| text[at..].iter().map(rank).lt(letters.iter().map(rank));
             let expected =
                 (0..text.len().min(56)).filter(is_cut).fold(0, |cuts, at| cuts | 1 << at);
 
-            let window = Symbols::from_letters(&[&text[..], &[b'N'; 64]].concat()).unwrap().word(0);
+            let window = Symbols::from_letters(&[&text[..], &[b'N'; 64]].concat()).unwrap().limb(0);
             let threshold = Threshold::parse(str::from_utf8(&letters).unwrap()).unwrap();
             assert_eq!(threshold.cuts(window, text.len() as u64, collation), expected);
         }

@@ -16,11 +16,11 @@ use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::manifest::Manifest;
 use ibb_runtime::error::Result;
 use ibb_runtime::spill::List;
+use ibb_runtime::threads;
 
 use super::{overrides, weights};
 use crate::budget::Budget;
 use crate::collection::{Builder, Collection, Cursor, PackedText, Stretch, Word, split};
-use ibb_runtime::threads;
 
 /// Runs up to this length stay as they are.
 const KEPT_LENGTH: u64 = 32;
@@ -91,11 +91,14 @@ impl Gaps {
             stretches: Vec::new(),
             rows_after_middle: 0,
         };
-        let (mut cursor, mut weights) = (words.cursor(), weights::reader(attachments));
+        let mut cursor = words.cursor();
+        let mut weights = weights::reader(attachments);
         // The start of a run that is not yet at its end, and the weight of the word in hand.
-        let (mut open, mut weight) = (None, 1);
+        let mut open = None;
+        let mut weight = 1;
         for stretch in words.stretches(budget.task_letters(words.letters()).min(1 << 20))? {
-            let (Range { start, end }, earlier_gaps) = (stretch.letters.clone(), gaps.places.len());
+            let Range { start, end } = stretch.letters.clone();
+            let earlier_gaps = gaps.places.len();
             let text = cursor.cover(start..end)?;
             let has_n = text.special_blocks(start / 64..end / 64 + 1).next().is_some();
             for word in Word::all_between(&words.bounds(stretch.numbers.clone())?) {
@@ -152,7 +155,9 @@ impl Gaps {
         let rows = manifest.rows() - self.classes.iter().map(removed).sum::<u64>();
         let middle = rows - greater - self.rows_after_middle;
 
-        let (mut blocks, mut at_least, mut edges) = (Vec::new(), [0; 2], [middle; 2]);
+        let mut blocks = Vec::new();
+        let mut at_least = [0; 2];
+        let mut edges = [middle; 2];
         let next_lengths = self.classes.keys().rev().skip(1).chain([&self.kept_length]);
         for ((length, class), next_length) in self.classes.iter().rev().zip(next_lengths) {
             at_least = [0, 1].map(|side| at_least[side] + class.in_input[side]);
@@ -209,8 +214,8 @@ fn for_each_run_of_n(
     mut visit: impl FnMut(Range<u64>, Symbol) -> Result<()>,
 ) -> Result<()> {
     for part in split(letters, 64) {
-        let (inside, window) =
-            (low_bits((part.end - part.start) as usize), text.window(part.start));
+        let inside = low_bits((part.end - part.start) as usize);
+        let window = text.window(part.start);
         let mut changes =
             (window.special ^ (window.special << 1 | u64::from(open.is_some()))) & inside;
         while changes != 0 {

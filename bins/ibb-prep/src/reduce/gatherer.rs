@@ -80,8 +80,10 @@ impl<'a> Gatherer<'a> {
     }
 
     fn hand_over(&mut self) -> Result<()> {
-        let (budget, verdict) = (self.budget, self.sketch.as_ref().and_then(Sketch::verdict));
-        let (settings, memory) = (&self.settings, budget.room_for_input());
+        let budget = self.budget;
+        let verdict = self.sketch.as_ref().and_then(Sketch::verdict);
+        let settings = &self.settings;
+        let memory = budget.room_for_input();
         let begin = |Thresholds { coarse, .. }| {
             Pangenome::new(coarse, settings, settings.strands, memory, budget)
         };
@@ -153,7 +155,8 @@ fn all_as_text(
     taken: u64,
     budget: &Budget,
 ) -> Result<Builder> {
-    let (mut builder, mut cursor) = (pangenome.into_records(text.memory(), budget)?, text.cursor());
+    let mut builder = pangenome.into_records(text.memory(), budget)?;
+    let mut cursor = text.cursor();
     for numbers in split(taken..text.count(), 1 << 15) {
         for record in Word::all_between(&text.bounds(numbers)?) {
             builder.copy(&mut cursor, record.letters())?;

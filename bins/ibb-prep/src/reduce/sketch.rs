@@ -11,13 +11,13 @@ use ibb_dna::alphabet::Symbol::{self, A, C, G, T};
 use ibb_dna::symbols::{Planes, Symbols};
 use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
+use ibb_runtime::threads;
 
 use super::overrides;
 use super::prefix_free::hash;
 use crate::budget::Budget;
 use crate::collection::{Collection, Cursor, Stretch};
 use crate::cut::Threshold;
-use ibb_runtime::threads;
 
 const ANCHOR: [Symbol; 5] = [G, A, C, T, C];
 /// Longer than most words, and about as long as a short read, whose words merge poorly.
@@ -108,7 +108,8 @@ impl Sketch {
     /// Takes in more letters, among which sequences end at `ends`.
     pub fn push(&mut self, letters: &Symbols, ends: &[u32]) {
         // Only the windows that begin in earlier letters need a copy.
-        let (origin, mut seam) = (self.letters, std::mem::take(&mut self.recent));
+        let origin = self.letters;
+        let mut seam = std::mem::take(&mut self.recent);
         let seam_origin = origin - seam.len() as u64;
         seam.extend_from(letters, 0..letters.len().min(WINDOW - 1));
         self.scan(&seam, seam_origin, ends);
@@ -199,7 +200,8 @@ impl Sketch {
     /// begin with `T`, because gaps are told apart by whether that follows them.
     fn threshold_for(&self, piece_letters: u64) -> Threshold {
         let wanted = self.kmers.iter().sum::<u64>() / piece_letters;
-        let (mut cuts, mut counts) = (0, self.kmers);
+        let mut cuts = 0;
+        let mut counts = self.kmers;
         counts[0] = counts[0].min(counts[1]);
         let too_few = counts[..counts.len() / 4 * 3 - 2].iter().take_while(|&&count| {
             cuts += count;
@@ -242,16 +244,18 @@ mod tests {
     #[test]
     fn the_sample_does_not_depend_on_how_the_letters_arrive() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (unit, mut text) = (random_text(&mut random, 50_000), Symbols::default());
+        let unit = random_text(&mut random, 50_000);
+        let mut text = Symbols::default();
         (0..6).for_each(|_| text.extend_from(&unit, 0..unit.len()));
         let ends: Vec<u32> = (1..=300).map(|number| number * 1000).collect();
         let mut whole = Sketch::new();
         whole.push(&text, &ends);
 
-        let (mut parts, mut start) = (Sketch::new(), 0);
+        let mut parts = Sketch::new();
+        let mut start = 0;
         while start < text.len() {
-            let (end, mut part) =
-                (text.len().min(start + random.usize(1..300)), Symbols::default());
+            let end = text.len().min(start + random.usize(1..300));
+            let mut part = Symbols::default();
             part.extend_from(&text, start..end);
             let inside = ends.iter().filter(|&&at| (start + 1..=end).contains(&(at as usize)));
             parts.push(&part, &inside.map(|at| at - start as u32).collect::<Vec<_>>());

@@ -94,7 +94,8 @@ impl Spelling for Cursors<'_> {
         }
         for offset in (0..first.length).step_by(64) {
             let mut letters = |cursor: usize, word: Word| {
-                let (position, left) = (word.start + offset, word.length - offset);
+                let position = word.start + offset;
+                let left = word.length - offset;
                 self.0[cursor].cover(position..position).map(|text| text.first(position, left))
             };
             if letters(0, first)? != letters(1, second)? {

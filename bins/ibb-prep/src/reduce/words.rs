@@ -39,7 +39,8 @@ pub fn unmerged(
     attachments: &mut Attachments,
 ) -> Result<(StoreHeader, Columns)> {
     let census = Census::take(&sequences, budget)?;
-    let (header, mut uncut_cost) = (census.header(*settings, 0, 0), census.uncut_cost);
+    let header = census.header(*settings, 0, 0);
+    let mut uncut_cost = census.uncut_cost;
     let mut counts = header.manifest.counts;
     if cutting.allows_reduction()
         && let Some(shortened) = gaps::shorten(&sequences, &header.manifest, budget, attachments)?
@@ -157,6 +158,7 @@ fn transposed(
     budget: &Budget,
 ) -> Result<(StoreHeader, Columns)> {
     let columns = Columns::transpose(words, budget)?;
-    let (words, longest_word) = (columns.words(), columns.longest_word());
+    let words = columns.words();
+    let longest_word = columns.longest_word();
     Ok((StoreHeader { words, longest_word, reduced_counts, ..header }, columns))
 }

@@ -12,13 +12,13 @@ use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::spill::{Bins, with_bins};
+use ibb_runtime::threads;
 
 use super::plan::{Plan, Ranges, empty_bin};
 use super::rank_file::{Rank, RankFile, RankReader};
 use super::tokens::Scan;
 use super::updates::{NARROW_BITS, Updates, with_updates};
 use crate::collection::split;
-use ibb_runtime::threads;
 
 /// The blocks of ranks that one task looks through for ties.
 const TASK_BLOCKS: u64 = 32;
@@ -38,7 +38,8 @@ where
     [u64; U]: Pod,
 {
     with_updates::<U>(ranks, scan.tokens, plan, |updates| sort_tokens(scan, updates, plan))?;
-    let (later_ranks, mut reach) = (192 / ranks.bits - 2, 1);
+    let later_ranks = 192 / ranks.bits - 2;
+    let mut reach = 1;
     while let tied @ 1.. = (0..ranks.blocks()).map(|block| ranks.tied_in(block)).sum() {
         let round = Round { ranks, tied, reach, later_ranks };
         with_updates::<U>(ranks, tied, plan, |updates| round.sort(updates, plan))?;
@@ -63,7 +64,8 @@ where
         let progress = Progress::start("scanning", Some(scan.tasks() as u64));
         let state = || (scan.sequences.cursor(), Vec::new(), bins.writer(), updates.sender());
         threads::try_map_with(0..scan.tasks(), state, |(cursor, buffer, writer, sender), task| {
-            let (mut own_sizes, mut batch) = (vec![0; count], Vec::with_capacity(BATCH));
+            let mut own_sizes = vec![0; count];
+            let mut batch = Vec::with_capacity(BATCH);
             let mut deal = |batch: &mut Vec<[u64; 4]>| -> Result<()> {
                 for (record, bin) in batch.iter().zip(pivots.bins(batch)) {
                     own_sizes[bin] += 1;
@@ -125,7 +127,8 @@ impl Pivots {
 
     /// The bins of up to [`BATCH`] records. Their binary searches go in step, so that they overlap.
     fn bins(&self, records: &[[u64; 4]]) -> [usize; BATCH] {
-        let (mut bins, mut step) = ([0; BATCH], self.0.len() / 2);
+        let mut bins = [0; BATCH];
+        let mut step = self.0.len() / 2;
         while step > 0 {
             for (bin, record) in bins.iter_mut().zip(records) {
                 *bin += step * usize::from(self.0[*bin + step - 1] < record[0]);
@@ -150,7 +153,8 @@ impl Round<'_> {
     where
         [u64; U]: Pod,
     {
-        let (ranks, bits) = (self.ranks, self.ranks.bits);
+        let ranks = self.ranks;
+        let bits = self.ranks.bits;
         // Ties are not spread evenly over the ranks.
         let count = plan.bins_for::<[u64; 3]>(ranks.tokens.min(4 * self.tied));
         let ranges = Ranges::new(ranks.tokens, count);
@@ -187,10 +191,12 @@ impl Round<'_> {
         reader: &mut RankReader<'_>,
         records: &mut Vec<[u64; 3]>,
     ) -> Result<()> {
-        let (bits, first) = (self.ranks.bits, block << self.ranks.block_shift);
+        let bits = self.ranks.bits;
+        let first = block << self.ranks.block_shift;
         let tied = self.ranks.tied_in(block) as usize;
         records.resize(tied + 1, [0; 3]);
-        let (own, mut found) = (reader.block(block)?, 0);
+        let own = reader.block(block)?;
+        let mut found = 0;
         for token in first..first + (1 << self.ranks.block_shift) {
             let rank = own.get(token);
             records[found] = [rank.smaller() << (64 - bits), 0, token];
@@ -202,7 +208,8 @@ impl Round<'_> {
             // The field may lie across two numbers of the record.
             let number = (later * bits / 64).min(1);
             let shift = 128 + 64 * number - (later + 1) * bits;
-            let (distance, mut rest) = (u64::from(later) * self.reach, &mut records[..]);
+            let distance = u64::from(later) * self.reach;
+            let mut rest = &mut records[..];
             // Past the last token, where no comparison gets, the field stays 0.
             while let Some(next) = rest.first().map(|record| token(record) + distance)
                 && next < self.ranks.tokens
@@ -249,7 +256,8 @@ where
             if is_known { Ok(()) } else { sender.send(record[N - 1] & token_mask, rank) }
         };
         // A record is held back until the next one shows whether it is still tied.
-        let (mut held, mut next) = (None::<([u64; N], Rank)>, 0);
+        let mut held = None::<([u64; N], Rank)>;
+        let mut next = 0;
         sorter.empty(
             #[inline(always)]
             |record| {

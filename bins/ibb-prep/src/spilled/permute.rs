@@ -7,12 +7,12 @@ use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::spill::{Bins, Sorter, with_bins};
+use ibb_runtime::threads;
 
 use super::plan::{Plan, Ranges, empty_bin};
 use super::rank_file::RankFile;
 use super::tokens::Scan;
 use crate::collection::{Builder, Collection};
-use ibb_runtime::threads;
 
 /// A record is a word's rank, a tag, and the low and high plane. The tag is the number of the record
 /// in its word, then this bit, the count of letters, and two flags.
@@ -61,14 +61,17 @@ impl Permutation<'_> {
     where
         [u64; N]: Pod,
     {
-        let (scan, plan, budget) = (self.scan, self.plan, self.plan.budget);
+        let scan = self.scan;
+        let plan = self.plan;
+        let budget = self.plan.budget;
         let count = plan.bins_for::<[u64; N]>(scan.tokens);
         // A word has no more records of letters than it has tokens, unless it is empty.
         let most_records = 2 * (scan.tokens + self.source.count());
         with_bins(count, most_records, &budget.resources(plan.sorting_memory), |bins| {
             self.deal(&ranks, bins)?;
             drop(ranks);
-            let (letters, memory) = (self.source.letters(), plan.result_memory);
+            let letters = self.source.letters();
+            let memory = plan.result_memory;
             let mut words = Builder::for_size(letters, scan.words, memory, &budget.scratch);
             let progress = Progress::start("renumbering", Some(count as u64));
             let sort = |sorter: &mut Sorter<N>, bin| {
@@ -85,7 +88,8 @@ impl Permutation<'_> {
     where
         [u64; N]: Pod,
     {
-        let (scan, by_end) = (self.scan, self.ranked_by == RankedBy::End);
+        let scan = self.scan;
+        let by_end = self.ranked_by == RankedBy::End;
         let ranges = Ranges::new(if by_end { scan.words } else { scan.tokens }, bins.count());
         let state = || (self.source.cursor(), Vec::new(), ranks.reader(), bins.writer());
         threads::try_map_with(0..scan.tasks(), state, |(cursor, buffer, reader, writer), task| {
@@ -97,10 +101,11 @@ impl Permutation<'_> {
                     #[inline(always)]
                     |scanned, cursor| {
                         let token = if by_end { scanned.end_token } else { scanned.first_token };
-                        let (word, rank) = (scanned.word, reader.get(token)?.smaller());
+                        let word = scanned.word;
+                        let rank = reader.get(token)?.smaller();
                         for number in 0..word.length.div_ceil(64).max(1) {
-                            let (position, left) =
-                                (word.start + 64 * number, word.length - 64 * number);
+                            let position = word.start + 64 * number;
+                            let left = word.length - 64 * number;
                             let planes = cursor.cover(position..position)?.first(position, left);
                             // The special plane goes ahead in a record of its own.
                             if planes.special != 0 {

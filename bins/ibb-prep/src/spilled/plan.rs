@@ -29,7 +29,8 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     /// `held` is the memory of the input, at most a share.
     pub fn new(budget: &'a Budget, held: usize) -> Self {
-        let (room, threads) = (budget.total - held, budget.threads);
+        let room = budget.total - held;
+        let threads = budget.threads;
         let for_threads = (room / 2).min(budget.buffers() / 2 * 3);
         let third = (room - for_threads) / 3;
         Self {

@@ -53,7 +53,8 @@ impl RankFile {
         let bits = plan.bits_for(tokens);
         let block_shift = (plan.thread_memory / 256).clamp(1 << 4, 1 << 13).ilog2();
         let tied = (0..tokens.div_ceil(1 << block_shift)).map(|_| AtomicU16::new(0)).collect();
-        let (file, width) = (plan.budget.scratch.file()?, (bits + 1).div_ceil(8) as usize);
+        let file = plan.budget.scratch.file()?;
+        let width = (bits + 1).div_ceil(8) as usize;
         let layout = RankLayout {
             width,
             rank_mask: low_bits(8 * width),

@@ -6,11 +6,11 @@
 
 use ibb_dna::alphabet::Collation;
 use ibb_runtime::error::Result;
+use ibb_runtime::threads;
 
 use super::plan::Plan;
 use crate::collection::{Boundary, Collection, Cursor, PackedText, Stretch, Word};
 use crate::string_sort::exact_key;
-use ibb_runtime::threads;
 
 pub const STEP: u64 = 56;
 /// About so many tokens are sampled, to divide the keys evenly among the bins.
@@ -163,9 +163,11 @@ impl<'a> Scan<'a> {
         buffer.clear();
         buffer.push(*first_word_start);
         self.ends.append(stretch, &sequences, cursor.cover(from..stretch.letters.end)?, buffer);
-        let (mut first_token, mut sequence) = (*first_token, 0);
+        let mut first_token = *first_token;
+        let mut sequence = 0;
         for pair in buffer.windows(2) {
-            let (word, is_last) = (Word::between(pair[0], pair[1]), pair[1].begins_sequence());
+            let word = Word::between(pair[0], pair[1]);
+            let is_last = pair[1].begins_sequence();
             let end_token = first_token + word.length.div_ceil(STEP);
             let marker = is_last.then_some(stretch.numbers.start + sequence as u64);
             let sequence_end = sequences[sequence + 1].position();

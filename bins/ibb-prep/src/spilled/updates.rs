@@ -3,10 +3,10 @@
 use bytemuck::Pod;
 use ibb_runtime::error::Result;
 use ibb_runtime::spill::{BinWriter, Bins, with_bins};
+use ibb_runtime::threads;
 
 use super::plan::{Plan, empty_bin};
 use super::rank_file::{Rank, RankFile};
-use ibb_runtime::threads;
 
 /// The ranks of `2^IDEAL_SHIFT` tokens stay in a core's own cache.
 const IDEAL_SHIFT: u32 = 17;

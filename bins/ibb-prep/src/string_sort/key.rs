@@ -49,7 +49,8 @@ pub fn interleave(planes: u64) -> u64 {
 pub fn exact_key(window: Planes, length: u64, collation: Collation) -> [u64; 3] {
     /// Bit `i` of eleven, moved to the lowest bit of symbol `i`.
     static SPREAD: [u32; 2048] = {
-        let (mut table, mut bits) = ([0; 2048], 1usize);
+        let mut table = [0; 2048];
+        let mut bits = 1usize;
         while bits < 2048 {
             table[bits] = table[bits & (bits - 1)] | 1 << (30 - 3 * bits.trailing_zeros());
             bits += 1;
@@ -71,7 +72,8 @@ pub fn exact_key(window: Planes, length: u64, collation: Collation) -> [u64; 3] 
     let Planes { low, high, special } = collate(window, collation).map(|plane| plane & inside);
     // A letter is 1 more than its two bits, the greatest 1 more again, and the marker is 0.
     let mut key = if length >= 63 { [ALL_ONES; 3] } else { spread(inside) };
-    let (low, high) = (spread(low), spread(high));
+    let low = spread(low);
+    let high = spread(high);
     let special = if special == 0 { [0; 3] } else { spread(special) };
     for at in 0..3 {
         key[at] += low[at] + 2 * high[at] + special[at];

@@ -70,7 +70,8 @@ impl<'a> TieBreaker<'a> {
         }
         self.fetched = 0;
         compiled!(|| {
-            let (mut rank, mut first) = (smaller, 0);
+            let mut rank = smaller;
+            let mut first = 0;
             for tie in entries.chunk_by_mut(|a, b| a.rank() == b.rank()) {
                 if let [single] = tie {
                     *single = Ranked::new(rank, single.index());
@@ -135,10 +136,11 @@ impl Tied {
     #[inline(always)]
     fn depart_from(&mut self, pivot: &Self, text: &PackedText, collation: Collation) {
         let lengths = [self.end - self.start, pivot.end - pivot.start];
-        let (shorter, mut shared) = (lengths[0].min(lengths[1]), 0);
+        let shorter = lengths[0].min(lengths[1]);
+        let mut shared = 0;
         let (windows, place) = loop {
-            let (own, other) =
-                (text.window(self.start + shared), text.window(pivot.start + shared));
+            let own = text.window(self.start + shared);
+            let other = text.window(pivot.start + shared);
             let differs =
                 (own.low ^ other.low) | (own.high ^ other.high) | (own.special ^ other.special);
             let place = u64::from(differs.trailing_zeros()).min(shorter - shared);

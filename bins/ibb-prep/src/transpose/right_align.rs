@@ -60,7 +60,8 @@ impl<'a> Transposer<'a> {
             letters = bounds[0].position()..bounds[bounds.len() - 1].position();
         }
         let epochs = self.slots.lengths[0].0.div_ceil(EPOCH).max(1);
-        let (mut started_lengths, mut started) = (0, 0);
+        let mut started_lengths = 0;
+        let mut started = 0;
         for epoch in (0..epochs).rev() {
             let offset = epoch * EPOCH;
             if (offset + EPOCH).is_multiple_of(64) || started == 0 {
@@ -91,11 +92,13 @@ impl<'a> Transposer<'a> {
         starting_length: Option<u64>,
         part: &mut PartWriter<'_>,
     ) -> Result<()> {
-        let (slab, shift) = (&mut self.slab, offset % 64);
+        let slab = &mut self.slab;
+        let shift = offset % 64;
         for first in slots.clone().step_by(SLAB_WORDS) {
             let end = slots.end.min(first + SLAB_WORDS);
             slab.reset(starting_length);
-            let (bases, numbers) = (&self.band.bases[first..end], &self.slots.numbers[first..end]);
+            let bases = &self.band.bases[first..end];
+            let numbers = &self.slots.numbers[first..end];
             compiled!(|| {
                 let letters =
                     |&[low, high]: &[u64; 2]| (low >> shift & 0xffff | high >> shift << 16) as u32;
@@ -124,7 +127,8 @@ impl<'a> Transposer<'a> {
 impl Slots {
     #[inline(always)]
     fn fill<I: ExactSizeIterator<Item = Word>>(&mut self, words: impl Fn() -> I) {
-        let (mut next, mut long) = ([0u32; COUNTED], Vec::new());
+        let mut next = [0u32; COUNTED];
+        let mut long = Vec::new();
         for (word, number) in words().zip(0u32..) {
             match next.get_mut(word.length as usize) {
                 Some(count) => *count += 1,

@@ -1,8 +1,9 @@
 //! Cuts a stream of symbols into chunks of chosen sizes, whatever the sizes in which it arrives.
 
+use ibb_runtime::error::Result;
+
 use super::source::{Deferred, SymbolSource};
 use super::string::Symbols;
-use ibb_runtime::error::Result;
 
 /// Hands out a source's symbols in chunks of the sizes asked for.
 pub struct Chunker<S> {

@@ -1,11 +1,12 @@
 //! Runs of one symbol, and the conversion between them and packed symbols.
 
 use bytemuck::{Pod, Zeroable};
+use ibb_runtime::compiled;
+use ibb_runtime::cpu::Cpu;
 
 use super::planes::{Planes, low_bits};
 use super::string::Symbols;
 use crate::alphabet::Symbol;
-use ibb_runtime::cpu::Cpu;
 
 const CHUNK_SYMBOLS: u64 = 1 << 20;
 
@@ -58,51 +59,51 @@ pub fn find_runs(cpu: Cpu, symbols: &Symbols, runs: &mut Vec<Run>) {
     /// Both loops take this many runs at a time, even past a limb's last, which spares most branches.
     const STEP: usize = 8;
     runs.clear();
-    cpu.run(
-        #[inline(always)]
-        || {
-            // Place 0 has the last symbol of the run before.
-            let mut lasts = [u64::MAX; 1 + 64 * LIMBS + STEP];
-            let mut found = [Run(0); 64 * LIMBS + STEP];
-            for first in (0..symbols.len()).step_by(64 * LIMBS) {
-                let (bases, mut bounds) = ((first..symbols.len()).step_by(64), [0; LIMBS + 1]);
-                for (limb, base) in bases.clone().take(LIMBS).enumerate() {
-                    let mut ends = run_ends(symbols, base / 64);
-                    bounds[limb + 1] = bounds[limb] + ends.count_ones() as usize;
-                    for at in (bounds[limb]..bounds[limb + 1]).step_by(STEP) {
-                        for last in &mut lasts[at + 1..][..STEP] {
-                            *last = base as u64 + u64::from(ends.trailing_zeros());
-                            ends &= ends.wrapping_sub(1);
-                        }
+    compiled!(cpu, || {
+        // Place 0 has the last symbol of the run before.
+        let mut lasts = [u64::MAX; 1 + 64 * LIMBS + STEP];
+        let mut found = [Run(0); 64 * LIMBS + STEP];
+        for first in (0..symbols.len()).step_by(64 * LIMBS) {
+            let bases = (first..symbols.len()).step_by(64);
+            let mut bounds = [0; LIMBS + 1];
+            for (limb, base) in bases.clone().take(LIMBS).enumerate() {
+                let mut ends = run_ends(symbols, base / 64);
+                bounds[limb + 1] = bounds[limb] + ends.count_ones() as usize;
+                for at in (bounds[limb]..bounds[limb + 1]).step_by(STEP) {
+                    for last in &mut lasts[at + 1..][..STEP] {
+                        *last = base as u64 + u64::from(ends.trailing_zeros());
+                        ends &= ends.wrapping_sub(1);
                     }
                 }
-                // This is a loop of its own so that it becomes vector code.
-                let mut count = 0;
-                for (limb, base) in bases.take(LIMBS).enumerate() {
-                    let Planes { low, high, special } = symbols.word(base / 64);
-                    for at in (count..bounds[limb + 1]).step_by(STEP) {
-                        let (lasts, found) = (&lasts[at..][..STEP + 1], &mut found[at..][..STEP]);
-                        for run in 0..STEP {
-                            let bit = |plane: u64| plane >> (lasts[run + 1] % 64) & 1;
-                            // The marker is just below `A`, and `N` just above `T`.
-                            let code = 1 + bit(low) + 2 * bit(high) + bit(special & low)
-                                - bit(special & !low);
-                            found[run] = Run(lasts[run + 1].wrapping_sub(lasts[run]) << 3 | code);
-                        }
-                    }
-                    count = bounds[limb + 1];
-                }
-                runs.extend_from_slice(&found[..count]);
-                lasts[0] = lasts[count];
             }
-        },
-    );
+            // This is a loop of its own so that it becomes vector code.
+            let mut count = 0;
+            for (limb, base) in bases.take(LIMBS).enumerate() {
+                let Planes { low, high, special } = symbols.limb(base / 64);
+                for at in (count..bounds[limb + 1]).step_by(STEP) {
+                    let lasts = &lasts[at..][..STEP + 1];
+                    let found = &mut found[at..][..STEP];
+                    for run in 0..STEP {
+                        let bit = |plane: u64| plane >> (lasts[run + 1] % 64) & 1;
+                        // The marker is just below `A`, and `N` just above `T`.
+                        let code =
+                            1 + bit(low) + 2 * bit(high) + bit(special & low) - bit(special & !low);
+                        found[run] = Run(lasts[run + 1].wrapping_sub(lasts[run]) << 3 | code);
+                    }
+                }
+                count = bounds[limb + 1];
+            }
+            runs.extend_from_slice(&found[..count]);
+            lasts[0] = lasts[count];
+        }
+    });
 }
 
 /// A bit for each symbol of one limb of 64 that ends a run.
 #[inline(always)]
 pub fn run_ends(symbols: &Symbols, limb: usize) -> u64 {
-    let (own, next) = (symbols.word(limb), symbols.window(64 * limb + 1));
+    let own = symbols.limb(limb);
+    let next = symbols.window(64 * limb + 1);
     let changes = (own.low ^ next.low) | (own.high ^ next.high) | (own.special ^ next.special);
     match symbols.len() - 64 * limb {
         left @ ..=64 => changes & low_bits(left) | 1 << (left - 1),
@@ -123,7 +124,9 @@ pub fn expand_runs(runs: &mut [Run], chunk: &mut Symbols) -> usize {
     }
     let length = total.min(CHUNK_SYMBOLS) as usize;
     let mut changes = vec![[0u64; 3]; length.div_ceil(64)];
-    let (mut start, mut previous, mut used) = (0, 0, 0);
+    let mut start = 0;
+    let mut previous = 0;
+    let mut used = 0;
     while start < length {
         let run = &mut runs[used];
         let bits = run.symbol().bits();
@@ -157,13 +160,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn runs_found_and_expanded_by_the_word_equal_those_by_the_symbol() {
+    fn runs_found_and_expanded_by_the_limb_equal_those_by_the_symbol() {
         let mut random = fastrand::Rng::with_seed(4);
         for round in 0..400 {
-            let (mut symbols, mut plain) = (Symbols::default(), Vec::new());
+            let mut symbols = Symbols::default();
+            let mut plain = Vec::new();
             for _ in 0..round % 90 {
-                let (symbol, length) =
-                    (Symbol::ALL[random.usize(..6)], random.usize(1..=1 << (round % 8)));
+                let symbol = Symbol::ALL[random.usize(..6)];
+                let length = random.usize(1..=1 << (round % 8));
                 symbols.push_run(symbol, length);
                 push_run(&mut plain, Run::new(symbol, length as u64));
             }

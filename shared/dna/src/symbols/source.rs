@@ -1,9 +1,10 @@
 //! A BWT as a stream, which its reader takes as packed symbols or as runs.
 
-use super::runs::{Run, expand_runs, find_runs};
-use super::string::Symbols;
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
+
+use super::runs::{Run, expand_runs, find_runs};
+use super::string::Symbols;
 
 /// Replaces the contents of a string with symbols that were set aside for it.
 pub type Deferred = Box<dyn FnOnce(&mut Symbols) + Send>;

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use ibb_runtime::compiled;
+
 use super::planes::{Planes, low_bits};
 use crate::alphabet::Symbol;
-use ibb_runtime::compiled;
 
 /// A growable string. Bits past the end are zero, and the special plane stops after its last
 /// non-zero limb, so that plain `ACGT` costs two bits a symbol.
@@ -54,9 +55,9 @@ impl Symbols {
         self.len = 0;
     }
 
-    /// Symbols `64 * index` onwards; zero past the end.
+    /// One *limb* of each plane: the 64 symbols from `64 * index` on, and zero past the end.
     #[inline]
-    pub fn word(&self, index: usize) -> Planes {
+    pub fn limb(&self, index: usize) -> Planes {
         let of = |plane: &[u64]| plane.get(index).copied().unwrap_or(0);
         Planes { low: of(&self.low), high: of(&self.high), special: of(&self.special) }
     }
@@ -64,7 +65,8 @@ impl Symbols {
     /// The 64 symbols from `start` on; zero past the end.
     #[inline]
     pub fn window(&self, start: usize) -> Planes {
-        let (first, second) = (self.word(start / 64), self.word(start / 64 + 1));
+        let first = self.limb(start / 64);
+        let second = self.limb(start / 64 + 1);
         let join = |a: u64, b: u64| ((u128::from(b) << 64 | u128::from(a)) >> (start % 64)) as u64;
         Planes {
             low: join(first.low, second.low),
@@ -75,7 +77,7 @@ impl Symbols {
 
     #[inline]
     pub fn get(&self, index: usize) -> Symbol {
-        self.word(index / 64).get(index % 64)
+        self.limb(index / 64).get(index % 64)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Symbol> + '_ {
@@ -87,7 +89,8 @@ impl Symbols {
         let [low, high, special] = self.planes();
         let ([low, high, both], [_, special, n]) =
             compiled!(|| (count_ones(low, high), count_ones(low, special)));
-        let (marker, neither) = (special - n, self.len as u64 + both - low - high);
+        let marker = special - n;
+        let neither = self.len as u64 + both - low - high;
         let found = [marker, neither - marker, low - both, high - both, both - n, n];
         counts.iter_mut().zip(found).for_each(|(count, found)| *count += found);
     }
@@ -110,8 +113,10 @@ impl Symbols {
             return;
         }
         let planes = planes.map(|plane| plane & low_bits(count));
-        let (limb, shift) = (self.len / 64, self.len % 64);
-        let (head, tail) = (planes.map(|p| p << shift), planes.map(|p| p >> 1 >> (63 - shift)));
+        let limb = self.len / 64;
+        let shift = self.len % 64;
+        let head = planes.map(|p| p << shift);
+        let tail = planes.map(|p| p >> 1 >> (63 - shift));
         if shift == 0 {
             self.low.push(head.low);
             self.high.push(head.high);
@@ -137,7 +142,7 @@ impl Symbols {
         self.extend_from_planes(other.planes(), range);
     }
 
-    /// Appends a stretch of bare planes, in the order of [`Self::planes`]. Words missing from
+    /// Appends a stretch of bare planes, in the order of [`Self::planes`]. Limbs missing from
     /// the end of the special plane count as zero.
     pub fn extend_from_planes(&mut self, [low, high, special]: [&[u64]; 3], range: Range<usize>) {
         append_bits(&mut self.low, self.len, low, range.clone());
@@ -183,8 +188,10 @@ fn append_bits(target: &mut Vec<u64>, used: usize, source: &[u64], range: Range<
         target[used / 64] |= (window(range.start) & low_bits(head)) << (used % 64);
     }
     let start = range.start + head;
-    let (whole, tail) = ((range.end - start) / 64, (range.end - start) % 64);
-    let (first, shift) = (start / 64, start % 64);
+    let whole = (range.end - start) / 64;
+    let tail = (range.end - start) % 64;
+    let first = start / 64;
+    let shift = start % 64;
     if whole > 0 && shift == 0 {
         target.extend_from_slice(&source[first..first + whole]);
     } else if whole > 0 {
@@ -225,7 +232,8 @@ mod tests {
             let source: Symbols = plain.iter().copied().collect();
             assert!(source.iter().eq(plain.iter().copied()));
 
-            let (mut bulk, mut expected) = (Symbols::default(), Vec::new());
+            let mut bulk = Symbols::default();
+            let mut expected = Vec::new();
             for _ in 0..6 {
                 let start = random.usize(..=400);
                 let range = start..random.usize(start..=400);

@@ -70,7 +70,7 @@ fn spell(symbols: &Symbols, text: &mut Vec<u8>) {
     };
     text.resize(symbols.len().next_multiple_of(64), 0);
     for (index, line) in text.as_chunks_mut::<64>().0.iter_mut().enumerate() {
-        let word = symbols.word(index);
+        let word = symbols.limb(index);
         for (part, letters) in line.as_chunks_mut().0.iter_mut().enumerate() {
             let bits = word.map(|plane| SPREAD[(plane >> (8 * part)) as usize & 255]);
             *letters = letters_of(bits).to_le_bytes();

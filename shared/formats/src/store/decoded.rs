@@ -103,11 +103,13 @@ impl DecodedFrame {
     fn decode_slab(&mut self, fields: &mut Fields<'_>, payload_bytes: usize) -> Option<()> {
         let starting_length = fields.varint()?.checked_sub(1);
         let words = fields.varint().filter(|words| (1..=Slab::CAPACITY as u64).contains(words))?;
-        let (at, unknowns, starts) =
-            (payload_bytes - fields.0.len(), self.unknowns.len(), self.starts.len());
+        let at = payload_bytes - fields.0.len();
+        let unknowns = self.unknowns.len();
+        let starts = self.starts.len();
         let letters = fields.bytes(4 * words as usize)?.as_chunks().0;
         for _ in 0..fields.varint()? {
-            let (index, special) = (fields.u16()?, fields.u16()?);
+            let index = fields.u16()?;
+            let special = fields.u16()?;
             let letters = u32::from_le_bytes(*letters.get(usize::from(index))?);
             let rising = self.unknowns[unknowns..].last().is_none_or(|&(last, _)| last < index);
             if !rising || special & !(letters & letters >> 16) as u16 != 0 {
@@ -150,7 +152,10 @@ fn decode_starts(fields: &mut Fields<'_>, starts: &mut [Start]) -> Option<()> {
         return fields.bytes(others.len()).map(drop);
     }
     // Byte by byte, so that no branch and no load waits for the length of the gap before.
-    let (mut filled, mut code, mut shift, mut bytes) = (0, 0, 0, fields.0.iter());
+    let mut filled = 0;
+    let mut code = 0;
+    let mut shift = 0;
+    let mut bytes = fields.0.iter();
     while let Some(start) = others.get_mut(filled) {
         let byte = u64::from(*bytes.next().filter(|_| shift <= MAX_ROWS.ilog2().into())?);
         code |= (byte & 0x7f) << shift;

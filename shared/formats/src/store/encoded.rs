@@ -65,8 +65,9 @@ impl EncodedSlab {
 
     #[inline(always)]
     pub fn push_starts(&mut self, starts: impl ExactSizeIterator<Item = Start>) {
-        let (mut filled, mut next_number, room) =
-            (self.gaps.len(), self.next_number, 2 * starts.len());
+        let mut filled = self.gaps.len();
+        let mut next_number = self.next_number;
+        let room = 2 * starts.len();
         self.gaps.resize(filled + room, 0);
         for start in starts {
             let code = start.0 - 2 * next_number;
@@ -130,9 +131,11 @@ impl SlabRest {
             fields.bytes(size)?;
             Some(bytes.len() - fields.0.len()).map(|end| end - size..end)
         };
-        let (letters, unknowns) = (list()?, list()?);
-        let (gaps, next_number, end_number) =
-            (unknowns.end..bytes.len(), numbers.start, numbers.end);
+        let letters = list()?;
+        let unknowns = list()?;
+        let gaps = unknowns.end..bytes.len();
+        let next_number = numbers.start;
+        let end_number = numbers.end;
         Some(Self { starting_length, letters, unknowns, gaps, taken: 0, next_number, end_number })
     }
 
@@ -154,7 +157,8 @@ impl SlabRest {
             usize::from(u16::from_le_bytes([a, b])) < self.taken + count
         };
         let unknowns = bytes[self.unknowns.clone()].as_chunks().0.partition_point(is_inside);
-        let (mut gaps, next_number) = (Fields(&bytes[self.gaps.clone()]), self.next_number);
+        let mut gaps = Fields(&bytes[self.gaps.clone()]);
+        let next_number = self.next_number;
         if self.starting_length.is_some() {
             self.next_number += (0..count)
                 .map(|_| (gaps.varint().expect("a gap for each word") >> 1) + 1)
@@ -191,7 +195,8 @@ mod tests {
     fn bytes_are_those_of_the_plain_form_however_the_words_arrive() {
         let mut random = fastrand::Rng::with_seed(1);
         for most_bits in 0..38 {
-            let (mut plain, mut whole) = (Slab::default(), EncodedSlab::default());
+            let mut plain = Slab::default();
+            let mut whole = EncodedSlab::default();
             plain.reset(Some(9));
             whole.reset(Some(9));
             let mut number = 0;
@@ -205,7 +210,9 @@ mod tests {
             whole.push_letters(plain.letters.iter().copied());
             whole.push_starts(plain.starts.iter().copied());
             plain.unknowns.iter().for_each(|&(index, bits)| whole.push_unknown(index.into(), bits));
-            let (mut bytes, mut expected, mut back) = (Vec::new(), Vec::new(), Slab::default());
+            let mut bytes = Vec::new();
+            let mut expected = Vec::new();
+            let mut back = Slab::default();
             whole.write(&mut bytes);
             plain.encode(&mut expected);
             assert_eq!(bytes, expected);
@@ -222,7 +229,8 @@ mod tests {
                 whole.append(&rest.split_off_front(count, &bytes), &bytes);
             }
             plain.starts.iter_mut().for_each(|start| start.0 += 2000);
-            let (mut moved, mut expected) = (Vec::new(), Vec::new());
+            let mut moved = Vec::new();
+            let mut expected = Vec::new();
             whole.write(&mut moved);
             plain.encode(&mut expected);
             assert_eq!(moved, expected);

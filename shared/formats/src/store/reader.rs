@@ -194,7 +194,8 @@ impl Schedule {
             self.owed = self.owed.checked_sub(count)?;
             return Some(());
         };
-        let (first, last) = (slab.starts.first()?.number(), slab.starts.last()?.number());
+        let first = slab.starts.first()?.number();
+        let last = slab.starts.last()?.number();
         let in_order = match self.last_start {
             None => length == header.longest_word,
             Some((longer, number)) => length < longer || (length == longer && number < first),

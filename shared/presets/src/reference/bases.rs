@@ -82,7 +82,7 @@ impl Packing {
 
     /// The bytes after the last whole limb of 64 bases.
     pub(super) fn ending(self, rest: &Symbols) -> Vec<u8> {
-        let packed = self.pack(rest.word(0));
+        let packed = self.pack(rest.limb(0));
         match self {
             Self::LowFirst => packed[..rest.len().div_ceil(4)].to_vec(),
             Self::HighFirst => [&packed[..=rest.len() / 4], &[(rest.len() % 4) as u8]].concat(),

@@ -39,7 +39,7 @@ impl Blocks {
             let (symbols, mut counts) =
                 bwt.stored(stored.min(blocks.start * size)..stored.min(blocks.end * size))?;
             let filled = |limb: usize| {
-                let (planes, used) = (symbols.word(limb), symbols.len().saturating_sub(64 * limb));
+                let (planes, used) = (symbols.limb(limb), symbols.len().saturating_sub(64 * limb));
                 Planes { special: planes.special | !low_bits(used), ..planes }
             };
             let limbs: Vec<_> =

@@ -44,7 +44,7 @@ impl ReferenceReader<'_> {
             let whole = unpacked.len() / 64;
             let packed = packing.pack_all(&unpacked, whole);
             attachments.entry(Attachment::Bases).write_all(packed.as_flattened())?;
-            let (rest, count) = (unpacked.word(whole), unpacked.len() % 64);
+            let (rest, count) = (unpacked.limb(whole), unpacked.len() % 64);
             unpacked.clear();
             unpacked.push_planes(rest, count);
             consume(&bases)

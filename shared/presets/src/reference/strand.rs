@@ -20,7 +20,7 @@ impl Strand {
             let count = (letters.len() - done).min(64);
             let planes = match self.is_reversed {
                 true => letters.window(letters.len() - done - count).reversed(count),
-                false => letters.word(done / 64),
+                false => letters.limb(done / 64),
             };
             changed.push_planes((self.change)(planes), count);
         }

@@ -66,14 +66,16 @@ impl Occurrence {
         out: &mut Vec<u64>,
         limit: usize,
     ) -> Result<bool> {
-        let (first, length) = (out.len(), self.phrase_length());
+        let first = out.len();
+        let length = self.phrase_length();
         let mut block = |offset: u64| {
             let mask = low_bits((length - offset).min(64) as usize);
             window(self.start + offset).map(|planes| planes.map(|plane| plane & mask))
         };
         let begins = u64::from(self.begins_sequence) * u64::from(PhraseId::BEGINS);
         out.push(length << LENGTH_SHIFT | u64::from(self.context) << CONTEXT_SHIFT | begins);
-        let (mut offset, mut special) = (0, 0);
+        let mut offset = 0;
+        let mut special = 0;
         while offset < length && special == 0 && out.len() <= limit {
             let planes = block(offset)?;
             out.extend([planes.low, planes.high]);
@@ -249,7 +251,8 @@ impl Dictionary {
         threads::sort_by(&mut new, compare);
         let place = |new: &u32| sorted.partition_point(|old| compare(old, new).is_lt()) as u32;
         let places = threads::map(new.chunks(1 << 10), |new| Vec::from_iter(new.iter().map(place)));
-        let (mut merged, mut copied) = (Vec::with_capacity(sorted.len() + new.len()), 0);
+        let mut merged = Vec::with_capacity(sorted.len() + new.len());
+        let mut copied = 0;
         for (index, place) in new.into_iter().zip(places.into_iter().flatten()) {
             merged.extend(&sorted[copied..place as usize]);
             merged.push(index);
@@ -262,7 +265,8 @@ impl Dictionary {
     /// Only a phrase that ends at a marker can be a prefix of another, and is then the smaller.
     #[inline]
     fn compare(&self, first: usize, second: usize) -> Ordering {
-        let (mut first, mut second) = (self.reader(first), self.reader(second));
+        let mut first = self.reader(first);
+        let mut second = self.reader(second);
         let place = |planes: Planes, at: usize| self.places[planes.get(at) as usize];
         let shared = first.length().min(second.length());
         match first.difference(&mut second, shared) {
@@ -294,7 +298,8 @@ impl Spelling for &Dictionary {
 
     /// Phrases that differ only in their context are equal words.
     fn are_equal(&mut self, a: PhraseId, b: PhraseId) -> Result<bool> {
-        let (mut first, mut second) = (self.reader(a.index()), self.reader(b.index()));
+        let mut first = self.reader(a.index());
+        let mut second = self.reader(b.index());
         let length = first.piece_length();
         Ok((a.begins_sequence(), length) == (b.begins_sequence(), second.piece_length())
             && first.difference(&mut second, length).is_none())
@@ -345,7 +350,8 @@ impl PhraseReader<'_> {
     #[inline(always)]
     fn difference(&mut self, other: &mut Self, length: u64) -> Option<(Planes, Planes, usize)> {
         (0..length).step_by(64).find_map(|offset| {
-            let (a, b) = (self.next_block(), other.next_block());
+            let a = self.next_block();
+            let b = other.next_block();
             let differing = (a.low ^ b.low) | (a.high ^ b.high) | (a.special ^ b.special);
             let at = differing.trailing_zeros();
             (differing != 0 && offset + u64::from(at) < length).then_some((a, b, at as usize))

@@ -111,7 +111,8 @@ impl Pangenome {
                 0
             });
         }
-        let (mut cursor, mut taken) = (records.cursor(), 0);
+        let mut cursor = records.cursor();
+        let mut taken = 0;
         for group in records.groups(self.portion())? {
             let mut builder = self.builder(budget);
             for record in Word::all_between(&records.bounds(group.numbers.clone())?) {
@@ -149,7 +150,8 @@ impl Pangenome {
         if !self.start_batches(memory, false)? {
             return Ok(false);
         }
-        let (before, merges) = (self.waiting.len(), &mut self.merges);
+        let before = self.waiting.len();
+        let merges = &mut self.merges;
         let most_phrases = overrides::most_phrases().unwrap_or(usize::MAX);
         let room = |dictionary: &Dictionary, waiting: usize| loop {
             let room = memory.saturating_sub(used(dictionary, waiting, merges));
@@ -245,11 +247,13 @@ impl Pangenome {
     ) -> Result<Collection> {
         const AHEAD: usize = 8;
         self.dictionary.close();
-        let (bwt, dictionary) = (self.merges.finish()?, &self.dictionary);
+        let bwt = self.merges.finish()?;
+        let dictionary = &self.dictionary;
         let held = dictionary.memory() + 4 * dictionary.len() + self.memory / 32;
         let builder = Builder::new(budget.room_beside(held), &budget.scratch);
         let mut merger = WordMerger::new(dictionary, builder, attachments);
-        let (needless, mut row) = (bwt.sequences..2 * bwt.sequences - sequences, 0);
+        let needless = bwt.sequences..2 * bwt.sequences - sequences;
+        let mut row = 0;
         bwt.for_each_block(|runs| {
             runs.iter().enumerate().try_for_each(|(at, run)| {
                 dictionary.prefetch_offset(runs.get(at + 2 * AHEAD).unwrap_or(run).phrase);
@@ -290,7 +294,8 @@ impl Pangenome {
             builder.end_word(true)
         };
         let bwt = self.merges.finish()?;
-        let (inverter, mut phrases) = (Inverter::new(&bwt, &self.alphabet)?, Vec::new());
+        let inverter = Inverter::new(&bwt, &self.alphabet)?;
+        let mut phrases = Vec::new();
         for number in (0..bwt.sequences).step_by(step as usize) {
             inverter.spell(number, &mut phrases);
             append(number, &phrases)?;
@@ -301,7 +306,8 @@ impl Pangenome {
             return Ok(builder);
         }
         drop((inverter, self.dictionary));
-        let (reversed, mut builder) = (builder.finish()?, Builder::new(limit / 2, &budget.scratch));
+        let reversed = builder.finish()?;
+        let mut builder = Builder::new(limit / 2, &budget.scratch);
         let mut cursor = reversed.cursor();
         reversed.for_each_word(|word| {
             strands::copy(&mut cursor, word.letters(), Strand::REVERSE_COMPLEMENT, &mut builder)?;

@@ -50,7 +50,8 @@ impl Parser {
     ) -> Result<bool> {
         let tasks = 4 * threads::count();
         let stretches = sequences.stretches((self.round_letters / tasks as u64).max(1))?;
-        let (mut cursor, mut open) = (sequences.cursor(), (0, true));
+        let mut cursor = sequences.cursor();
+        let mut open = (0, true);
         for round in stretches.chunks(tasks) {
             let parts = threads::try_map_with(
                 round,
@@ -91,7 +92,8 @@ impl Parser {
         let context = self.threshold.letters() as u64;
         let reach = sequences.letters().min(stretch.letters.end + context);
         let text = cursor.cover(stretch.letters.start..reach)?;
-        let (mut lookup, mut ends) = (PhraseLookup::new(text, dictionary), Vec::new());
+        let mut lookup = PhraseLookup::new(text, dictionary);
+        let mut ends = Vec::new();
         let search = Search { threshold: self.threshold, collation: self.collation };
         search.append(stretch, &bounds, text, &mut ends);
         compiled!(|| {
@@ -101,7 +103,8 @@ impl Parser {
             };
             for next in ends {
                 let context = if begins_sequence { 0 } else { context.min(next.context()) };
-                let (end, context) = (next.position(), context as u8);
+                let end = next.position();
+                let context = context as u8;
                 lookup.push(Occurrence { start, end, context, begins_sequence })?;
                 (start, begins_sequence) = (end, next.begins_sequence());
             }

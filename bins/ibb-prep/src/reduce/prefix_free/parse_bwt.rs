@@ -71,11 +71,13 @@ impl ParseBwt {
             prefetch(placed, order.get(at + AHEAD).map_or(0, |&index| index as usize));
             placed[index as usize]
         });
-        let (mut row, mut next) = (0, new_rows.next());
+        let mut row = 0;
+        let mut next = new_rows.next();
         self.for_each_block(|runs| {
             for run in runs {
                 // Most new rows only lengthen the run that they fall into.
-                let (end, mut added) = (row + u64::from(run.length), 0);
+                let end = row + u64::from(run.length);
+                let mut added = 0;
                 while let Some(Placed { old_row, phrase, weight }) =
                     next.filter(|new| new.old_row < end)
                 {

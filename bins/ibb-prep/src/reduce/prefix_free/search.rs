@@ -97,7 +97,8 @@ impl SearchIndex {
 
         let mut shifts = vec![0; alphabet.phrases];
         for (count, ends) in shifts.iter_mut().zip(offsets.windows(2)) {
-            let (first, end) = (ends[0] as usize, ends[1] as usize);
+            let first = ends[0] as usize;
+            let end = ends[1] as usize;
             *count = entries[end].target() - entries[first].target();
             if end - first > FEW_RUNS {
                 write_directory(&mut entries[first..end]);
@@ -113,7 +114,9 @@ impl SearchIndex {
     /// Replaces `placed` with the phrases of `batch` and their places among the old rows.
     pub fn search(&self, batch: &[PhraseId], placed: &mut Vec<Placed>) {
         placed.resize(batch.len(), Placed::zeroed());
-        let (mut lanes, mut phrases, mut placed) = (Vec::new(), batch, &mut placed[..]);
+        let mut lanes = Vec::new();
+        let mut phrases = batch;
+        let mut placed = &mut placed[..];
         while !phrases.is_empty() {
             let least = phrases.len().min(1 << 14);
             let rest = phrases[least..].iter().take_while(|phrase| !phrase.begins_sequence());
@@ -160,8 +163,8 @@ impl SearchIndex {
                 }
             }
             for lane in lanes.iter_mut().filter(|lane| lane.near.end > FEW_RUNS) {
-                let (own, range) =
-                    (self.entries_of(lane.phrases[lane.phrases.len() - step]), lane.near.start);
+                let own = self.entries_of(lane.phrases[lane.phrases.len() - step]);
+                let range = lane.near.start;
                 let end = own.get(range + 1).map_or(own.len(), |next| next.value() as usize);
                 lane.near = own[range].value() as usize..end;
                 for at in [lane.near.start.wrapping_sub(1), lane.near.start.midpoint(end), end] {
@@ -215,7 +218,9 @@ fn directory_shift(runs: &[RunEntry]) -> u32 {
 }
 
 fn write_directory(runs: &mut [RunEntry]) {
-    let (origin, shift, mut before) = (runs[0].start(), directory_shift(runs), 0);
+    let origin = runs[0].start();
+    let shift = directory_shift(runs);
+    let mut before = 0;
     for range in 0..runs.len() {
         let limit = origin + ((range as u64) << shift);
         before += runs[before..].iter().take_while(|run| run.start() < limit).count();
@@ -249,10 +254,12 @@ impl Inverter {
         counts_to_first_rows(&mut targets, bwt, alphabet);
         let shift = (bwt.rows / bwt.runs.len().max(1)).max(1).ilog2() + 3;
         let mut entries = Vec::with_capacity(bwt.runs.len() as usize);
-        let (mut directory, mut row) = (Vec::new(), 0);
+        let mut directory = Vec::new();
+        let mut row = 0;
         bwt.for_each_block(|runs| {
             for run in runs {
-                let (target, length) = (&mut targets[run.phrase.index()], u64::from(run.length));
+                let target = &mut targets[run.phrase.index()];
+                let length = u64::from(run.length);
                 directory
                     .resize((row + length).div_ceil(1 << shift) as usize, entries.len() as u32);
                 entries.push(RunEntry::new(row, *target, bytemuck::cast(run.phrase)));

@@ -8,7 +8,7 @@
 use super::layout::{BLOCK_WORDS, BlockHeader, MOST_BLOCK_RUNS, payload_bits};
 use crate::bwt::runs::{RunEncoding, count_symbols, lengths_fit};
 use ibb_dna::symbols::Run;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 /// The low bits of a [`Code::size`], which hold a number of bits. They must hold those of a chunk.
 const SIZE_BITS: u32 = 24;
@@ -34,7 +34,8 @@ impl Code {
     #[inline(always)]
     fn of(run: Run) -> Self {
         static SHORT: [Code; 2048] = {
-            let (mut codes, mut run) = ([Code { bits: 0, size: 0 }; 2048], 0);
+            let mut codes = [Code { bits: 0, size: 0 }; 2048];
+            let mut run = 0;
             while run < 2048 {
                 codes[run as usize] = Code::new(run % 8, run / 8);
                 run += 1;
@@ -81,7 +82,8 @@ impl Block {
     fn fill(&mut self, runs: &[Run]) -> usize {
         let room = payload_bits(self.header.len, self.number);
         for (taken, &run) in runs.iter().enumerate() {
-            let (code, used) = (Code::of(run), self.used_bits);
+            let code = Code::of(run);
+            let used = self.used_bits;
             let size = bit_count(code.size);
             if used + size >= room {
                 return taken;
@@ -140,28 +142,26 @@ impl RunEncoding for FmdChunk {
         const STRIDE: usize = 1024;
         // Never shortened, which saves clearing it.
         self.sums.resize(self.sums.len().max(inner.len() + 1), 0);
-        self.has_huge_run = Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let (mut sum, mut latest) = (0u64, 0u64);
-                for (runs, sums) in inner.chunks(STRIDE).zip(self.sums[1..].chunks_mut(STRIDE)) {
-                    let room = bit_count(sum) / 8 + 8 * (STRIDE + 2 * BLOCK_WORDS);
-                    self.codes.resize(self.codes.len().max(room), 0);
-                    let codes = &mut self.codes[..];
-                    for (&run, slot) in runs.iter().zip(sums) {
-                        let code = Code::of(run);
-                        latest = latest.wrapping_shl(code.size as u32) | code.bits;
-                        sum = sum.wrapping_add(code.size);
-                        *slot = sum;
-                        // The last eight bytes are written anew. A code that they cannot hold
-                        // begins with zeros, which the byte before them has already.
-                        let bytes = (latest << (sum.wrapping_neg() % 8)).to_be_bytes();
-                        codes[bit_count(sum).div_ceil(8)..][..8].copy_from_slice(&bytes);
-                    }
+        self.has_huge_run = compiled!(|| {
+            let mut sum = 0u64;
+            let mut latest = 0u64;
+            for (runs, sums) in inner.chunks(STRIDE).zip(self.sums[1..].chunks_mut(STRIDE)) {
+                let room = bit_count(sum) / 8 + 8 * (STRIDE + 2 * BLOCK_WORDS);
+                self.codes.resize(self.codes.len().max(room), 0);
+                let codes = &mut self.codes[..];
+                for (&run, slot) in runs.iter().zip(sums) {
+                    let code = Code::of(run);
+                    latest = latest.wrapping_shl(code.size as u32) | code.bits;
+                    sum = sum.wrapping_add(code.size);
+                    *slot = sum;
+                    // The last eight bytes are written anew. A code that they cannot hold
+                    // begins with zeros, which the byte before them has already.
+                    let bytes = (latest << (sum.wrapping_neg() % 8)).to_be_bytes();
+                    codes[bit_count(sum).div_ceil(8)..][..8].copy_from_slice(&bytes);
                 }
-                !lengths_fit(inner, 32)
-            },
-        );
+            }
+            !lengths_fit(inner, 32)
+        });
     }
 
     fn take_turn(&mut self, open: &mut Block, joined: &[Run], inner: &[Run]) {
@@ -175,10 +175,12 @@ impl RunEncoding for FmdChunk {
         }
         open.close(&mut self.words);
         self.first = open.clone();
-        let (mut number, mut header_words) = (open.number, open.header.len);
+        let mut number = open.number;
+        let mut header_words = open.header.len;
         loop {
             self.starts.push(start);
-            let (room, base) = (payload_bits(header_words, number), self.sums[start]);
+            let room = payload_bits(header_words, number);
+            let base = self.sums[start];
             let sums = &self.sums[start + 1..=inner.len().min(start + MOST_BLOCK_RUNS)];
             let end = start + sums.partition_point(|sum| bit_count(sum.wrapping_sub(base)) < room);
             if end == inner.len() {
@@ -195,25 +197,22 @@ impl RunEncoding for FmdChunk {
     }
 
     fn encode(&mut self, _: &[Run], inner: &[Run]) {
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let mut block = self.first.clone();
-                for ends in self.starts.windows(2) {
-                    let (from, to) = (bit_count(self.sums[ends[0]]), bit_count(self.sums[ends[1]]));
-                    let bytes = &self.codes[8 + from / 8..][..8 * BLOCK_WORDS];
-                    for (at, word) in block.payload[..6].iter_mut().enumerate() {
-                        let two =
-                            u128::from_be(bytemuck::pod_read_unaligned(&bytes[8 * at..][..16]));
-                        let wanted = (to - from).saturating_sub(64 * at).min(64);
-                        *word = (two << (from % 8) >> 64) as u64
-                            & !((u128::from(u64::MAX) >> wanted) as u64);
-                    }
-                    block.counts = count_symbols(&inner[ends[0]..ends[1]]);
-                    block.close(&mut self.words);
+        compiled!(|| {
+            let mut block = self.first.clone();
+            for ends in self.starts.windows(2) {
+                let from = bit_count(self.sums[ends[0]]);
+                let to = bit_count(self.sums[ends[1]]);
+                let bytes = &self.codes[8 + from / 8..][..8 * BLOCK_WORDS];
+                for (at, word) in block.payload[..6].iter_mut().enumerate() {
+                    let two = u128::from_be(bytemuck::pod_read_unaligned(&bytes[8 * at..][..16]));
+                    let wanted = (to - from).saturating_sub(64 * at).min(64);
+                    *word = (two << (from % 8) >> 64) as u64
+                        & !((u128::from(u64::MAX) >> wanted) as u64);
                 }
-            },
-        );
+                block.counts = count_symbols(&inner[ends[0]..ends[1]]);
+                block.close(&mut self.words);
+            }
+        });
     }
 }
 
@@ -233,7 +232,9 @@ mod tests {
             let runs: Vec<_> = (0..2 * round).map(&mut run).collect();
             // Just before the short block that ends a superblock.
             let mut plain = Block::new((1 << 20) - random.u64(1..6), [0; 6]);
-            let (mut open, mut expected, mut found) = (plain.clone(), Vec::new(), Vec::new());
+            let mut open = plain.clone();
+            let mut expected = Vec::new();
+            let mut found = Vec::new();
             plain.pack(&runs, &mut expected);
             plain.close(&mut expected);
             let mut chunk = FmdChunk::default();

@@ -11,7 +11,7 @@ use super::layout::{BLOCK_WORDS, BlockHeader, FIRST_WORD};
 use super::unpacking::unpack;
 use crate::bwt::foreign::ForeignFile;
 use ibb_dna::symbols::{Run, RunSource, push_run};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use crate::manifest::MAX_ROWS;
@@ -166,21 +166,18 @@ impl Task {
     fn decode(&mut self) -> Option<()> {
         self.counts.clear();
         self.runs.clear();
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (number, block) in (self.first_block..).zip(&self.blocks) {
-                    self.counts.push(unpack(block, number, &mut self.runs)?);
+        compiled!(|| {
+            for (number, block) in (self.first_block..).zip(&self.blocks) {
+                self.counts.push(unpack(block, number, &mut self.runs)?);
+            }
+            // No writer that we know of splits a run, but the format could hold that.
+            let pairs = self.runs.iter().zip(self.runs.iter().skip(1));
+            if pairs.fold(false, |any, (run, next)| any | (run.code() == next.code())) {
+                for run in std::mem::take(&mut self.runs) {
+                    push_run(&mut self.runs, run);
                 }
-                // No writer that we know of splits a run, but the format could hold that.
-                let pairs = self.runs.iter().zip(self.runs.iter().skip(1));
-                if pairs.fold(false, |any, (run, next)| any | (run.code() == next.code())) {
-                    for run in std::mem::take(&mut self.runs) {
-                        push_run(&mut self.runs, run);
-                    }
-                }
-                Some(())
-            },
-        )
+            }
+            Some(())
+        })
     }
 }

@@ -4,7 +4,7 @@
 //! bytes that are not zero, and then those bytes.
 
 use ibb_dna::symbols::{Symbols, low_bits};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::fields::{Fields, put_u64s};
 
 /// The most that 64 words of the special plane take.
@@ -17,20 +17,17 @@ pub fn encode(symbols: &Symbols, out: &mut Vec<u8>) {
     put_u64s(out, high);
     let bitmap_start = out.len();
     out.resize(bitmap_start + low.len().div_ceil(64) * 8, 0);
-    Cpu::chosen().run(
-        #[inline(always)]
-        || {
-            let (mut bytes, mut last) = ([0; GROUP_BYTES], [0; 64]);
-            let (whole, rest) = special.as_chunks();
-            last[..rest.len()].copy_from_slice(rest);
-            let groups = whole.iter().chain([&last]).take(special.len().div_ceil(64));
-            for (group, words) in groups.enumerate() {
-                let (occupied, used) = encode_group(words, &mut bytes);
-                out[bitmap_start + 8 * group..][..8].copy_from_slice(&occupied.to_le_bytes());
-                out.extend_from_slice(&bytes[..used]);
-            }
-        },
-    );
+    compiled!(|| {
+        let (mut bytes, mut last) = ([0; GROUP_BYTES], [0; 64]);
+        let (whole, rest) = special.as_chunks();
+        last[..rest.len()].copy_from_slice(rest);
+        let groups = whole.iter().chain([&last]).take(special.len().div_ceil(64));
+        for (group, words) in groups.enumerate() {
+            let (occupied, used) = encode_group(words, &mut bytes);
+            out[bitmap_start + 8 * group..][..8].copy_from_slice(&occupied.to_le_bytes());
+            out.extend_from_slice(&bytes[..used]);
+        }
+    });
 }
 
 /// Returns the bitmap of the words, and how many bytes they took.
@@ -74,17 +71,14 @@ fn nonzero_bytes(word: u64) -> u8 {
 /// Whether lz4 is worth a try: it finds little unless many whole words lie inside runs.
 pub fn has_long_runs(symbols: &Symbols) -> bool {
     let [low, high, _] = symbols.planes();
-    let uniform = Cpu::chosen().run(
-        #[inline(always)]
-        || {
-            low.iter()
-                .zip(high)
-                .map(|(low, high)| {
-                    usize::from(low.wrapping_add(1) <= 1) + usize::from(high.wrapping_add(1) <= 1)
-                })
-                .sum::<usize>()
-        },
-    );
+    let uniform = compiled!(|| {
+        low.iter()
+            .zip(high)
+            .map(|(low, high)| {
+                usize::from(low.wrapping_add(1) <= 1) + usize::from(high.wrapping_add(1) <= 1)
+            })
+            .sum::<usize>()
+    });
     uniform > low.len() / 2
 }
 
