@@ -34,7 +34,6 @@ impl Budget {
         resources.require(LEAST_MEMORY)?;
         let threads = resources.threads;
         // A huge page counts in full when its first byte is touched.
-        #[cfg(target_os = "linux")]
         if resources.memory / threads as u64 >= 64 * MIB {
             crate::allocator::use_huge_pages();
         } else {

@@ -5,7 +5,6 @@
 //! ([`transpose`]). Each stage works in memory if its data fits the [`Budget`], and through
 //! temporary files if not; the BWT is the same either way.
 
-#[cfg(target_os = "linux")]
 mod allocator;
 mod arguments;
 mod budget;

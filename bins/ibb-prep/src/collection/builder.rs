@@ -106,7 +106,6 @@ impl Builder {
         self.push_letters(letters.limb(whole), letters.len() % 64)?;
         self.end_words(ends.iter().map(|&end| (origin + u64::from(end), true)))?;
         // One thread gathers all batches, and would spend most of its time on fresh pages.
-        #[cfg(target_os = "linux")]
         if self.files.is_none() {
             self.text.fault_in_ahead((self.letters / 64 - origin / 64) as usize);
             crate::allocator::fault_in_ahead(&mut self.bounds, size_of::<Boundary>() * ends.len());

@@ -65,7 +65,6 @@ impl PackedText {
     }
 
     /// Prepares the memory for more blocks, after so many were appended.
-    #[cfg(target_os = "linux")]
     pub fn fault_in_ahead(&mut self, blocks: usize) {
         crate::allocator::fault_in_ahead(&mut self.bases, blocks * size_of::<[u64; 2]>());
     }
@@ -73,7 +72,6 @@ impl PackedText {
     /// Readies the memory for so many blocks, all of which are going to be appended.
     pub fn reserve(&mut self, blocks: usize) {
         self.bases.reserve_exact(blocks);
-        #[cfg(target_os = "linux")]
         crate::allocator::fault_in(&mut self.bases);
     }
 

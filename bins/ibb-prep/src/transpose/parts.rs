@@ -96,12 +96,9 @@ impl PartStorage {
             let mut array = self.arrays[array].lock().unwrap_or_else(PoisonError::into_inner);
             array.extend_from_slice(bytes);
             let end = array.len() as u64;
-            #[cfg(target_os = "linux")]
-            {
-                let fault_in = crate::allocator::fault_in_later(&mut array, bytes.len());
-                drop(array);
-                fault_in();
-            }
+            let fault_in = crate::allocator::fault_in_later(&mut array, bytes.len());
+            drop(array);
+            fault_in();
             end
         } else {
             let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
