@@ -3,13 +3,12 @@
 //! The last two come from a walk over every row (`suffixes`). There are two ways to the LCP array.
 //! The search in `levels` is fast and small, but it jumps about in the index, which must therefore
 //! be in memory. Without that memory, `comparison` compares suffixes in the text, and reads its
-//! temporary files only in order. All three find their values out of order, and `shuffle` brings
+//! temporary files only in order. All three find their values out of order, and a shuffle brings
 //! them into the order of the rows.
 
 mod comparison;
 mod file;
 mod levels;
-mod shuffle;
 mod suffixes;
 
 use std::path::PathBuf;
@@ -35,7 +34,7 @@ pub struct Options {
     bwt: Option<PathBuf>,
 
     #[command(flatten)]
-    files: Files,
+    files: ArrayPaths,
 
     /// The size of an entry, 1 to 8 [default: 4, or 8 if the values need it]
     #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u8).range(1..=8))]
@@ -44,7 +43,7 @@ pub struct Options {
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = true)]
-struct Files {
+struct ArrayPaths {
     /// Write how many letters each suffix shares with the one in the row before
     #[arg(long, value_name = "FILE")]
     lcp: Option<PathBuf>,
@@ -59,7 +58,7 @@ struct Files {
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
-    let Files { lcp, sa, da } = &options.files;
+    let ArrayPaths { lcp, sa, da } = &options.files;
     let create = |path: &Option<PathBuf>, noun| {
         let Some(path) = path else { return Ok(None) };
         ArrayFile::create(path, noun, options.width).map(Some)
@@ -69,7 +68,7 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     // An index that barely fits would leave too little for the arrays, so it goes to a file sooner.
     let for_index = resources.with_memory(resources.memory / 3 * 2);
     let IndexedBwt { index, name, .. } = IndexedBwt::load(options.bwt.as_deref(), &for_index)?;
-    let (rows, spare) = (index.rows(), shuffle::beside_writers(&index.spare(resources)));
+    let (rows, spare) = (index.rows(), index.spare(resources));
     // A width that is too small is refused before the work, where the largest value is known.
     sa.iter_mut().try_for_each(|sa| sa.choose_width(rows.saturating_sub(1)))?;
     da.iter_mut().try_for_each(|da| da.choose_width(index.sequences().saturating_sub(1)))?;

@@ -29,7 +29,7 @@ impl Layout {
     ) -> Result<Self> {
         let (splitters, mut start) =
             (index.splitters_within(&resources.with_memory(resources.memory / 2)), 0);
-        let positions = ibb_fmindex::place(index, &splitters, resources, |sequence| {
+        let positions = ibb_fmindex::place(index, &splitters, resources, &mut |sequence| {
             let end = start + sequence.measure;
             each(sequence.number, start..end);
             start = end + 1;

@@ -1,8 +1,8 @@
-//! An index in memory as plain words, from which another process of the same build makes a copy.
+//! An index in memory as plain limbs, from which another process of the same build makes a copy.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::page::{Entry, HalfLine};
+use super::page::{HalfLine, PageHeader};
 use super::pages::Pages;
 use super::rank_index::{Ranges, RankIndex};
 use ibb_runtime::error::Result;
@@ -22,7 +22,7 @@ pub struct IndexShape {
 impl IndexShape {
     /// Whether the index leaves enough of `resources` to walk it.
     pub fn fits(&self, resources: &Resources) -> bool {
-        let bytes = self.pages as usize * size_of::<Entry>()
+        let bytes = self.pages as usize * size_of::<PageHeader>()
             + self.half_lines as usize * size_of::<HalfLine>();
         bytes as u64 <= RankIndex::share_of(resources.memory)
     }
@@ -31,15 +31,15 @@ impl IndexShape {
 impl RankIndex {
     /// `None` if the pages are in a file.
     pub fn image(&self) -> Option<(IndexShape, [&[u64]; 2])> {
-        let (entries, data) = (self.pages.entries(), self.pages.resident()?.data);
+        let (headers, data) = (self.pages.headers(), self.pages.resident()?.data);
         let shape = IndexShape {
-            pages: entries.len() as u64,
+            pages: headers.len() as u64,
             half_lines: data.len() as u64,
             counts: self.counts,
             ranges: self.ranges,
             holds_runs: self.holds_runs.into(),
         };
-        Some((shape, [bytemuck::cast_slice(entries), bytemuck::cast_slice(data)]))
+        Some((shape, [bytemuck::cast_slice(headers), bytemuck::cast_slice(data)]))
     }
 
     /// `fill` gets room for each of the two arrays of an [image](Self::image) in turn.

@@ -10,9 +10,10 @@ use super::page::runs::{Group, find_group};
 use super::page::{HalfLine, Layout};
 use super::pages::{PageReader, PageView, Pages};
 use super::rank_index::RankIndex;
-use super::walk::{BATCH, Table, TableReader};
+use super::table::{BATCH, Table, TableReader};
 use ibb_dna::alphabet::Symbol;
-use ibb_runtime::cpu::{prefetch, prefetch_far};
+use ibb_runtime::compiled;
+use ibb_runtime::cpu::{Cpu, prefetch, prefetch_far};
 use ibb_runtime::error::Result;
 
 /// What [`RankIndex::lf`] gives for a row.
@@ -23,7 +24,8 @@ pub struct Lf {
     pub row: u64,
 }
 
-pub struct LfTable<'a>(&'a Pages);
+/// Walks that read nothing but LF have no bits to count themselves.
+pub struct LfTable<'a, const NEEDS_POPCOUNT: bool = true>(pub(super) &'a Pages);
 
 impl RankIndex {
     pub fn lf_table(&self) -> LfTable<'_> {
@@ -31,7 +33,7 @@ impl RankIndex {
     }
 }
 
-impl Table for LfTable<'_> {
+impl<const NEEDS_POPCOUNT: bool> Table for LfTable<'_, NEEDS_POPCOUNT> {
     type Item = Lf;
     type Reader<'a>
         = LfReader<'a>
@@ -39,6 +41,7 @@ impl Table for LfTable<'_> {
         Self: 'a;
     const BLOCK_SHIFT: u32 = Pages::BLOCK_SHIFT;
     const BLOCK_BYTES: usize = Pages::BLOCK_BYTES;
+    const NEEDS_POPCOUNT: bool = NEEDS_POPCOUNT;
 
     fn is_resident(&self) -> bool {
         self.0.is_resident()
@@ -89,9 +92,9 @@ impl TableReader<Lf> for LfReader<'_> {
     fn request(&self, rows: impl Iterator<Item = u64>, batch: &mut LfBatch) {
         let (view, mut count) = (self.0.view(), 0);
         for (at, row) in (0..BATCH).zip(rows) {
-            let (entry, start) = view.locate(row);
-            let half = start + entry.layout.half_line(row as u16) as usize;
-            (batch.rows[at], batch.layouts[at], batch.halves[at]) = (row, entry.layout, half);
+            let (header, start) = view.locate(row);
+            let half = start + header.layout.half_line(row as u16) as usize;
+            (batch.rows[at], batch.layouts[at], batch.halves[at]) = (row, header.layout, half);
             count = at + 1;
         }
         batch.count = count;
@@ -102,8 +105,25 @@ impl TableReader<Lf> for LfReader<'_> {
         prefetch_far(self.0.view().data, batch.halves[at % BATCH]);
     }
 
-    #[inline(always)]
     fn answer(&self, batch: &mut LfBatch) {
+        self.answer_with(Cpu::chosen(), batch);
+    }
+
+    #[inline(always)]
+    fn item<'a>(&'a self, at: usize, _: u64, batch: &'a LfBatch) -> &'a Lf {
+        &batch.answers[at % BATCH]
+    }
+}
+
+impl LfReader<'_> {
+    /// Not inlined, so that it is compiled once and not for each kind of walk.
+    #[inline(never)]
+    pub(super) fn answer_with(&self, cpu: Cpu, batch: &mut LfBatch) {
+        compiled!(cpu, || self.answer_inline(batch),);
+    }
+
+    #[inline(always)]
+    fn answer_inline(&self, batch: &mut LfBatch) {
         let view = self.0.view();
         let mut in_runs = 0;
         for at in 0..BATCH {
@@ -123,11 +143,6 @@ impl TableReader<Lf> for LfReader<'_> {
             batch.answer_from_group(view, in_runs.trailing_zeros() as usize % BATCH);
             in_runs &= in_runs - 1;
         }
-    }
-
-    #[inline(always)]
-    fn item<'a>(&'a self, at: usize, _: u64, batch: &'a LfBatch) -> &'a Lf {
-        &batch.answers[at % BATCH]
     }
 }
 

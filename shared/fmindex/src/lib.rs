@@ -16,6 +16,7 @@ mod replay;
 mod samples;
 mod segments;
 mod splitters;
+mod table;
 #[cfg(test)]
 mod tests;
 pub mod walk;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, TransparentWrapper, Zeroable};
 
 use super::page::runs::Group;
-use super::page::{Entry, Layout, Page, code};
+use super::page::{Layout, Page, PageHeader, code};
 use super::pages::{PageReader, Pages, prefetch_row};
 use ibb_dna::alphabet::{Collation, Symbol};
 use ibb_runtime::error::Result;
@@ -73,30 +73,30 @@ impl RankIndex {
     }
 
     #[inline(always)]
-    pub(super) fn entry(&self, row: u64) -> &Entry {
-        &self.pages.entries()[row as usize / Page::ROWS]
+    pub(super) fn header(&self, row: u64) -> &PageHeader {
+        &self.pages.headers()[row as usize / Page::ROWS]
     }
 
     /// The row's symbol, and the row of the suffix that begins with it. For a marker the second
     /// is its rank among the markers. Here and below, `page` is the one that holds the row.
     #[inline(always)]
     pub fn lf(&self, page: &Page, row: u64) -> (Symbol, u64) {
-        let entry = self.entry(row);
-        let (code, rank) = page.own_rank(entry, row as u16);
-        (Symbol::from_bits(code as u8), entry.target(code) + u64::from(rank))
+        let header = self.header(row);
+        let (code, rank) = page.own_rank(header, row as u16);
+        (Symbol::from_bits(code as u8), header.target(code) + u64::from(rank))
     }
 
     /// [`Self::lf`] of the first of `rows`, and of as many after it as have its symbol and its page.
     #[inline(always)]
     pub(super) fn lf_of_run(&self, page: &Page, rows: Range<u64>) -> (Symbol, Range<u64>) {
-        let (entry, offset) = (self.entry(rows.start), rows.start as u16);
+        let (header, offset) = (self.header(rows.start), rows.start as u16);
         // A page has no rank for the row after its last, so that last row goes alone.
         let most = (rows.end - rows.start).min(u64::from(u16::MAX - offset)).max(1);
-        if entry.layout == Layout::RUNS {
-            let group = Group::holding(Page::peel_ref(page), entry.groups, offset);
+        if header.layout == Layout::RUNS {
+            let group = Group::holding(Page::peel_ref(page), header.groups, offset);
             let (code, rank) = group.own_rank(offset);
             let length = u64::from(group.run_end(offset) - offset).clamp(1, most);
-            let target = entry.target(code) + u64::from(rank);
+            let target = header.target(code) + u64::from(rank);
             return (Symbol::from_bits(code as u8), target..target + length);
         }
         let (symbol, target) = self.lf(page, rows.start);
@@ -114,17 +114,17 @@ impl RankIndex {
     /// be inserted.
     #[inline(always)]
     pub fn extend(&self, page: &Page, symbol: Symbol, row: u64) -> u64 {
-        let entry = self.entry(row);
-        entry.target(code(symbol)) + u64::from(page.rank(entry, code(symbol), row as u16))
+        let header = self.header(row);
+        header.target(code(symbol)) + u64::from(page.rank(header, code(symbol), row as u16))
     }
 
     /// [`Self::extend`] by each [`Symbol`].
     #[inline(always)]
     pub fn extend_all(&self, page: &Page, row: u64) -> [u64; 6] {
-        let (entry, mut rows) = (self.entry(row), [0; 6]);
-        let ranks = page.ranks(entry, row as u16);
+        let (header, mut rows) = (self.header(row), [0; 6]);
+        let ranks = page.ranks(header, row as u16);
         for symbol in Symbol::ALL {
-            rows[symbol as usize] = entry.targets[code(symbol)] + u64::from(ranks[code(symbol)]);
+            rows[symbol as usize] = header.targets[code(symbol)] + u64::from(ranks[code(symbol)]);
         }
         rows
     }
@@ -138,7 +138,7 @@ impl RankIndex {
     /// Asks for what a query of `row` will read.
     #[inline(always)]
     pub fn prefetch(&self, page: &Page, row: u64) {
-        prefetch_row(Page::peel_ref(page), 0, self.entry(row), row);
+        prefetch_row(Page::peel_ref(page), 0, self.header(row), row);
     }
 
     /// The inverse of [`Self::lf`], by binary search.
@@ -147,7 +147,7 @@ impl RankIndex {
             row.wrapping_sub(self.ranges.start(symbol)) < self.counts[symbol as usize]
         };
         let symbol = Symbol::ALL.into_iter().find(begins_with).unwrap_or(Symbol::Marker);
-        let later = self.pages.entries().partition_point(|page| page.targets[code(symbol)] <= row);
+        let later = self.pages.headers().partition_point(|page| page.targets[code(symbol)] <= row);
         let mut found = ((later - 1) * Page::ROWS) as u64;
         let (page, rows) = (pages.at(found)?, self.rows());
         for step in (0..Page::ROWS.ilog2()).rev().map(|power| 1 << power) {

@@ -49,7 +49,7 @@ impl Replay<'_> {
         while symbols.len() < enough
             && let Some((row, offsets)) = self.advance()
         {
-            self.pages.at(row)?.append_symbols(self.index.entry(row), offsets, symbols);
+            self.pages.at(row)?.append_symbols(self.index.header(row), offsets, symbols);
         }
         Ok(())
     }
@@ -69,7 +69,9 @@ impl SymbolSource for Replay<'_> {
         while runs.len() < CHUNK_RUNS
             && let Some((row, offsets)) = self.advance()
         {
-            self.pages.at(row)?.each_run(self.index.entry(row), offsets, |run| push_run(runs, run));
+            self.pages
+                .at(row)?
+                .each_run(self.index.header(row), offsets, |run| push_run(runs, run));
         }
         Ok(!runs.is_empty())
     }

@@ -20,7 +20,8 @@ pub(super) use traversals::Linking;
 
 use super::rank_index::RankIndex;
 use super::splitters::Splitters;
-use super::walk;
+use super::walk::{self, Tally};
+use ibb_dna::digest::SequenceHash;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
@@ -32,6 +33,33 @@ pub fn measure<M: Measure>(
     index: &RankIndex,
     resources: &Resources,
     mut each: impl FnMut(Sequence<M>) -> Result<()>,
+) -> Result<()> {
+    // The usual measures go through functions that are not generic, and so are compiled once.
+    if const { matches!(M::TALLY, Some(Tally::Length)) } {
+        lengths(index, resources, &mut |sequence| each(sequence.cast()))
+    } else if const { matches!(M::TALLY, Some(Tally::Hash)) } {
+        hashes(index, resources, &mut |sequence| each(sequence.cast()))
+    } else {
+        measure_any(index, resources, &mut each)
+    }
+}
+
+pub(super) type Each<'a, M> = &'a mut dyn FnMut(Sequence<M>) -> Result<()>;
+
+#[inline(never)]
+fn lengths(index: &RankIndex, resources: &Resources, each: Each<'_, u64>) -> Result<()> {
+    measure_any(index, resources, each)
+}
+
+#[inline(never)]
+fn hashes(index: &RankIndex, resources: &Resources, each: Each<'_, SequenceHash>) -> Result<()> {
+    measure_any(index, resources, each)
+}
+
+fn measure_any<M: Measure>(
+    index: &RankIndex,
+    resources: &Resources,
+    each: Each<'_, M>,
 ) -> Result<()> {
     let mut each = |sequence| each(sequence).map(|()| TextPosition::default());
     let links = match bundles::link_bundles(index, resources) {
@@ -53,10 +81,10 @@ pub fn place(
     index: &RankIndex,
     splitters: &Splitters,
     resources: &Resources,
-    mut each: impl FnMut(Sequence<u64>) -> Result<TextPosition>,
+    each: &mut dyn FnMut(Sequence<u64>) -> Result<TextPosition>,
 ) -> Result<Array<TextPosition>> {
     let links = link_rows(index, *splitters, resources)?;
-    Join { index, wants_places: true, each: &mut each }.run(&links, resources)
+    Join { index, wants_places: true, each }.run(&links, resources)
 }
 
 fn link_rows<M: Measure>(

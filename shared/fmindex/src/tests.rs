@@ -126,10 +126,7 @@ fn check_queries(index: &RankIndex, first: u64, symbols: &[Symbol], mut counts: 
         for queries in expected.chunks(size) {
             queries.iter().for_each(|(row, _)| reader.load(*row).unwrap());
             reader.request(queries.iter().map(|(row, _)| *row), &mut batch);
-            cpu.run(
-                #[inline(always)]
-                || reader.answer(&mut batch),
-            );
+            reader.answer_with(cpu, &mut batch);
             for (at, (row, lf)) in queries.iter().enumerate() {
                 assert_eq!(reader.item(at, *row, &batch), lf);
             }
@@ -261,7 +258,8 @@ fn text_positions_beyond_32_bits_are_exact() {
         // As if the sequence came after 2^40 others' letters.
         let (splitters, base) = (index.splitters_every(2), (1 << 40) - 50_000);
         let end = |of: Sequence<u64>| Ok(TextPosition { sequence: 0, offset: base + of.measure });
-        let found = place(&index, &splitters, &index.spare(&resources(memory)), end).unwrap();
+        let found =
+            place(&index, &splitters, &index.spare(&resources(memory)), &mut { end }).unwrap();
         let mut found = found.reader().unwrap();
         for splitter in 0..splitters.count() {
             let row = splitters.position(splitter).unwrap() as usize;

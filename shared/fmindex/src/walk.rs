@@ -12,14 +12,13 @@ mod queues;
 #[cfg(target_arch = "x86_64")]
 mod segment_kernel;
 mod steppers;
-mod table;
 mod traversal;
 
-pub use table::{BATCH, Table, TableReader};
+pub use crate::table::{BATCH, Table, TableReader};
 use traversal::Job;
 pub use traversal::{OrdinaryStep, Tally, Traversal, Walk};
 
-use super::lf_table::Lf;
+use super::lf_table::{Lf, LfTable};
 use super::rank_index::RankIndex;
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
@@ -47,7 +46,7 @@ pub fn follow_lf<U: Traversal<Lf>>(
     progress: &Progress,
     deliver: &(dyn Fn(&[U::Finding]) -> Result<()> + Sync),
 ) -> Result<()> {
-    let job = Job { table: &index.lf_table(), traversal, resources, progress, deliver };
+    let job = Job { table: &LfTable(index.pages()), traversal, resources, progress, deliver };
     if index.is_resident() {
         in_row_order::run(Cpu::chosen(), &job, index)
     } else {

@@ -10,7 +10,7 @@ use ibb_runtime::process::resources::Resources;
 
 use super::processes::Cluster;
 
-/// The words of the index that are broadcast at a time.
+/// The limbs of the index that are broadcast at a time.
 const PART: usize = 1 << 17;
 
 /// All zeros says that the leader needs no more help with this text.

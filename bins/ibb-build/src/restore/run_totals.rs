@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ibb_dna::symbols::{self, Run, Symbols, low_bits};
 use ibb_fmindex::RankIndex;
-use ibb_runtime::cpu::{Cpu, prefetch};
+use ibb_runtime::compiled;
+use ibb_runtime::cpu::prefetch;
 use ibb_runtime::error::Result;
 
 /// The BWT is read, and divided into ranges, in steps of this many rows. A run ends with its step.
@@ -66,24 +67,21 @@ impl RunTotals {
     /// Takes pairs of a row and a weight.
     pub fn add(&self, weights: &[[u64; 2]]) {
         let offset = |row: u64| (row - self.rows.start) as usize;
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                let mut runs = [0; GROUP];
-                for group in weights.chunks(GROUP) {
-                    group.iter().for_each(|&[row, _]| prefetch(&self.ends, offset(row) / 64));
-                    for (run, &[row, _]) in runs.iter_mut().zip(group) {
-                        let RunEnds { bits, before } = self.ends[offset(row) / 64];
-                        *run = before as usize
-                            + (bits & low_bits(offset(row) % 64)).count_ones() as usize;
-                        prefetch(&self.totals, *run);
-                    }
-                    for (&run, &[_, weight]) in runs.iter().zip(group) {
-                        self.totals[run].fetch_add(weight, Relaxed);
-                    }
+        compiled!(|| {
+            let mut runs = [0; GROUP];
+            for group in weights.chunks(GROUP) {
+                group.iter().for_each(|&[row, _]| prefetch(&self.ends, offset(row) / 64));
+                for (run, &[row, _]) in runs.iter_mut().zip(group) {
+                    let RunEnds { bits, before } = self.ends[offset(row) / 64];
+                    *run =
+                        before as usize + (bits & low_bits(offset(row) % 64)).count_ones() as usize;
+                    prefetch(&self.totals, *run);
                 }
-            },
-        );
+                for (&run, &[_, weight]) in runs.iter().zip(group) {
+                    self.totals[run].fetch_add(weight, Relaxed);
+                }
+            }
+        },);
     }
 
     /// Each run, with its total as its length.

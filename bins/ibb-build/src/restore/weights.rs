@@ -70,7 +70,7 @@ fn weigh_by_sorting(
 ) -> Result<()> {
     const UNPOISONED: &str = "a panic ends the process";
     let progress = Progress::start("weighing", Some(walks.index.rows()));
-    // The sorter uses the thread pool, so it cannot be fed from the walks that run there.
+    // Inside a walk's task the sorter would have one thread, so it is fed afterwards.
     let found = Mutex::new(List::new(&walking.scratch, 0));
     walk::follow_lf(walks.index, walks, walking, &progress, &|batch| {
         found.lock().expect(UNPOISONED).extend(batch)

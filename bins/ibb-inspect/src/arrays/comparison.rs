@@ -18,11 +18,10 @@ use ibb_fmindex::RankIndex;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::Reader;
-use rayon::prelude::*;
+use ibb_runtime::spill::{Parts, Reader, Shuffle, with_shuffle};
+use ibb_runtime::threads;
 
-use super::file::ArrayFile;
-use super::shuffle::{Inlet, Parts, Shuffle, with_shuffle};
+use super::file::{ArrayFile, ENTRY_BYTES, write_shuffled};
 use super::suffixes::{self, SuffixFiles};
 use crate::layout::Layout;
 use crate::spelling::{Text, WORD_SYMBOLS};
@@ -46,16 +45,14 @@ pub fn write(
     let share = |sixteenths: u64| resources.with_memory(resources.memory / 16 * sixteenths);
     let in_text = Parts::at_most(index.rows(), (share(9).memory / POSITION_BYTES).min(1 << 26));
     // By text position: the row, and for an irreducible one where the suffix before it begins.
-    with_shuffle(in_text, &share(2), |rows| {
-        with_shuffle(in_text, &share(2), |predecessors| {
+    with_shuffle(in_text, index.rows(), &share(2), |rows| {
+        with_shuffle(in_text, index.rows(), &share(2), |predecessors| {
             let by_position = ByPosition { parts: in_text, rows, predecessors };
             by_position.fill(index, layout, others, &share(12))?;
-            with_shuffle(Parts::small(index.rows(), &share(9)), &share(3), |values| {
-                let inlet = values.inlet(resources.threads);
-                let largest = by_position.find_values(&text, &inlet, index.rows())?;
-                inlet.close()?;
-                lcp.choose_width(largest)?;
-                values.write(Some(lcp), None, None)
+            let in_rows = Parts::small(index.rows(), ENTRY_BYTES, &share(9));
+            with_shuffle(in_rows, index.rows(), &share(3), |values| {
+                lcp.choose_width(by_position.find_values(&text, values, index.rows())?)?;
+                write_shuffled(values, Some(lcp), None, None)
             })
         })
     })
@@ -85,16 +82,15 @@ impl ByPosition<'_, '_, '_, '_, '_> {
         files: SuffixFiles<'_>,
         resources: &Resources,
     ) -> Result<()> {
-        let rows = self.rows.inlet(resources.threads);
-        let predecessors = self.predecessors.inlet(resources.threads);
+        let Self { rows, predecessors, .. } = self;
         let edges = Mutex::new(Vec::new());
         let visit = |range: Range<u64>, positions: &mut [u64]| {
-            rows.put(positions.iter().copied().zip(range.clone()))?;
+            rows.put_values(positions.iter().copied().zip(range.clone()))?;
             let (mut bwt, before) = (Symbols::default(), range.start.saturating_sub(1));
             index.read_rows(before..range.end, &mut bwt)?;
             let skipped = (range.start - before) as usize;
             let pairs = irreducible(&bwt).filter(|&at| at > skipped).map(|at| at - skipped);
-            predecessors.put(pairs.map(|at| (positions[at], positions[at - 1])))?;
+            predecessors.put_values(pairs.map(|at| (positions[at], positions[at - 1])))?;
             edges.lock().expect("a panic ends the program").push(Edges {
                 row: range.start,
                 first: positions[0],
@@ -110,12 +106,11 @@ impl ByPosition<'_, '_, '_, '_, '_> {
         let befores = edges.first().map(|part| part.first).into_iter();
         let befores = befores.chain(edges.iter().map(|part| part.last));
         let pairs = edges.iter().zip(befores).filter(|(part, _)| part.first_is_irreducible);
-        predecessors.put(pairs.map(|(part, before)| (part.first, before)))?;
-        rows.close().and_then(|()| predecessors.close())
+        predecessors.put_values(pairs.map(|(part, before)| (part.first, before)))
     }
 
     /// Puts the LCP of each row into `values`, and returns the largest.
-    fn find_values(&self, text: &Text, values: &Inlet<'_, '_>, length: u64) -> Result<u64> {
+    fn find_values(&self, text: &Text, values: &Shuffle<'_, '_>, length: u64) -> Result<u64> {
         let (parts, progress) = (self.parts, Progress::start("comparing", Some(length)));
         let size = parts.range(0).end as usize;
         let (mut pairs, mut in_part) = (Vec::with_capacity(size), Vec::new());
@@ -123,7 +118,7 @@ impl ByPosition<'_, '_, '_, '_, '_> {
         for part in 0..parts.count() {
             let range = parts.range(part);
             pairs.clear();
-            self.predecessors.drain(part, |entries| {
+            self.predecessors.drain(part, &mut |entries| {
                 pairs.extend_from_slice(entries);
                 Ok(())
             })?;
@@ -141,10 +136,10 @@ impl ByPosition<'_, '_, '_, '_, '_> {
                 );
                 *value = latest;
             }
-            (0..rayon::current_num_threads()).into_par_iter().try_for_each(|_| {
-                self.rows.drain(part, |entries| {
+            threads::try_for_each(0..threads::count(), |_| {
+                self.rows.drain(part, &mut |entries| {
                     let rows = entries.iter().map(|&entry| parts.unpack(entry));
-                    values.put(rows.map(|(offset, row)| (row, in_part[offset])))
+                    values.put_values(rows.map(|(offset, row)| (row, in_part[offset])))
                 })
             })?;
             progress.advance(range.end - range.start);
@@ -172,12 +167,12 @@ fn irreducible(bwt: &Symbols) -> impl Iterator<Item = usize> {
 /// Each entry is a position in `range` and, as its value, another anywhere in the text. The value
 /// is replaced with the number of letters that their suffixes share.
 fn compare(text: &Text, parts: Parts, range: Range<u64>, pairs: &mut [u64]) -> Result<()> {
-    pairs.par_sort_unstable();
+    threads::sort_by(pairs, Ord::cmp);
     let (first, mut words) = (range.start / WORD_SYMBOLS, text.words.reader()?);
     let own = (first..=range.end / WORD_SYMBOLS).map(|word| words.get(word).copied());
     let own = own.collect::<Result<Vec<_>>>()?;
-    let share = pairs.len().div_ceil(4 * rayon::current_num_threads()).max(1);
-    pairs.par_chunks_mut(share).try_for_each(|pairs| {
+    let share = pairs.len().div_ceil(4 * threads::count()).max(1);
+    threads::try_for_each(pairs.chunks_mut(share), |pairs| {
         let mut near = Window { first, held: &own, beyond: text.words.reader()? };
         let mut far = Window { first: 0, held: &[], beyond: text.words.reader_of(4)? };
         for pair in pairs {

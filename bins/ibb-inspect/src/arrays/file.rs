@@ -1,13 +1,50 @@
 //! The file of one array: unsigned little-endian integers of one width, bare or as a NumPy array.
 
 use std::io::Write;
+use std::ops::Range;
 use std::path::Path;
 
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::output::{Content, Output};
+use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::size::{counted, grouped};
+use ibb_runtime::spill::{Part, Shuffle};
 use ibb_runtime::usage;
+
+/// The memory of an entry in a part that is being written: as a number, and encoded.
+pub const ENTRY_BYTES: u64 = 16;
+
+/// Sees or changes the values of a part, which has these indexes.
+pub type PartVisitor<'a> = dyn Fn(Range<u64>, &mut [u64]) -> Result<()> + Sync + 'a;
+
+/// Writes the array to `file`, whose width has been chosen. An index without an entry has the
+/// value that `before` gives it, or 0. `after` sees the finished parts, in no fixed order.
+pub fn write_shuffled(
+    shuffle: &Shuffle<'_, '_>,
+    mut file: Option<&mut ArrayFile>,
+    before: Option<&PartVisitor<'_>>,
+    after: Option<&PartVisitor<'_>>,
+) -> Result<()> {
+    let parts = shuffle.parts;
+    let length = parts.range(parts.count()).end;
+    let encoder = file.as_mut().map(|file| file.begin(length)).transpose()?;
+    let progress = Progress::start("writing", Some(length));
+    let assemble = |Part { number, values, bytes, .. }: &mut Part| {
+        let range = parts.range(*number);
+        values.clear();
+        values.resize((range.end - range.start) as usize, 0);
+        before.map_or(Ok(()), |visit| visit(range.clone(), values))?;
+        shuffle.fill(*number, values)?;
+        after.map_or(Ok(()), |visit| visit(range, values))?;
+        encoder.into_iter().for_each(|encoder| encoder.encode(values, bytes));
+        progress.advance(values.len() as u64);
+        Ok(())
+    };
+    parts.assemble(&mut (0..parts.count()), &assemble, &mut |part| {
+        file.as_mut().map_or(Ok(()), |file| file.write(&part.bytes))
+    })
+}
 
 pub struct ArrayFile {
     output: Output,

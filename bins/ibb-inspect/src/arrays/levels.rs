@@ -16,9 +16,9 @@ use ibb_fmindex::RankIndex;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{Parts, with_shuffle};
 
-use super::file::ArrayFile;
-use super::shuffle::{Parts, with_shuffle};
+use super::file::{ArrayFile, ENTRY_BYTES, write_shuffled};
 use table::Table;
 use values::Values;
 
@@ -43,13 +43,16 @@ pub fn write(
     let spare = resources.memory - search_memory(index);
     // The parts are written when the search has ended, so they can use some of its memory.
     let for_bins = resources.with_memory(spare / 4);
-    let parts = Parts::small(rows, &resources.with_memory(search_memory(index) / 2 + spare / 8));
-    with_shuffle(parts, &for_bins, |overflow| {
+    let parts = Parts::small(
+        rows,
+        ENTRY_BYTES,
+        &resources.with_memory(search_memory(index) / 2 + spare / 8),
+    );
+    with_shuffle(parts, rows, &for_bins, |overflow| {
         let values = Values::new(rows, spare / 8 * 5);
-        let mut table = Table::new(rows, values, overflow.inlet(resources.threads));
-        // On a thread of the pool, which spares each level a hand-over.
-        let (reached, levels) = rayon::scope(|_| search::run(index, &mut table))?;
-        let values = table.finish()?;
+        let mut table = Table::new(rows, values, overflow);
+        let (reached, levels) = search::run(index, &mut table)?;
+        let values = table.finish();
         if reached < rows {
             return Err(failure!(
                 "{name}: not a valid BWT: some of its suffixes never end; it is damaged or was \
@@ -61,6 +64,6 @@ pub fn write(
             values.copy(rows, out);
             Ok(())
         };
-        overflow.write(Some(file), Some(&copy), None)
+        write_shuffled(overflow, Some(file), Some(&copy), None)
     })
 }

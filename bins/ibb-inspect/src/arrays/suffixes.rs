@@ -9,9 +9,9 @@ use ibb_fmindex::{Lf, RankIndex, TextPosition};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::{Parts, Shuffle, with_shuffle};
 
-use super::file::ArrayFile;
-use super::shuffle::{PartVisitor, Parts, Shuffle, with_shuffle};
+use super::file::{ArrayFile, ENTRY_BYTES, PartVisitor, write_shuffled};
 use crate::layout::Layout;
 
 /// Their widths have been chosen.
@@ -30,31 +30,29 @@ pub fn write(
 ) -> Result<()> {
     // The walks and then the parts take one half, and the bins the other.
     let half = resources.with_memory(resources.memory / 2);
-    let (parts, wants_sa) = (Parts::small(index.rows(), &half), sa.is_some() || visit.is_some());
+    let (parts, wants_sa) =
+        (Parts::small(index.rows(), ENTRY_BYTES, &half), sa.is_some() || visit.is_some());
     let for_bins = half.with_memory(half.memory / if wants_sa && da.is_some() { 2 } else { 1 });
     let with_shuffle_if = |is_wanted: bool, work: Work<'_>| match is_wanted {
-        true => with_shuffle(parts, &for_bins, |shuffle| work(Some(shuffle))),
+        true => with_shuffle(parts, index.rows(), &for_bins, |shuffle| work(Some(shuffle))),
         false => work(None),
     };
     let wants_da = da.is_some();
     let both = |offsets: Option<&Shuffle<'_, '_>>, sequences: Option<&Shuffle<'_, '_>>| {
-        let offset_inlet = offsets.map(|shuffle| shuffle.inlet(resources.threads));
-        let sequence_inlet = sequences.map(|shuffle| shuffle.inlet(resources.threads));
         let progress = Progress::start("walking", Some(index.rows()));
         walk::follow_lf(index, &EveryRow { layout }, &half, &progress, &|found| {
-            if let Some(inlet) = &offset_inlet {
-                inlet.put(found.iter().map(|&(row, position)| (row, position.offset)))?;
+            if let Some(shuffle) = offsets {
+                shuffle.put_values(found.iter().map(|&(row, position)| (row, position.offset)))?;
             }
-            if let Some(inlet) = &sequence_inlet {
-                inlet.put(found.iter().map(|&(row, position)| (row, position.sequence)))?;
+            if let Some(shuffle) = sequences {
+                shuffle
+                    .put_values(found.iter().map(|&(row, position)| (row, position.sequence)))?;
             }
             Ok(())
         })?;
         drop(progress);
-        offset_inlet.map_or(Ok(()), |inlet| inlet.close())?;
-        sequence_inlet.map_or(Ok(()), |inlet| inlet.close())?;
-        sequences.map_or(Ok(()), |shuffle| shuffle.write(da, None, None))?;
-        offsets.map_or(Ok(()), |shuffle| shuffle.write(sa, None, visit))
+        sequences.map_or(Ok(()), |shuffle| write_shuffled(shuffle, da, None, None))?;
+        offsets.map_or(Ok(()), |shuffle| write_shuffled(shuffle, sa, None, visit))
     };
     with_shuffle_if(
         wants_sa,

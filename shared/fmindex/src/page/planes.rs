@@ -1,7 +1,7 @@
 //! Pages of bit planes, in which a query reads one cache line.
 //!
 //! A line holds the counts up to its middle, so a rank adds or subtracts the matches in one half.
-//! The four words of a half are:
+//! The four limbs of a half are:
 //!
 //! | Layout | 0 | 1 | 2 | 3 |
 //! |---|---|---|---|---|
@@ -12,10 +12,10 @@
 
 use std::ops::Range;
 
-use super::entry::{Entry, HalfLine, Layout};
+use super::header::{HalfLine, Layout, PageHeader};
 use ibb_dna::symbols::{Planes, Symbols, low_bits};
 
-const SECOND_WORD: u64 = (1 << 48) - 1;
+const SECOND_LIMB: u64 = (1 << 48) - 1;
 
 /// Where a row lies in its line.
 #[derive(Clone, Copy)]
@@ -39,7 +39,7 @@ impl Spot {
         }
     }
 
-    /// All ones if the row is in the half's second word.
+    /// All ones if the row is in the half's second limb.
     #[inline(always)]
     fn is_far(self) -> u64 {
         (self.bit >> 6 & 1).wrapping_neg()
@@ -47,23 +47,23 @@ impl Spot {
 
     /// The low, high and special bit of the row's own code.
     #[inline(always)]
-    pub fn own_bits(self, HalfLine(words): HalfLine) -> [u64; 3] {
+    pub fn own_bits(self, HalfLine(limbs): HalfLine) -> [u64; 3] {
         let (far, shift) = (self.is_far(), self.bit & 63);
         [
-            (words[0] & !far | words[2] & far) >> shift & 1,
-            (words[1] & !far | words[3] & far) >> shift & 1,
-            (words[2] & self.third_plane) >> shift & 1,
+            (limbs[0] & !far | limbs[2] & far) >> shift & 1,
+            (limbs[1] & !far | limbs[3] & far) >> shift & 1,
+            (limbs[2] & self.third_plane) >> shift & 1,
         ]
     }
 
     /// What to add, modulo `2^64`, to the middle count of the code with these bits.
     #[inline(always)]
-    pub fn beyond_middle(self, HalfLine(words): HalfLine, bits: [u64; 3]) -> u64 {
+    pub fn beyond_middle(self, HalfLine(limbs): HalfLine, bits: [u64; 3]) -> u64 {
         let (low, high, special) =
             (bits[0].wrapping_sub(1), bits[1].wrapping_sub(1), bits[2].wrapping_sub(1));
         let (far, below) = (self.is_far(), !(u64::MAX << (self.bit & 63)));
-        let first = (words[0] ^ low) & (words[1] ^ high) & (words[2] & self.third_plane ^ special);
-        let second = (words[2] ^ low) & (words[3] ^ high) & SECOND_WORD & !self.third_plane;
+        let first = (limbs[0] ^ low) & (limbs[1] ^ high) & (limbs[2] & self.third_plane ^ special);
+        let second = (limbs[2] ^ low) & (limbs[3] ^ high) & SECOND_LIMB & !self.third_plane;
         let between = u64::from((first & ((below | far) ^ self.backward)).count_ones())
             + u64::from((second & ((below & far) ^ self.backward)).count_ones());
         (between ^ self.backward).wrapping_sub(self.backward)
@@ -85,7 +85,7 @@ pub fn count_slot(layout: Layout, code: u64) -> u64 {
 
 #[inline(always)]
 pub fn count_at(line: &[HalfLine; 2], slot: u64) -> u16 {
-    // The slots are numbered from the low end of each word.
+    // The slots are numbered from the low end of each limb.
     let slot = (slot as usize % 32) ^ if cfg!(target_endian = "big") { 3 } else { 0 };
     bytemuck::cast_ref::<_, [u16; 32]>(line)[slot]
 }
@@ -108,26 +108,26 @@ pub fn own_rank(page: &[HalfLine], layout: Layout, offset: u16) -> (usize, u16) 
 /// [`own_rank`] in two planes, for one row at a time: indexing is then cheaper than masking.
 #[inline(always)]
 pub fn own_rank_in_two(page: &[HalfLine], offset: u16) -> (usize, u16) {
-    /// For each row of a line, the bits of its half's two words that lie between it and the middle.
+    /// For each row of a line, the bits of its half's two limbs that lie between it and the middle.
     static BETWEEN: [[u64; 2]; 256] = {
         let (mut masks, mut bit) = ([[0; 2]; 256], 0);
         while bit < 112 {
             let below = [low_bits(bit), low_bits(bit.saturating_sub(64))];
-            (masks[bit], masks[112 + bit]) = ([!below[0], !below[1] & SECOND_WORD], below);
+            (masks[bit], masks[112 + bit]) = ([!below[0], !below[1] & SECOND_LIMB], below);
             bit += 1;
         }
         masks
     };
     let number = Layout::TWO_PLANES.half_line(offset) as usize;
     let line = &page.as_chunks::<2>().0[number / 2];
-    let (HalfLine(words), bit) = (&line[number % 2], usize::from(offset) - 112 * number);
+    let (HalfLine(limbs), bit) = (&line[number % 2], usize::from(offset) - 112 * number);
     let near = bit >> 5 & 2;
-    let (low, high) = (words[near] >> (bit % 64) & 1, words[near + 1] >> (bit % 64) & 1);
+    let (low, high) = (limbs[near] >> (bit % 64) & 1, limbs[near + 1] >> (bit % 64) & 1);
     let (masks, code) =
         (&BETWEEN[(usize::from(offset) - 224 * (number / 2)) % 256], low + 2 * high);
     let (low, high) = (low.wrapping_sub(1), high.wrapping_sub(1));
-    let between = ((words[0] ^ low) & (words[1] ^ high) & masks[0]).count_ones()
-        + ((words[2] ^ low) & (words[3] ^ high) & masks[1]).count_ones();
+    let between = ((limbs[0] ^ low) & (limbs[1] ^ high) & masks[0]).count_ones()
+        + ((limbs[2] ^ low) & (limbs[3] ^ high) & masks[1]).count_ones();
     let backward = (number as u16 & 1).wrapping_sub(1);
     let middle = count_at(line, count_slot(Layout::TWO_PLANES, code));
     (code as usize, middle.wrapping_add((between as u16 ^ backward).wrapping_sub(backward)))
@@ -146,7 +146,7 @@ pub fn rank(page: &[HalfLine], layout: Layout, code: usize, offset: u16) -> u16 
 
 pub fn layout_for(symbols: &Symbols, rows: Range<usize>) -> Layout {
     let special = symbols.planes()[2].iter().take(rows.end.div_ceil(64)).skip(rows.start / 64);
-    if special.fold(0, |any, word| any | word) == 0 {
+    if special.fold(0, |any, limb| any | limb) == 0 {
         Layout::TWO_PLANES
     } else {
         Layout::THREE_PLANES
@@ -160,7 +160,7 @@ pub fn encode(
     rows: Range<usize>,
     layout: Layout,
     data: &mut Vec<HalfLine>,
-) -> Entry {
+) -> PageHeader {
     let (start, half_rows) = (data.len(), layout.half_rows() as usize);
     // Places past the last row read as `A`. Counts that include them are right for every row.
     let mut counts = [0; 6];
@@ -180,7 +180,7 @@ pub fn encode(
     }
     counts[0] -= (layout.half_lines() * half_rows - rows.len()) as u64;
     let half_lines = layout.half_lines() as u16;
-    Entry { targets: counts, start: start as u64, layout, half_lines, groups: 0 }
+    PageHeader { targets: counts, start: start as u64, layout, half_lines, groups: 0 }
 }
 
 /// The planes of the half line that `rows` begin with, which it also counts.
@@ -211,7 +211,7 @@ fn window(symbols: &Symbols, first: usize, end: usize, count: usize) -> Planes {
 /// Counts `places` symbols by their codes.
 #[inline(always)]
 fn add_counts(counts: &mut [u64; 6], Planes { low, high, special }: Planes, places: u64) {
-    let ones = |word: u64| u64::from(word.count_ones());
+    let ones = |limb: u64| u64::from(limb.count_ones());
     let (n, t) = (ones(low & special), ones(low & high & !special));
     let (c, g, marker) = (ones(low & !high), ones(high & !low), ones(special) - n);
     let found = [places - c - g - t - marker - n, c, g, t, marker, n];

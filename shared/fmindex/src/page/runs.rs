@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::entry::{Entry, HalfLine, Layout, code};
+use super::header::{HalfLine, Layout, PageHeader, code};
 use super::run_kernel::{count_reached, rows_before};
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::Run;
@@ -100,7 +100,7 @@ impl Group {
 }
 
 /// Appends the page of `runs` to `data`.
-pub fn encode(runs: &[Run], data: &mut Vec<HalfLine>) -> Entry {
+pub fn encode(runs: &[Run], data: &mut Vec<HalfLine>) -> PageHeader {
     let groups = runs.len().div_ceil(GROUP_RUNS).max(1);
     let (start, head) = (data.len(), groups.div_ceil(VECTOR));
     let half_lines = (head + GROUP_HALF_LINES * groups).next_multiple_of(2);
@@ -125,7 +125,7 @@ pub fn encode(runs: &[Run], data: &mut Vec<HalfLine>) -> Entry {
         }
     }
     let (half_lines, groups) = (half_lines as u16, groups as u16);
-    Entry { targets: counts, start: start as u64, layout: Layout::RUNS, half_lines, groups }
+    PageHeader { targets: counts, start: start as u64, layout: Layout::RUNS, half_lines, groups }
 }
 
 /// Shows `each` the runs at `offsets`, in order.

@@ -22,8 +22,8 @@ impl SplitterSamples {
         splitters: Splitters,
         resources: &Resources,
     ) -> Result<Self> {
-        let (start_order, places) = start_order::gather(index, resources, |note_start, rest| {
-            place(index, &splitters, rest, note_start)
+        let (start_order, places) = start_order::gather(index, resources, |see_sequence, rest| {
+            place(index, &splitters, rest, see_sequence)
         })?;
         Ok(Self { splitters, places, start_order })
     }

@@ -7,14 +7,14 @@ use std::sync::{Mutex, PoisonError};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::notes::{Noting, SampledRows};
+use super::relative::{SampledRows, Sampler};
 use crate::rank_index::RankIndex;
 use crate::segments::{Link, Measure};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::fields::{Fields, put_u64s};
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Entry, Spool};
+use ibb_runtime::spill::{Indexed, Spool};
 
 /// A message is sent once it has this size.
 const MESSAGE_BYTES: usize = 1 << 17;
@@ -51,19 +51,23 @@ impl SamplingWalk {
         send: Post<'_>,
     ) -> Result<()> {
         let sampled = SampledRows::new(index.rows(), self.first, self.step);
-        let noting =
-            Noting::<u64>::new(index.splitters_every(self.spacing), sampled, [share, shares]);
+        let sampler =
+            Sampler::<u64>::new(index.splitters_every(self.spacing), sampled, [share, shares]);
         // A spool's array grows by doubling.
         let kept = Mutex::new(Spool::new(&resources.scratch, resources.memory as usize / 4));
-        noting.walk(index, &resources.with_memory(resources.memory / 2), &|notes, links| {
-            let (parts, mut sizes) =
-                ([bytemuck::cast_slice(notes), bytemuck::cast_slice(links)], Vec::new());
-            put_u64s(&mut sizes, &parts.map(|part: &[u8]| part.len() as u64));
-            let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
-            Ok([&sizes, parts[0], parts[1]]
-                .into_iter()
-                .try_for_each(|bytes| kept.write_all(bytes))?)
-        })?;
+        sampler.walk(
+            index,
+            &resources.with_memory(resources.memory / 2),
+            &|relatives, links| {
+                let (parts, mut sizes) =
+                    ([bytemuck::cast_slice(relatives), bytemuck::cast_slice(links)], Vec::new());
+                put_u64s(&mut sizes, &parts.map(|part: &[u8]| part.len() as u64));
+                let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
+                Ok([&sizes, parts[0], parts[1]]
+                    .into_iter()
+                    .try_for_each(|bytes| kept.write_all(bytes))?)
+            },
+        )?;
 
         let kept = kept.into_inner().unwrap_or_else(PoisonError::into_inner);
         let (mut reader, mut left, mut message) = (kept.reader(), kept.len(), Vec::new());
@@ -85,21 +89,21 @@ impl SamplingWalk {
     }
 }
 
-/// Shows `deliver` the notes and links in a helper's message.
+/// Shows `deliver` the relative samples and links in a helper's message.
 pub(super) fn unpack<M: Measure>(
     message: &[u8],
-    deliver: impl Fn(&[Entry<u64>], &[Entry<Link<M>>]) -> Result<()>,
+    deliver: impl Fn(&[Indexed<u64>], &[Indexed<Link<M>>]) -> Result<()>,
 ) -> Result<()> {
     let mut fields = Fields(message);
     while !fields.0.is_empty() {
         let mut next = || {
             let sizes = [fields.u64()?, fields.u64()?];
-            let [notes, links] = sizes.map(|size| fields.bytes(size as usize));
-            bytemuck::try_cast_slice(notes?).ok().zip(bytemuck::try_cast_slice(links?).ok())
+            let [relatives, links] = sizes.map(|size| fields.bytes(size as usize));
+            bytemuck::try_cast_slice(relatives?).ok().zip(bytemuck::try_cast_slice(links?).ok())
         };
-        let (notes, links) =
+        let (relatives, links) =
             next().ok_or_else(|| failure!("another MPI rank gave malformed samples"))?;
-        deliver(notes, links)?;
+        deliver(relatives, links)?;
     }
     Ok(())
 }

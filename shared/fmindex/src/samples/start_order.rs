@@ -5,7 +5,7 @@ use crate::rank_index::RankIndex;
 use crate::segments::{Measure, Sequence, TextPosition};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Array, Entry, scatter};
+use ibb_runtime::spill::{Array, Indexed, scatter};
 
 /// Lends `work` a function that must see every sequence and gives the place of its end, and what
 /// is left of `resources`. Returns the sequences' numbers by the ranks of their markers.
@@ -20,15 +20,15 @@ pub fn gather<M: Measure, R>(
     let mut result = None;
     let order = scatter(sequences, sequences, &own, |put| {
         let mut entries = Vec::new();
-        let mut note = |sequence: Sequence<M>| {
-            entries.push(Entry { index: sequence.rank, item: sequence.number });
+        let mut see = |sequence: Sequence<M>| {
+            entries.push(Indexed { index: sequence.rank, item: sequence.number });
             if entries.len() == 1024 {
                 put(&entries)?;
                 entries.clear();
             }
             Ok(TextPosition { sequence: sequence.number, offset: sequence.measure.letters() })
         };
-        result = Some(work(&mut note, &rest)?);
+        result = Some(work(&mut see, &rest)?);
         put(&entries)
     })?;
     Ok((order, result.expect("the order was filled")))

@@ -13,7 +13,8 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
+use ibb_runtime::compiled;
+use ibb_runtime::threads;
 
 use super::link::{Link, Next};
 use super::measure::Measure;
@@ -22,7 +23,6 @@ use crate::pages::PageView;
 use crate::rank_index::RankIndex;
 use crate::splitters::Splitters;
 use ibb_dna::alphabet::Symbol;
-use ibb_runtime::cpu::Cpu;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
 
@@ -42,7 +42,7 @@ pub fn link_bundles<M: Measure>(
     let most_links = (resources.memory / 3) as usize / size_of::<SharedLink<M>>();
     let (next, links) = (AtomicU64::new(0), Mutex::new(Vec::new()));
     let progress = Progress::start("walking", Some(index.rows()));
-    (0..resources.threads).into_par_iter().try_for_each(|_| {
+    let finished = threads::map(0..resources.threads, |_| {
         let mut walker = Walker { index, pages, windows, waiting: Vec::new(), ended: Vec::new() };
         let (mut active, mut rows) = (Vec::new(), 0);
         loop {
@@ -53,27 +53,22 @@ pub fn link_bundles<M: Measure>(
                 walker.waiting.extend(Some(bundle).filter(|bundle| !bundle.rows.is_empty()));
             }
             let is_done = walker.waiting.is_empty();
-            rows += Cpu::chosen().run(
-                #[inline(always)]
-                || walker.step_some(&mut active),
-            );
+            rows += compiled!(|| walker.step_some(&mut active),);
             if walker.ended.len() >= 1024 || rows >= 1 << 26 || is_done {
                 progress.advance(std::mem::take(&mut rows));
                 let mut links = links.lock().expect("a panic ends the program");
                 links.append(&mut walker.ended);
                 if links.len() > most_links {
-                    return None;
+                    return false;
                 }
             }
             if is_done {
-                return Some(());
+                return true;
             }
         }
-    })?;
-    Some(SharedLinks::new(
-        links.into_inner().expect("a panic ends the program"),
-        windows.splitters(),
-    ))
+    });
+    let links = links.into_inner().expect("a panic ends the program");
+    (!finished.contains(&false)).then(|| SharedLinks::new(links, windows.splitters()))
 }
 
 /// The rows past the heads are divided into units of `2^shift`, and some of those are windows.

@@ -15,7 +15,7 @@ use ibb_runtime::failure;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::size::counted;
-use ibb_runtime::spill::{Array, Entry, scatter};
+use ibb_runtime::spill::{Array, Indexed, scatter};
 
 /// One thread follows up to this many links, besides those of the heads.
 const FEW_LINKS: u64 = 1 << 15;
@@ -91,7 +91,7 @@ impl<M: Measure> Join<'_, M> {
                 letters += sequence.measure.letters();
                 let mut place = (self.each)(sequence)?;
                 for (splitter, link) in list.take_while(|_| self.wants_places) {
-                    entries.push(Entry { index: splitter, item: place });
+                    entries.push(Indexed { index: splitter, item: place });
                     place.offset -= { link.measure }.letters();
                     if entries.len() == 1024 {
                         put(&entries)?;

@@ -67,6 +67,13 @@ pub struct Sequence<M> {
     pub rank: u64,
 }
 
+impl<M: Pod> Sequence<M> {
+    /// For generic code that knows the two types to be the same.
+    pub(crate) fn cast<Same: Pod>(self) -> Sequence<Same> {
+        Sequence { number: self.number, measure: bytemuck::cast(self.measure), rank: self.rank }
+    }
+}
+
 /// Where a row's suffix begins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]

@@ -1,11 +1,11 @@
 //! A table of links in which neighbouring splitters share one entry, as the rows of a bundle do.
 
 use bytemuck::Zeroable;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::link::{Link, Next};
 use super::measure::Measure;
-use crate::walk::{BATCH, Table, TableReader};
+use crate::table::{BATCH, Table, TableReader};
 use ibb_runtime::cpu::{prefetch, prefetch_far};
 use ibb_runtime::error::Result;
 
@@ -26,12 +26,14 @@ pub struct SharedLinks<M: Measure> {
 
 impl<M: Measure> SharedLinks<M> {
     pub fn new(mut entries: Vec<SharedLink<M>>, splitters: u64) -> Self {
-        entries.par_sort_unstable_by_key(|entry| entry.first);
+        threads::sort_by_key(&mut entries, |entry| entry.first);
         let shift = (2 * splitters / entries.len().max(1) as u64).max(1).ilog2();
-        let slots = (0..(splitters >> shift) as usize + 2).into_par_iter();
-        let entry_of =
-            |slot| entries.partition_point(|entry| entry.first <= (slot as u64) << shift);
-        let directory = slots.map(|slot| entry_of(slot).saturating_sub(1)).collect();
+        let mut reached = 0;
+        let entry_of = |slot: u64| {
+            reached += entries[reached..].iter().take_while(|of| of.first <= slot << shift).count();
+            reached.saturating_sub(1)
+        };
+        let directory = (0..(splitters >> shift) + 2).map(entry_of).collect();
         Self { entries, splitters, directory, shift }
     }
 
@@ -49,6 +51,7 @@ impl<M: Measure> Table for SharedLinks<M> {
     type Reader<'a> = &'a Self;
     const BLOCK_SHIFT: u32 = 0;
     const BLOCK_BYTES: usize = 0;
+    const NEEDS_POPCOUNT: bool = false;
 
     fn is_resident(&self) -> bool {
         true

@@ -10,7 +10,7 @@ use crate::walk::{self, OrdinaryStep, Table, Traversal, Walk};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Array, Entry, scatter};
+use ibb_runtime::spill::{Array, Indexed, scatter};
 
 /// Finds each splitter's link. LF is a permutation, so no two walks reach the same row, and even
 /// in a damaged BWT every walk ends: at the latest where it began.
@@ -39,9 +39,9 @@ impl<M: Measure> Linking<M> {
     pub fn starts(
         &self,
         numbers: impl Iterator<Item = u64>,
-    ) -> impl Iterator<Item = Walk<Entry<M>>> {
+    ) -> impl Iterator<Item = Walk<Indexed<M>>> {
         numbers.filter_map(|splitter| {
-            let state = Entry { index: splitter, item: M::zeroed() };
+            let state = Indexed { index: splitter, item: M::zeroed() };
             Some(Walk { position: self.splitters.position(splitter)?, state })
         })
     }
@@ -51,21 +51,22 @@ impl<M: Measure> Linking<M> {
     pub fn advance(
         &self,
         item: &(impl Predecessor<M> + ?Sized),
-        walk: &mut Walk<Entry<M>>,
-    ) -> Option<Entry<Link<M>>> {
+        walk: &mut Walk<Indexed<M>>,
+    ) -> Option<Indexed<Link<M>>> {
         let (mut next, measure) = item.follow(walk.state.item);
         if let Next::Position(position) = next {
             (walk.position, walk.state.item) = (position, measure);
             next = Next::Position(self.splitters.past_heads(position)?);
         }
-        Some(Entry { index: walk.state.index, item: Link::new(next, measure) })
+        Some(Indexed { index: walk.state.index, item: Link::new(next, measure) })
     }
 }
 
 impl<M: Measure, Item: Predecessor<M> + ?Sized> Traversal<Item> for Linking<M> {
     /// The splitter at which the walk began, and the measure of the letters since.
-    type State = Entry<M>;
-    type Finding = Entry<Link<M>>;
+    type State = Indexed<M>;
+    type Finding = Indexed<Link<M>>;
+    const MAY_BE_ORDINARY: bool = true;
 
     fn walks(&self) -> u64 {
         self.splitters.count()
@@ -77,7 +78,12 @@ impl<M: Measure, Item: Predecessor<M> + ?Sized> Traversal<Item> for Linking<M> {
     }
 
     #[inline(always)]
-    fn step(&self, item: &Item, walk: &mut Walk<Entry<M>>, found: &mut Vec<Self::Finding>) -> bool {
+    fn step(
+        &self,
+        item: &Item,
+        walk: &mut Walk<Indexed<M>>,
+        found: &mut Vec<Self::Finding>,
+    ) -> bool {
         let Some(link) = self.advance(item, walk) else { return true };
         found.push(link);
         false
@@ -97,7 +103,7 @@ pub struct Placing<'a> {
 
 impl<M: Measure> Traversal<Link<M>> for Placing<'_> {
     type State = TextPosition;
-    type Finding = Entry<TextPosition>;
+    type Finding = Indexed<TextPosition>;
 
     fn walks(&self) -> u64 {
         self.splitters.count()
@@ -118,9 +124,9 @@ impl<M: Measure> Traversal<Link<M>> for Placing<'_> {
         &self,
         link: &Link<M>,
         walk: &mut Walk<TextPosition>,
-        found: &mut Vec<Entry<TextPosition>>,
+        found: &mut Vec<Indexed<TextPosition>>,
     ) -> bool {
-        found.push(Entry { index: walk.position, item: walk.state });
+        found.push(Indexed { index: walk.position, item: walk.state });
         let Next::Position(position) = link.next() else { return false };
         walk.position = position;
         walk.state.offset -= { link.measure }.letters();

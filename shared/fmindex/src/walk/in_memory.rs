@@ -3,11 +3,10 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use super::table::{BATCH, Table};
 use super::traversal::{FINDINGS, Job, Traversal};
-use ibb_runtime::cpu::Cpu;
+use crate::table::{BATCH, Table};
 use ibb_runtime::error::Result;
 
 const BATCHES: usize = 3;
@@ -20,7 +19,7 @@ pub fn run<T: Table, U: Traversal<T::Item>>(job: &Job<'_, T, U>) -> Result<()> {
     // A few long walks must not all go to the thread that starts first.
     let in_flight = total.div_ceil(threads).clamp(1, (BATCHES * BATCH) as u64) as usize;
     let width = in_flight.div_ceil(BATCHES);
-    (0..threads).into_par_iter().try_for_each(|_| {
+    threads::try_for_each(0..threads, |_| {
         let reader = job.table.reader_of(1)?;
         let mut batches: [(Vec<_>, _); BATCHES] = Default::default();
         let (mut waiting, mut found) = (Vec::new(), Vec::new());
@@ -36,7 +35,7 @@ pub fn run<T: Table, U: Traversal<T::Item>>(job: &Job<'_, T, U>) -> Result<()> {
             if active + waiting.len() == 0 {
                 return job.report(steps, &mut found);
             }
-            Cpu::chosen().run(
+            job.compiled(
                 #[inline(always)]
                 || {
                     for turn in 0..BATCHES * ROUNDS {

@@ -8,7 +8,7 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::queues::Queues;
 use super::steppers::{Plain, Stepper};
@@ -27,7 +27,7 @@ const LEAST_WALKS: u64 = 256;
 
 pub fn run<U: Traversal<Lf>>(
     cpu: Cpu,
-    job: &Job<'_, LfTable<'_>, U>,
+    job: &Job<'_, LfTable<'_, false>, U>,
     index: &RankIndex,
 ) -> Result<()> {
     let (traversal, rows) = (job.traversal, index.rows());
@@ -38,10 +38,12 @@ pub fn run<U: Traversal<Lf>>(
         use super::segment_kernel::{SegmentKernel, suits};
         use super::traversal::Tally;
 
-        let (entries, data) = (index.pages().entries(), pages.data);
-        if let Some(step) = traversal.ordinary_step().filter(|_| suits(cpu, entries, data)) {
-            let for_lengths = || (SegmentKernel::<2>::new(cpu, entries, data, step), plain());
-            let for_hashes = || (SegmentKernel::<3>::new(cpu, entries, data, step), plain());
+        let (headers, data) = (index.pages().headers(), pages.data);
+        if const { U::MAY_BE_ORDINARY }
+            && let Some(step) = traversal.ordinary_step().filter(|_| suits(cpu, headers, data))
+        {
+            let for_lengths = || (SegmentKernel::<2>::new(cpu, headers, data, step), plain());
+            let for_hashes = || (SegmentKernel::<3>::new(cpu, headers, data, step), plain());
             return match step.tally {
                 Tally::Length => rounds(job, rows, for_lengths),
                 Tally::Hash => rounds(job, rows, for_hashes),
@@ -52,7 +54,7 @@ pub fn run<U: Traversal<Lf>>(
 }
 
 fn rounds<U: Traversal<Lf>, S: Stepper<U, COLUMNS>, const COLUMNS: bool>(
-    job: &Job<'_, LfTable<'_>, U>,
+    job: &Job<'_, LfTable<'_, false>, U>,
     rows: u64,
     new_stepper: impl Fn() -> S + Sync,
 ) -> Result<()> {
@@ -63,7 +65,7 @@ fn rounds<U: Traversal<Lf>, S: Stepper<U, COLUMNS>, const COLUMNS: bool>(
     let capacity = shared.max(total.div_ceil(threads).clamp(1, LEAST_WALKS));
     let (next, claim) = (AtomicU64::new(0), (capacity / 64).clamp(1, 1024));
 
-    (0..threads).into_par_iter().try_for_each(|_| {
+    threads::try_for_each(0..threads, |_| {
         let bytes = Queues::<S::Queued, COLUMNS>::bytes_for(capacity as usize);
         let (mut memory, mut stepper) = (Region::new(bytes)?, new_stepper());
         let mut queues = Queues::new(bytemuck::cast_slice_mut(&mut memory));
@@ -104,7 +106,7 @@ mod tests {
     use crate::walk::{Walk, follow_lf};
     use ibb_dna::digest::SequenceHash;
     use ibb_runtime::process::report::Progress;
-    use ibb_runtime::spill::Entry;
+    use ibb_runtime::spill::Indexed;
 
     /// Walk `n` begins at row `97 n`, takes `n % 9 + 1` steps, and reports where it ends.
     struct Short(u64);
@@ -155,11 +157,12 @@ mod tests {
     /// The links of all segments, as bytes.
     fn links<M: Measure>(cpu: Cpu, index: &RankIndex, spacing: u64) -> Vec<Vec<u8>> {
         let (found, progress) = (Mutex::new(Vec::new()), Progress::start("walking", None));
-        let deliver = |some: &[Entry<Link<M>>]| {
+        let deliver = |some: &[Indexed<Link<M>>]| {
             found.lock().unwrap().extend(some.iter().map(|link| bytemuck::bytes_of(link).to_vec()));
             Ok(())
         };
-        let (table, traversal) = (&index.lf_table(), &Linking::new(index.splitters_every(spacing)));
+        let (table, traversal) =
+            (&LfTable(index.pages()), &Linking::new(index.splitters_every(spacing)));
         let resources = &resources(1 << 30);
         let job = Job { table, traversal, resources, progress: &progress, deliver: &deliver };
         run(cpu, &job, index).unwrap();

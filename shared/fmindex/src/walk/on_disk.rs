@@ -7,11 +7,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
-use super::table::{BATCH, Table, TableReader};
 use super::traversal::{FINDINGS, Job, Traversal, Walk};
-use ibb_runtime::cpu::Cpu;
+use crate::table::{BATCH, Table, TableReader};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::spill::{BinWriter, Bins, with_bins};
@@ -68,7 +67,7 @@ fn plan<T: Table>(table: &T, resources: &Resources) -> (u64, Resources) {
 impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
     fn start(&mut self) -> Result<()> {
         let (traversal, total) = (self.job.traversal, self.job.traversal.walks());
-        self.share_out(total.div_ceil(STARTS) as usize, |worker, share| {
+        self.share_out(total.div_ceil(STARTS) as usize, &|worker, share| {
             let first = share as u64 * STARTS;
             worker.walks.clear();
             traversal.start(first..total.min(first + STARTS), &mut worker.walks)?;
@@ -80,12 +79,16 @@ impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
 
     fn pass(&mut self, is_last: bool) -> Result<()> {
         let (job, bins) = (self.job, self.bins);
-        self.share_out(bins.count(), |worker, stretch| {
+        self.share_out(bins.count(), &|worker, stretch| {
             while bins.take(stretch, &mut worker.walks)? {
-                Cpu::chosen().run(
-                    #[inline(always)]
-                    || if is_last { worker.finish(job) } else { worker.advance(job, stretch) },
-                )?;
+                if !is_last {
+                    worker.advance(job, Some(stretch))?;
+                    continue;
+                }
+                for walk in std::mem::take(&mut worker.walks) {
+                    worker.walks.push(walk);
+                    worker.advance(job, None)?;
+                }
             }
             Ok(())
         })
@@ -95,10 +98,10 @@ impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
     fn share_out(
         &mut self,
         tasks: usize,
-        work: impl Fn(&mut Worker<'a, 'b, T, U>, usize) -> Result<()> + Sync,
+        work: &(dyn Fn(&mut Worker<'a, 'b, T, U>, usize) -> Result<()> + Sync),
     ) -> Result<()> {
         let (job, next) = (self.job, AtomicUsize::new(0));
-        self.workers.par_iter_mut().try_for_each(|worker| {
+        threads::try_for_each(&mut self.workers, |worker| {
             let claims = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             claims.take_while(|&task| task < tasks).try_for_each(|task| work(worker, task))?;
             worker.writer.flush()?;
@@ -108,9 +111,17 @@ impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
 }
 
 impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
-    /// Takes each walk to its end or out of the stretch.
+    /// Takes each walk to its end or out of the stretch. Only a single walk can do without one.
+    #[inline(never)]
+    fn advance(&mut self, job: &Job<'_, T, U>, stretch: Option<usize>) -> Result<()> {
+        job.compiled(
+            #[inline(always)]
+            || self.advance_inline(job, stretch),
+        )
+    }
+
     #[inline(always)]
-    fn advance(&mut self, job: &Job<'_, T, U>, stretch: usize) -> Result<()> {
+    fn advance_inline(&mut self, job: &Job<'_, T, U>, stretch: Option<usize>) -> Result<()> {
         let Self { reader, writer, walks, found, shift } = self;
         for walk in walks.iter() {
             reader.load(walk.position)?;
@@ -124,7 +135,7 @@ impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
                 let ended = job.step(reader, &mut batch, &mut walks[first..end], found);
                 for at in (first..end).filter(|at| ended >> (at - first) & 1 == 0) {
                     let (walk, needed) = (walks[at], (walks[at].position >> *shift) as usize);
-                    if needed == stretch {
+                    if stretch.is_none_or(|own| needed == own) {
                         reader.load(walk.position)?;
                         walks[staying] = walk;
                         staying += 1;
@@ -138,27 +149,6 @@ impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
             }
             steps += walks.len() as u64;
             walks.truncate(staying);
-        }
-        job.progress.advance(steps);
-        Ok(())
-    }
-
-    /// Takes each walk to its end, one after the other.
-    #[inline(always)]
-    fn finish(&mut self, job: &Job<'_, T, U>) -> Result<()> {
-        let Self { reader, walks, found, .. } = self;
-        let (mut batch, mut steps) = (Default::default(), 0);
-        for walk in walks.chunks_mut(1) {
-            let mut ended = 0;
-            while ended == 0 {
-                reader.load(walk[0].position)?;
-                job.prepare(reader, &mut batch, walk);
-                ended = job.step(reader, &mut batch, walk, found);
-                steps += 1;
-                if found.len() >= FINDINGS {
-                    job.report(std::mem::take(&mut steps), found)?;
-                }
-            }
         }
         job.progress.advance(steps);
         Ok(())

@@ -16,8 +16,9 @@ use self::lookup::{Answer, Located, Lookup, by_base};
 use self::vector::{Avx2, Avx512, Vector};
 use super::queues::{CHUNK, Column, NEARLY_FULL};
 use super::traversal::OrdinaryStep;
-use crate::page::{Entry, HalfLine, Layout};
+use crate::page::{HalfLine, Layout, PageHeader};
 use ibb_dna::digest::SequenceHash;
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::{Cpu, Level, prefetch_far};
 
 /// A row's line is prefetched this many walks before its step.
@@ -42,20 +43,25 @@ pub struct SegmentKernel<'a, const WORDS: usize> {
 }
 
 /// Whether there is a kernel for this processor, and it would take most steps in these pages.
-pub fn suits(cpu: Cpu, entries: &[Entry], data: &[HalfLine]) -> bool {
-    let of_runs = entries.iter().filter(|entry| entry.layout == Layout::RUNS).count();
+pub fn suits(cpu: Cpu, headers: &[PageHeader], data: &[HalfLine]) -> bool {
+    let of_runs = headers.iter().filter(|header| header.layout == Layout::RUNS).count();
     cpu.level() >= Level::Avx2
-        && 3 * of_runs < entries.len()
-        && Lookup::new(entries, data).is_some()
+        && 3 * of_runs < headers.len()
+        && Lookup::new(headers, data).is_some()
 }
 
 impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
     /// For what [`suits`] has accepted.
-    pub fn new(cpu: Cpu, entries: &'a [Entry], data: &'a [HalfLine], step: OrdinaryStep) -> Self {
+    pub fn new(
+        cpu: Cpu,
+        headers: &'a [PageHeader],
+        data: &'a [HalfLine],
+        step: OrdinaryStep,
+    ) -> Self {
         assert!(cpu.level() >= Level::Avx2);
         Self {
             cpu,
-            lookup: Lookup::new(entries, data).expect("the index suits"),
+            lookup: Lookup::new(headers, data).expect("the index suits"),
             step,
             segment_bits: step.splitters.number_bits(),
             located: Box::default(),
@@ -97,14 +103,10 @@ impl<'a, const WORDS: usize> SegmentKernel<'a, WORDS> {
     ) -> Option<usize> {
         let cpu = self.cpu;
         match cpu.level() {
-            Level::Avx512 => cpu.run(
-                #[inline(always)]
-                || self.step_with::<Avx512>(chunk, later, first, queues),
-            ),
-            _ => cpu.run(
-                #[inline(always)]
-                || self.step_with::<Avx2>(chunk, later, first, queues),
-            ),
+            Level::Avx512 => {
+                compiled!(cpu, || self.step_with::<Avx512>(chunk, later, first, queues),)
+            }
+            _ => compiled!(cpu, || self.step_with::<Avx2>(chunk, later, first, queues),),
         }
     }
 

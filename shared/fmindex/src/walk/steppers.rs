@@ -12,11 +12,11 @@ use crate::lf_table::Lf;
 use crate::pages::PageView;
 use crate::rank_index::RankIndex;
 use ibb_dna::alphabet::Symbol;
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::Cpu;
 
-/// Rows are prefetched this far ahead, a few together. Processors drop longer bursts.
+/// Rows are prefetched this far ahead.
 const AHEAD: usize = 32;
-const TOGETHER: usize = 4;
 
 /// A walk that `N` moves by fewer rows than this may well stay in its run.
 #[cfg(target_arch = "x86_64")]
@@ -68,39 +68,24 @@ impl<U: Traversal<Lf>> Stepper<U, false> for Plain<'_, U> {
         found: &mut Vec<U::Finding>,
     ) -> Stepped {
         let Self { cpu, traversal, pages, .. } = *self;
-        let ended_walks = cpu.run(
-            #[inline(always)]
-            || step_plainly(traversal, pages, chunk.walks(), queues, found),
-        );
+        let ended_walks = step_plainly(cpu, traversal, pages, chunk.walks(), queues, found);
         Stepped { steps: chunk.len as u64, ended_walks }
     }
 }
 
-#[inline(always)]
 fn step_plainly<U: Traversal<Lf>>(
+    cpu: Cpu,
     traversal: &U,
     pages: PageView<'_>,
     walks: &[Walk<U::State>],
     queues: &mut Queues<'_, Walk<U::State>, false>,
     found: &mut Vec<U::Finding>,
 ) -> u64 {
-    let (mut answers, mut ended) = ([Lf { symbol: Symbol::Marker, row: 0 }; CHUNK], 0);
-    walks.iter().take(AHEAD).for_each(|walk| pages.prefetch(walk.position));
-    for (at, (walk, answer)) in walks.iter().zip(&mut answers).enumerate() {
-        if at % TOGETHER == 0 {
-            let later = walks.get(at + AHEAD..).unwrap_or_default();
-            match later.first_chunk::<TOGETHER>() {
-                Some(group) => {
-                    for walk in group {
-                        pages.prefetch(walk.position);
-                    }
-                }
-                None => later.iter().for_each(|walk| pages.prefetch(walk.position)),
-            }
-        }
-        *answer = lf_at(pages, walk.position);
-    }
-    // In the loop above, each query would wait until it is known where the walk before is stored.
+    let mut rows = [0; CHUNK];
+    rows.iter_mut().zip(walks).for_each(|(row, walk)| *row = walk.position);
+    let mut answers = [Lf { symbol: Symbol::Marker, row: 0 }; CHUNK];
+    look_up(cpu, pages, &rows[..walks.len()], &mut answers);
+    let mut ended = 0;
     for (&(mut walk), lf) in walks.iter().zip(&answers) {
         match traversal.step(lf, &mut walk, found) {
             true => queues.push(lf.symbol, walk),
@@ -108,6 +93,20 @@ fn step_plainly<U: Traversal<Lf>>(
         }
     }
     ended
+}
+
+/// A loop of its own: beside the steps, each query would wait until the walk before is stored.
+#[inline(never)]
+fn look_up(cpu: Cpu, pages: PageView<'_>, rows: &[u64], answers: &mut [Lf]) {
+    compiled!(cpu, || {
+        rows.iter().take(AHEAD).for_each(|&row| pages.prefetch(row));
+        for (at, (&row, answer)) in rows.iter().zip(answers).enumerate() {
+            if let Some(&later) = rows.get(at + AHEAD) {
+                pages.prefetch(later);
+            }
+            *answer = lf_at(pages, row);
+        }
+    },);
 }
 
 #[inline(always)]
@@ -145,41 +144,38 @@ where
                 kernel.step(walks, later, first, open.each_mut().map(Chunk::open_end))
             });
         }
-        cpu.run(
-            #[inline(always)]
-            || {
-                // In a page of runs, the kernel has only fetched the head.
-                let mut ahead = kernel.left().map(|at| chunk.columns()[0][at]);
-                for row in ahead.by_ref().take(AHEAD) {
+        compiled!(cpu, || {
+            // In a page of runs, the kernel has only fetched the head.
+            let mut ahead = kernel.left().map(|at| chunk.columns()[0][at]);
+            for row in ahead.by_ref().take(AHEAD) {
+                pages.prefetch_in_stages(row, 2);
+            }
+            for at in kernel.noted() {
+                traversal.note(&kernel.unpack(chunk.get(at)), found);
+            }
+            let mut stepped = Stepped { steps: chunk.len as u64, ended_walks: 0 };
+            for at in kernel.left() {
+                if let Some(row) = ahead.next() {
                     pages.prefetch_in_stages(row, 2);
                 }
-                for at in kernel.noted() {
-                    traversal.note(&kernel.unpack(chunk.get(at)), found);
-                }
-                let mut stepped = Stepped { steps: chunk.len as u64, ended_walks: 0 };
-                for at in kernel.left() {
-                    if let Some(row) = ahead.next() {
-                        pages.prefetch_in_stages(row, 2);
-                    }
-                    let mut walk: Walk<U::State> = kernel.unpack(chunk.get(at));
-                    let (row, mut lf) = (walk.position, lf_at(pages, walk.position));
-                    let mut goes_on = traversal.step(&lf, &mut walk, found);
-                    // In a gap, LF leads a few rows on in the same run of `N`, again and again.
-                    if goes_on && lf.symbol == Symbol::N && lf.row.wrapping_sub(row) < NEAR {
-                        let (_, targets) = index.lf_of_run(pages.at(row), row..index.rows());
-                        while goes_on && lf.row - row < targets.end - targets.start {
-                            lf.row += targets.start - row;
-                            goes_on = traversal.step(&lf, &mut walk, found);
-                            stepped.steps += 1;
-                        }
-                    }
-                    match goes_on {
-                        true => queues.push(lf.symbol, kernel.pack(walk)),
-                        false => stepped.ended_walks += 1,
+                let mut walk: Walk<U::State> = kernel.unpack(chunk.get(at));
+                let (row, mut lf) = (walk.position, lf_at(pages, walk.position));
+                let mut goes_on = traversal.step(&lf, &mut walk, found);
+                // In a gap, LF leads a few rows on in the same run of `N`, again and again.
+                if goes_on && lf.symbol == Symbol::N && lf.row.wrapping_sub(row) < NEAR {
+                    let (_, targets) = index.lf_of_run(pages.at(row), row..index.rows());
+                    while goes_on && lf.row - row < targets.end - targets.start {
+                        lf.row += targets.start - row;
+                        goes_on = traversal.step(&lf, &mut walk, found);
+                        stepped.steps += 1;
                     }
                 }
-                stepped
-            },
-        )
+                match goes_on {
+                    true => queues.push(lf.symbol, kernel.pack(walk)),
+                    false => stepped.ended_walks += 1,
+                }
+            }
+            stepped
+        },)
     }
 }

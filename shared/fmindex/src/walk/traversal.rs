@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::table::{Table, TableReader};
 use crate::splitters::Splitters;
+use crate::table::{Table, TableReader};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
@@ -35,7 +35,7 @@ pub enum Tally {
 pub struct OrdinaryStep {
     pub splitters: Splitters,
     pub tally: Tally,
-    /// A row may be noted if `row - first_noted` has no bit of `noted_mask`.
+    /// Every `noted_mask + 1`th row from `first_noted` on gets a suffix-array sample.
     pub first_noted: u64,
     pub noted_mask: u64,
 }
@@ -46,6 +46,8 @@ pub trait Traversal<Item: ?Sized>: Sync {
     type State: Pod + Send + Sync;
     /// What walks report.
     type Finding: Send;
+
+    const MAY_BE_ORDINARY: bool = false;
 
     fn walks(&self) -> u64;
 
@@ -85,6 +87,11 @@ pub struct Job<'a, T: Table, U: Traversal<T::Item>> {
 }
 
 impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
+    #[inline(always)]
+    pub fn compiled<R>(&self, work: impl FnOnce() -> R) -> R {
+        if const { T::NEEDS_POPCOUNT } { ibb_runtime::compiled!(|| work()) } else { work() }
+    }
+
     /// Requests and prefetches the items of `walks`.
     #[inline(always)]
     pub fn prepare<R: TableReader<T::Item>>(

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
+use super::block_cache::BlockCache;
 use super::region::Region;
 use crate::cpu::prefetch_far;
 use crate::error::Result;
@@ -49,18 +50,6 @@ impl<T: Pod + Sync> Array<T> {
         Ok(())
     }
 
-    /// Divides `len` items into stretches of `2^shift`, for that many threads to hold one each.
-    /// Returns `(threads, shift)`.
-    pub fn stretches(len: u64, resources: &Resources) -> (u64, u32) {
-        let room = (resources.memory / size_of::<T>() as u64).max(1);
-        // A stretch that stays in cache is best, but each needs a bin with blocks of a useful size.
-        let cached = (1 << 21) / size_of::<T>() as u64;
-        let least = len.div_ceil((resources.memory >> 15).clamp(1, 1024)).next_power_of_two();
-        let items = (room / resources.threads as u64).min(cached).max(least).min(room);
-        let shift = items.ilog2().max(Self::BLOCK_SHIFT);
-        ((room >> shift).clamp(1, resources.threads as u64), shift)
-    }
-
     pub fn len(&self) -> u64 {
         self.len
     }
@@ -94,19 +83,13 @@ impl<T: Pod + Sync> Array<T> {
 
     /// Shows `each` the items at `indexes` in order, many at a time.
     pub fn visit(&self, indexes: Range<u64>, mut each: impl FnMut(&[T])) -> Result<()> {
-        let (start, end) = (indexes.start as usize, indexes.end as usize);
-        let Storage::Disk(file) = &self.storage else {
-            each(&self.resident().unwrap_or_default()[start..end]);
-            return Ok(());
-        };
-        let (mut sealed, size) =
-            (vec![0u64; Self::SEALED_BYTES.div_ceil(8)], 1 << Self::BLOCK_SHIFT);
-        let sealed = &mut bytemuck::cast_slice_mut(&mut sealed)[..Self::SEALED_BYTES];
-        for block in start / size..end.div_ceil(size) {
-            file.read_block((block * Self::SEALED_BYTES) as u64, sealed)?;
-            let (items, first) =
-                (bytemuck::cast_slice(&sealed[..size * size_of::<T>()]), block * size);
-            each(&items[start.saturating_sub(first)..size.min(end - first)]);
+        let mut reader = self.reader()?;
+        let mut start = indexes.start;
+        while start < indexes.end {
+            let end = indexes.end.min((start + 1).next_multiple_of(1 << Self::BLOCK_SHIFT));
+            reader.get(start)?;
+            each(reader.loaded_run(start, (end - start) as usize));
+            start = end;
         }
         Ok(())
     }
@@ -119,11 +102,8 @@ impl<T: Pod + Sync> Array<T> {
     /// A reader that holds any `blocks` consecutive blocks at once; a power of two.
     pub fn reader_of(&self, blocks: usize) -> Result<Reader<'_, T>> {
         Ok(Reader(match &self.storage {
-            Storage::Memory(_) => View::Whole(self.resident().unwrap_or_default()),
-            Storage::Disk(file) => {
-                let cache = Region::new(blocks * Self::SEALED_BYTES)?;
-                View::Cached { file, held: vec![u64::MAX; blocks], cache }
-            }
+            Storage::Memory(region) => View::Whole(bytemuck::cast_slice(&region[..self.bytes()])),
+            Storage::Disk(file) => View::Cached(file, BlockCache::new(blocks, Self::SEALED_BYTES)?),
         }))
     }
 }
@@ -132,20 +112,16 @@ pub struct Reader<'a, T>(View<'a, T>);
 
 enum View<'a, T> {
     Whole(&'a [T]),
-    Cached { file: &'a ScratchFile, held: Vec<u64>, cache: Region },
+    Cached(&'a ScratchFile, BlockCache),
 }
 
 impl<T: Pod + Sync> Reader<'_, T> {
     #[inline(always)]
     pub fn get(&mut self, index: u64) -> Result<&T> {
-        if let View::Cached { file, held, cache } = &mut self.0 {
-            let (block, size) = (index >> Array::<T>::BLOCK_SHIFT, Array::<T>::SEALED_BYTES);
-            let slot = block as usize & (held.len() - 1);
-            if held[slot] != block {
-                held[slot] = u64::MAX;
-                file.read_block(block * size as u64, &mut cache[slot * size..][..size])?;
-                held[slot] = block;
-            }
+        if let View::Cached(file, cache) = &mut self.0 {
+            let block = index >> Array::<T>::BLOCK_SHIFT;
+            cache
+                .load(block, |bytes, _| Ok(file.read_block(block * bytes.len() as u64, bytes)?))?;
         }
         Ok(self.loaded(index))
     }
@@ -153,13 +129,17 @@ impl<T: Pod + Sync> Reader<'_, T> {
     /// The item, if [`Self::get`] has loaded its block.
     #[inline(always)]
     pub fn loaded(&self, index: u64) -> &T {
+        &self.loaded_run(index, 1)[0]
+    }
+
+    #[inline(always)]
+    fn loaded_run(&self, first: u64, count: usize) -> &[T] {
+        let shift = Array::<T>::BLOCK_SHIFT;
         match &self.0 {
-            View::Whole(items) => &items[index as usize],
-            View::Cached { held, cache, .. } => {
-                let (index, shift) = (index as usize, Array::<T>::BLOCK_SHIFT);
-                let start = (index >> shift & (held.len() - 1)) * Array::<T>::SEALED_BYTES
-                    + index % (1 << shift) * size_of::<T>();
-                bytemuck::from_bytes(&cache[start..start + size_of::<T>()])
+            View::Whole(items) => &items[first as usize..][..count],
+            View::Cached(_, cache) => {
+                let start = first as usize % (1 << shift) * size_of::<T>();
+                bytemuck::cast_slice(&cache.from(first >> shift)[start..][..count * size_of::<T>()])
             }
         }
     }

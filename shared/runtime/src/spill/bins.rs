@@ -24,15 +24,19 @@ const TRAILER: usize = 8 + ScratchFile::SEAL_BYTES;
 const FILES: u64 = 8;
 /// Free slots beyond these are forgotten, which wastes disk but bounds memory.
 const FREE_SLOTS: usize = 1 << 15;
-const WRITER_BYTES: usize = 1 << 19;
+pub(super) const WRITER_BYTES: usize = 1 << 19;
 
-pub struct Bins<'a, T> {
+pub struct Bins<'a, T>(ByteBins<'a>, PhantomData<T>);
+
+/// All that does not depend on the type of the records, so that it is compiled once.
+struct ByteBins<'a> {
     bins: Vec<Mutex<Bin<'a>>>,
     spare_blocks: Mutex<Vec<&'a mut [u8]>>,
     slots: Mutex<Slots>,
     files: Vec<ScratchFile>,
     block_bytes: usize,
-    records: PhantomData<T>,
+    /// The bytes of records in a full block.
+    capacity: usize,
 }
 
 struct Bin<'a> {
@@ -40,7 +44,7 @@ struct Bin<'a> {
     open_bytes: usize,
     full: Vec<&'a mut [u8]>,
     last_slot: u64,
-    records: u64,
+    bytes: u64,
 }
 
 #[derive(Default)]
@@ -56,6 +60,21 @@ pub fn with_bins<T: Pod, R>(
     resources: &Resources,
     work: impl FnOnce(&Bins<'_, T>) -> Result<R>,
 ) -> Result<R> {
+    let mut work = Some(work);
+    let mut result = None;
+    with_byte_bins(count, size_of::<T>(), most_records, resources, &mut |bins| {
+        result = work.take().map(|work| work(&Bins(bins, PhantomData)));
+    })?;
+    result.expect("the bins were lent")
+}
+
+fn with_byte_bins(
+    count: usize,
+    record_size: usize,
+    most_records: u64,
+    resources: &Resources,
+    work: &mut dyn FnMut(ByteBins<'_>),
+) -> Result<()> {
     let [smallest, largest] = BLOCK_BYTES;
     // Doubling the budget both halves the number of bins and doubles the room for them.
     let excess = ((count * smallest) as u64).div_ceil(resources.memory.max(MIB));
@@ -65,8 +84,9 @@ pub fn with_bins<T: Pod, R>(
     }
     let memory = resources.memory as usize;
     let block_bytes = 1 << (memory / count.max(1)).clamp(smallest, largest).ilog2();
-    let record_bytes = most_records as usize * size_of::<T>();
-    let wanted = count + record_bytes.div_ceil(Bins::<T>::capacity(block_bytes));
+    let record_bytes = most_records as usize * record_size;
+    let capacity = (block_bytes - TRAILER) / record_size * record_size;
+    let wanted = count + record_bytes.div_ceil(capacity);
     let blocks = wanted.min(memory / block_bytes).max(count);
     let files = (0..FILES).filter(|_| blocks < wanted).map(|_| resources.scratch.file());
     let files = files.collect::<Result<_, _>>()?;
@@ -75,43 +95,55 @@ pub fn with_bins<T: Pod, R>(
     }
     let mut region = Region::new(blocks * block_bytes)?;
     let mut blocks = region.chunks_exact_mut(block_bytes);
-    let bin = |open| Bin { open, open_bytes: 0, full: Vec::new(), last_slot: 0, records: 0 };
-    work(&Bins {
+    let bin = |open| Bin { open, open_bytes: 0, full: Vec::new(), last_slot: 0, bytes: 0 };
+    work(ByteBins {
         bins: blocks.by_ref().take(count).map(bin).map(Mutex::new).collect(),
         spare_blocks: Mutex::new(blocks.rev().collect()),
         slots: Mutex::default(),
         files,
         block_bytes,
-        records: PhantomData,
-    })
+        capacity,
+    });
+    Ok(())
 }
 
 impl<'a, T: Pod> Bins<'a, T> {
-    /// The bytes of records in a full block.
-    fn capacity(block_bytes: usize) -> usize {
-        (block_bytes - TRAILER) / size_of::<T>() * size_of::<T>()
-    }
-
     pub fn count(&self) -> usize {
-        self.bins.len()
+        self.0.bins.len()
     }
 
     pub fn records(&self) -> u64 {
-        self.bins.iter().map(|bin| lock(bin).records).sum()
+        self.0.bins.iter().map(|bin| lock(bin).bytes).sum::<u64>() / size_of::<T>() as u64
     }
 
     pub fn writer(&self) -> BinWriter<'_, 'a, T> {
-        let shift = (WRITER_BYTES / size_of::<T>() / self.count().max(1)).clamp(1, 128).ilog2();
+        self.writer_within(WRITER_BYTES)
+    }
+
+    pub(super) fn writer_within(&self, bytes: usize) -> BinWriter<'_, 'a, T> {
+        let shift = (bytes / size_of::<T>() / self.count().max(1)).clamp(1, 128).ilog2();
         let records = vec![T::zeroed(); self.count() << shift];
         BinWriter { bins: self, shift, filled: vec![0; self.count()], records }
     }
 
     pub fn append(&self, bin: usize, records: &[T]) -> Result<()> {
+        self.0.append(bin, bytemuck::cast_slice(records))
+    }
+
+    /// Replaces `records` with a block's worth from the bin; `false` if it is empty.
+    pub fn take(&self, bin: usize, records: &mut Vec<T>) -> Result<bool> {
+        records.clear();
+        self.0.take(bin, &mut |bytes| records.extend_from_slice(bytemuck::cast_slice(bytes)))?;
+        Ok(!records.is_empty())
+    }
+}
+
+impl ByteBins<'_> {
+    fn append(&self, bin: usize, mut bytes: &[u8]) -> Result<()> {
         let bin = &mut *lock(&self.bins[bin]);
-        let capacity = Self::capacity(self.block_bytes);
-        let mut bytes: &[u8] = bytemuck::cast_slice(records);
+        bin.bytes += bytes.len() as u64;
         while !bytes.is_empty() {
-            if bin.open_bytes == capacity {
+            if bin.open_bytes == self.capacity {
                 let spare = lock(&self.spare_blocks).pop();
                 match spare {
                     Some(block) => bin.full.push(std::mem::replace(&mut bin.open, block)),
@@ -119,30 +151,26 @@ impl<'a, T: Pod> Bins<'a, T> {
                 }
                 bin.open_bytes = 0;
             }
-            let (now, later) = bytes.split_at(bytes.len().min(capacity - bin.open_bytes));
+            let (now, later) = bytes.split_at(bytes.len().min(self.capacity - bin.open_bytes));
             bin.open[bin.open_bytes..][..now.len()].copy_from_slice(now);
             bin.open_bytes += now.len();
             bytes = later;
         }
-        bin.records += records.len() as u64;
         Ok(())
     }
 
-    /// Replaces `records` with a block's worth from the bin; `false` if it is empty.
-    pub fn take(&self, bin: usize, records: &mut Vec<T>) -> Result<bool> {
+    fn take(&self, bin: usize, copy: &mut dyn FnMut(&[u8])) -> Result<()> {
         let bin = &mut *lock(&self.bins[bin]);
-        if bin.open_bytes == 0 && bin.records > 0 {
+        if bin.open_bytes == 0 && bin.bytes > 0 {
             match bin.full.pop() {
                 Some(full) => lock(&self.spare_blocks).push(std::mem::replace(&mut bin.open, full)),
                 None => self.read_back(bin)?,
             }
-            bin.open_bytes = Self::capacity(self.block_bytes);
+            bin.open_bytes = self.capacity;
         }
-        records.clear();
-        let bytes = &bin.open[..std::mem::take(&mut bin.open_bytes)];
-        records.extend_from_slice(bytemuck::cast_slice(bytes));
-        bin.records -= records.len() as u64;
-        Ok(!records.is_empty())
+        bin.bytes -= bin.open_bytes as u64;
+        copy(&bin.open[..std::mem::take(&mut bin.open_bytes)]);
+        Ok(())
     }
 
     fn locate(&self, slot: u64) -> (&ScratchFile, u64) {
@@ -212,6 +240,6 @@ impl Slots {
 }
 
 /// A panic ends the program, so nobody meets a poisoned lock.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -7,13 +7,13 @@ use std::sync::atomic::AtomicU64;
 
 use memmap2::MmapMut;
 
-/// Lets many threads write to `words`.
-pub fn as_atomic(words: &mut [u64]) -> &[AtomicU64] {
-    let start = words.as_mut_ptr().cast::<AtomicU64>();
+/// Lets many threads write to `limbs`.
+pub fn as_atomic(limbs: &mut [u64]) -> &[AtomicU64] {
+    let start = limbs.as_mut_ptr().cast::<AtomicU64>();
     assert!(start.is_aligned());
     // SAFETY: the two types have one size and the same valid values, the alignment was checked,
     // and the exclusive borrow lasts as long as the result.
-    unsafe { std::slice::from_raw_parts(start, words.len()) }
+    unsafe { std::slice::from_raw_parts(start, limbs.len()) }
 }
 
 /// Enlarges an anonymous mapping without copying it.

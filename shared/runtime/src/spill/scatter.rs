@@ -1,108 +1,96 @@
-//! Fills an [`Array`] whose items turn up in any order, from any thread.
-//!
-//! If the array does not fit in memory, the entries wait in one bin for each stretch of it. The
-//! stretches are then put together in memory and written out, several at a time.
+//! Fills an [`Array`] whose items turn up in any order, from any thread: in place if it fits in
+//! memory, and otherwise through a shuffle.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
 use super::array::Array;
-use super::bins::{Bins, with_bins};
 use super::kernel::as_atomic;
 use super::region::Region;
+use super::shuffle::{Part, Parts, with_shuffle};
 use crate::cpu::prefetch_far;
 use crate::error::Result;
 use crate::process::resources::Resources;
 
-/// An item's memory is asked for this many entries before its turn.
+/// An item's memory is asked for this many items before its turn.
 const AHEAD: usize = 48;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
-pub struct Entry<T> {
+pub struct Indexed<T> {
     pub index: u64,
     pub item: T,
 }
 
-/// Starts with `len` items of zeros, and lends `fill` a function that ORs entries into them.
-/// An item is a whole number of 64-bit words. At most `most_entries` may come.
-pub fn scatter<T: Pod + Sync>(
+type Put<'a, T> = &'a (dyn Fn(&[Indexed<T>]) -> Result<()> + Sync);
+
+/// Starts with `len` items of zeros, and lends `fill` a function that ORs items into them.
+/// An item is a whole number of 64-bit limbs. At most `most_items` may come.
+pub fn scatter<T: Pod + Send + Sync>(
     len: u64,
-    most_entries: u64,
+    most_items: u64,
     resources: &Resources,
-    fill: impl FnOnce(&(dyn Fn(&[Entry<T>]) -> Result<()> + Sync)) -> Result<()>,
+    fill: impl FnOnce(Put<'_, T>) -> Result<()>,
+) -> Result<Array<T>> {
+    let mut fill = Some(fill);
+    erased(len, most_items, resources, &mut |put| fill.take().expect("it is called once")(put))
+}
+
+fn erased<T: Pod + Send + Sync>(
+    len: u64,
+    most_items: u64,
+    resources: &Resources,
+    fill: &mut dyn FnMut(Put<'_, T>) -> Result<()>,
 ) -> Result<Array<T>> {
     const { assert!(size_of::<T>().is_multiple_of(8)) };
     let bytes = len * size_of::<T>() as u64;
     if bytes <= resources.memory {
         let mut region = Region::new(bytes as usize)?;
-        let words = as_atomic(bytemuck::cast_slice_mut(&mut region));
-        fill(&|entries| {
-            merge(words, 0, entries);
+        let limbs = as_atomic(cast_slice_mut(&mut region));
+        fill(&|items| {
+            merge(limbs, 0, items);
             Ok(())
         })?;
         return Ok(Array::in_region(len, region));
     }
     let half = resources.with_memory(resources.memory / 2);
-    let (workers, shift) = Array::<T>::stretches(len, &half);
-    let (stretches, file) = (len.div_ceil(1 << shift), resources.scratch.file()?);
-    with_bins(stretches as usize, most_entries, &half, |bins| {
-        fill(&|entries| distribute(entries, shift, bins))?;
-        (0..workers).into_par_iter().try_for_each(|worker| {
-            let mut region = Region::new(len.min(1 << shift) as usize * size_of::<T>())?;
-            let mut entries = Vec::new();
-            for stretch in (worker..stretches).step_by(workers as usize) {
-                let first = stretch << shift;
-                let bytes = &mut region[..(len - first).min(1 << shift) as usize * size_of::<T>()];
-                bytes.fill(0);
-                while bins.take(stretch as usize, &mut entries)? {
-                    merge(as_atomic(bytemuck::cast_slice_mut(bytes)), first, &entries);
-                }
-                Array::<T>::write(&file, first, bytemuck::cast_slice(bytes))?;
-            }
-            Ok(())
-        })
+    let parts = Parts::small(len, size_of::<T>() as u64, &half);
+    let file = resources.scratch.file()?;
+    with_shuffle(parts, most_items, &half, |shuffle| {
+        fill(&|items| shuffle.put(items.iter().map(|&item| (item.index, item))))?;
+        let write = |Part { number, values, .. }: &mut Part| {
+            let range = parts.range(*number);
+            values.clear();
+            values.resize((range.end - range.start) as usize * size_of::<T>() / 8, 0);
+            shuffle.drain(*number, &mut |items| {
+                merge(as_atomic(values), range.start, items);
+                Ok(())
+            })?;
+            Array::<T>::write(&file, range.start, cast_slice(values))
+        };
+        parts.assemble(&mut (0..parts.count()), &write, &mut |_| Ok(()))
     })?;
     Ok(Array::in_file(len, file))
 }
 
-/// Sorts `entries` by their stretches, so that each bin is locked once.
-fn distribute<T: Pod>(entries: &[Entry<T>], shift: u32, bins: &Bins<'_, Entry<T>>) -> Result<()> {
-    let stretch_of = |entry: &Entry<T>| (entry.index >> shift) as usize;
-    let mut sorted = entries.to_vec();
-    if bins.count() > 4 * entries.len() {
-        sorted.sort_unstable_by_key(stretch_of);
-    } else {
-        let mut starts = vec![0; bins.count() + 1];
-        entries.iter().for_each(|entry| starts[stretch_of(entry) + 1] += 1);
-        (0..bins.count()).for_each(|bin| starts[bin + 1] += starts[bin]);
-        for entry in entries {
-            sorted[starts[stretch_of(entry)]] = *entry;
-            starts[stretch_of(entry)] += 1;
-        }
-    }
-    let mut groups = sorted.chunk_by(|a, b| stretch_of(a) == stretch_of(b));
-    groups.try_for_each(|group| bins.append(stretch_of(&group[0]), group))
-}
-
-/// `words` holds the items from `first` on.
-fn merge<T: Pod>(words: &[AtomicU64], first: u64, entries: &[Entry<T>]) {
+/// `limbs` holds the items from `first` on.
+fn merge<T: Pod>(limbs: &[AtomicU64], first: u64, items: &[Indexed<T>]) {
     let width = size_of::<T>() / 8;
-    let start = |entry: &Entry<T>| (entry.index - first) as usize * width;
-    let ask_for = |entry| {
-        prefetch_far(words, start(entry));
+    let start = |item: &Indexed<T>| (item.index - first) as usize * width;
+    let ask_for = |item| {
+        prefetch_far(limbs, start(item));
         if width > 2 {
-            prefetch_far(words, start(entry) + width - 1);
+            prefetch_far(limbs, start(item) + width - 1);
         }
     };
-    entries.iter().take(AHEAD).for_each(ask_for);
-    for (at, entry) in entries.iter().enumerate() {
-        entries.get(at + AHEAD).into_iter().for_each(ask_for);
-        let (item, target) = (entry.item, &words[start(entry)..][..width]);
-        for (word, bytes) in target.iter().zip(bytemuck::bytes_of(&item).as_chunks().0) {
-            word.fetch_or(u64::from_ne_bytes(*bytes), Relaxed);
+    items.iter().take(AHEAD).for_each(ask_for);
+    for (at, indexed) in items.iter().enumerate() {
+        items.get(at + AHEAD).into_iter().for_each(ask_for);
+        let item = indexed.item;
+        let target = &limbs[start(indexed)..][..width];
+        for (limb, bytes) in target.iter().zip(bytemuck::bytes_of(&item).as_chunks().0) {
+            limb.fetch_or(u64::from_ne_bytes(*bytes), Relaxed);
         }
     }
 }

@@ -9,8 +9,8 @@ use std::collections::binary_heap::PeekMut;
 use std::mem::{replace, take};
 use std::ops::Range;
 
+use crate::threads;
 use bytemuck::Pod;
-use rayon::prelude::*;
 
 use super::list::List;
 
@@ -131,7 +131,7 @@ impl<const N: usize> Buffer<N> {
     fn empty(&mut self, emit: impl FnMut(&[u64; N]) -> Result<()>) -> Result<()> {
         let Self { records, order, spare } = self;
         if records.len() >= radix::MANY {
-            records.par_sort_unstable();
+            threads::sort_by(records, Ord::cmp);
             records.iter().try_for_each(emit)?;
         } else {
             radix::for_each_sorted(records, order, spare, emit)?;

@@ -5,10 +5,10 @@
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::low_bits;
 use ibb_fmindex::RankIndex;
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
-use rayon::prelude::*;
+use ibb_runtime::threads;
 
 use super::step::{self, LETTERS};
 use super::table::{RowSet, Table};
@@ -24,7 +24,7 @@ const MOST_TASK_SETS: usize = 1 << 13;
 type Level = Vec<Vec<RowSet>>;
 
 /// Returns the numbers of rows that were reached and of levels.
-pub fn run(index: &RankIndex, table: &mut Table<'_, '_>) -> Result<(u64, u64)> {
+pub fn run(index: &RankIndex, table: &mut Table<'_, '_, '_>) -> Result<(u64, u64)> {
     let progress = Progress::start("searching", Some(index.rows()));
     let mut level = first_level(index, table)?;
     let (mut size, mut reached, mut number) = (count(&level), 0, 0);
@@ -48,19 +48,16 @@ pub fn run(index: &RankIndex, table: &mut Table<'_, '_>) -> Result<(u64, u64)> {
 }
 
 fn count(level: &[Vec<RowSet>]) -> u64 {
-    Cpu::chosen().run(
-        #[inline(always)]
-        || {
-            let mut rows = 0;
-            for set in level.iter().flatten() {
-                rows += u64::from(set.bits.count_ones());
-            }
-            rows
-        },
-    )
+    compiled!(|| {
+        let mut rows = 0;
+        for set in level.iter().flatten() {
+            rows += u64::from(set.bits.count_ones());
+        }
+        rows
+    },)
 }
 
-fn first_level(index: &RankIndex, table: &Table<'_, '_>) -> Result<Level> {
+fn first_level(index: &RankIndex, table: &Table<'_, '_, '_>) -> Result<Level> {
     let (markers, mut pages) = (index.sequences(), index.pages().reader()?);
     let marker_set = |word| RowSet { word, bits: low_bits((markers - 64 * word) as usize) };
     let mut sets = Vec::from_iter((0..markers.div_ceil(64)).map(marker_set));
@@ -74,13 +71,13 @@ fn first_level(index: &RankIndex, table: &Table<'_, '_>) -> Result<Level> {
 /// Gives the size and the rows of the level with this number, from those of the one before.
 fn extend_many(
     index: &RankIndex,
-    table: &Table<'_, '_>,
+    table: &Table<'_, '_, '_>,
     before: &Level,
     size: u64,
     number: u64,
 ) -> Result<(u64, Level)> {
     let sets = before.iter().map(Vec::len).sum::<usize>();
-    let wanted = (size / LEAST_TASK_ROWS).clamp(1, 4 * rayon::current_num_threads() as u64);
+    let wanted = (size / LEAST_TASK_ROWS).clamp(1, 4 * threads::count() as u64);
     let task_sets = sets.div_ceil(wanted as usize).min(MOST_TASK_SETS);
     let (mut tasks, mut room) = (Vec::<Vec<&[RowSet]>>::new(), 0);
     for mut list in before.iter().map(Vec::as_slice) {
@@ -97,7 +94,7 @@ fn extend_many(
     let extend = |sets: &Vec<_>| {
         step::extend(index, table, sets, number).map(|lists| (count(&lists), lists))
     };
-    let mut found = tasks.par_iter().map(extend).collect::<Result<Vec<_>>>()?;
+    let mut found = threads::try_map(&tasks, extend)?;
     let mut level = Level::new();
     for letter in 0..LETTERS.len() {
         level.extend(found.iter_mut().map(|(_, lists)| std::mem::take(&mut lists[letter])));
@@ -109,7 +106,7 @@ fn extend_many(
 /// small, with a pause now and then, and returns how many rows it extended.
 fn extend_few(
     index: &RankIndex,
-    table: &Table<'_, '_>,
+    table: &Table<'_, '_, '_>,
     rows: &mut Vec<u64>,
     number: &mut u64,
 ) -> Result<u64> {
@@ -117,31 +114,28 @@ fn extend_few(
     let mut pages = index.pages().reader()?;
     // A queue of rows and their levels, of which the first `done` have been extended.
     let (mut queue, mut done) = (Vec::from_iter(rows.iter().map(|&row| (row, *number))), 0);
-    Cpu::chosen().run(
-        #[inline(always)]
-        || -> Result<()> {
-            while (1..=FEW_ROWS as usize).contains(&(queue.len() - done)) && done < 1 << 12 {
-                *number += 1;
-                for at in std::mem::replace(&mut done, queue.len())..done {
-                    let row = queue[at].0;
-                    let extended = index.extend_all(pages.at(row)?, row);
-                    for &letter in letters {
-                        let target = extended[letter as usize];
-                        if !table.is_reached(target) {
-                            table.mark(target);
-                            queue.push((target, *number));
-                        }
+    compiled!(|| -> Result<()> {
+        while (1..=FEW_ROWS as usize).contains(&(queue.len() - done)) && done < 1 << 12 {
+            *number += 1;
+            for at in std::mem::replace(&mut done, queue.len())..done {
+                let row = queue[at].0;
+                let extended = index.extend_all(pages.at(row)?, row);
+                for &letter in letters {
+                    let target = extended[letter as usize];
+                    if !table.is_reached(target) {
+                        table.mark(target);
+                        queue.push((target, *number));
                     }
                 }
-                if *number == LARGEST_SMALL {
-                    break;
-                }
             }
-            Ok(())
-        },
-    )?;
+            if *number == LARGEST_SMALL {
+                break;
+            }
+        }
+        Ok(())
+    },)?;
     let found = queue[rows.len()..].iter().copied();
-    table.overflow.put(found.filter(|&(row, level)| !table.values.set(row, level)))?;
+    table.overflow.put_values(found.filter(|&(row, level)| !table.values.set(row, level)))?;
     *rows = queue[done..].iter().map(|&(row, _)| row).collect();
     rows.sort_unstable();
     Ok(done as u64)

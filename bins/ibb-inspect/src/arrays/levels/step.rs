@@ -6,7 +6,7 @@
 
 use ibb_dna::alphabet::Symbol;
 use ibb_fmindex::{PageReader, RankIndex};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use super::table::{RowSet, Table};
@@ -19,7 +19,7 @@ const BATCH: usize = 128;
 /// The rows of `level` that `sets` lead to, in one list for each letter.
 pub fn extend(
     index: &RankIndex,
-    table: &Table<'_, '_>,
+    table: &Table<'_, '_, '_>,
     sets: &[&[RowSet]],
     level: u64,
 ) -> Result<[Vec<RowSet>; 5]> {
@@ -28,22 +28,19 @@ pub fn extend(
     let mut step =
         Step { index, pages: index.pages().reader()?, table, level, found, overflow: Vec::new() };
     let mut sets = sets.iter().copied().flatten();
-    Cpu::chosen().run(
-        #[inline(always)]
-        || -> Result<()> {
-            // While one batch is extended, the index loads for the next.
-            let (mut batches, mut lengths) = ([[0; BATCH]; 2], [0; 2]);
-            let mut targets = [[0; BATCH]; 5];
-            for turn in [0, 1].into_iter().cycle() {
-                lengths[turn] = step.gather(&mut sets, &mut batches[turn])?;
-                step.extend(&batches[1 - turn][..lengths[1 - turn]], &mut targets)?;
-                if lengths[turn] == 0 {
-                    break;
-                }
+    compiled!(|| -> Result<()> {
+        // While one batch is extended, the index loads for the next.
+        let (mut batches, mut lengths) = ([[0; BATCH]; 2], [0; 2]);
+        let mut targets = [[0; BATCH]; 5];
+        for turn in [0, 1].into_iter().cycle() {
+            lengths[turn] = step.gather(&mut sets, &mut batches[turn])?;
+            step.extend(&batches[1 - turn][..lengths[1 - turn]], &mut targets)?;
+            if lengths[turn] == 0 {
+                break;
             }
-            Ok(())
-        },
-    )?;
+        }
+        Ok(())
+    },)?;
     step.flush()?;
     step.found.iter_mut().for_each(Vec::shrink_to_fit);
     Ok(step.found)
@@ -52,7 +49,7 @@ pub fn extend(
 struct Step<'a, 'b, 'c> {
     index: &'a RankIndex,
     pages: PageReader<'a>,
-    table: &'a Table<'b, 'c>,
+    table: &'a Table<'a, 'b, 'c>,
     level: u64,
     found: [Vec<RowSet>; 5],
     /// Rows on their way to the table's overflow.
@@ -61,7 +58,7 @@ struct Step<'a, 'b, 'c> {
 
 impl Step<'_, '_, '_> {
     fn flush(&mut self) -> Result<()> {
-        self.table.overflow.put(self.overflow.drain(..).map(|row| (row, self.level)))
+        self.table.overflow.put_values(self.overflow.drain(..).map(|row| (row, self.level)))
     }
 
     /// Fills a batch, and returns its length.

@@ -3,10 +3,9 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ibb_runtime::cpu::prefetch;
-use ibb_runtime::error::Result;
+use ibb_runtime::spill::Shuffle;
 
 use super::values::Values;
-use crate::arrays::shuffle::Inlet;
 
 /// Some of 64 consecutive rows. A level is a list of these, which is small whether it has few rows
 /// or a third of all.
@@ -34,24 +33,24 @@ impl RowSet {
     }
 }
 
-pub struct Table<'a, 'b> {
+pub struct Table<'a, 'b, 'c> {
     /// A bit for each row. Those past the last row are set.
     reached: Vec<AtomicU64>,
     pub values: Values,
     /// Takes the rows and levels that `values` has no room for.
-    pub overflow: Inlet<'a, 'b>,
+    pub overflow: &'a Shuffle<'b, 'c>,
 }
 
-impl<'a, 'b> Table<'a, 'b> {
-    pub fn new(rows: u64, values: Values, overflow: Inlet<'a, 'b>) -> Self {
+impl<'a, 'b, 'c> Table<'a, 'b, 'c> {
+    pub fn new(rows: u64, values: Values, overflow: &'a Shuffle<'b, 'c>) -> Self {
         let reached = (0..=rows / 64).map(|_| AtomicU64::new(0)).collect();
         let table = Self { reached, values, overflow };
         table.claim(RowSet { word: rows / 64, bits: u64::MAX << (rows % 64) });
         table
     }
 
-    pub fn finish(self) -> Result<Values> {
-        self.overflow.close().map(|()| self.values)
+    pub fn finish(self) -> Values {
+        self.values
     }
 
     /// Says that the `count` rows not yet reached all have levels beyond a byte.

@@ -8,7 +8,6 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
 
 use ibb_runtime::cpu::prefetch;
-use rayon::prelude::*;
 
 pub const LARGEST_SMALL: u64 = u8::MAX as u64;
 
@@ -25,7 +24,7 @@ pub struct Values {
 impl Values {
     pub fn new(rows: u64, memory: u64) -> Self {
         let bytes = if rows <= memory { rows } else { 0 };
-        let small = (0..bytes as usize).into_par_iter().map(|_| AtomicU8::new(0)).collect();
+        let small = (0..bytes as usize).map(|_| AtomicU8::new(0)).collect();
         Self { small, directory: Vec::new(), medium: Vec::new(), memory: memory - bytes }
     }
 
@@ -39,7 +38,7 @@ impl Values {
             entries += bits.count_ones() as usize;
             (bits, entries - bits.count_ones() as usize)
         }));
-        self.medium = (0..entries).into_par_iter().map(|_| AtomicU16::new(0)).collect();
+        self.medium = (0..entries).map(|_| AtomicU16::new(0)).collect();
     }
 
     #[inline(always)]

@@ -7,29 +7,29 @@ use std::mem::offset_of;
 use bytemuck::{Pod, cast_slice};
 
 use super::vector::Vector;
-use crate::page::{Entry, HalfLine, Layout, ROWS};
+use crate::page::{HalfLine, Layout, PageHeader, ROWS};
 use crate::walk::queues::Column;
 use ibb_runtime::cpu::prefetch;
 
-/// Vectors are put together from pairs of words. This pair of an entry has the page's start, and
+/// Vectors are put together from pairs of words. This pair of a header has the page's start, and
 /// its layout in the low half of the second word.
 const START_PAIR: usize = 3;
-const _: () = assert!(offset_of!(Entry, start) == 48 && offset_of!(Entry, layout) == 56);
+const _: () = assert!(offset_of!(PageHeader, start) == 48 && offset_of!(PageHeader, layout) == 56);
 
-/// Rows rise, so the entries that lie this many bytes further on are needed soon.
-const ENTRIES_AHEAD: usize = 16 * size_of::<Entry>();
+/// Rows rise, so the headers that lie this many bytes further on are needed soon.
+const HEADERS_AHEAD: usize = 16 * size_of::<PageHeader>();
 
 #[derive(Clone, Copy)]
 pub struct Lookup<'a> {
-    entries: &'a [Entry],
+    headers: &'a [PageHeader],
     lines: &'a [[HalfLine; 2]],
 }
 
 /// Where the rows of a chunk lie. Only [`Lookup::locate`] writes this, for one index.
 #[repr(C, align(64))]
 pub struct Located {
-    /// The bytes before the page's entry, before the row's line, and before its half of that.
-    entries: Column,
+    /// The bytes before the page's header, before the row's line, and before its half of that.
+    headers: Column,
     lines: Column,
     halves: Column,
     /// The row's number within its half line, and the layout from bit 32 on.
@@ -38,7 +38,7 @@ pub struct Located {
 
 impl Default for Located {
     fn default() -> Self {
-        Self { entries: [0; _], lines: [0; _], halves: [0; _], spots: [0; _] }
+        Self { headers: [0; _], lines: [0; _], halves: [0; _], spots: [0; _] }
     }
 }
 
@@ -53,20 +53,20 @@ pub struct Answer<V> {
 
 impl<'a> Lookup<'a> {
     /// `None` if the index has no line, or too many for [`Vector::clamp`].
-    pub fn new(entries: &'a [Entry], data: &'a [HalfLine]) -> Option<Self> {
+    pub fn new(headers: &'a [PageHeader], data: &'a [HalfLine]) -> Option<Self> {
         let lines = data.as_chunks().0;
-        (!entries.is_empty() && !lines.is_empty() && data.len() >> 32 == 0)
-            .then_some(Self { entries, lines })
+        (!headers.is_empty() && !lines.is_empty() && data.len() >> 32 == 0)
+            .then_some(Self { headers, lines })
     }
 
     /// What [`Layout::half_line`] and `planes::Spot::new` compute, for any numbers as `rows`.
     #[inline(always)]
     pub fn locate<V: Vector>(self, rows: V, located: &mut Located, at: usize) {
-        let last_page = V::splat(self.entries.len() as u64 - 1);
+        let last_page = V::splat(self.headers.len() as u64 - 1);
         let last_half = V::splat(2 * self.lines.len() as u64 - 1);
-        rows.down(ROWS.ilog2().into()).clamp(last_page).up(6).store(&mut located.entries, at);
-        prefetch(cast_slice::<_, u8>(self.entries), located.entries[at] as usize + ENTRIES_AHEAD);
-        let [starts, layouts] = self.of_entries::<V>(located, at, START_PAIR);
+        rows.down(ROWS.ilog2().into()).clamp(last_page).up(6).store(&mut located.headers, at);
+        prefetch(cast_slice::<_, u8>(self.headers), located.headers[at] as usize + HEADERS_AHEAD);
+        let [starts, layouts] = self.of_headers::<V>(located, at, START_PAIR);
         let offsets = rows.masked(ROWS as u64 - 1);
         let halves = offsets.multiply_halves(layouts).down(23);
         let bytes = (starts + halves).clamp(last_half).up(5);
@@ -116,15 +116,15 @@ impl<'a> Lookup<'a> {
         let of_two = by_base(low, high, [first_half, second_half]).down(48);
         let of_three = first_half[1].shift_right(low.masked(16) | high.masked(32));
         let rank = has_three.choose(of_three, of_two) + is_second - (between ^ is_second);
-        let targets = [self.of_entries(located, at, 0), self.of_entries(located, at, 1)];
+        let targets = [self.of_headers(located, at, 0), self.of_headers(located, at, 1)];
         let row = by_base(low, high, targets) + rank.masked(0xffff);
         Answer { low, high, row, is_other: special.shift_left(to_top) | spots.down(32).is_zero() }
     }
 
     #[inline(always)]
-    fn of_entries<V: Vector>(self, located: &Located, at: usize, pair: usize) -> [V; 2] {
-        // SAFETY: `locate` has kept the offsets within the entries, and each has four pairs.
-        unsafe { gather(self.entries, &located.entries, at, pair % 4) }
+    fn of_headers<V: Vector>(self, located: &Located, at: usize, pair: usize) -> [V; 2] {
+        // SAFETY: `locate` has kept the offsets within the headers, and each has four pairs.
+        unsafe { gather(self.headers, &located.headers, at, pair % 4) }
     }
 }
 

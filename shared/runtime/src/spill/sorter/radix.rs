@@ -1,6 +1,6 @@
 //! Sorting within the cache, with none of the unpredictable branches that comparisons bring.
 
-use rayon::prelude::*;
+use crate::threads;
 
 use crate::cpu::prefetch;
 use crate::error::Result;
@@ -15,7 +15,7 @@ const AHEAD: usize = 24;
 pub fn sort_by_high_half(items: &mut [u64], spare: &mut Vec<u64>) {
     match items.len() {
         ..FEW => return items.sort_unstable(),
-        MANY.. => return items.par_sort_unstable(),
+        MANY.. => return threads::sort_by(items, Ord::cmp),
         _ => spare.resize(spare.len().max(items.len()), 0),
     }
     let digit =

@@ -60,7 +60,7 @@ impl Layout {
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-pub struct Entry {
+pub struct PageHeader {
     /// For each [`code`], the row to which LF takes the page's first such symbol.
     pub targets: [u64; 6],
     /// The half lines of all earlier pages.
@@ -71,7 +71,7 @@ pub struct Entry {
     pub groups: u16,
 }
 
-impl Entry {
+impl PageHeader {
     /// `targets[code]`, with no check of the bound.
     #[inline(always)]
     pub fn target(&self, code: usize) -> u64 {

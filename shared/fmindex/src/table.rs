@@ -18,6 +18,9 @@ pub trait Table: Sync {
     /// The memory that a reader needs for each block.
     const BLOCK_BYTES: usize;
 
+    /// Whether walks count bits in the items, and so are compiled for each instruction set.
+    const NEEDS_POPCOUNT: bool = true;
+
     fn is_resident(&self) -> bool;
 
     fn blocks(&self) -> u64;
@@ -55,6 +58,7 @@ impl<T: Pod + Sync> Table for Array<T> {
     type Reader<'a> = Reader<'a, T>;
     const BLOCK_SHIFT: u32 = Array::<T>::BLOCK_SHIFT;
     const BLOCK_BYTES: usize = Array::<T>::SEALED_BYTES;
+    const NEEDS_POPCOUNT: bool = false;
 
     fn is_resident(&self) -> bool {
         self.resident().is_some()
