@@ -1,9 +1,9 @@
 //! `arrays`: the LCP array, the suffix array and the document array that go with a BWT.
 //!
-//! The last two come from a walk over every row (`suffixes`). There are two ways to the LCP array.
+//! The last two are streamed by the index (`suffixes`). There are two ways to the LCP array.
 //! The search in `levels` is fast and small, but it jumps about in the index, which must therefore
 //! be in memory. Without that memory, `comparison` compares suffixes in the text, and reads its
-//! temporary files only in order. All three find their values out of order, and a shuffle brings
+//! temporary files only in order. Both find their values out of order, and a shuffle brings
 //! them into the order of the rows.
 
 mod comparison;
@@ -78,14 +78,16 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
         levels::write(&index, &name, lcp, &spare)?;
     }
     let files = SuffixFiles { sa: sa.as_mut(), da: da.as_mut() };
-    if to_compare.is_some() || files.sa.is_some() || files.da.is_some() {
-        resources.scratch.expect(rows * if to_compare.is_some() { 32 } else { 17 });
+    if let Some(lcp) = to_compare {
+        resources.scratch.expect(32 * rows);
         let layout = Layout::of(&index, &spare, |_, _| {})?;
-        let spare = layout.spare(&spare);
-        match to_compare {
-            Some(lcp) => comparison::write(&index, &layout, lcp, files, &spare)?,
-            None => suffixes::write(&index, &layout, files, None, &spare)?,
-        }
+        comparison::write(&index, &layout, lcp, files, &layout.spare(&spare))?;
+    } else if files.sa.is_some() && files.da.is_some() && !index.is_resident() {
+        // The two arrays share the first of their two walks through the file.
+        let layout = Layout::of(&index, &spare, |_, _| {})?;
+        suffixes::write(&index, Some(&layout), files, None, &layout.spare(&spare))?;
+    } else {
+        suffixes::write(&index, None, files, None, &spare)?;
     }
     let files = [lcp, sa, da].into_iter().flatten();
     let (outputs, remarks): (Vec<_>, Vec<_>) = files.map(ArrayFile::finish).unzip();

@@ -15,7 +15,7 @@ use ibb_runtime::spill::Array;
 pub struct Layout {
     pub splitters: Splitters,
     /// For each splitter. The offsets count from the start of the whole text.
-    positions: Array<TextPosition>,
+    pub positions: Array<TextPosition>,
     rows: u64,
 }
 

@@ -16,6 +16,7 @@ mod replay;
 mod samples;
 mod segments;
 mod splitters;
+mod suffix_array;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -29,3 +30,4 @@ pub use rank_index::{Ranges, RankIndex};
 pub use samples::{Helpers, Post, Samples, SamplingWalk, SplitterSamples};
 pub use segments::{Measure, Sequence, TextPosition, measure, place};
 pub use splitters::Splitters;
+pub use suffix_array::{SuffixArray, SuffixBlock, SuffixValues};

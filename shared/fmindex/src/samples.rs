@@ -7,6 +7,7 @@
 mod at_splitters;
 mod helpers;
 mod relative;
+mod row_ranges;
 mod start_order;
 
 use std::ops::Range;
@@ -15,6 +16,7 @@ pub use at_splitters::SplitterSamples;
 pub use helpers::{Helpers, Post, SamplingWalk};
 use relative::SampledRows;
 use relative::{RelativeFormat, Sampler};
+pub(super) use row_ranges::RowRanges;
 
 use super::rank_index::RankIndex;
 use super::segments::{Each, Join, Link, Measure, Sequence, TextPosition};

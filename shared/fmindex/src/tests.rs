@@ -249,6 +249,60 @@ fn walks_recover_hashes_samples_and_the_start_order() {
     }
 }
 
+fn suffix_array(index: &RankIndex, memory: u64, values: SuffixValues<'_>) -> Result<Vec<u64>> {
+    let mut all = Vec::new();
+    SuffixArray::new(index, &index.spare(&resources(memory))).write(
+        values,
+        &|_| {},
+        &mut |block| {
+            assert_eq!(block.first_row, all.len() as u64);
+            all.extend(&block.values);
+            Ok(())
+        },
+    )?;
+    Ok(all)
+}
+
+#[test]
+fn the_induced_suffix_array_is_that_of_a_plain_sort() {
+    let collations = [Collation::NBeforeT, Collation::NLast].into_iter().cycle();
+    for (sequences, collation) in collections().iter().zip(collations) {
+        let (places, bwt) = sort_suffixes(sequences, collation);
+        let mut starts = vec![0];
+        sequences.iter().for_each(|text| starts.push(starts[starts.len() - 1] + text.len() + 1));
+        let offset = |place: &TextPosition| starts[place.sequence as usize] as u64 + place.offset;
+        for memory in BUDGETS.into_iter().chain([4 << 20]) {
+            let index = index_of(&bwt, collation, memory);
+            let found = |values| suffix_array(&index, memory, values).unwrap().into_iter();
+            assert!(found(SuffixValues::Offsets).eq(places.iter().map(offset)));
+            assert!(found(SuffixValues::Sequences).eq(places.iter().map(|place| place.sequence)));
+        }
+    }
+}
+
+#[test]
+fn stretches_of_bases_may_be_relocated_across_32_bits() {
+    let mut random = Rng::with_seed(8);
+    let mut text = random_symbols(&mut random, &Symbol::ALL[1..5], 150_000);
+    (0..300).for_each(|_| text[random.usize(..149_000)..][..random.usize(1..9)].fill(Symbol::N));
+    let (places, bwt) = sort_suffixes(&[text.clone()], Collation::NLast);
+    for (base, memory) in
+        [0, (1 << 32) - 70_000, 1 << 40, 1 << 62].into_iter().zip(BUDGETS.repeat(2))
+    {
+        let mut moved = vec![base];
+        for &symbol in &text {
+            moved.push(moved[moved.len() - 1] + if symbol == Symbol::N { 17 } else { 1 });
+        }
+        let relocate =
+            |offsets: &mut [u64]| offsets.iter_mut().for_each(|at| *at = moved[*at as usize]);
+        let values = SuffixValues::Relocated { largest: moved[text.len()], relocate: &relocate };
+        let index = index_of(&bwt, Collation::NLast, memory);
+        let of_bases = 1..index.ranges().start(Symbol::N) as usize;
+        let expected = places[of_bases.clone()].iter().map(|place| &moved[place.offset as usize]);
+        assert!(expected.eq(&suffix_array(&index, memory, values).unwrap()[of_bases]));
+    }
+}
+
 #[test]
 fn text_positions_beyond_32_bits_are_exact() {
     let text = random_symbols(&mut Rng::with_seed(5), &Symbol::ALL[1..5], 100_000);
@@ -275,6 +329,8 @@ fn rows_that_no_sequence_reaches_are_an_error() {
     for memory in BUDGETS {
         let index = index_of(&bwt, Collation::NLast, memory);
         let error = Samples::regular(&index, 1, 4, None, &resources(memory)).err().unwrap();
+        assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");
+        let error = suffix_array(&index, memory, SuffixValues::Offsets).unwrap_err();
         assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");
         let error = measure(&index, &resources(memory), |_: Sequence<u64>| Ok(())).err().unwrap();
         assert!(error.to_string().contains("reaches 99,998 bases"), "{error}");

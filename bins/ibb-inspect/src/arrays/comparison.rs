@@ -52,7 +52,7 @@ pub fn write(
             let in_rows = Parts::small(index.rows(), ENTRY_BYTES, &share(9));
             with_shuffle(in_rows, index.rows(), &share(3), |values| {
                 lcp.choose_width(by_position.find_values(&text, values, index.rows())?)?;
-                write_shuffled(values, Some(lcp), None, None)
+                write_shuffled(values, lcp, &|_, _| Ok(()))
             })
         })
     })
@@ -99,7 +99,7 @@ impl ByPosition<'_, '_, '_, '_, '_> {
             });
             Ok(())
         };
-        suffixes::write(index, layout, files, Some(&visit), resources)?;
+        suffixes::write(index, Some(layout), files, Some(&visit), resources)?;
         let mut edges = edges.into_inner().expect("a panic ends the program");
         edges.sort_unstable();
         // The first row is a bare marker, which shares nothing even with itself.

@@ -19,31 +19,26 @@ pub const ENTRY_BYTES: u64 = 16;
 pub type PartVisitor<'a> = dyn Fn(Range<u64>, &mut [u64]) -> Result<()> + Sync + 'a;
 
 /// Writes the array to `file`, whose width has been chosen. An index without an entry has the
-/// value that `before` gives it, or 0. `after` sees the finished parts, in no fixed order.
+/// value that `before` gives it, or 0.
 pub fn write_shuffled(
     shuffle: &Shuffle<'_, '_>,
-    mut file: Option<&mut ArrayFile>,
-    before: Option<&PartVisitor<'_>>,
-    after: Option<&PartVisitor<'_>>,
+    file: &mut ArrayFile,
+    before: &PartVisitor<'_>,
 ) -> Result<()> {
     let parts = shuffle.parts;
-    let length = parts.range(parts.count()).end;
-    let encoder = file.as_mut().map(|file| file.begin(length)).transpose()?;
-    let progress = Progress::start("writing", Some(length));
+    let encoder = file.begin(parts.len())?;
+    let progress = Progress::start("writing", Some(parts.len()));
     let assemble = |Part { number, values, bytes, .. }: &mut Part| {
         let range = parts.range(*number);
         values.clear();
         values.resize((range.end - range.start) as usize, 0);
-        before.map_or(Ok(()), |visit| visit(range.clone(), values))?;
+        before(range, values)?;
         shuffle.fill(*number, values)?;
-        after.map_or(Ok(()), |visit| visit(range, values))?;
-        encoder.into_iter().for_each(|encoder| encoder.encode(values, bytes));
+        encoder.encode(values, bytes);
         progress.advance(values.len() as u64);
         Ok(())
     };
-    parts.assemble(&mut (0..parts.count()), &assemble, &mut |part| {
-        file.as_mut().map_or(Ok(()), |file| file.write(&part.bytes))
-    })
+    parts.assemble(&mut (0..parts.count()), &assemble, &mut |part| file.write(&part.bytes))
 }
 
 pub struct ArrayFile {

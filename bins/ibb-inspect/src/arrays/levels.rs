@@ -64,6 +64,6 @@ pub fn write(
             values.copy(rows, out);
             Ok(())
         };
-        write_shuffled(overflow, Some(file), Some(&copy), None)
+        write_shuffled(overflow, file, &copy)
     })
 }

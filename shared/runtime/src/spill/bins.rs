@@ -5,7 +5,7 @@
 //! file slot that holds the block below it.
 
 use std::marker::PhantomData;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::Pod;
 use byteorder::{ByteOrder, LittleEndian};
@@ -14,16 +14,19 @@ use super::region::Region;
 use crate::error::Result;
 use crate::failure;
 use crate::process::resources::Resources;
-use crate::process::scratch::ScratchFile;
+use crate::process::scratch::{Scratch, ScratchFile};
 use crate::process::size::MIB;
 
 const BLOCK_BYTES: [usize; 2] = [1 << 9, 1 << 16];
 /// A block on disk ends in the slot of the bin's previous block, and a checksum.
 const TRAILER: usize = 8 + ScratchFile::SEAL_BYTES;
-/// File systems lock a file for each write, so the slots are dealt over several.
-const FILES: u64 = 8;
+/// The bins are divided among several files. File systems lock a file for each write, and a file
+/// whose bins have been emptied can give its space back.
+const FILES: usize = 8;
 /// Free slots beyond these are forgotten, which wastes disk but bounds memory.
-const FREE_SLOTS: usize = 1 << 15;
+const FREE_SLOTS: usize = 1 << 13;
+/// An empty file of at most this many slots is not worth closing.
+const KEPT_SLOTS: u64 = 256;
 pub(super) const WRITER_BYTES: usize = 1 << 19;
 
 pub struct Bins<'a, T>(ByteBins<'a>, PhantomData<T>);
@@ -32,8 +35,8 @@ pub struct Bins<'a, T>(ByteBins<'a>, PhantomData<T>);
 struct ByteBins<'a> {
     bins: Vec<Mutex<Bin<'a>>>,
     spare_blocks: Mutex<Vec<&'a mut [u8]>>,
-    slots: Mutex<Slots>,
-    files: Vec<ScratchFile>,
+    files: [Mutex<Slots>; FILES],
+    scratch: Scratch,
     block_bytes: usize,
     /// The bytes of records in a full block.
     capacity: usize,
@@ -49,7 +52,9 @@ struct Bin<'a> {
 
 #[derive(Default)]
 struct Slots {
+    file: Option<Arc<ScratchFile>>,
     used: u64,
+    filled: u64,
     free: Vec<u64>,
 }
 
@@ -88,8 +93,6 @@ fn with_byte_bins(
     let capacity = (block_bytes - TRAILER) / record_size * record_size;
     let wanted = count + record_bytes.div_ceil(capacity);
     let blocks = wanted.min(memory / block_bytes).max(count);
-    let files = (0..FILES).filter(|_| blocks < wanted).map(|_| resources.scratch.file());
-    let files = files.collect::<Result<_, _>>()?;
     if blocks < wanted {
         resources.scratch.expect(2 * record_bytes as u64);
     }
@@ -99,8 +102,8 @@ fn with_byte_bins(
     work(ByteBins {
         bins: blocks.by_ref().take(count).map(bin).map(Mutex::new).collect(),
         spare_blocks: Mutex::new(blocks.rev().collect()),
-        slots: Mutex::default(),
-        files,
+        files: Default::default(),
+        scratch: resources.scratch.clone(),
         block_bytes,
         capacity,
     });
@@ -140,6 +143,7 @@ impl<'a, T: Pod> Bins<'a, T> {
 
 impl ByteBins<'_> {
     fn append(&self, bin: usize, mut bytes: &[u8]) -> Result<()> {
+        let slots = &self.files[bin * FILES / self.bins.len()];
         let bin = &mut *lock(&self.bins[bin]);
         bin.bytes += bytes.len() as u64;
         while !bytes.is_empty() {
@@ -147,7 +151,7 @@ impl ByteBins<'_> {
                 let spare = lock(&self.spare_blocks).pop();
                 match spare {
                     Some(block) => bin.full.push(std::mem::replace(&mut bin.open, block)),
-                    None => self.write_out(bin)?,
+                    None => self.write_out(bin, slots)?,
                 }
                 bin.open_bytes = 0;
             }
@@ -160,11 +164,12 @@ impl ByteBins<'_> {
     }
 
     fn take(&self, bin: usize, copy: &mut dyn FnMut(&[u8])) -> Result<()> {
+        let slots = &self.files[bin * FILES / self.bins.len()];
         let bin = &mut *lock(&self.bins[bin]);
         if bin.open_bytes == 0 && bin.bytes > 0 {
             match bin.full.pop() {
                 Some(full) => lock(&self.spare_blocks).push(std::mem::replace(&mut bin.open, full)),
-                None => self.read_back(bin)?,
+                None => self.read_back(bin, slots)?,
             }
             bin.open_bytes = self.capacity;
         }
@@ -173,21 +178,17 @@ impl ByteBins<'_> {
         Ok(())
     }
 
-    fn locate(&self, slot: u64) -> (&ScratchFile, u64) {
-        (&self.files[(slot % FILES) as usize], slot / FILES * self.block_bytes as u64)
-    }
-
-    fn write_out(&self, bin: &mut Bin<'_>) -> Result<()> {
+    fn write_out(&self, bin: &mut Bin<'_>, slots: &Mutex<Slots>) -> Result<()> {
         LittleEndian::write_u64(&mut bin.open[self.block_bytes - TRAILER..], bin.last_slot);
-        bin.last_slot = lock(&self.slots).claim();
-        let (file, offset) = self.locate(bin.last_slot);
-        Ok(file.write_block(offset, bin.open)?)
+        let (file, slot) = lock(slots).claim(&self.scratch)?;
+        bin.last_slot = slot;
+        Ok(file.write_block(slot * self.block_bytes as u64, bin.open)?)
     }
 
-    fn read_back(&self, bin: &mut Bin<'_>) -> Result<()> {
-        let (file, offset) = self.locate(bin.last_slot);
-        file.read_block(offset, bin.open)?;
-        lock(&self.slots).release(bin.last_slot);
+    fn read_back(&self, bin: &mut Bin<'_>, slots: &Mutex<Slots>) -> Result<()> {
+        let file = lock(slots).file.clone().expect("the block was written");
+        file.read_block(bin.last_slot * self.block_bytes as u64, bin.open)?;
+        lock(slots).release(bin.last_slot);
         bin.last_slot = LittleEndian::read_u64(&bin.open[self.block_bytes - TRAILER..]);
         Ok(())
     }
@@ -225,15 +226,22 @@ impl<T: Pod> BinWriter<'_, '_, T> {
 }
 
 impl Slots {
-    fn claim(&mut self) -> u64 {
-        self.free.pop().unwrap_or_else(|| {
-            self.used += 1;
-            self.used - 1
-        })
+    fn claim(&mut self, scratch: &Scratch) -> Result<(Arc<ScratchFile>, u64)> {
+        let file = match &self.file {
+            Some(file) => file,
+            None => self.file.insert(Arc::new(scratch.file()?)),
+        };
+        let slot = self.free.pop().unwrap_or(self.used);
+        self.used = self.used.max(slot + 1);
+        self.filled += 1;
+        Ok((Arc::clone(file), slot))
     }
 
     fn release(&mut self, slot: u64) {
-        if self.free.len() < FREE_SLOTS {
+        self.filled -= 1;
+        if self.filled == 0 && self.used > KEPT_SLOTS {
+            *self = Self::default();
+        } else if self.free.len() < FREE_SLOTS {
             self.free.push(slot);
         }
     }

@@ -57,6 +57,12 @@ impl Parts {
         Self { shift: self.shift.min(largest.leading_zeros()), ..self }
     }
 
+    /// The length of the array.
+    #[expect(clippy::len_without_is_empty)]
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
     /// A part has `2^shift` items.
     pub fn shift(&self) -> u32 {
         self.shift
