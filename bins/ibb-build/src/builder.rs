@@ -1,11 +1,9 @@
 //! Builds the BWT of one text: the engine's steps, with the exchanges between MPI ranks that must
 //! come between them.
 
-use std::thread;
-
 use ibb_runtime::error::Result;
-use ibb_runtime::failure;
 use ibb_runtime::process::report::Progress;
+use ibb_runtime::threads;
 
 use crate::buckets::keys::BucketKey;
 use crate::buckets::stream::BucketStream;
@@ -36,11 +34,8 @@ impl Builder<'_> {
     }
 
     pub fn start_words(&mut self, loader: &mut Loader) -> Result<()> {
-        right_alignment::start_words(
-            &mut self.state,
-            loader,
-            self.distribution.owns(BucketKey::FIRST),
-        )
+        let holds_first = self.distribution.owns(BucketKey::FIRST);
+        right_alignment::start_words(&mut self.state, loader, holds_first)
     }
 
     /// The leader, which owns every bucket so far, does the work; the others then catch up.
@@ -83,10 +78,9 @@ impl Builder<'_> {
         cluster.largest(&mut most_workers);
         let groups = markers::groups(state, most_workers[0] as usize * cluster.count().isqrt());
         let (sender, mut stream) = BucketStream::channel(shrinks_pool);
-        thread::scope(|scope| {
-            // Owned in here, so that an error hangs up on the writer, which then commits nothing.
-            let sender = sender;
-            let writer = scope.spawn(move || write.map(|write| write(&mut stream)).transpose());
+        let mut ended = Ok(());
+        // This owns the sender, so an error hangs up on the writer, which then commits nothing.
+        let end_words = move || {
             let progress = Progress::start("writing", Some(state.stage.inserted));
             for group in groups {
                 let keys = group.clone().map(BucketKey);
@@ -101,9 +95,14 @@ impl Builder<'_> {
                 progress.advance(keys.map(|key| state.trees.size(key)).sum());
             }
             sender.close();
-            drop(progress);
-            writer.join().map_err(|_| failure!("internal error: the writer vanished"))?
-        })
-        .map(drop)
+            Ok(())
+        };
+        let write = move || write.map_or(Ok(()), |write| write(&mut stream));
+        // The writer also fails if the engine has, so the engine's error comes first.
+        let written = threads::beside("output", write, || {
+            ended = end_words();
+            Ok(())
+        });
+        ended.and(written)
     }
 }

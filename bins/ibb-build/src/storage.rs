@@ -12,7 +12,7 @@ mod spill_list;
 pub use arena::Arena;
 pub use folder::FileName;
 pub use page::{Page, release_free_pages};
-pub use pool::{PAGE_BYTES, PAGE_WORDS, shrink as shrink_pool};
+pub use pool::{PAGE_BYTES, PAGE_LIMBS, shrink as shrink_pool};
 pub use space::Storage;
 pub use spill_file::Item;
 pub use spill_list::{SpillList, SpillReader, SpillWriter};

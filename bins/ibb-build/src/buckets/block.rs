@@ -3,7 +3,7 @@
 
 use ibb_runtime::fields::{Fields, put_u64s, put_varint};
 
-use crate::kernels::{BLOCK_SYMBOLS, TILE_SYMBOLS, TILE_WORDS};
+use crate::kernels::{BLOCK_SYMBOLS, TILE_LIMBS, TILE_SYMBOLS};
 use crate::storage::{Item, Page};
 
 /// All blocks of a bucket but the last are full. Bits past `len` mean nothing.
@@ -32,13 +32,13 @@ impl Special {
     /// All zeros. Reusing a `spare` one leaves most of its memory untouched.
     pub fn empty(spare: Option<Self>) -> Self {
         let Self { mut page, tiles } = spare.unwrap_or_else(|| Page::uncleared().into());
-        let parts = page.words_mut().chunks_mut(TILE_WORDS).enumerate();
-        parts.filter(|(tile, _)| tiles >> tile & 1 == 1).for_each(|(_, words)| words.fill(0));
+        let parts = page.limbs_mut().chunks_mut(TILE_LIMBS).enumerate();
+        parts.filter(|(tile, _)| tiles >> tile & 1 == 1).for_each(|(_, limbs)| limbs.fill(0));
         Self { page, tiles: 0 }
     }
 
     pub fn set(&mut self, place: usize) {
-        self.page.words_mut()[place / 64] |= 1 << (place % 64);
+        self.page.limbs_mut()[place / 64] |= 1 << (place % 64);
         self.tiles |= 1 << (place / TILE_SYMBOLS);
     }
 }
@@ -46,17 +46,17 @@ impl Special {
 impl Block {
     /// The low, high and special plane; a missing one is empty.
     pub fn planes(&self) -> [&[u64]; 3] {
-        let words = self.len.div_ceil(64);
+        let limbs = self.len.div_ceil(64);
         let special =
-            self.special.as_ref().map_or(&[][..], |special| &special.page.words()[..words]);
-        [&self.low.words()[..words], &self.high.words()[..words], special]
+            self.special.as_ref().map_or(&[][..], |special| &special.page.limbs()[..limbs]);
+        [&self.low.limbs()[..limbs], &self.high.limbs()[..limbs], special]
     }
 
     /// Copies at most a block of symbols, with planes as [`Self::planes`] has them.
     pub fn from_planes([low, high, special]: [&[u64]; 3], len: usize) -> Self {
         let copy = |plane: &[u64]| {
             let mut page = Page::zeroed();
-            page.words_mut()[..plane.len()].copy_from_slice(plane);
+            page.limbs_mut()[..plane.len()].copy_from_slice(plane);
             page
         };
         Self {
@@ -75,18 +75,16 @@ const SOME_TILES: u64 = 1 << 20;
 impl Item for Block {
     fn encode(&self, out: &mut Vec<u8>) {
         let [low, high, special] = self.planes();
-        put_varint(
-            out,
-            (self.len as u64) << 1 | if special.is_empty() { 0 } else { SOME_TILES | 1 },
-        );
+        let flags = if special.is_empty() { 0 } else { SOME_TILES | 1 };
+        put_varint(out, (self.len as u64) << 1 | flags);
         put_u64s(out, low);
         put_u64s(out, high);
         if let Some(Special { tiles, .. }) = self.special {
             out.push(tiles);
-            let parts = special.chunks(TILE_WORDS).enumerate();
+            let parts = special.chunks(TILE_LIMBS).enumerate();
             parts
                 .filter(|(tile, _)| tiles >> tile & 1 == 1)
-                .for_each(|(_, words)| put_u64s(out, words));
+                .for_each(|(_, limbs)| put_u64s(out, limbs));
         }
     }
 
@@ -96,16 +94,16 @@ impl Item for Block {
             .filter(|len| (1..=BLOCK_SYMBOLS as u64).contains(len))? as usize;
         let mut block =
             Self { low: Page::uncleared(), high: Page::uncleared(), special: None, len };
-        fields.u64s(&mut block.low.words_mut()[..len.div_ceil(64)])?;
-        fields.u64s(&mut block.high.words_mut()[..len.div_ceil(64)])?;
+        fields.u64s(&mut block.low.limbs_mut()[..len.div_ceil(64)])?;
+        fields.u64s(&mut block.high.limbs_mut()[..len.div_ceil(64)])?;
         if code & 1 == 1 {
             let tiles = if code & SOME_TILES == 0 { u8::MAX } else { fields.u8()? };
             let special = block.special.insert(Special { page: Page::zeroed(), tiles });
             let parts =
-                special.page.words_mut()[..len.div_ceil(64)].chunks_mut(TILE_WORDS).enumerate();
+                special.page.limbs_mut()[..len.div_ceil(64)].chunks_mut(TILE_LIMBS).enumerate();
             parts
                 .filter(|(tile, _)| tiles >> tile & 1 == 1)
-                .try_for_each(|(_, words)| fields.u64s(words))?;
+                .try_for_each(|(_, limbs)| fields.u64s(limbs))?;
         }
         Some(block)
     }
@@ -114,10 +112,10 @@ impl Item for Block {
         self.len as u64
     }
 
-    /// lz4 pays where runs are longer than a word.
+    /// lz4 pays where runs are longer than a limb.
     fn looks_compressible(&self) -> bool {
         let sample = self.planes()[0].iter().step_by(16);
-        let uniform = sample.clone().filter(|&&word| word == 0 || word == u64::MAX).count();
+        let uniform = sample.clone().filter(|&&limb| limb == 0 || limb == u64::MAX).count();
         4 * uniform > 3 * sample.len()
     }
 }

@@ -78,9 +78,8 @@ impl Level {
         1 << self.0
     }
 
-    /// A sum of the key's letters that weighs the middle ones most. A word's next key is its last
-    /// one shifted by a letter, so this changes little, and MPI ranks that hold similar values
-    /// keep most words to themselves.
+    /// MPI ranks own buckets of similar affinity, so that most words stay on their process. It
+    /// sums the key's letters, the middle ones weighing most, and so changes little as they shift.
     pub fn affinity(self, key: BucketKey) -> u32 {
         let letters = self.0.div_ceil(2);
         let padded = key.0 << (self.0 % 2);

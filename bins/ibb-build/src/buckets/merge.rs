@@ -34,10 +34,10 @@ impl Merger {
         let totals = self.kernels.merge(Merge {
             old: old.planes(),
             start: old.start,
-            new: [block.low.words_mut(), block.high.words_mut()],
+            new: [block.low.limbs_mut(), block.high.limbs_mut()],
             special: block.special.as_mut().map(|Special { page, tiles }| SpecialMerge {
                 old_tiles,
-                new: page.words_mut(),
+                new: page.limbs_mut(),
                 new_tiles: tiles,
             }),
             len,

@@ -44,10 +44,8 @@ impl BucketStream {
     /// as fast as the buckets dwindle.
     pub fn channel(shrinks_pool: bool) -> (BucketSender, Self) {
         let (sender, groups) = crossbeam_channel::bounded(1);
-        (
-            BucketSender(sender),
-            Self { groups: Some(groups), buckets: VecDeque::new(), partial: None, shrinks_pool },
-        )
+        let (groups, buckets) = (Some(groups), VecDeque::new());
+        (BucketSender(sender), Self { groups, buckets, partial: None, shrinks_pool })
     }
 
     fn next_block(&mut self) -> Result<Option<(Arc<Block>, usize)>> {

@@ -68,8 +68,8 @@ impl Window {
 fn planes(block: Option<&Block>) -> [&Plane; 3] {
     let Some(Block { low, high, special, .. }) = block else { return [&NO_SYMBOLS; 3] };
     [
-        low.words(),
-        high.words(),
-        special.as_ref().map_or(&NO_SYMBOLS, |special| special.page.words()),
+        low.limbs(),
+        high.limbs(),
+        special.as_ref().map_or(&NO_SYMBOLS, |special| special.page.limbs()),
     ]
 }

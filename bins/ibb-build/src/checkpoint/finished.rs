@@ -58,8 +58,8 @@ impl<'a> Recorder<'a> {
             let mut payload = Vec::new();
             put_u64s(&mut payload, &[len as u64]);
             for plane in chunk.planes() {
-                let words = plane.get(start / 64..).unwrap_or_default();
-                put_u64s(&mut payload, &words[..words.len().min(len.div_ceil(64))]);
+                let limbs = plane.get(start / 64..).unwrap_or_default();
+                put_u64s(&mut payload, &limbs[..limbs.len().min(len.div_ceil(64))]);
             }
             frames.write(DATA, &payload)?;
         }

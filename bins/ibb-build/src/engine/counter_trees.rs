@@ -40,12 +40,8 @@ impl CounterTrees {
 
     /// The letters in each bucket that has any.
     pub fn filled(&self) -> Vec<BucketCounts> {
-        let all = self
-            .routing
-            .level
-            .keys()
-            .zip(self.leaves())
-            .map(|(key, &added)| BucketCounts { key, added });
+        let all = self.routing.level.keys().zip(self.leaves());
+        let all = all.map(|(key, &added)| BucketCounts { key, added });
         all.filter(|bucket| bucket.added != Counts::default()).collect()
     }
 

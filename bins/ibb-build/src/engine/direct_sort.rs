@@ -62,7 +62,7 @@ pub fn fill_buckets(
     let (mut suffixes, mut tasks) = (&suffixes[..], Vec::new());
     while let Some(key) = suffixes.first().map(|&start| sorted.key_of(start)) {
         let rows = suffixes.partition_point(|&start| sorted.key_of(start) == key);
-        tasks.push((rows as u64, (key, suffixes.split_off(..rows).unwrap_or_default())));
+        tasks.push((rows as u64, (key, suffixes.split_off(..rows).expect("within them"))));
     }
     let (mut counts, mut placed) = (Vec::new(), Vec::new());
     for (bucket, added, words) in workers.run(tasks, |_, (key, rows)| sorted.bucket(key, rows))? {
@@ -128,10 +128,10 @@ impl Sorted<'_> {
 
 fn block_of(letters: &[Letter]) -> Block {
     let planes = [0, 1, 2].map(|plane| {
-        let word = |some: &[Letter]| {
-            (0..).zip(some).fold(0, |word, (at, letter)| word | letter.planes()[plane] & 1 << at)
+        let limb = |some: &[Letter]| {
+            (0..).zip(some).fold(0, |limb, (at, letter)| limb | letter.planes()[plane] & 1 << at)
         };
-        letters.chunks(64).map(word).collect()
+        letters.chunks(64).map(limb).collect()
     });
     Block::from_planes(Symbols::from_planes(planes, letters.len()).planes(), letters.len())
 }

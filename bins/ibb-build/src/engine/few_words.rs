@@ -3,7 +3,7 @@
 //! the words one by one through ropes, with no task, page or message, so that an iteration costs
 //! only what its words cost.
 
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use super::direct_sort::{self, Begun};
@@ -15,7 +15,7 @@ use crate::buckets::keys::{BucketKey, Letter, Position};
 use crate::storage::{FileName, SpillWriter};
 use crate::words::batch::{ActiveWord, Batch};
 use crate::words::column::ColumnSlice;
-use crate::words::list::{Queue, WordList};
+use crate::words::list::{Arrivals, WordList};
 
 /// After about this many, signals and checkpoints get their turn.
 const INSERTIONS_AT_A_TIME: u64 = 1 << 20;
@@ -104,10 +104,7 @@ pub fn iterate(state: &mut State<'_>, source: &mut impl WordSource) -> Result<()
         return Ok(());
     }
     let mut arrays = [unpack(state)?, Arrays::default()];
-    let outcome = Cpu::chosen().run(
-        #[inline(always)]
-        || insert_word_by_word(state, &mut arrays, source),
-    );
+    let outcome = compiled!(|| insert_word_by_word(state, &mut arrays, source),);
     // The state stays whole when the store fails, so that it can be saved.
     state.stage.fingerprint = source.fingerprint();
     state.stage.few_words &= state.stage.remaining > 0;
@@ -193,7 +190,7 @@ fn unpack(state: &mut State<'_>) -> Result<Arrays> {
     let mut arrays = Arrays::default();
     state.lists.sort_unstable_by_key(|list| list.target);
     for list in state.lists.drain(..) {
-        let (key, mut queue) = (list.target, Queue::new(vec![list]));
+        let (key, mut queue) = (list.target, Arrivals::new(vec![list]));
         while let Some(batch) = queue.read()? {
             arrays[1].extend(batch.iter().map(|word| (key, word)));
         }
@@ -211,13 +208,8 @@ fn pack(state: &mut State<'_>, arrays: [Arrays; 2]) -> Result<()> {
         }
         batches.push(batch)?;
         let (target, words) = (words[0].0, words.len() as u64);
-        state.lists.push(WordList {
-            target,
-            order: 1,
-            offset: 0,
-            words,
-            batches: batches.finish()?,
-        });
+        let batches = batches.finish()?;
+        state.lists.push(WordList { target, order: 1, offset: 0, words, batches });
     }
     Ok(())
 }

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use super::partition::{Outbox, Ranked};
@@ -15,7 +16,7 @@ use crate::buckets::window::Window;
 use crate::kernels::{BLOCK_SYMBOLS, LETTER_LANE, LETTERS, POSITION_LANE};
 use crate::storage::{FileName, SpillList, SpillWriter, Storage};
 use crate::words::batch::{ActiveWord, Batch, Width};
-use crate::words::list::Queue;
+use crate::words::list::Arrivals;
 
 /// How many batches lie between the one in use and the one being fetched.
 const BATCHES_AHEAD: usize = 3;
@@ -35,7 +36,7 @@ pub struct Outcome {
     pub was_sparse: bool,
     /// Above 0 for a later part of a bucket.
     pub first_row: u64,
-    /// For a part that another follows: all its letters, by which the ranks there are too low.
+    /// Its count of each letter, which must be added to the ranks in the next part.
     pub letters: Counts,
     /// The words that inserted each letter, and their numbers.
     pub words: [SpillList<Batch>; LETTERS],
@@ -48,29 +49,30 @@ type Held = Vec<(Batch, Range<usize>)>;
 impl Insertion<'_> {
     pub fn run(&self, merger: &mut Merger, mut task: Task) -> Result<Outcome> {
         let (mut outbox, mut letters) = (Outbox::new(self.storage, self.width), Counts::default());
-        let mut queue = Queue::new(std::mem::take(&mut task.lists));
+        let mut queue = Arrivals::new(std::mem::take(&mut task.lists));
         let was_sparse = task.bucket.is_sparse();
         if task.part.is_none() {
             task.bucket.adapt(self.storage, task.size, task.words, self.workers)?;
         }
         match &mut task.bucket.body {
-            Body::Sparse(rope) => merger.kernels.cpu().run(
-                #[inline(always)]
-                || self.insert_singly(rope, &mut queue, &mut outbox),
-            )?,
+            Body::Sparse(rope) => compiled!(merger.kernels.cpu(), || self.insert_singly(
+                rope,
+                &mut queue,
+                &mut outbox
+            ),)?,
             Body::Dense(_) => letters = self.pass(merger, &mut task, &mut queue, &mut outbox)?,
         }
-        let ((added, words), first_row) =
-            (outbox.finish()?, task.part.unwrap_or_default().first_row);
+        let (added, words) = outbox.finish()?;
+        let first_row = task.part.map_or(0, |part| part.first_row);
         Ok(Outcome { bucket: task.bucket, was_sparse, first_row, letters, words, added })
     }
 
-    /// Returns the count of each letter in the new blocks, rightly only if the last is full.
+    /// Returns the count of each letter, which is valid only if the last block is full.
     fn pass(
         &self,
         merger: &mut Merger,
         task: &mut Task,
-        queue: &mut Queue,
+        queue: &mut Arrivals,
         outbox: &mut Outbox<'_>,
     ) -> Result<Counts> {
         let Part { first_row, first_old_symbol } = task.part.unwrap_or_default();
@@ -79,8 +81,8 @@ impl Insertion<'_> {
             Some(_) => SpillWriter::new(self.storage, FileName::Spare),
             None => task.bucket.next_generation(self.storage),
         };
-        let (mut before, mut held, end) =
-            (Counts::default(), Held::new(), first_row + task.size + task.words);
+        let (mut before, mut held) = (Counts::default(), Held::new());
+        let end = first_row + task.size + task.words;
         for start in (first_row..end).step_by(BLOCK_SYMBOLS) {
             let len = (end - start).min(BLOCK_SYMBOLS as u64);
             self.collect(merger, &mut held, queue, start..start + len)?;
@@ -109,7 +111,7 @@ impl Insertion<'_> {
         &self,
         merger: &mut Merger,
         held: &mut Held,
-        queue: &mut Queue,
+        queue: &mut Arrivals,
         rows: Range<u64>,
     ) -> Result<()> {
         merger.insertions.clear();
@@ -124,14 +126,11 @@ impl Insertion<'_> {
             };
             let shift = batch.origin.wrapping_sub(rows.start) as u16;
             let end = rows.end.saturating_sub(batch.origin).min(u32::MAX.into()) as u32;
-            let (positions, bases) = (
-                batch.lane(POSITION_LANE, first..batch.len),
-                batch.lane(LETTER_LANE, first..batch.len),
-            );
-            let count = merger.kernels.cpu().run(
-                #[inline(always)]
-                || merger.insertions.extend(positions, bases, shift, end, self.bit),
-            );
+            let positions = batch.lane(POSITION_LANE, first..batch.len);
+            let bases = batch.lane(LETTER_LANE, first..batch.len);
+            let count = compiled!(merger.kernels.cpu(), || merger
+                .insertions
+                .extend(positions, bases, shift, end, self.bit),);
             let is_used_up = first + count == batch.len;
             held.push((batch, first..first + count));
             if !is_used_up {
@@ -144,7 +143,7 @@ impl Insertion<'_> {
     fn insert_singly(
         &self,
         rope: &mut Rope,
-        queue: &mut Queue,
+        queue: &mut Arrivals,
         outbox: &mut Outbox<'_>,
     ) -> Result<()> {
         const TOGETHER: usize = 12;

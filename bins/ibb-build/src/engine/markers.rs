@@ -15,7 +15,7 @@ use crate::buckets::merge::Merger;
 use crate::buckets::window::Window;
 use crate::kernels::{BLOCK_SYMBOLS, SLOT_LANE};
 use crate::storage::{FileName, SpillWriter, Storage};
-use crate::words::list::{self, Queue};
+use crate::words::list::{self, Arrivals};
 
 /// The least symbols in a group.
 const LEAST_GROUP: u64 = 8 << 20;
@@ -59,7 +59,7 @@ fn insert_markers(merger: &mut Merger, task: Task, storage: &Storage) -> Result<
     const BLOCK: u64 = BLOCK_SYMBOLS as u64;
     let Task { mut bucket, size: mut rows, lists, .. } = task;
     let mut old = Window::new(bucket.take_blocks(storage)?, 0);
-    let (mut new, mut queue) = (SpillWriter::new(storage, FileName::Spare), Queue::new(lists));
+    let (mut new, mut queue) = (SpillWriter::new(storage, FileName::Spare), Arrivals::new(lists));
     let (mut start, mut dropped) = (0, 0);
     merger.insertions.clear();
     while let Some(batch) = queue.read()? {

@@ -9,7 +9,7 @@ use crossbeam_channel::Receiver;
 
 /// Small tasks go together, so that a queue has about this many entries however many buckets it has.
 const ENTRIES: u64 = 32;
-/// So few workers share their cores with the threads that bring the store, and are often late.
+/// Up to this many workers are often late, since the store's threads take their cores.
 const FEW: usize = 4;
 
 pub struct Queues<'a, T>(Vec<Queue<'a, T>>);
@@ -30,7 +30,7 @@ impl<'a, T> Queues<'a, T> {
             while taken < tasks.len() && cost <= each / ENTRIES {
                 (taken, cost) = (taken + 1, cost + cost_of(&tasks[taken]));
             }
-            let entry = tasks.split_off_mut(..taken).unwrap_or_default();
+            let entry = tasks.split_off_mut(..taken).expect("within the tasks");
             entries[((dealt + cost / 2) / each) as usize].push((cost, entry));
             dealt += cost;
         }

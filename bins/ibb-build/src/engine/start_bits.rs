@@ -5,7 +5,7 @@ use ibb_formats::store::Start;
 
 use crate::buckets::keys::Position;
 
-/// The 64-bit words that one counter covers.
+/// The limbs that one counter covers.
 const GROUP: usize = 32;
 
 /// The words of one iteration come by rising number, so a cursor passes each counter once in it.

@@ -70,9 +70,8 @@ impl Task {
         }
         let (mut blocks, mut later) = (self.bucket.take_blocks(storage)?, Vec::new());
         for part in (1..parts).rev() {
-            later.push(
-                self.split_at(new_blocks * part / parts * BLOCK_SYMBOLS as u64, &mut blocks)?,
-            );
+            let first_row = new_blocks * part / parts * BLOCK_SYMBOLS as u64;
+            later.push(self.split_at(first_row, &mut blocks)?);
         }
         (self.bucket.body, self.part) = (Body::Dense(blocks), Some(Part::default()));
         std::iter::once(self).chain(later.into_iter().rev()).for_each(emit);

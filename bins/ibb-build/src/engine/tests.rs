@@ -20,7 +20,7 @@ use crate::kernels::Letters;
 use crate::storage::{FileName, SpillWriter, Storage};
 use crate::words::batch::{ActiveWord, Batch, Slot, Width};
 use crate::words::column::ColumnPage;
-use crate::words::list::{Queue, WordList};
+use crate::words::list::{Arrivals, WordList};
 
 const FAR: u64 = (5 << 32) + 12_345;
 
@@ -69,7 +69,7 @@ fn list_of(storage: &Storage, width: Width, target: BucketKey, words: &[ActiveWo
 }
 
 fn words_in(lists: Vec<WordList>) -> Vec<ActiveWord> {
-    let mut queue = Queue::new(lists);
+    let mut queue = Arrivals::new(lists);
     std::iter::from_fn(|| queue.read().unwrap())
         .flat_map(|batch| Vec::from_iter(batch.iter()))
         .collect()

@@ -1,6 +1,7 @@
 //! Runs an iteration's tasks on the thread pool, and times them, for `--profile` and so that a faster
 //! MPI rank can be given more buckets.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -8,10 +9,14 @@ use std::time::{Duration, Instant};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report;
+use ibb_runtime::threads;
 
 use super::queues::Queues;
 use crate::buckets::keys::Level;
 use crate::buckets::merge::Merger;
+
+// The queue that this thread had last, whose buckets its caches may still hold.
+thread_local!(static LAST_QUEUE: Cell<usize> = const { Cell::new(1) });
 
 /// For `--profile`: the letters that needed no iteration, and how often buckets were split or
 /// changed their form.
@@ -116,16 +121,18 @@ impl Workers {
         };
         let (own, others) = self.mergers[..threads].split_at_mut(1);
         let own_queue = queues.claim(0);
-        rayon::in_place_scope(|scope| {
+        threads::scope(|scope| {
             for merger in others {
-                scope.spawn(|_| {
-                    serve(merger, queues.claim(1 + rayon::current_thread_index().unwrap_or(0)));
+                scope.submit(Box::new(|| {
+                    LAST_QUEUE.set(queues.claim(LAST_QUEUE.get()));
+                    serve(merger, LAST_QUEUE.get());
                     if !patience.is_zero() {
                         let calls = Arc::clone(calls);
-                        rayon::spawn(move || stay_awake(patience, || calls.load(Relaxed) <= call));
+                        let is_last = move || calls.load(Relaxed) <= call;
+                        threads::submit(Box::new(move || stay_awake(patience, is_last)));
                     }
                     present.fetch_sub(1, Relaxed);
-                });
+                }));
             }
             calls.store(call, Relaxed);
             serve(&mut own[0], own_queue);

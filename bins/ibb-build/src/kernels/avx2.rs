@@ -1,5 +1,5 @@
-//! The steps that AVX2 speeds up: opening holes in eight 32-bit words at once, counting the bases,
-//! and partitioning with permutes. `pdep` serves only crowded words, so processors where it is slow
+//! The steps that AVX2 speeds up: opening holes in eight 32-bit limbs at once, counting the bases,
+//! and partitioning with permutes. `pdep` serves only crowded limbs, so processors where it is slow
 //! lose little.
 
 use std::arch::x86_64::*;
@@ -9,7 +9,7 @@ use std::hint::black_box;
 use bytemuck::{cast, cast_mut, cast_slice, pod_read_unaligned};
 
 use super::grid::Cells;
-use super::layout::{Lanes, POSITION_LANE, POSITION_MASK, TILE_WORDS, lane_length};
+use super::layout::{Lanes, POSITION_LANE, POSITION_MASK, TILE_LIMBS, lane_length};
 use super::partition::{Partition, Step};
 use super::tile::{Old, TilePlane};
 
@@ -40,7 +40,7 @@ fn running_sums(lanes: __m256i) -> __m256i {
     _mm256_add_epi32(fours, _mm256_permute2x128_si256::<0x08>(fourth, fourth))
 }
 
-/// Adding the bits from a word's lowest hole upwards to themselves moves them up by one.
+/// Adding the bits from a limb's lowest hole upwards to themselves moves them up by one.
 #[target_feature(enable = "avx2")]
 #[inline]
 fn open_lowest_holes<const P: usize>(planes: &mut [__m256i; P], holes: &mut __m256i) {
@@ -61,7 +61,7 @@ pub fn open_holes<const P: usize, const PDEP: bool>(
     new: [&mut TilePlane; P],
     groups: usize,
 ) {
-    const GROUPS: usize = TILE_WORDS / 8;
+    const GROUPS: usize = TILE_LIMBS / 8;
     /// A plane of a tile, with two vectors for each group.
     type Vectors = [[[u32; 8]; 2]; GROUPS];
     let groups = groups.min(GROUPS);
@@ -73,7 +73,7 @@ pub fn open_holes<const P: usize, const PDEP: bool>(
     // Hidden, since the compiler would otherwise guard the shifts by 32, which need no guard.
     let width = black_box(_mm256_set1_epi32(32));
 
-    // Give each word the old symbols that it needs. Two short loops overlap their long chains
+    // Give each limb the old symbols that it needs. Two short loops overlap their long chains
     // better than one.
     let (mut start, mut crowded) = (old.start, 0u32);
     for group in 0..groups {
@@ -94,12 +94,12 @@ pub fn open_holes<const P: usize, const PDEP: bool>(
         );
         let both = _mm256_sub_epi32(_mm256_add_epi32(unmoved, counts), sums);
         for (half, bits) in [both, _mm256_srli_epi32::<16>(both)].into_iter().enumerate() {
-            let (words, down) =
+            let (limbs, down) =
                 (_mm256_srli_epi32::<5>(bits), _mm256_and_si256(bits, _mm256_set1_epi32(31)));
-            let (up, at) = (_mm256_sub_epi32(width, down), starts[half] / 32 % (2 * TILE_WORDS));
+            let (up, at) = (_mm256_sub_epi32(width, down), starts[half] / 32 % (2 * TILE_LIMBS));
             for plane in 0..P {
                 let fetch = |at| {
-                    _mm256_permutevar8x32_epi32(load(cast_slice(old.planes[plane]), at), words)
+                    _mm256_permutevar8x32_epi32(load(cast_slice(old.planes[plane]), at), limbs)
                 };
                 let (first, second) =
                     (_mm256_srlv_epi32(fetch(at), down), _mm256_sllv_epi32(fetch(at + 1), up));
@@ -109,7 +109,7 @@ pub fn open_holes<const P: usize, const PDEP: bool>(
     }
 
     // Crowded groups go first and apart, so that the last loop has no branch to mispredict. It
-    // opens three holes in each word, and finds none left in these.
+    // opens three holes in each limb, and finds none left in these.
     while crowded != 0 {
         let group = (groups - 1 - crowded.trailing_zeros() as usize) % GROUPS;
         crowded &= crowded - 1;
@@ -120,9 +120,9 @@ pub fn open_holes<const P: usize, const PDEP: bool>(
             if PDEP {
                 let kept = black_box(cast::<_, [u32; 8]>(left).map(|holes| !holes));
                 for plane in 0..P {
-                    for (word, kept) in new[plane][group][half].iter_mut().zip(kept) {
-                        *word = _pdep_u32(*word, kept);
-                        // Keeps the compiler from collecting the words in a vector, which is slower.
+                    for (limb, kept) in new[plane][group][half].iter_mut().zip(kept) {
+                        *limb = _pdep_u32(*limb, kept);
+                        // Keeps the compiler from collecting the limbs in a vector, which is slower.
                         black_box(());
                     }
                 }
@@ -155,11 +155,11 @@ fn fill_holes<const P: usize>(planes: &mut [__m256i; P], [_, c, g, t]: [__m256i;
     planes[1] = _mm256_or_si256(planes[1], _mm256_or_si256(g, t));
 }
 
-/// Finds where each base stands, and counts the bases in each word. Their counts follow from the
+/// Finds where each base stands, and counts the bases in each limb. Their counts follow from the
 /// ones in the low plane, in the high one and in both, which takes fewer steps.
 #[target_feature(enable = "avx2")]
 #[inline(never)]
-pub fn count(planes: [&TilePlane; 2], words: usize, matches: &mut Cells, counts: &mut TilePlane) {
+pub fn count(planes: [&TilePlane; 2], limbs: usize, matches: &mut Cells, counts: &mut TilePlane) {
     let (nibble, all) = (_mm256_set1_epi8(15), _mm256_set1_epi8(-1));
     let nibbles =
         |bits| [bits, _mm256_srli_epi16::<4>(bits)].map(|bits| _mm256_and_si256(bits, nibble));
@@ -170,7 +170,7 @@ pub fn count(planes: [&TilePlane; 2], words: usize, matches: &mut Cells, counts:
             (_mm256_add_epi8(four, cast(NIBBLE_ONES)), _mm256_sub_epi8(four, cast(NIBBLE_ONES)));
         _mm256_sad_epu8(_mm256_shuffle_epi8(plus, first), _mm256_shuffle_epi8(minus, second))
     };
-    for four in 0..words.min(TILE_WORDS) / 4 {
+    for four in 0..limbs.min(TILE_LIMBS) / 4 {
         let (low, high) =
             (load(cast_slice(planes[0]), 8 * four), load(cast_slice(planes[1]), 8 * four));
         let a = _mm256_xor_si256(_mm256_or_si256(low, high), all);

@@ -1,13 +1,13 @@
 //! The kernels for AVX-512, which take a group of 512 symbols and up to 16 of its insertions at a
 //! time, with no loop over single letters.
 //!
-//! * **Marking.** A place in a group is a word, a byte and a bit, three numbers below 8. With each
+//! * **Marking.** A place in a group is a limb, a byte and a bit, three numbers below 8. With each
 //!   written as a byte that has that one bit set, the marks of eight insertions are a product of
 //!   bit matrices, which `gf2p8affine` computes.
-//! * **Opening holes.** Each word, and then each byte, is given the old symbols that it needs.
+//! * **Opening holes.** Each limb, and then each byte, is given the old symbols that it needs.
 //!   Three masked shifts, by 4, 2 and 1, spread them within the byte, however many holes it has.
 //! * **Ranking.** A permute fetches for each insertion the 32 bits around it, and another the count
-//!   of its base at the nearer end of its word.
+//!   of its base at the nearer end of its limb.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
@@ -15,7 +15,7 @@ use std::array::from_fn;
 use bytemuck::{Pod, cast, cast_slice, pod_read_unaligned};
 
 use super::layout::{
-    GROUP_SYMBOLS, Lanes, POSITION_LANE, POSITION_MASK, TILE_SYMBOLS, TILE_WORDS, lane_length,
+    GROUP_SYMBOLS, Lanes, POSITION_LANE, POSITION_MASK, TILE_LIMBS, TILE_SYMBOLS, lane_length,
 };
 use super::partition::{Partition, Step, chunk};
 use super::tile::{Keys, Old, TilePlane};
@@ -87,12 +87,12 @@ type Field = [u8; TILE_SYMBOLS + 320];
 #[repr(C, align(64))]
 pub struct Tables {
     group: Field,
-    /// The word and the byte, each as one bit.
-    word: Field,
+    /// The limb and the byte, each as one bit.
+    limb: Field,
     byte: Field,
     /// The bit; and the same only if the letter has its low, or its high, bit set.
     bits: [Field; 3],
-    /// Indices into a group's matches (base, half word) and its counts (half, base, word).
+    /// Indices into a group's matches (base, half limb) and its counts (half, base, limb).
     half: Field,
     count: Field,
     /// The insertions up to the end of each group.
@@ -104,7 +104,7 @@ impl Tables {
         let zeros = [0; _];
         Box::new(Self {
             group: zeros,
-            word: zeros,
+            limb: zeros,
             byte: zeros,
             bits: [zeros; 3],
             half: zeros,
@@ -138,13 +138,13 @@ with_avx512! {
             let places: [__m512i; 2] = load(keys.places, at);
             let low_bytes = |[first, second]: [__m512i; 2]| _mm512_permutex2var_epi8(first, cast(EVEN_BYTES), second);
             let low = low_bytes(places);
-            // The half word within the tile, of which the group is the upper four bits.
+            // The half limb within the tile, of which the group is the upper four bits.
             let high = low_bytes([_mm512_srli_epi16::<5>(places[0]), _mm512_srli_epi16::<5>(places[1])]);
             let present = _bzhi_u64(u64::MAX, keys.count.saturating_sub(at).min(64) as u32);
             let group = _mm512_and_si512(_mm512_srli_epi16::<4>(high), _mm512_set1_epi8(15));
             store(&mut tables.group, at, _mm512_mask_mov_epi8(_mm512_set1_epi8(-1), present, group));
-            let word = _mm512_srli_epi16::<1>(high);
-            store(&mut tables.word, at, _mm512_permutexvar_epi8(word, cast(LOW_BIT)));
+            let limb = _mm512_srli_epi16::<1>(high);
+            store(&mut tables.limb, at, _mm512_permutexvar_epi8(limb, cast(LOW_BIT)));
             store(&mut tables.byte, at, _mm512_permutexvar_epi8(low, cast(HIGH_BIT)));
 
             let bit = _mm512_permutexvar_epi8(low, cast(LOW_BIT));
@@ -155,7 +155,7 @@ with_avx512! {
             store(&mut tables.bits[2], at, where_set(2));
 
             store(&mut tables.half, at, select(_mm512_set1_epi8(15), high, _mm512_slli_epi16::<4>(base)));
-            let in_row = select(_mm512_set1_epi8(7), word, _mm512_slli_epi16::<3>(base));
+            let in_row = select(_mm512_set1_epi8(7), limb, _mm512_slli_epi16::<3>(base));
             store(&mut tables.count, at, select(_mm512_set1_epi8(32), low, in_row));
         }
     }
@@ -166,8 +166,8 @@ with_avx512! {
         let transposed = |field: &Field, rows: [u8; 64]| {
             _mm512_gf2p8affine_epi64_epi8::<0>(cast(rows), _mm512_set1_epi64(load(field, at)))
         };
-        let (in_word, in_byte) = (transposed(&tables.word, HIGH_BIT), transposed(&tables.byte, LOW_BIT));
-        let here = _mm512_ternarylogic_epi64::<0x80>(in_word, in_byte, _mm512_set1_epi64(taking_part as i64));
+        let (in_limb, in_byte) = (transposed(&tables.limb, HIGH_BIT), transposed(&tables.byte, LOW_BIT));
+        let here = _mm512_ternarylogic_epi64::<0x80>(in_limb, in_byte, _mm512_set1_epi64(taking_part as i64));
         let plane = |bits: &Field| _mm512_gf2p8affine_epi64_epi8::<0>(here, transposed(bits, MIRRORED_LOW_BIT));
         [plane(&tables.bits[0]), plane(&tables.bits[1]), plane(&tables.bits[2])]
     }
@@ -205,9 +205,9 @@ with_avx512! {
 
     #[inline(never)]
     fn open_holes<const P: usize, const SETS: usize>(tables: &mut Tables, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
-        // Summed, these give word `i` the low bytes of all words below it.
+        // Summed, these give limb `i` the low bytes of all limbs below it.
         const LOW_BYTES: i64 = i64::from_le_bytes([0, 8, 16, 24, 32, 40, 48, 56]);
-        const LOWER_WORDS: u64 = u64::from_le_bytes([0, 1, 3, 7, 15, 31, 63, 127]);
+        const LOWER_LIMBS: u64 = u64::from_le_bytes([0, 1, 3, 7, 15, 31, 63, 127]);
         // Marking runs a group ahead, so that its long chains overlap those of opening the holes.
         let (mut start, mut marked) = (old.start, 0);
         let mut marks = mark::<SETS>(tables, 0, &mut marked);
@@ -216,8 +216,8 @@ with_avx512! {
             let [kept, low, high] = marks;
             tables.ends[group] = marked;
             marks = mark::<SETS>(tables, group + 1, &mut marked);
-            let lower = _mm512_maskz_permutexvar_epi8(LOWER_WORDS, _mm512_set1_epi64(LOW_BYTES), _mm512_popcnt_epi64(kept));
-            let word_starts = _mm512_add_epi64(_mm512_sad_epu8(lower, _mm512_setzero_si512()), _mm512_set1_epi64((start % 64) as i64));
+            let lower = _mm512_maskz_permutexvar_epi8(LOWER_LIMBS, _mm512_set1_epi64(LOW_BYTES), _mm512_popcnt_epi64(kept));
+            let limb_starts = _mm512_add_epi64(_mm512_sad_epu8(lower, _mm512_setzero_si512()), _mm512_set1_epi64((start % 64) as i64));
             let byte_starts = _mm512_mullo_epi64(_mm512_popcnt_epi8(kept), _mm512_set1_epi64(0x0101_0101_0101_0100));
             let look_up = |table: [u8; 128]| {
                 let [first, second] = cast(table);
@@ -225,13 +225,13 @@ with_avx512! {
             };
             let (by_4, by_2) = (look_up(ARRIVALS_BY_4), look_up(ARRIVALS_BY_2));
             // The parity of the holes below each bit.
-            let by_1 = _mm512_gf2p8affine_epi64_epi8::<0xaa>(kept, _mm512_set1_epi64(LOWER_WORDS.swap_bytes() as i64));
+            let by_1 = _mm512_gf2p8affine_epi64_epi8::<0xaa>(kept, _mm512_set1_epi64(LOWER_LIMBS.swap_bytes() as i64));
 
-            let (words, at) = (_mm512_srli_epi64::<6>(word_starts), start / 64 % TILE_WORDS);
+            let (limbs, at) = (_mm512_srli_epi64::<6>(limb_starts), start / 64 % TILE_LIMBS);
             for plane in 0..P {
-                let first = _mm512_permutexvar_epi64(words, load(old.planes[plane], at));
-                let second = _mm512_permutexvar_epi64(words, load(old.planes[plane], at + 1));
-                let mut bits = _mm512_multishift_epi64_epi8(byte_starts, _mm512_shrdv_epi64(first, second, word_starts));
+                let first = _mm512_permutexvar_epi64(limbs, load(old.planes[plane], at));
+                let second = _mm512_permutexvar_epi64(limbs, load(old.planes[plane], at + 1));
+                let mut bits = _mm512_multishift_epi64_epi8(byte_starts, _mm512_shrdv_epi64(first, second, limb_starts));
                 bits = select(by_4, _mm512_slli_epi64::<4>(bits), bits);
                 bits = select(by_2, _mm512_slli_epi64::<2>(bits), bits);
                 bits = select(by_1, _mm512_add_epi64(bits, bits), bits);
@@ -253,7 +253,7 @@ with_avx512! {
             let (c, g) = (_mm512_andnot_si512(high, low), _mm512_andnot_si512(low, high));
             let t = _mm512_andnot_si512(special, _mm512_and_si512(low, high));
 
-            // Four rows of eight counts: each base up to the start, and to the end, of each word.
+            // Four rows of eight counts: each base up to the start, and to the end, of each limb.
             let pack = |first, second| _mm512_packus_epi32(_mm512_popcnt_epi64(first), _mm512_popcnt_epi64(second));
             let counts = _mm512_permutex2var_epi16(pack(a, c), cast(BY_BASE), pack(g, t));
             let in_halves = _mm512_mullo_epi64(counts, _mm512_set1_epi64(0x0001_0001_0001_0001));

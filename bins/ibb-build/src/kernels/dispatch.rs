@@ -1,6 +1,7 @@
 //! Chooses the kernels that this processor runs, behind safe functions.
 #![allow(unsafe_code)]
 
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::Cpu;
 #[cfg(target_arch = "x86_64")]
 use ibb_runtime::cpu::Level;
@@ -43,15 +44,11 @@ impl Kernels {
         let (cpu, seams) = (self.cpu, &mut *self.seams);
         match &mut self.tables {
             #[cfg(target_arch = "x86_64")]
-            Tables::Avx512(kernel) => cpu.run(
-                #[inline(always)]
-                || merge(kernel, seams, job),
-            ),
+            Tables::Avx512(kernel) => compiled!(cpu, || merge(kernel, seams, job),),
             #[cfg(target_arch = "x86_64")]
-            Tables::Grid(grid) if cpu.level() == Level::Avx2 => cpu.run(
-                #[inline(always)]
-                || merge(&mut (&mut **grid, x86::Avx2(cpu)), seams, job),
-            ),
+            Tables::Grid(grid) if cpu.level() == Level::Avx2 => {
+                compiled!(cpu, || merge(&mut (&mut **grid, x86::Avx2(cpu)), seams, job),)
+            }
             Tables::Grid(grid) => merge(&mut (&mut **grid, Portable), seams, job),
         }
     }
@@ -104,12 +101,12 @@ mod x86 {
         fn count(
             self,
             planes: [&TilePlane; 2],
-            words: usize,
+            limbs: usize,
             matches: &mut Cells,
             counts: &mut TilePlane,
         ) {
             // SAFETY: as above.
-            unsafe { avx2::count(planes, words, matches, counts) }
+            unsafe { avx2::count(planes, limbs, matches, counts) }
         }
     }
 

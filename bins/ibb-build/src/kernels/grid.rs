@@ -8,7 +8,7 @@
 use std::array::from_fn;
 use std::hint::black_box;
 
-use super::layout::{TILE_SYMBOLS, TILE_WORDS};
+use super::layout::{TILE_LIMBS, TILE_SYMBOLS};
 use super::tile::{Keys, Old, TileKernel, TilePlane};
 
 /// For each base, a bit for each place of a tile.
@@ -19,7 +19,7 @@ pub struct Grid {
     /// All zero between two tiles.
     marks: Cells,
     matches: Cells,
-    /// For each word, the count of each base up to its end, in 16 bits each.
+    /// For each limb, the count of each base up to its end, in 16 bits each.
     counts: TilePlane,
     /// For each insertion: its cell, its index among the counts, and its bit.
     keys: [u32; TILE_SYMBOLS + 32],
@@ -45,36 +45,36 @@ pub trait GridSteps: Copy {
         groups: usize,
     );
 
-    /// Finds where each base stands in the first `words` of a tile without `N`, and counts the bases
-    /// in each word.
+    /// Finds where each base stands in the first `limbs` of a tile without `N`, and counts the bases
+    /// in each limb.
     #[inline(always)]
     fn count(
         self,
         planes: [&TilePlane; 2],
-        words: usize,
+        limbs: usize,
         matches: &mut Cells,
         counts: &mut TilePlane,
     ) {
-        count(planes, words, matches, counts);
+        count(planes, limbs, matches, counts);
     }
 }
 
 #[inline(always)]
 fn count<const P: usize>(
     planes: [&TilePlane; P],
-    words: usize,
+    limbs: usize,
     matches: &mut Cells,
     counts: &mut TilePlane,
 ) {
-    for word in 0..words {
-        let (low, high) = (planes[0][word], planes[1][word]);
-        let special = if P == 3 { planes[P - 1][word] } else { 0 };
+    for limb in 0..limbs {
+        let (low, high) = (planes[0][limb], planes[1][limb]);
+        let special = if P == 3 { planes[P - 1][limb] } else { 0 };
         let bases = [!low & !high, low & !high, !low & high, low & high & !special];
-        matches.iter_mut().zip(bases).for_each(|(matches, bits)| matches[word] = bits);
+        matches.iter_mut().zip(bases).for_each(|(matches, bits)| matches[limb] = bits);
         let ones = |base: usize| u64::from(bases[base].count_ones());
         let (c, g, t) = (ones(1), ones(2), ones(3));
         let a = if P == 3 { ones(0) } else { 64 - c - g - t };
-        counts[word] = a | c << 16 | g << 32 | t << 48;
+        counts[limb] = a | c << 16 | g << 32 | t << 48;
     }
 }
 
@@ -90,9 +90,9 @@ impl<H: GridSteps> TileKernel for (&mut Grid, H) {
         let (grid, padded) = (&mut *self.0, keys.count.next_multiple_of(32));
         let insertions = keys.places[..padded].iter().zip(&keys.letters[..padded]);
         for (key, (&place, &letter)) in grid.keys[..padded].iter_mut().zip(insertions) {
-            let (word, base) = (place / 64 % TILE_WORDS as u16, u16::from(letter.min(3)));
-            let cell = (base * TILE_WORDS as u16 + word) << (CELL_SHIFT - 16);
-            let count = 4 * word + if cfg!(target_endian = "big") { 3 - base } else { base };
+            let (limb, base) = (place / 64 % TILE_LIMBS as u16, u16::from(letter.min(3)));
+            let cell = (base * TILE_LIMBS as u16 + limb) << (CELL_SHIFT - 16);
+            let count = 4 * limb + if cfg!(target_endian = "big") { 3 - base } else { base };
             *key = u32::from(cell) << 16 | u32::from((count << COUNT_SHIFT) | (place % 64));
         }
         let marks = grid.marks.as_flattened_mut();
@@ -112,15 +112,15 @@ impl<H: GridSteps> TileKernel for (&mut Grid, H) {
         before: [u16; 4],
         ranks: &mut [u16],
     ) -> [u16; 4] {
-        let (grid, words) = (&mut *self.0, (8 * groups).min(TILE_WORDS));
+        let (grid, limbs) = (&mut *self.0, (8 * groups).min(TILE_LIMBS));
         match planes[..] {
-            [low, high] => self.1.count([low, high], words, &mut grid.matches, &mut grid.counts),
-            _ => count(planes, words, &mut grid.matches, &mut grid.counts),
+            [low, high] => self.1.count([low, high], limbs, &mut grid.matches, &mut grid.counts),
+            _ => count(planes, limbs, &mut grid.matches, &mut grid.counts),
         }
         // A count carries over only when one base fills the block, and then no other is ranked.
         let first = before.iter().rev().fold(0, |all, &count| all << 16 | u64::from(count));
         let mut sums = first;
-        for eight in grid.counts[..words].as_chunks_mut::<8>().0 {
+        for eight in grid.counts[..limbs].as_chunks_mut::<8>().0 {
             for counts in eight {
                 sums = sums.wrapping_add(*counts);
                 *counts = sums;
@@ -156,28 +156,28 @@ impl GridSteps for Portable {
         mut new: [&mut TilePlane; P],
         groups: usize,
     ) {
-        let (words, [a, c, g, t]) = ((8 * groups).min(TILE_WORDS), &*cells);
-        let (mut holes, mut kept) = ([0; TILE_WORDS], [0; TILE_WORDS]);
-        for word in 0..words {
-            holes[word] = a[word] | c[word] | g[word] | t[word];
-            kept[word] = u64::from(holes[word].count_zeros());
+        let (limbs, [a, c, g, t]) = ((8 * groups).min(TILE_LIMBS), &*cells);
+        let (mut holes, mut kept) = ([0; TILE_LIMBS], [0; TILE_LIMBS]);
+        for limb in 0..limbs {
+            holes[limb] = a[limb] | c[limb] | g[limb] | t[limb];
+            kept[limb] = u64::from(holes[limb].count_zeros());
         }
-        // Give each word the old symbols that it needs.
+        // Give each limb the old symbols that it needs.
         let mut start = old.start;
-        for word in 0..words {
-            let at = start / 64 % (TILE_WORDS + 8);
+        for limb in 0..limbs {
+            let at = start / 64 % (TILE_LIMBS + 8);
             for (new, old) in new.iter_mut().zip(old.planes) {
-                new[word] =
+                new[limb] =
                     ((u128::from(old[at + 1]) << 64 | u128::from(old[at])) >> (start % 64)) as u64;
             }
-            start += kept[word] as usize;
+            start += kept[limb] as usize;
         }
-        for four in 0..words / 4 {
+        for four in 0..limbs / 4 {
             old.fetch_ahead(four / 2);
-            let mut left: [u64; 4] = from_fn(|word| holes[4 * four + word]);
+            let mut left: [u64; 4] = from_fn(|limb| holes[4 * four + limb]);
             let mut planes: [[u64; 4]; P] =
-                from_fn(|plane| from_fn(|word| new[plane][4 * four + word]));
-            // A fixed number of rounds serves most words, and spares mispredicted branches.
+                from_fn(|plane| from_fn(|limb| new[plane][4 * four + limb]));
+            // A fixed number of rounds serves most limbs, and spares mispredicted branches.
             loop {
                 (0..3).for_each(|_| open_lowest_holes(&mut planes, &mut left));
                 if left.iter().fold(0, |any, holes| any | holes) == 0 {
@@ -189,18 +189,18 @@ impl GridSteps for Portable {
             }
         }
         for (new, other) in new.into_iter().zip([c, g]) {
-            (0..words).for_each(|word| new[word] |= other[word] | t[word]);
+            (0..limbs).for_each(|limb| new[limb] |= other[limb] | t[limb]);
         }
         *cells = [[0; _]; _];
     }
 }
 
-/// Adding the bits from a word's lowest hole upwards to themselves moves them up by one.
+/// Adding the bits from a limb's lowest hole upwards to themselves moves them up by one.
 #[inline(always)]
 fn open_lowest_holes<const P: usize>(planes: &mut [[u64; 4]; P], holes: &mut [u64; 4]) {
-    let upwards: [u64; 4] = from_fn(|word| holes[word] | holes[word].wrapping_neg());
+    let upwards: [u64; 4] = from_fn(|limb| holes[limb] | holes[limb].wrapping_neg());
     for plane in planes {
-        *plane = from_fn(|word| plane[word].wrapping_add(plane[word] & upwards[word]));
+        *plane = from_fn(|limb| plane[limb].wrapping_add(plane[limb] & upwards[limb]));
     }
-    *holes = from_fn(|word| holes[word] & !holes[word].wrapping_neg());
+    *holes = from_fn(|limb| holes[limb] & !holes[limb].wrapping_neg());
 }

@@ -1,12 +1,12 @@
 //! How symbols and active words lie in a page, which the kernels and their callers both rely on.
 
-use crate::storage::PAGE_WORDS;
+use crate::storage::PAGE_LIMBS;
 
 /// The symbols in one block: a page for each bit plane.
-pub const BLOCK_SYMBOLS: usize = 64 * PAGE_WORDS;
+pub const BLOCK_SYMBOLS: usize = 64 * PAGE_LIMBS;
 /// A block is merged in tiles of this many symbols, whose tables stay in the first cache.
 pub const TILE_SYMBOLS: usize = 8192;
-pub const TILE_WORDS: usize = TILE_SYMBOLS / 64;
+pub const TILE_LIMBS: usize = TILE_SYMBOLS / 64;
 /// A tile is merged in groups of this many symbols, a cache line of each plane.
 pub const GROUP_SYMBOLS: usize = 512;
 /// `A`, `C`, `G`, `T` and `N`.
@@ -14,11 +14,11 @@ pub const LETTERS: usize = 5;
 pub const UNKNOWN: u8 = 4;
 
 /// One bit of each symbol of a block.
-pub type Plane = [u64; PAGE_WORDS];
+pub type Plane = [u64; PAGE_LIMBS];
 
 /// A page of active words. Each 32-bit field of a word lies in an array of its own, a *lane*, so
 /// that a vector holds the same field of many words.
-pub type Lanes = [u32; 2 * PAGE_WORDS];
+pub type Lanes = [u32; 2 * PAGE_LIMBS];
 
 /// The word's position in its low bits, and its [`Letters::unknown_pairs`] above them.
 pub const POSITION_LANE: usize = 0;
@@ -32,7 +32,7 @@ pub const LETTER_LANE: usize = 2;
 
 /// How many words a page of that many lanes holds.
 pub const fn lane_length(lanes: usize) -> usize {
-    2 * PAGE_WORDS / lanes / 16 * 16
+    2 * PAGE_LIMBS / lanes / 16 * 16
 }
 
 /// A word's letters for one epoch, so that it needs the store only once in 16 iterations.

@@ -9,7 +9,7 @@ use std::hint::select_unpredictable;
 use super::insertions::Insertions;
 use super::layout::{BLOCK_SYMBOLS, GROUP_SYMBOLS, LETTERS, Plane, TILE_SYMBOLS, prefetch};
 use super::tile::{Keys, Old, OldPlane, TileKernel, TilePlane};
-use crate::storage::PAGE_WORDS;
+use crate::storage::PAGE_LIMBS;
 
 const TILES: usize = BLOCK_SYMBOLS / TILE_SYMBOLS;
 
@@ -66,13 +66,13 @@ pub fn merge(kernel: &mut impl TileKernel, seams: &mut Seams, job: Merge<'_>) ->
                 special_ahead.iter().step_by(8).for_each(prefetch);
             }
             let own = unknowns.partition_point(|&index| usize::from(index) < end);
-            let own = unknowns.split_off(..own).unwrap_or_default();
+            let own = unknowns.split_off(..own).expect("within the list");
             let old_tiles = u16::from_le_bytes([special.old_tiles[0], special.old_tiles[1]]);
             let may_have = !own.is_empty() || old_tiles >> (start / TILE_SYMBOLS) & 3 != 0;
             let old_special =
                 if may_have { Some(window(old[2], start, special_seam)) } else { None };
             if let Some(old_special) = old_special
-                && (!own.is_empty() || old_special.iter().fold(0, |any, word| any | word) != 0)
+                && (!own.is_empty() || old_special.iter().fold(0, |any, limb| any | limb) != 0)
             {
                 let plane = &mut special.new.as_chunks_mut().0[tile];
                 let old =
@@ -139,22 +139,22 @@ fn rank_unknowns(
         let place = usize::from(places[usize::from(index)]) % TILE_SYMBOLS;
         count += ones(&plane[counted..place / 64]);
         counted = place / 64;
-        let in_word = (plane[counted] & ((1 << (place % 64)) - 1)).count_ones();
-        ranks[usize::from(index)] = (before + count + in_word) as u16;
+        let in_limb = (plane[counted] & ((1 << (place % 64)) - 1)).count_ones();
+        ranks[usize::from(index)] = (before + count + in_limb) as u16;
     }
     count + ones(&plane[counted..])
 }
 
 #[inline(always)]
-fn ones(words: &[u64]) -> u32 {
-    words.iter().map(|word| u64::from(word.count_ones())).sum::<u64>() as u32
+fn ones(limbs: &[u64]) -> u32 {
+    limbs.iter().map(|limb| u64::from(limb.count_ones())).sum::<u64>() as u32
 }
 
-/// The words of two pages from symbol `start` on. They are copied to `seam` only if they lie in both.
+/// The limbs of two pages from symbol `start` on. They are copied to `seam` only if they lie in both.
 #[inline(always)]
 fn window<'a>(pages: [&'a Plane; 2], start: usize, seam: &'a mut OldPlane) -> &'a OldPlane {
     let first = start / 64;
-    let rest = &pages[(first / PAGE_WORDS).min(1)][first % PAGE_WORDS..];
+    let rest = &pages[(first / PAGE_LIMBS).min(1)][first % PAGE_LIMBS..];
     rest.first_chunk().unwrap_or_else(|| {
         let (head, tail) = seam.split_at_mut(rest.len());
         head.copy_from_slice(rest);

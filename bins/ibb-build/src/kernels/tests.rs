@@ -6,7 +6,7 @@ use ibb_runtime::cpu::Cpu;
 
 use super::layout::*;
 use super::{Insertions, Kernels, Merge, Partition, SpecialMerge};
-use crate::storage::PAGE_WORDS;
+use crate::storage::PAGE_LIMBS;
 
 fn bits_of(letter: u32) -> [u64; 3] {
     [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 1, 1]][letter as usize]
@@ -24,7 +24,7 @@ fn check_merge(kernels: &mut Kernels, random: &mut fastrand::Rng) {
     };
     let text: Vec<(u32, bool)> = (0..len).map(draw).collect();
 
-    let mut old = [[[0; PAGE_WORDS]; 2]; 3];
+    let mut old = [[[0; PAGE_LIMBS]; 2]; 3];
     for (at, (letter, _)) in (start..).zip(text.iter().filter(|(_, is_new)| !is_new)) {
         for (pages, bit) in old.iter_mut().zip(bits_of(*letter)) {
             pages.as_flattened_mut()[at / 64] |= bit << (at % 64);
@@ -35,10 +35,10 @@ fn check_merge(kernels: &mut Kernels, random: &mut fastrand::Rng) {
     inserted
         .for_each(|(place, &(letter, _)): (usize, _)| insertions.push(place as u16, letter as u8));
     let tiles_of = |plane: &Plane| {
-        let tiles = plane.chunks(TILE_WORDS).rev();
-        tiles.fold(0, |tiles, words| tiles << 1 | u8::from(words != [0; TILE_WORDS]))
+        let tiles = plane.chunks(TILE_LIMBS).rev();
+        tiles.fold(0, |tiles, words| tiles << 1 | u8::from(words != [0; TILE_LIMBS]))
     };
-    let (mut new, mut new_tiles) = ([u64::MAX, u64::MAX, 0].map(|word| [word; PAGE_WORDS]), 0);
+    let (mut new, mut new_tiles) = ([u64::MAX, u64::MAX, 0].map(|word| [word; PAGE_LIMBS]), 0);
     let [low, high, special] = &mut new;
     let job = Merge {
         old: old.each_ref().map(|pages| pages.each_ref()),

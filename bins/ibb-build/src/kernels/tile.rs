@@ -2,11 +2,11 @@
 
 use ibb_runtime::cpu::{prefetch, prefetch_far};
 
-use super::layout::TILE_WORDS;
+use super::layout::TILE_LIMBS;
 
-pub type TilePlane = [u64; TILE_WORDS];
+pub type TilePlane = [u64; TILE_LIMBS];
 /// A plane of old symbols: room for a tile, and for a vector load past it.
-pub type OldPlane = [u64; TILE_WORDS + 16];
+pub type OldPlane = [u64; TILE_LIMBS + 16];
 
 /// A tile's insertions. The slices go on past `count`, by at least the slack.
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub struct Keys<'a> {
 #[derive(Clone, Copy)]
 pub struct Old<'a, const P: usize> {
     pub planes: [&'a OldPlane; P],
-    /// The bit of the first word at which they begin.
+    /// The bit of the first limb at which they begin.
     pub start: usize,
     /// This tile's share of the next old block. It is fetched a line at a time beside the
     /// arithmetic, since a processor drops requests that come in a burst.
@@ -32,8 +32,8 @@ impl<const P: usize> Old<'_, P> {
     /// Asks for a line of the next block in the second cache, and one of the next tile in the first.
     #[inline(always)]
     pub fn fetch_ahead(&self, group: usize) {
-        self.ahead.iter().for_each(|&words| prefetch_far(words, 8 * group));
-        self.planes.iter().take(2).for_each(|&words| prefetch(words, 8 * group + TILE_WORDS));
+        self.ahead.iter().for_each(|&limbs| prefetch_far(limbs, 8 * group));
+        self.planes.iter().take(2).for_each(|&limbs| prefetch(limbs, 8 * group + TILE_LIMBS));
     }
 }
 

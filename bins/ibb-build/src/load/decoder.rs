@@ -9,7 +9,7 @@ use std::fs::File;
 use crossbeam_channel::Sender;
 use ibb_formats::attachment::Attachments;
 use ibb_formats::store::{DecodedFrame, EPOCH, Ending, Slab, SlabView, StoreReader};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::{Error, Result};
 
 use super::delivery::{Content, Delivery, PARCEL_BYTES};
@@ -67,10 +67,7 @@ impl Decoder {
                     continue;
                 };
                 self.due = length;
-                let placed = Cpu::chosen().run(
-                    #[inline(always)]
-                    || self.place_starts(slab, &mut bits, &mut batches),
-                );
+                let placed = compiled!(|| self.place_starts(slab, &mut bits, &mut batches),);
                 placed.ok_or_else(|| file.damaged("two words have one number"))?;
                 batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
             }
@@ -138,11 +135,8 @@ impl Decoder {
             Content::Letters(page) => page.memory(),
             Content::Starts(_) => PAGE_BYTES,
         };
-        self.parcel.push(Delivery {
-            due: self.due,
-            fingerprint: self.fingerprint.unwrap_or(0),
-            content,
-        });
+        let fingerprint = self.fingerprint.unwrap_or(0);
+        self.parcel.push(Delivery { due: self.due, fingerprint, content });
         if self.parcel_bytes >= PARCEL_BYTES { self.flush() } else { Ok(()) }
     }
 

@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
@@ -12,6 +11,7 @@ use ibb_presets::memory_plan::EnginePlan;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::interrupt;
+use ibb_runtime::threads::{self, Thread};
 
 use super::decoder::Decoder;
 use super::delivery::{Content, Delivery, PARCEL_BYTES};
@@ -22,7 +22,8 @@ use crate::words::column::ColumnPage;
 pub struct Loader {
     parcels: Receiver<Vec<Delivery>>,
     arrived: VecDeque<Delivery>,
-    decoder: Option<JoinHandle<Result<Ending<File>>>>,
+    /// If the system has refused the thread, the first call for words says so.
+    decoder: Option<Result<Thread<Result<Ending<File>>>>>,
     ending: Option<Ending<File>>,
     fingerprint: u64,
     /// A pipe may stall for good, so a signal must be able to end the wait for it.
@@ -44,7 +45,7 @@ impl Loader {
         let (sender, parcels) =
             crossbeam_channel::bounded(plan.read_ahead as usize / (2 * PARCEL_BYTES));
         let frames = plan.frames;
-        let decoder = Some(thread::spawn(move || {
+        let decoder = Some(threads::spawn("store", move || {
             Decoder::new(sender, width, fingerprints).run(store, frames, attachments)
         }));
         Self {
@@ -90,8 +91,7 @@ impl Loader {
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
-                self.ending =
-                    self.decoder.take().and_then(|decoder| decoder.join().ok()).transpose()?;
+                self.ending = self.decoder.take().map(|decoder| decoder?.join()).transpose()?;
             }
         }
         Ok(())

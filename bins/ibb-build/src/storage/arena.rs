@@ -6,7 +6,7 @@ use std::ops::{Index, IndexMut};
 use bytemuck::Pod;
 
 use super::page::Page;
-use super::pool::PAGE_WORDS;
+use super::pool::PAGE_LIMBS;
 
 pub struct Arena<T> {
     pages: Vec<Page>,
@@ -22,8 +22,8 @@ impl<T> Default for Arena<T> {
 }
 
 impl<T: Pod> Arena<T> {
-    const WORDS: usize = size_of::<T>() / 8;
-    const PER_PAGE: usize = PAGE_WORDS / Self::WORDS;
+    const LIMBS: usize = size_of::<T>() / 8;
+    const PER_PAGE: usize = PAGE_LIMBS / Self::LIMBS;
 
     pub fn add(&mut self, record: T) -> u32 {
         let id = self.vacant.pop().unwrap_or_else(|| {
@@ -48,8 +48,8 @@ impl<T: Pod> Index<u32> for Arena<T> {
 
     #[inline(always)]
     fn index(&self, id: u32) -> &T {
-        let words = self.pages[id as usize / Self::PER_PAGE].words();
-        let record = &words[id as usize % Self::PER_PAGE * Self::WORDS..][..Self::WORDS];
+        let limbs = self.pages[id as usize / Self::PER_PAGE].limbs();
+        let record = &limbs[id as usize % Self::PER_PAGE * Self::LIMBS..][..Self::LIMBS];
         &bytemuck::cast_slice(record)[0]
     }
 }
@@ -57,8 +57,8 @@ impl<T: Pod> Index<u32> for Arena<T> {
 impl<T: Pod> IndexMut<u32> for Arena<T> {
     #[inline(always)]
     fn index_mut(&mut self, id: u32) -> &mut T {
-        let words = self.pages[id as usize / Self::PER_PAGE].words_mut();
-        let record = &mut words[id as usize % Self::PER_PAGE * Self::WORDS..][..Self::WORDS];
+        let limbs = self.pages[id as usize / Self::PER_PAGE].limbs_mut();
+        let record = &mut limbs[id as usize % Self::PER_PAGE * Self::LIMBS..][..Self::LIMBS];
         &mut bytemuck::cast_slice_mut(record)[0]
     }
 }

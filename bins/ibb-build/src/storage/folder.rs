@@ -23,14 +23,14 @@ pub enum FileName {
     Spare,
 }
 
-pub struct Folder {
+pub struct SpillFolder {
     pub scratch: Scratch,
     made: OnceLock<(File, TemporaryPath)>,
-    state: Mutex<State>,
+    leases: Mutex<Leases>,
 }
 
 #[derive(Default)]
-struct State {
+struct Leases {
     spare_numbers: Vec<u32>,
     next_number: u32,
     next_seed: u64,
@@ -38,20 +38,20 @@ struct State {
 
 /// The use of one file for one list.
 pub struct Lease {
-    pub folder: Arc<Folder>,
+    pub folder: Arc<SpillFolder>,
     /// Seeds the checksums, so that an earlier list in the same file is not accepted.
     pub seed: u64,
     name: FileName,
     number: u32,
 }
 
-impl Folder {
+impl SpillFolder {
     pub fn new(scratch: &Scratch) -> Self {
-        Self { scratch: scratch.clone(), made: OnceLock::new(), state: Mutex::default() }
+        Self { scratch: scratch.clone(), made: OnceLock::new(), leases: Mutex::default() }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    fn leases(&self) -> MutexGuard<'_, Leases> {
+        self.leases.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn exists(&self) -> bool {
@@ -59,17 +59,17 @@ impl Folder {
     }
 
     pub fn lease(self: &Arc<Self>, name: FileName) -> io::Result<Lease> {
-        let state = &mut *self.state();
+        let leases = &mut *self.leases();
         if self.made.get().is_none() {
             let _ = self.made.set(make(self.scratch.path())?);
         }
         let mut number = 0;
         if let FileName::Spare = name {
-            number = state.spare_numbers.pop().unwrap_or(state.next_number);
-            state.next_number = state.next_number.max(number + 1);
+            number = leases.spare_numbers.pop().unwrap_or(leases.next_number);
+            leases.next_number = leases.next_number.max(number + 1);
         }
-        state.next_seed += 1;
-        Ok(Lease { folder: Arc::clone(self), seed: state.next_seed, name, number })
+        leases.next_seed += 1;
+        Ok(Lease { folder: Arc::clone(self), seed: leases.next_seed, name, number })
     }
 }
 
@@ -88,7 +88,7 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         if let FileName::Spare = self.name {
-            self.folder.state().spare_numbers.push(self.number);
+            self.folder.leases().spare_numbers.push(self.number);
         }
     }
 }
@@ -98,10 +98,9 @@ fn make(parent: &Path) -> io::Result<(File, TemporaryPath)> {
     sweep(parent);
     let ((), folder) = TemporaryPath::create(|| {
         let private = Permissions::from_mode(0o700);
-        Ok((
-            (),
-            tempfile::Builder::new().prefix(PREFIX).permissions(private).tempdir_in(parent)?.keep(),
-        ))
+        let made =
+            tempfile::Builder::new().prefix(PREFIX).permissions(private).tempdir_in(parent)?;
+        Ok(((), made.keep()))
     })?;
     let mut lock = File::create_new(folder.path().join(LOCK_FILE))?;
     if lock.try_lock().is_ok() {

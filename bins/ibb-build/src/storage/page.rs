@@ -6,7 +6,7 @@
 
 use std::cell::RefCell;
 
-use super::pool::{self, GROUP, Memory, PAGE_WORDS};
+use super::pool::{self, GROUP, Memory, PAGE_LIMBS};
 
 /// The free pages that one thread keeps to itself.
 struct Spare(Vec<Memory>);
@@ -23,7 +23,7 @@ thread_local! {
 
 /// Gives the system back all memory that no [`Page`] uses.
 pub fn release_free_pages() {
-    rayon::broadcast(|_| SPARE.set(Spare(Vec::new())));
+    ibb_runtime::threads::on_every_thread(&|| SPARE.set(Spare(Vec::new())));
     SPARE.set(Spare(Vec::new()));
     pool::release();
 }
@@ -44,28 +44,28 @@ impl Page {
 
     pub fn zeroed() -> Self {
         let mut page = Self::uncleared();
-        page.words_mut().fill(0);
+        page.limbs_mut().fill(0);
         page
     }
 
     #[inline]
-    pub fn words(&self) -> &[u64; PAGE_WORDS] {
-        self.0.as_ref().expect("only a dropped page has no memory").words()
+    pub fn limbs(&self) -> &[u64; PAGE_LIMBS] {
+        self.0.as_ref().expect("only a dropped page has no memory").limbs()
     }
 
     #[inline]
-    pub fn words_mut(&mut self) -> &mut [u64; PAGE_WORDS] {
-        self.0.as_mut().expect("only a dropped page has no memory").words_mut()
+    pub fn limbs_mut(&mut self) -> &mut [u64; PAGE_LIMBS] {
+        self.0.as_mut().expect("only a dropped page has no memory").limbs_mut()
     }
 
     #[inline]
-    pub fn halves(&self) -> &[u32; 2 * PAGE_WORDS] {
-        bytemuck::cast_ref(self.words())
+    pub fn halves(&self) -> &[u32; 2 * PAGE_LIMBS] {
+        bytemuck::cast_ref(self.limbs())
     }
 
     #[inline]
-    pub fn halves_mut(&mut self) -> &mut [u32; 2 * PAGE_WORDS] {
-        bytemuck::cast_mut(self.words_mut())
+    pub fn halves_mut(&mut self) -> &mut [u32; 2 * PAGE_LIMBS] {
+        bytemuck::cast_mut(self.limbs_mut())
     }
 }
 

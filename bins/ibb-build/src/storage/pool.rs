@@ -14,7 +14,7 @@ use memmap2::{MmapMut, MmapRaw, UncheckedAdvice};
 
 /// This is also the size of blocks and batches in checkpoints.
 pub const PAGE_BYTES: usize = 8192;
-pub const PAGE_WORDS: usize = PAGE_BYTES / 8;
+pub const PAGE_LIMBS: usize = PAGE_BYTES / 8;
 /// The pages that a thread takes or returns at a time.
 pub const GROUP: usize = 16;
 
@@ -22,7 +22,7 @@ pub const GROUP: usize = 16;
 const REGION_PAGES: usize = (4 << 20) / PAGE_BYTES;
 
 /// The sole right to use one page of a region.
-pub struct Memory(NonNull<[u64; PAGE_WORDS]>);
+pub struct Memory(NonNull<[u64; PAGE_LIMBS]>);
 
 // SAFETY: like a `Box`, this is the only way to its page.
 unsafe impl Send for Memory {}
@@ -31,13 +31,13 @@ unsafe impl Sync for Memory {}
 
 impl Memory {
     #[inline(always)]
-    pub fn words(&self) -> &[u64; PAGE_WORDS] {
-        // SAFETY: regions stay mapped while a page is in use, and any bytes are valid words.
+    pub fn limbs(&self) -> &[u64; PAGE_LIMBS] {
+        // SAFETY: regions stay mapped while a page is in use, and any bytes are valid limbs.
         unsafe { self.0.as_ref() }
     }
 
     #[inline(always)]
-    pub fn words_mut(&mut self) -> &mut [u64; PAGE_WORDS] {
+    pub fn limbs_mut(&mut self) -> &mut [u64; PAGE_LIMBS] {
         // SAFETY: as above, and no other `Memory` names this page.
         unsafe { self.0.as_mut() }
     }
@@ -47,16 +47,17 @@ impl Memory {
     }
 }
 
+type Group = Vec<Memory>;
+
 struct Regions {
     maps: Vec<MmapRaw>,
     /// Pages that take no memory: they were never touched, or the system has them back.
     absent: Vec<Memory>,
 }
 
-type Queue = (Sender<Vec<Memory>>, Receiver<Vec<Memory>>);
-
 static REGIONS: Mutex<Regions> = Mutex::new(Regions { maps: Vec::new(), absent: Vec::new() });
-static FREE: LazyLock<Queue> = LazyLock::new(crossbeam_channel::unbounded);
+static FREE: LazyLock<(Sender<Group>, Receiver<Group>)> =
+    LazyLock::new(crossbeam_channel::unbounded);
 static IN_USE: AtomicUsize = AtomicUsize::new(0);
 
 fn regions() -> MutexGuard<'static, Regions> {
@@ -70,13 +71,13 @@ pub fn in_use() -> usize {
 }
 
 /// At least one page, and at most a group.
-pub fn take() -> Vec<Memory> {
+pub fn take() -> Group {
     let pages = FREE.1.try_recv().unwrap_or_else(|_| regions().take_absent());
     IN_USE.fetch_add(pages.len(), SeqCst);
     pages
 }
 
-pub fn put_back(pages: Vec<Memory>) {
+pub fn put_back(pages: Group) {
     let count = pages.len();
     if count > 0 {
         let _ = FREE.0.send(pages);
@@ -105,7 +106,7 @@ pub fn release() {
 }
 
 impl Regions {
-    fn take_absent(&mut self) -> Vec<Memory> {
+    fn take_absent(&mut self) -> Group {
         if self.absent.is_empty() {
             self.map();
         }
@@ -118,7 +119,7 @@ impl Regions {
         #[cfg(target_os = "linux")]
         let _ = region.advise(memmap2::Advice::HugePage);
         let region = MmapRaw::from(region);
-        let first = region.as_mut_ptr().cast::<[u64; PAGE_WORDS]>();
+        let first = region.as_mut_ptr().cast::<[u64; PAGE_LIMBS]>();
         let pages = (0..REGION_PAGES).rev().map(|page| first.wrapping_add(page));
         self.absent.extend(pages.filter_map(NonNull::new).map(Memory));
         self.maps.push(region);
@@ -129,7 +130,7 @@ impl Regions {
     }
 
     /// One call covers a whole stretch of unused pages, those that are absent already included.
-    fn discard(&mut self, free: Vec<Memory>) {
+    fn discard(&mut self, free: Group) {
         let absent = self.absent.drain(..).map(|page| (page, false));
         let mut unused: Vec<_> = absent.chain(free.into_iter().map(|page| (page, true))).collect();
         unused.sort_by_key(|(page, _)| page.address());
@@ -138,7 +139,8 @@ impl Regions {
         for region in &self.maps {
             let start = region.as_ptr().addr();
             let count = rest.partition_point(|(page, _)| page.address() < start + region.len());
-            let inside = rest.split_off(..count).unwrap_or_default();
+            let inside;
+            (inside, rest) = rest.split_at(count);
             // Otherwise the system would fill the holes again to make huge pages.
             #[cfg(target_os = "linux")]
             let _ = region.advise(memmap2::Advice::NoHugePage);

@@ -4,18 +4,21 @@ use std::sync::Arc;
 
 use ibb_runtime::process::scratch::Scratch;
 
-use super::folder::Folder;
+use super::folder::SpillFolder;
 use super::pool::{self, PAGE_BYTES};
 
 pub struct Storage {
     page_limit: usize,
-    pub(super) folder: Arc<Folder>,
+    pub(super) folder: Arc<SpillFolder>,
 }
 
 impl Storage {
     /// Lists go on in files while the process holds more than `memory` in pages.
     pub fn new(memory: u64, scratch: &Scratch) -> Self {
-        Self { page_limit: memory as usize / PAGE_BYTES, folder: Arc::new(Folder::new(scratch)) }
+        Self {
+            page_limit: memory as usize / PAGE_BYTES,
+            folder: Arc::new(SpillFolder::new(scratch)),
+        }
     }
 
     #[inline]

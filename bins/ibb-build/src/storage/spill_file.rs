@@ -112,12 +112,8 @@ impl FileWriter {
             .mode(0o600)
             .open(lease.path())?;
         let frame = Frame { lease: Arc::new(lease), offset: 0, size: 0, first_row: 0 };
-        Ok(Self {
-            file,
-            frame,
-            payload: Vec::with_capacity(FRAME_BYTES + 4 * PAGE_BYTES),
-            lz4_votes: 0,
-        })
+        let payload = Vec::with_capacity(FRAME_BYTES + 4 * PAGE_BYTES);
+        Ok(Self { file, frame, payload, lz4_votes: 0 })
     }
 
     /// Returns the frame that this item has completed, if any.

@@ -9,12 +9,12 @@ use super::folder::FileName;
 use super::space::Storage;
 use super::spill_file::{FileReader, FileWriter, Frame, Item};
 
-enum Entry<T> {
+enum Kept<T> {
     Resident(T),
     Spilled(Box<Frame>),
 }
 
-impl<T: Item> Entry<T> {
+impl<T: Item> Kept<T> {
     #[inline]
     fn resident(&self) -> Option<&T> {
         match self {
@@ -38,7 +38,7 @@ impl<T: Item> Entry<T> {
     }
 }
 
-pub struct SpillList<T>(Vec<Entry<T>>);
+pub struct SpillList<T>(Vec<Kept<T>>);
 
 impl<T> Default for SpillList<T> {
     fn default() -> Self {
@@ -54,17 +54,17 @@ impl<T: Item> SpillList<T> {
 
     /// The items in memory, for prefetching.
     pub fn resident(&self) -> impl Iterator<Item = &T> {
-        self.0.iter().map_while(Entry::resident)
+        self.0.iter().map_while(Kept::resident)
     }
 
     /// The symbols or words in all items.
     pub fn size(&self) -> u64 {
-        self.0.iter().map(Entry::size).sum()
+        self.0.iter().map(Kept::size).sum()
     }
 
     /// Appends an item, and keeps it in memory whatever the budget says.
     pub fn push(&mut self, item: T) {
-        self.0.push(Entry::Resident(item));
+        self.0.push(Kept::Resident(item));
     }
 
     pub fn append(&mut self, mut other: Self) {
@@ -75,8 +75,8 @@ impl<T: Item> SpillList<T> {
         let mut file = FileReader::default();
         for entry in &self.0 {
             match entry {
-                Entry::Resident(item) => visit(item)?,
-                Entry::Spilled(frame) => file.load(frame)?,
+                Kept::Resident(item) => visit(item)?,
+                Kept::Spilled(frame) => file.load(frame)?,
             }
             while let Some(item) = file.next_item()? {
                 visit(&item)?;
@@ -93,8 +93,8 @@ impl<T: Item> SpillList<T> {
     ) -> Result<()> {
         let spilled = self.0.split_off(self.resident().count());
         let mut rest = &mut self.0[..];
-        while let Some(Entry::Resident(item)) = rest.split_off_first_mut() {
-            change(item, rest.first().and_then(Entry::resident));
+        while let Some(Kept::Resident(item)) = rest.split_off_first_mut() {
+            change(item, rest.first().and_then(Kept::resident));
         }
         let (mut old, mut new) =
             (Self(spilled).into_reader(), SpillWriter::new(storage, FileName::Spare));
@@ -122,27 +122,27 @@ impl<T: Item> SpillList<T> {
     }
 
     /// A frame that the cut goes through is read back first.
-    fn split(&mut self, staying: impl Fn(&[Entry<T>]) -> usize) -> Result<(Option<&mut T>, Self)> {
+    fn split(&mut self, staying: impl Fn(&[Kept<T>]) -> usize) -> Result<(Option<&mut T>, Self)> {
         let count = staying(&self.0);
-        if let Some(Entry::Spilled(frame)) = self.0[..count].last() {
+        if let Some(Kept::Spilled(frame)) = self.0[..count].last() {
             let (mut file, mut items) = (FileReader::default(), Vec::new());
             file.load(frame)?;
             while let Some(item) = file.next_item()? {
-                items.push(Entry::Resident(item));
+                items.push(Kept::Resident(item));
             }
             self.0.splice(count - 1..count, items);
             return self.split(staying);
         }
         let later = Self(self.0.split_off(count));
         Ok(match self.0.last_mut() {
-            Some(Entry::Resident(last)) => (Some(last), later),
+            Some(Kept::Resident(last)) => (Some(last), later),
             _ => (None, later),
         })
     }
 }
 
 pub struct SpillReader<T> {
-    entries: vec::IntoIter<Entry<T>>,
+    entries: vec::IntoIter<Kept<T>>,
     file: Option<Box<FileReader>>,
 }
 
@@ -157,8 +157,8 @@ impl<T: Item> SpillReader<T> {
                 return Ok(Some(item));
             }
             match self.entries.next() {
-                Some(Entry::Resident(item)) => return Ok(Some(item)),
-                Some(Entry::Spilled(frame)) => self.file.get_or_insert_default().load(&frame)?,
+                Some(Kept::Resident(item)) => return Ok(Some(item)),
+                Some(Kept::Spilled(frame)) => self.file.get_or_insert_default().load(&frame)?,
                 None => {
                     self.file = None;
                     return Ok(None);
@@ -170,7 +170,7 @@ impl<T: Item> SpillReader<T> {
     /// The items that are next in line and in memory, for prefetching.
     #[inline]
     pub fn upcoming(&self) -> impl Iterator<Item = &T> {
-        self.entries.as_slice().iter().map_while(Entry::resident)
+        self.entries.as_slice().iter().map_while(Kept::resident)
     }
 }
 
@@ -208,7 +208,7 @@ impl<'a, T: Item> SpillWriter<'a, T> {
 
     fn note(&mut self, written: io::Result<Option<Frame>>) -> Result<()> {
         let frame = written.map_err(|error| self.storage.folder.scratch.explain(&error))?;
-        self.list.0.extend(frame.map(Box::new).map(Entry::Spilled));
+        self.list.0.extend(frame.map(Box::new).map(Kept::Spilled));
         Ok(())
     }
 

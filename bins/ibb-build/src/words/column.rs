@@ -12,9 +12,9 @@ use super::batch::{Batch, Slot, Width, with_unknowns};
 use crate::kernels::{
     LETTER_LANE, Letters, POSITION_MASK, SLOT_LANE, UPPER_SLOT_LANE, lane_length,
 };
-use crate::storage::{PAGE_BYTES, PAGE_WORDS, Page};
+use crate::storage::{PAGE_BYTES, PAGE_LIMBS, Page};
 
-const ENTRIES: usize = 2 * PAGE_WORDS;
+const ENTRIES: usize = 2 * PAGE_LIMBS;
 /// The entry of a word with an `N`, whose letters are listed apart. Any value would do, since a word
 /// that really has these letters is simply not in the list.
 const LISTED_APART: u32 = 0x9e37_79b9;

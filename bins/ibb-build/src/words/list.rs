@@ -57,13 +57,13 @@ pub fn arrange(lists: &mut [WordList], markers: u64) {
 }
 
 /// Reads a bucket's arranged lists as one sequence of batches with true positions.
-pub struct Queue {
+pub struct Arrivals {
     lists: std::vec::IntoIter<WordList>,
     offset: u64,
     batches: SpillReader<Batch>,
 }
 
-impl Queue {
+impl Arrivals {
     pub fn new(lists: Vec<WordList>) -> Self {
         Self { lists: lists.into_iter(), offset: 0, batches: SpillList::default().into_reader() }
     }

@@ -7,29 +7,29 @@ use bytemuck::{Pod, Zeroable};
 use crate::buckets::keys::{Counts, Letter};
 use crate::kernels::prefetch;
 
-const WORDS: usize = 16;
-pub const LEAF_SYMBOLS: usize = 64 * WORDS;
+const LIMBS: usize = 16;
+pub const LEAF_SYMBOLS: usize = 64 * LIMBS;
 
 /// The low, high and special plane. The parent knows the length; bits past it mean nothing.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct Leaf([[u64; WORDS]; 3]);
+pub struct Leaf([[u64; LIMBS]; 3]);
 
-/// The bits of word `word` that lie before `place`.
+/// The bits of limb `limb` that lie before `place`.
 #[inline(always)]
-fn before(place: u64, word: usize) -> u64 {
-    let bits = (place as i64 - 64 * word as i64).max(0);
+fn before(place: u64, limb: usize) -> u64 {
+    let bits = (place as i64 - 64 * limb as i64).max(0);
     !if bits < 64 { u64::MAX << bits } else { 0 }
 }
 
 impl Leaf {
     pub fn repeat(letter: Letter) -> Self {
-        Self(letter.planes().map(|word| [word; WORDS]))
+        Self(letter.planes().map(|limb| [limb; LIMBS]))
     }
 
-    /// Takes the first words of the planes; missing ones are zero.
+    /// Takes the first limbs of the planes; missing ones are zero.
     pub fn copy(planes: [&[u64]; 3]) -> Self {
-        Self(planes.map(|plane| from_fn(|word| plane.get(word).copied().unwrap_or(0))))
+        Self(planes.map(|plane| from_fn(|limb| plane.get(limb).copied().unwrap_or(0))))
     }
 
     pub fn planes(&self) -> [&[u64]; 3] {
@@ -38,13 +38,13 @@ impl Leaf {
 
     #[inline(always)]
     pub fn prefetch(&self) {
-        for word in (0..3 * WORDS).step_by(8) {
-            prefetch(&self.0.as_flattened()[word]);
+        for limb in (0..3 * LIMBS).step_by(8) {
+            prefetch(&self.0.as_flattened()[limb]);
         }
     }
 
     pub fn halves(&self) -> [Self; 2] {
-        [*self, Self::copy(self.planes().map(|plane| &plane[WORDS / 2..]))]
+        [*self, Self::copy(self.planes().map(|plane| &plane[LIMBS / 2..]))]
     }
 
     pub fn counts(&self, len: usize) -> Counts {
@@ -55,10 +55,10 @@ impl Leaf {
     fn rank(&self, place: u64, letter: Letter) -> u64 {
         let ([low, high, special], wanted) = (&self.0, letter.planes());
         let mut rank = 0;
-        for word in 0..WORDS {
+        for limb in 0..LIMBS {
             let differs =
-                (low[word] ^ wanted[0]) | (high[word] ^ wanted[1]) | (special[word] ^ wanted[2]);
-            rank += u64::from((!differs & before(place, word)).count_ones());
+                (low[limb] ^ wanted[0]) | (high[limb] ^ wanted[1]) | (special[limb] ^ wanted[2]);
+            rank += u64::from((!differs & before(place, limb)).count_ones());
         }
         rank
     }
@@ -69,8 +69,8 @@ impl Leaf {
         let rank = self.rank(place, letter);
         for (plane, wanted) in self.0.iter_mut().zip(letter.planes()) {
             let mut carry = 0;
-            for (word, bits) in plane.iter_mut().enumerate() {
-                let (stays, settled, old) = (before(place, word), before(place + 1, word), *bits);
+            for (limb, bits) in plane.iter_mut().enumerate() {
+                let (stays, settled, old) = (before(place, limb), before(place + 1, limb), *bits);
                 *bits =
                     old & stays | wanted & settled & !stays | (old << 1 | carry >> 63) & !settled;
                 carry = old;

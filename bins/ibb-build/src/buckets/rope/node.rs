@@ -40,12 +40,12 @@ impl From<Child> for u32 {
 
 /// A child and the letters under it: the form in which nodes are split and built.
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct Subtree {
     pub counts: Counts,
     pub child: Child,
 }
 
-impl Entry {
+impl Subtree {
     pub fn run(letter: Letter, size: u64) -> Self {
         Self {
             counts: Letter::ALL.map(|other| if other == letter { size } else { 0 }),
@@ -79,7 +79,7 @@ pub struct Node {
 impl Node {
     pub const CHILDREN: usize = SLOTS - 1;
 
-    pub fn new(entries: &[Entry]) -> Self {
+    pub fn new(entries: &[Subtree]) -> Self {
         let mut node = Self::zeroed();
         let mut sum = Counts::default();
         for slot in 0..SLOTS {
@@ -93,8 +93,8 @@ impl Node {
         node
     }
 
-    pub fn entries(&self) -> Vec<Entry> {
-        let entry = |slot: usize| Entry {
+    pub fn entries(&self) -> Vec<Subtree> {
+        let entry = |slot: usize| Subtree {
             counts: from_fn(|letter| self.before[letter][slot + 1] - self.before[letter][slot]),
             child: self.children[slot].into(),
         };

@@ -1,5 +1,6 @@
 //! A rope against a plain vector.
 
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::Cpu;
 
 use ibb_dna::symbols::Symbols;
@@ -18,10 +19,7 @@ fn a_rope_acts_like_a_vector() {
                 let index = if random.u32(..rarity) == 0 { random.u8(..5) } else { 4 };
                 let at = if random.bool() { plain.len() / 3 } else { random.usize(..=plain.len()) };
                 let letter = Letter::from_index(index);
-                let rank = cpu.run(
-                    #[inline(always)]
-                    || rope.insert(Position(at as u64), letter),
-                );
+                let rank = compiled!(cpu, || rope.insert(Position(at as u64), letter),);
                 if random.u8(..20) == 0 {
                     assert_eq!(
                         rank,

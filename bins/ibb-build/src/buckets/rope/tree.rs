@@ -5,7 +5,7 @@ use ibb_dna::symbols::Symbols;
 use ibb_runtime::error::Result;
 
 use super::leaf::{LEAF_SYMBOLS, Leaf};
-use super::node::{Child, Entry, Node};
+use super::node::{Child, Node, Subtree};
 use crate::buckets::block::Block;
 use crate::buckets::keys::{Letter, Position};
 use crate::kernels::BLOCK_SYMBOLS;
@@ -28,7 +28,7 @@ impl Rope {
     #[cfg(test)]
     pub fn of_run(letter: Letter, size: u64) -> Self {
         let mut rope = Self::default();
-        rope.set_top(vec![Entry::run(letter, size)], 0);
+        rope.set_top(vec![Subtree::run(letter, size)], 0);
         rope
     }
 
@@ -87,7 +87,7 @@ impl Rope {
     }
 
     /// Splits the leaf at `place`, and returns the one or two entries that replace `node`.
-    fn split_below(&mut self, node: u32, height: usize, mut place: u64) -> Vec<Entry> {
+    fn split_below(&mut self, node: u32, height: usize, mut place: u64) -> Vec<Subtree> {
         let node = self.nodes.remove(node);
         let (index, mut entries) = (node.find(&mut place), node.entries());
         let parts = match entries[index].child {
@@ -100,7 +100,7 @@ impl Rope {
                 let (size, reach) = (entries[index].size(), LEAF_SYMBOLS as u64 / 4);
                 let (start, end) = (place.saturating_sub(reach), size.min(place + reach));
                 let middle = self.store(Leaf::repeat(letter), (end - start) as usize);
-                let parts = [Entry::run(letter, start), middle, Entry::run(letter, size - end)];
+                let parts = [Subtree::run(letter, start), middle, Subtree::run(letter, size - end)];
                 parts.into_iter().filter(|part| part.size() > 0).collect()
             }
         };
@@ -110,28 +110,28 @@ impl Rope {
         self.group(&entries, per_node)
     }
 
-    fn store(&mut self, leaf: Leaf, len: usize) -> Entry {
-        Entry { counts: leaf.counts(len), child: Child::Stored(self.leaves.add(leaf)) }
+    fn store(&mut self, leaf: Leaf, len: usize) -> Subtree {
+        Subtree { counts: leaf.counts(len), child: Child::Stored(self.leaves.add(leaf)) }
     }
 
     /// A stretch of one letter needs no leaf, so long runs of `N` take next to no memory.
-    pub(super) fn store_or_run(&mut self, leaf: Leaf, len: usize) -> Entry {
+    pub(super) fn store_or_run(&mut self, leaf: Leaf, len: usize) -> Subtree {
         match leaf.counts(len).iter().position(|&count| count == len as u64) {
-            Some(letter) => Entry::run(Letter::ALL[letter], len as u64),
+            Some(letter) => Subtree::run(Letter::ALL[letter], len as u64),
             None => self.store(leaf, len),
         }
     }
 
-    pub(super) fn group(&mut self, entries: &[Entry], per_node: usize) -> Vec<Entry> {
-        let parent = |children: &[Entry]| {
+    pub(super) fn group(&mut self, entries: &[Subtree], per_node: usize) -> Vec<Subtree> {
+        let parent = |children: &[Subtree]| {
             let node = Node::new(children);
-            Entry { counts: node.totals(), child: Child::Stored(self.nodes.add(node)) }
+            Subtree { counts: node.totals(), child: Child::Stored(self.nodes.add(node)) }
         };
         entries.chunks(per_node).map(parent).collect()
     }
 
     /// Builds nodes over `entries`, which have `height` levels of nodes in them, up to one root.
-    pub(super) fn set_top(&mut self, mut entries: Vec<Entry>, mut height: usize) {
+    pub(super) fn set_top(&mut self, mut entries: Vec<Subtree>, mut height: usize) {
         while entries.len() > 1 || (height == 0 && !entries.is_empty()) {
             entries = self.group(&entries, FIRST_CHILDREN);
             height += 1;
@@ -146,7 +146,7 @@ impl Rope {
         let mut stack = Vec::new();
         if self.height > 0 {
             stack.push((
-                Entry { counts: Default::default(), child: Child::Stored(self.root) },
+                Subtree { counts: Default::default(), child: Child::Stored(self.root) },
                 self.height,
             ));
         }
