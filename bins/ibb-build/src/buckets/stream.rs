@@ -10,6 +10,7 @@ use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 
 use super::block::Block;
+use crate::kernels::BLOCK_SYMBOLS;
 use crate::storage::{SpillList, SpillReader};
 
 const CHUNK_SYMBOLS: usize = 1 << 20;
@@ -75,23 +76,31 @@ impl SymbolSource for BucketStream {
         if self.shrinks_pool {
             crate::storage::shrink_pool();
         }
-        let mut parts = Vec::new();
+        // Each block, with the symbols that come before it from short ones. Those are copied at
+        // once, since thousands of small buckets would each hold on to whole pages.
+        let (mut parts, mut copied) = (Vec::new(), Symbols::default());
         while size > 0
             && let Some((block, start)) = self.next_block()?
         {
             let end = block.len.min(start + size);
             size -= end - start;
             self.partial = (end < block.len).then(|| (Arc::clone(&block), end));
-            parts.push((block, start..end));
+            if block.len < BLOCK_SYMBOLS / 2 {
+                copied.extend_from_planes(block.planes(), start..end);
+            } else {
+                parts.push((std::mem::take(&mut copied), block, start..end));
+            }
         }
-        if parts.is_empty() {
+        if parts.is_empty() && copied.is_empty() {
             return Ok(None);
         }
-        Ok(Some(Box::new(|chunk| {
+        Ok(Some(Box::new(move |chunk| {
             chunk.clear();
-            parts
-                .into_iter()
-                .for_each(|(block, range)| chunk.extend_from_planes(block.planes(), range));
+            for (before, block, range) in parts {
+                chunk.extend_from_planes(before.planes(), 0..before.len());
+                chunk.extend_from_planes(block.planes(), range);
+            }
+            chunk.extend_from_planes(copied.planes(), 0..copied.len());
         })))
     }
 }
