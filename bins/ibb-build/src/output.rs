@@ -7,8 +7,11 @@
 mod aligner;
 mod companions;
 mod files;
+mod folder;
 mod options;
 mod paths;
+
+use std::path::Path;
 
 use ibb_dna::symbols::SymbolSource;
 use ibb_fmindex::{Helpers, RankIndex};
@@ -62,7 +65,12 @@ impl Destination {
                 paths::allow_replacing(old);
             }
         }
-        paths::probe_output(options.path(), options.format)
+        // `-o x/` is right if the store turns out to be for an index that is a folder.
+        let may_be_folder = |path: &&Path| options.format.is_none() && paths::suits_folder(path);
+        match options.path().filter(may_be_folder) {
+            Some(_) => Ok(()),
+            None => paths::probe_output(options.path(), options.format),
+        }
     }
 
     /// Refuses every combination that would give a wrong index. `header` is the first text's.
@@ -140,6 +148,7 @@ impl Destination {
             OutputFiles::Aligner(files) => {
                 files.write_text(&index, attachments, helpers, &resources)
             }
+            OutputFiles::Folder(files) => files.write(&index, &attachments, &resources),
         }
     }
 

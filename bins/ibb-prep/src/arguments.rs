@@ -1,8 +1,11 @@
 //! The command line, and the settings that follow from it.
 
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use ibb_dna::alphabet::Collation;
 use ibb_dna::settings::{Ambiguous, Order, Settings, Strands, spelling};
 use ibb_presets::{Preset, Product};
@@ -38,6 +41,14 @@ pub struct Arguments {
     #[arg(long = "for", value_name = "TOOL", value_parser = ibb_presets::parser())]
     pub preset: Option<&'static Preset>,
 
+    /// With --for star: the genes, as GTF or GFF3, compressed or not
+    #[arg(long, value_name = "FILE")]
+    pub gtf: Option<PathBuf>,
+
+    /// With --for star: one of STAR's own options, such as sjdbOverhang=149
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = OsStringValueParser::new().try_map(name_and_value))]
+    pub tool_options: Vec<(String, OsString)>,
+
     /// Index forward (default), both or reverse
     #[arg(long, hide_possible_values = true)]
     strands: Option<Strands>,
@@ -61,6 +72,13 @@ pub struct Arguments {
     pub common: CommonOptions,
 }
 
+/// The value may be a path, which need not be UTF-8.
+fn name_and_value(pair: OsString) -> Result<(String, OsString), &'static str> {
+    let bytes = pair.as_bytes();
+    let at = bytes.iter().position(|&byte| byte == b'=').ok_or("write NAME=VALUE")?;
+    Ok((String::from_utf8_lossy(&bytes[..at]).into(), OsStr::from_bytes(&bytes[at + 1..]).into()))
+}
+
 impl Arguments {
     /// The files to read; none means standard input.
     pub fn files(&self) -> Result<Vec<PathBuf>> {
@@ -74,20 +92,25 @@ impl Arguments {
     }
 
     pub fn settings(&self) -> Result<Settings> {
+        let is_annotated = self.gtf.is_some() || !self.tool_options.is_empty();
+        if is_annotated && self.preset.and_then(Preset::folder).is_none() {
+            let flag = if self.gtf.is_some() { "--gtf" } else { "--set" };
+            return Err(usage!("only --for star takes {flag}; add that, or leave out {flag}"));
+        }
         let (strands, order, ambiguous) = match self
             .preset
             .map(|preset| (preset.name, &preset.product))
         {
             None => (None, None, None),
             Some((_, Product::Bwt(file))) => (Some(file.strands), Some(file.order), None),
-            Some((name, Product::Reference(_))) if self.strands.is_some() || self.names => {
+            Some((name, _)) if self.strands.is_some() || self.names => {
                 let flag = if self.names { "--names" } else { "--strands" };
                 return Err(usage!(
                     "--for {name} joins all records into one text, with the strands that it needs, \
                      and keeps the names itself; leave out {flag}"
                 ));
             }
-            Some((_, Product::Reference(_))) => (None, Some(Order::Input), Some(Ambiguous::Keep)),
+            Some(_) => (None, Some(Order::Input), Some(Ambiguous::Keep)),
         };
         let file = self.preset.and_then(Preset::bwt_file);
         let settings = Settings {

@@ -1,12 +1,13 @@
 //! Reads the input files, and attaches to the store what the output must know about them.
 
+use std::ffi::OsString;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use ibb_dna::settings::Settings;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_presets::reference::ReferenceReader;
-use ibb_presets::{Preset, RecordTracker};
+use ibb_presets::{Folder, FolderInput, Preset, RecordTracker};
 use ibb_reader::{ReadCounts, ReadOptions};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
@@ -20,6 +21,9 @@ use crate::reduce::{Gathered, Gatherer};
 
 pub struct Input<'a> {
     pub files: &'a [PathBuf],
+    /// The values of `--gtf` and `--set`.
+    pub annotation: Option<&'a Path>,
+    pub tool_options: &'a [(String, OsString)],
     pub resources: &'a Resources,
     pub budget: &'a Budget,
 }
@@ -62,6 +66,27 @@ impl Input<'_> {
             }
             gatherer.push_batch(&batch.letters, &batch.ends)
         })?;
+        Ok((gatherer.finish()?, counts))
+    }
+
+    /// The strings that a preset makes of the records and their annotation.
+    pub fn strings_for(
+        &self,
+        folder: &Folder,
+        settings: &Settings,
+        cutting: &CutOptions,
+        attachments: &mut Attachments,
+    ) -> Result<(Gathered, ReadCounts)> {
+        let mut gatherer = Gatherer::new(settings, cutting, self.budget);
+        let input = FolderInput {
+            files: self.files,
+            annotation: self.annotation,
+            options: self.tool_options,
+        };
+        let counts =
+            (folder.prepare)(&input, self.resources, attachments, &mut |letters, ends| {
+                gatherer.push_batch(letters, ends)
+            })?;
         Ok((gatherer.finish()?, counts))
     }
 

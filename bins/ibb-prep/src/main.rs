@@ -27,6 +27,7 @@ use std::rc::Rc;
 use ibb_dna::settings::Settings;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::store::StoreHeader;
+use ibb_presets::Preset;
 use ibb_presets::reference::ReferenceReader;
 use ibb_reader::ReadCounts;
 use ibb_runtime::error::Result;
@@ -57,7 +58,13 @@ fn run(arguments: Arguments) -> Result<()> {
     resources.scratch.expect(sizes.sum());
 
     let job = Job {
-        input: Input { files: &files, resources: &resources, budget: &budget },
+        input: Input {
+            files: &files,
+            annotation: arguments.gtf.as_deref(),
+            tool_options: &arguments.tool_options,
+            resources: &resources,
+            budget: &budget,
+        },
         settings,
         cutting: &arguments.cutting,
     };
@@ -91,11 +98,14 @@ impl Job<'_> {
         let Self { input, settings, cutting } = self;
         let share = Attachments::share_of(input.resources.memory);
         let mut attachments = Attachments::within(&input.resources.scratch, share);
-        let (gathered, counts) = input.sequences(settings, cutting, &mut attachments)?;
-        let budget = input.budget.without(
-            Attachments::limit(Attachment::Weights, share).min(input.budget.total as u64 / 16)
-                as usize,
-        );
+        let (gathered, counts) = match ibb_presets::of(settings).and_then(Preset::folder) {
+            Some(folder) => input.strings_for(folder, settings, cutting, &mut attachments)?,
+            None => input.sequences(settings, cutting, &mut attachments)?,
+        };
+        let weights =
+            Attachments::limit(Attachment::Weights, share).min(input.budget.total as u64 / 16);
+        let bases = attachments.get(Attachment::Bases).map_or(0, |_| attachments.memory());
+        let budget = input.budget.without((weights + bases) as usize);
         let (mut header, words) =
             gathered.into_words(settings, cutting, &budget, &mut attachments)?;
         // A second strand that the user did not ask for is not theirs to be counted.

@@ -25,6 +25,8 @@ pub enum Effect {
     LargeIndex,
     /// It asks for the files of this other preset.
     Preset(&'static str),
+    /// It goes to `--set` under its own name.
+    Setting,
     /// It changes the files in a way that IBB lacks.
     Lacking,
 }
@@ -82,6 +84,8 @@ pub struct Request {
     pub flags: Vec<OsString>,
     pub threads: Option<u16>,
     pub is_quiet: bool,
+    /// A log that the builder leaves in its output folder. It also makes that folder's parents.
+    pub log: Option<PathBuf>,
 }
 
 /// Why a call is one for the real program.
@@ -181,6 +185,9 @@ impl Builder {
             Effect::SaShift => "give ibb-build --sa-shift S".to_owned(),
             Effect::LargeIndex => "give ibb-build --large-index".to_owned(),
             Effect::Preset(name) => format!("give ibb-prep --for {name}"),
+            Effect::Setting => {
+                format!("give ibb-prep --set {}=VALUE", flag.trim_start_matches('-'))
+            }
             Effect::Lacking => "IBB cannot build that index".to_owned(),
         };
         Some(format!("for {}'s {flag}, {remedy}", self.program))
@@ -215,7 +222,7 @@ impl<'a> Call<'a> {
             Effect::SaShift => self.sa_shift = Some(value()?.to_str()?.parse().ok()?),
             Effect::LargeIndex => self.is_large = true,
             Effect::Preset(name) => self.request.preset = Some(name),
-            Effect::Lacking => return None,
+            Effect::Setting | Effect::Lacking => return None,
         }
         Some(())
     }

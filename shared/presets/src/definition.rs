@@ -1,10 +1,14 @@
 //! What a preset declares about its tool.
 
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
 use super::builder::Builder;
 use super::records::Record;
 use super::reference::Reference;
 use super::stored::{Sink, StoredFile};
 use ibb_dna::alphabet::{Collation, Symbol};
+use ibb_dna::symbols::Symbols;
 use ibb_fmindex::{RankIndex, Samples};
 use ibb_formats::attachment::Attachments;
 use ibb_formats::bwt::Format;
@@ -12,7 +16,8 @@ use ibb_formats::manifest::Manifest;
 use ibb_runtime::error::Result;
 
 use ibb_dna::settings::{Order, Strands};
-use ibb_reader::LetterRules;
+use ibb_reader::{LetterRules, ReadCounts};
+use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::size::MIB;
 
 pub struct Preset {
@@ -31,7 +36,41 @@ pub enum Product {
     Bwt(BwtFile),
     /// An aligner's index: the records are joined into one text, and a set of files is written.
     Reference(Reference),
+    /// An aligner's index that is a folder, and may take in an annotation.
+    Folder(Folder),
 }
+
+pub struct Folder {
+    /// All files that it may have. The tool takes the index for complete if the last is there.
+    pub files: &'static [&'static str],
+    /// Reads the input, hands over the strings to be sorted, and attaches all else.
+    pub prepare: PrepareFolder,
+    pub write: WriteFolder,
+    /// What `write` needs beside the rank index and its walks, and the memory beside the index
+    /// with which it needs no temporary files.
+    pub least_memory: fn(&Manifest) -> u64,
+    pub ample_memory: fn(&Manifest) -> u64,
+}
+
+pub struct FolderInput<'a> {
+    pub files: &'a [PathBuf],
+    pub annotation: Option<&'a Path>,
+    /// The names and values of `--set`.
+    pub options: &'a [(String, OsString)],
+}
+
+/// Takes some letters, and the places among them where strings end.
+pub type Strings<'a> = &'a mut dyn FnMut(&Symbols, &[u32]) -> Result<()>;
+
+pub type PrepareFolder =
+    fn(&FolderInput<'_>, &Resources, &mut Attachments, Strings<'_>) -> Result<ReadCounts>;
+
+/// Writes the files that this index has, given the BWT of the strings and what that leaves of the
+/// memory.
+pub type WriteFolder = fn(&RankIndex, &Attachments, FolderSinks<'_, '_>, &Resources) -> Result<()>;
+
+/// Opens one of [`Folder::files`], given its name and size.
+pub type FolderSinks<'a, 'b> = &'b mut dyn FnMut(&str, u64) -> Sink<'a>;
 
 pub struct BwtFile {
     pub strands: Strands,
@@ -71,14 +110,21 @@ impl Preset {
     pub fn bwt_file(&self) -> Option<&BwtFile> {
         match &self.product {
             Product::Bwt(file) => Some(file),
-            Product::Reference(_) => None,
+            _ => None,
         }
     }
 
     pub fn reference(&self) -> Option<&Reference> {
         match &self.product {
-            Product::Bwt(_) => None,
             Product::Reference(reference) => Some(reference),
+            _ => None,
+        }
+    }
+
+    pub fn folder(&self) -> Option<&Folder> {
+        match &self.product {
+            Product::Folder(folder) => Some(folder),
+            _ => None,
         }
     }
 
@@ -99,6 +145,7 @@ impl Preset {
                 file.companions.iter().flat_map(|files| files.suffixes()).collect()
             }
             Product::Reference(reference) => reference.forms.concat(),
+            Product::Folder(_) => Vec::new(),
         }
     }
 
@@ -106,6 +153,9 @@ impl Preset {
         let shift = match &self.product {
             Product::Bwt(file) => file.companions.map(Companions::default_shift),
             Product::Reference(reference) => Some(reference.default_shift),
+            Product::Folder(folder) => {
+                return index_memory(manifest) + (folder.ample_memory)(manifest);
+            }
         };
         // The reference's bases take up to a quarter of a byte a row.
         let tables = |shift| {

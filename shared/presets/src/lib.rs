@@ -15,10 +15,11 @@ mod minibwa;
 mod records;
 pub mod reference;
 mod ropebwt3;
+mod star;
 pub mod stored;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-pub use definition::{BwtFile, Companions, Preset, Product, index_memory};
+pub use definition::{BwtFile, Companions, Folder, FolderInput, Preset, Product, index_memory};
 pub use records::{Record, RecordTracker};
 pub use reference::Strand;
 pub use stored::{FoundIndex, Sink, StoredFile, indexes_under, indexes_with};
@@ -35,6 +36,7 @@ pub static ALL: &[&Preset] = &[
     &minibwa::meth::PRESET,
     &bowtie2::PRESET,
     &hisat2::PRESET,
+    &star::PRESET,
     &ropebwt3::PRESET,
     &fmlrc2::PRESET,
 ];
@@ -71,9 +73,9 @@ pub fn letter_rules(preset: Option<&Preset>) -> LetterRules {
     preset.map_or(LetterRules::OWN, |preset| preset.letters)
 }
 
-/// Whether the BWT's one sequence is a text made of all records.
+/// Whether the BWT is of a text made of all records, and not of the records themselves.
 pub fn joins_records(settings: &Settings) -> bool {
-    of(settings).and_then(Preset::reference).is_some()
+    of(settings).is_some_and(|preset| preset.bwt_file().is_none())
 }
 
 /// Whether more sequences could follow those of such a BWT, given that its order allows it.

@@ -58,6 +58,7 @@ pub(super) struct LetterCounts {
     pub ignored_u: u64,
     pub ignored_dots: u64,
     pub position_numbers: u64,
+    pub stray_characters: u64,
 }
 
 /// What is known of a file once it has been read.
@@ -84,6 +85,7 @@ impl LetterCounts {
         self.ignored_u += more.ignored_u;
         self.ignored_dots += more.ignored_dots;
         self.position_numbers += more.position_numbers;
+        self.stray_characters += more.stray_characters;
     }
 }
 

@@ -38,4 +38,4 @@ pub use reading::{read, read_adjusted};
 pub use recognition::sequence_format;
 pub use rereadable::Rereadable;
 pub use rules::{HeaderText, LetterRules, Meaning, ReadOptions, Unknowns};
-pub use text::{Inflation, refuse_foreign};
+pub use text::{Inflation, decode, refuse_foreign};

@@ -43,7 +43,7 @@ pub enum HeaderText {
 impl HeaderText {
     /// This part of a header line that lacks its `>` or `@` and its line end.
     #[inline]
-    pub(super) fn of(self, line: &[u8]) -> &[u8] {
+    pub fn of(self, line: &[u8]) -> &[u8] {
         match self {
             Self::Name => line.split(is_blank).find(|word| !word.is_empty()).unwrap_or_default(),
             Self::Line => line,
@@ -76,6 +76,8 @@ pub struct LetterRules {
     /// Whether a file's last byte is lost if it is an ambiguous character after a base, or a `>`
     /// after a record that is not blank. Neither is if the file's size is a multiple of 2^18.
     pub drops_final_gap: bool,
+    /// Whether blanks, digits and punctuation on a sequence line of FASTA are ambiguous letters.
+    pub counts_stray_characters: bool,
 }
 
 impl LetterRules {
@@ -89,6 +91,7 @@ impl LetterRules {
         lists_masks: false,
         drops_blank_records: false,
         drops_final_gap: false,
+        counts_stray_characters: false,
     };
 }
 

@@ -99,6 +99,11 @@ pub fn warn(reports: &Reports, counts: &ReadCounts, rules: &LetterRules) {
             "silently leaves out '.', which shifts later positions",
             "write N or '-' in the input to keep them",
         ),
+        (
+            counts.letters.stray_characters,
+            "takes a blank, digit or punctuation mark for N, which shifts later positions",
+            "remove them from the sequence lines",
+        ),
     ];
     for (count, habit, remedy) in letters.into_iter().filter(|&(count, ..)| count > 0) {
         let times = counted(count, "time");

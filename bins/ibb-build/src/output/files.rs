@@ -12,12 +12,15 @@ use ibb_runtime::usage;
 
 use super::aligner::AlignerFiles;
 use super::companions::{self, FilesWithCompanions};
+use super::folder::FolderFiles;
 use super::options::OutputOptions;
+use super::paths;
 
 pub enum OutputFiles {
     One(Format, Output),
     WithCompanions(Box<FilesWithCompanions>),
     Aligner(AlignerFiles),
+    Folder(FolderFiles),
 }
 
 impl OutputFiles {
@@ -28,6 +31,14 @@ impl OutputFiles {
             return Err(failure!(
                 "the word store is for a tool that this release does not know; use a newer IBB"
             ));
+        }
+        if let Some((preset, folder)) =
+            preset.zip(preset.and_then(Preset::folder)).filter(|_| options.format.is_none())
+        {
+            return FolderFiles::create(preset.name, folder, options, header).map(Self::Folder);
+        }
+        if path.is_some_and(paths::suits_folder) {
+            paths::probe_output(path, options.format)?;
         }
         if let Some((preset, reference)) =
             preset.zip(preset.and_then(Preset::reference)).filter(|_| options.format.is_none())
@@ -79,9 +90,13 @@ impl OutputFiles {
         Ok(Self::One(format, output))
     }
 
-    /// What is kept from one text for the next.
+    /// What is kept from one text for the next, or set aside for writing.
     pub fn memory(&self) -> u64 {
-        if let Self::Aligner(files) = self { files.memory() } else { 0 }
+        match self {
+            Self::Aligner(files) => files.memory(),
+            Self::Folder(files) => files.memory,
+            Self::One(..) | Self::WithCompanions(_) => 0,
+        }
     }
 
     /// The BWT comes last, so that whoever waits for it finds the others in place.
@@ -90,6 +105,7 @@ impl OutputFiles {
             Self::One(_, output) => vec![output],
             Self::WithCompanions(files) => files.into_outputs(),
             Self::Aligner(files) => files.into_outputs(),
+            Self::Folder(files) => files.into_outputs(),
         }
     }
 }

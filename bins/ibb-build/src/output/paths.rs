@@ -32,6 +32,12 @@ pub fn probe_old(path: &Path, store: &Input) -> Result<()> {
     Ok(())
 }
 
+/// Whether the path names a folder, old or new, that can be written to.
+pub fn suits_folder(path: &Path) -> bool {
+    let names_folder = path.is_dir() || path.as_os_str().as_bytes().ends_with(b"/");
+    names_folder && Output::create_in(path, "probe", Content::Binary).is_ok()
+}
+
 pub fn probe_output(path: Option<&Path>, format: Option<Format>) -> Result<()> {
     if path.is_some_and(is_stream) {
         return Ok(());

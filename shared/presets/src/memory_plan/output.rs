@@ -7,7 +7,7 @@ use ibb_formats::store::StoreHeader;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::size::MIB;
 
-use crate::definition::index_memory;
+use crate::definition::{Preset, Product, index_memory};
 
 /// The least with which a rank index and its walks work from temporary files.
 const LEAST_INDEX_MEMORY: u64 = 8 * MIB;
@@ -43,7 +43,12 @@ impl OutputNeeds<'_> {
     fn least_own(self) -> u64 {
         match self.kind {
             // The table of an index's pages stays in memory in any case.
-            OutputKind::Indexed => LEAST_INDEX_MEMORY + self.header.manifest.rows() / 512,
+            OutputKind::Indexed => {
+                let manifest = &self.header.manifest;
+                let folder = crate::of(&manifest.settings).and_then(Preset::folder);
+                let for_folder = folder.map_or(0, |folder| (folder.least_memory)(manifest));
+                LEAST_INDEX_MEMORY + manifest.rows() / 512 + for_folder
+            }
             _ => bwt::LEAST_WRITER_MEMORY,
         }
     }
@@ -78,8 +83,12 @@ impl OutputNeeds<'_> {
     /// What the store's attachments hold, if they may have `allowed`.
     pub fn attached(self, allowed: u64) -> u64 {
         let header = self.header;
-        let has_bases = crate::joins_records(&header.manifest.settings);
-        let bases = if has_bases { allowed.min(header.input[1] / 4) } else { 0 };
+        let bases = allowed.min(match crate::of(&header.manifest.settings).map(|it| &it.product) {
+            Some(Product::Reference(_)) => header.input[1] / 4,
+            // Three bits for each letter of the records and of what the annotation adds.
+            Some(Product::Folder(_)) => header.input[1] / 2 + header.manifest.rows() / 5,
+            _ => 0,
+        });
         let weights = Attachments::limit(Attachment::Weights, allowed).min(4 * header.words);
         self.total(bases + if restore_memory(header) > 0 { weights } else { 0 }, 0)
     }

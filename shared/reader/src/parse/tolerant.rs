@@ -214,6 +214,11 @@ impl<'a> Parser<'a> {
                 }
             }
             (_, Last::Header | Last::Comment) => return self.read_free_text(rest_of_line(text)),
+            _ if self.is_stray_letter(byte) => {
+                self.returns.line_begun(false)?;
+                portion.counts.stray_characters += 1;
+                return self.read_sequence(b"N", portion);
+            }
             (b' ' | b'\t' | b'\x0b' | b'\x0c', _) => self.pass_blank(),
             (CTRL_Z, _) => self.after_end_mark = true,
             (0x80.., _) => self.extend_character(byte)?,
@@ -223,6 +228,15 @@ impl<'a> Parser<'a> {
             _ => return self.read_sequence(text, portion),
         }
         Ok(1)
+    }
+
+    /// What may begin a header or a comment is never taken for a letter.
+    fn is_stray_letter(&self, byte: u8) -> bool {
+        self.packer.rules.counts_stray_characters
+            && self.state.section == Section::Fasta
+            && (b' '..=b'~').contains(&byte)
+            && !byte.is_ascii_alphabetic()
+            && !b"-.>@;".contains(&byte)
     }
 
     fn begin_line(&mut self, byte: u8, portion: &mut Portion) -> Result<usize, Fault> {

@@ -19,8 +19,8 @@ use libc::{STDERR_FILENO, STDOUT_FILENO};
 use rustix::fs::OFlags;
 
 use self::commit::Move;
+use self::partial::Partial;
 pub use self::partial::check_rename;
-use self::partial::{Partial, folder_of};
 use super::descriptor::{self, Resolved};
 use super::guard::{Claim, file_id};
 use super::habits::{PIPE, SequenceFormat};
@@ -36,6 +36,8 @@ pub enum Content {
     Text,
     /// The one kind of output that may replace a FASTA file.
     Fasta,
+    /// A list of names, which may look like one sequence a line.
+    Names,
 }
 
 /// Unbuffered. Dropped without [`Output::commit`], a named output leaves no trace.
@@ -56,6 +58,26 @@ impl Output {
         let path = named(path);
         let name = path.map_or_else(|| "standard output".to_owned(), escape::path);
         let opened = path.map_or_else(|| Ok((open_descriptor(STDOUT_FILENO)?, None)), open_path);
+        Self::adopt(opened, name, content)
+    }
+
+    /// A file in a folder which, if it is not there yet, appears only with the commit.
+    pub fn create_in(folder: &Path, file: &str, content: Content) -> Result<Self> {
+        let path = folder.join(file);
+        let opened = match descriptor::resolve(folder.components().as_path()) {
+            Ok(Resolved::Path(folder)) if !folder.exists() => {
+                Partial::ahead_of(folder, file).map(|(file, partial)| (file, Some(partial)))
+            }
+            _ => open_path(&path),
+        };
+        Self::adopt(opened, escape::path(&path), content)
+    }
+
+    fn adopt(
+        opened: io::Result<(File, Option<Partial>)>,
+        name: String,
+        content: Content,
+    ) -> Result<Self> {
         let (file, partial) = opened.map_err(|error| match error.kind() {
             // Our own errors, which bring their remedy.
             ErrorKind::Other => failure!("{name}: cannot write there: {error}"),
@@ -65,7 +87,11 @@ impl Output {
         })?;
         let claim = match &partial {
             Some(Partial { target, .. }) => {
-                let written = (content == Content::Fasta).then_some(SequenceFormat::Fasta);
+                let written = match content {
+                    Content::Fasta => Some(SequenceFormat::Fasta),
+                    Content::Names => Some(SequenceFormat::Lines),
+                    Content::Binary | Content::Text => None,
+                };
                 Claim::on_path(target, &name, written)?
             }
             None => Claim::on_stream(&file, &name)?,
@@ -182,8 +208,11 @@ impl Output {
             }
             None => None,
         };
-        let synced = path.map_or(Ok(()), |path| sync_folder(folder_of(&path)));
-        synced
+        let is_folder_new = self.partial.as_ref().is_some_and(|partial| partial.lacks_folder);
+        let folders = path.iter().flat_map(|path| path.ancestors().skip(1));
+        folders
+            .take(1 + usize::from(is_folder_new))
+            .try_for_each(sync_folder)
             .map_err(|error| failure!("{}: cannot save its folder to the disk: {error}", self.name))
     }
 

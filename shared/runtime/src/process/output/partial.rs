@@ -21,6 +21,8 @@ const PREFIX: &str = ".ibb-partial-";
 
 pub struct Partial {
     pub target: PathBuf,
+    /// Whether the target's folder did not exist when the file was created.
+    pub lacks_folder: bool,
     /// `None` while the file has no name at all.
     hidden: Option<TemporaryPath>,
 }
@@ -32,10 +34,19 @@ impl Partial {
         if let Some(file) = open_nameless(folder_of(&target)).filter(|_| can_link) {
             // For the moment in which it has a hidden name.
             let _ = file.try_lock();
-            return Ok((file, Self { target, hidden: None }));
+            return Ok((file, Self { target, lacks_folder: false, hidden: None }));
         }
         let (file, hidden) = beside(&target, create_locked)?;
-        Ok((file, Self { target, hidden: Some(hidden) }))
+        Ok((file, Self { target, lacks_folder: false, hidden: Some(hidden) }))
+    }
+
+    /// The file waits beside the folder that it will be in.
+    pub fn ahead_of(folder: PathBuf, name: &str) -> io::Result<(File, Self)> {
+        let target = folder.join(name);
+        let mut neighbour = folder.into_os_string();
+        neighbour.push(format!(".{name}"));
+        let (file, partial) = Self::create(neighbour.into())?;
+        Ok((file, Self { target, lacks_folder: true, ..partial }))
     }
 
     pub fn is_nameless(&self) -> bool {
@@ -44,6 +55,9 @@ impl Partial {
 
     /// Gives the file a hidden name, if it has none, from which it can be renamed to the target.
     pub fn hidden_path(&mut self, file: &File) -> io::Result<TemporaryPath> {
+        if self.lacks_folder {
+            fs::create_dir_all(folder_of(&self.target))?;
+        }
         if let Some(hidden) = self.hidden.take() {
             return Ok(hidden);
         }
