@@ -58,7 +58,7 @@ impl OldBwt {
             if old.known().digest.is_none()
                 && let Some(beside) = CompanionPaths::beside(path).names
             {
-                let list = read_names(&beside, &resources.scratch);
+                let list = read_names(&beside, &resources.scratch)?;
                 old.name_list =
                     Some((list.map_err(|cause| unusable_names(&beside, &cause))?, beside));
             }
@@ -67,6 +67,13 @@ impl OldBwt {
                 report::warning(&format!("{name} has no names (.len.gz), so the result has none"));
                 old.new.settings.has_names = false;
             }
+        } else if let Some(beside) = CompanionPaths::beside(path).names
+            && !new.settings.has_names
+        {
+            report::warning(&format!(
+                "the names in {} are not carried over, as the new sequences have none",
+                escape::path(&beside)
+            ));
         }
         Ok(old)
     }

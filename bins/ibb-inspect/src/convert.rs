@@ -2,14 +2,16 @@
 
 use std::path::PathBuf;
 
-use ibb_dna::settings::spelling;
-use ibb_formats::bwt::{self, BwtReader, Format};
+use ibb_formats::bwt::{self, Format};
+use ibb_presets::companions::warn_if_names_are_lost;
 use ibb_runtime::error::Result;
-use ibb_runtime::process::input::Input;
 use ibb_runtime::process::output::Output;
-use ibb_runtime::process::report;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::{escape, report};
 use ibb_runtime::usage;
+
+use crate::indexed::companions_of;
+use crate::target::open_bwt;
 
 #[derive(clap::Args)]
 #[command(before_help = "Example: ibb-inspect convert reads.ibb --format fmd -o reads.fmd")]
@@ -31,16 +33,19 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let format = options.format.or_else(|| Format::of_extension(target?));
     let format = format.ok_or_else(|| {
         let remedy = target.and_then(Format::remedy_for_name);
-        let remedy = remedy.map(|remedy| format!("; {remedy}")).unwrap_or_default();
+        let remedy = remedy.map_or_else(String::new, |remedy| format!("; {remedy}"));
         usage!("say what to write: --format ibb, text, fmd, bre or npy{remedy}")
     })?;
     target.into_iter().for_each(|path| format.warn_of_misleading_name(path));
     let mut output = Output::create(target, format.content())?;
-    let reader = BwtReader::open(Input::open(options.bwt.as_deref())?, resources)?;
-    if format != Format::Ibb
-        && reader.manifest().is_some_and(|manifest| manifest.settings.has_names)
-    {
-        report::warning(&format!("the {} format has no room for the names", spelling(&format)));
+    let reader = open_bwt(options.bwt.as_deref(), resources)?;
+    if reader.manifest().is_some_and(|manifest| manifest.settings.has_names) {
+        warn_if_names_are_lost(format);
+    } else if let Some(names) = companions_of(options.bwt.as_deref(), reader.format()).names {
+        let names = escape::path(&names);
+        report::warning(&format!(
+            "the names in {names} are not carried over; beside an fmd or bre file, a copy will do"
+        ));
     }
     bwt::convert(reader, format, &mut output, resources)?;
     output.commit()

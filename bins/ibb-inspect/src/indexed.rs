@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ibb_dna::alphabet::Collation;
-use ibb_dna::settings::Settings;
+use ibb_dna::settings::{Ambiguous, Settings, spelling};
 use ibb_dna::symbols::{Run, SymbolSource, Symbols};
 use ibb_fmindex::RankIndex;
 use ibb_formats::attachment::Attachment;
@@ -11,11 +11,14 @@ use ibb_formats::bwt::{BwtReader, Format};
 use ibb_formats::manifest::Manifest;
 use ibb_presets::companions::{CompanionPaths, Ssa};
 use ibb_runtime::error::Result;
-use ibb_runtime::process::input::{Input, named};
+use ibb_runtime::process::input::named;
 use ibb_runtime::process::output::is_stream;
-use ibb_runtime::process::report::Progress;
+use ibb_runtime::process::report::{self, Progress};
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::counted;
 use ibb_runtime::spill::Spool;
+
+use crate::target::open_bwt;
 
 pub struct IndexedBwt {
     pub index: RankIndex,
@@ -32,22 +35,29 @@ pub struct IndexedBwt {
 
 impl IndexedBwt {
     pub fn load(path: Option<&Path>, resources: &Resources) -> Result<Self> {
-        Self::read(BwtReader::open(Input::open(path)?, resources)?, path, resources)
+        Self::read(open_bwt(path, resources)?, path, resources)
     }
 
     pub fn read(reader: BwtReader, path: Option<&Path>, resources: &Resources) -> Result<Self> {
-        let (name, manifest) = (reader.name().to_owned(), reader.manifest().copied());
-        let (collation, format) = (reader.collation(), reader.format());
+        let name = reader.name().to_owned();
+        let manifest = reader.manifest().copied();
+        let collation = reader.collation();
+        let format = reader.format();
         let rows = manifest.map(|manifest| manifest.rows());
         resources.scratch.expect(3 * rows.unwrap_or(0));
         let mut source = Watched { reader, progress: Progress::start("reading", rows) };
         let index = RankIndex::build(&mut source, collation, &name, resources)?;
+        report::detail(&format!(
+            "{name}: {} format, {} of {}; its index is {}",
+            spelling(&format),
+            counted(index.sequences(), "sequence"),
+            counted(index.bases(), "base"),
+            if index.is_resident() { "in memory" } else { "in a temporary file" }
+        ));
         Ok(Self {
             spare: index.spare(resources),
             names: source.reader.into_attachments().remove(Attachment::Names),
-            companions: path
-                .filter(|path| matches!(format, Format::Fmd | Format::Bre) && !is_stream(path))
-                .map_or_else(CompanionPaths::default, CompanionPaths::beside),
+            companions: companions_of(path, format),
             index,
             name,
             manifest,
@@ -65,9 +75,34 @@ impl IndexedBwt {
         Ssa::open(self.companions.samples.as_deref(), &self.index, &self.spare)
     }
 
+    /// For an answer that one would take to count along the input's records.
+    pub fn warn_of_shifted_positions(&self) {
+        let Some(settings) = self.settings() else { return };
+        let cause = match settings.ambiguous {
+            _ if ibb_presets::joins_records(&settings) => {
+                "it is of the one text that --for made of all records; build it without --for"
+            }
+            Ambiguous::Drop => {
+                "--ambiguous drop closed up any gaps; build it with --ambiguous keep or split"
+            }
+            Ambiguous::Split if !settings.has_names => {
+                "--ambiguous split cut them at any gaps; build it with --names, which tells where \
+                 each part lies"
+            }
+            _ => return,
+        };
+        let name = &self.name;
+        report::warning(&format!("{name}: positions do not count along the records, as {cause}"));
+    }
+
     pub fn mean_length(&self) -> u64 {
         self.index.rows() / self.index.sequences().max(1)
     }
+}
+
+pub fn companions_of(path: Option<&Path>, format: Format) -> CompanionPaths {
+    path.filter(|path| matches!(format, Format::Fmd | Format::Bre) && !is_stream(path))
+        .map_or_else(CompanionPaths::default, CompanionPaths::beside)
 }
 
 pub fn recorded_settings(manifest: Option<&Manifest>) -> Option<Settings> {

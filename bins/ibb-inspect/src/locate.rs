@@ -49,6 +49,7 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let patterns = Patterns::gather(&options.query, resources)?;
     let mut bwt = IndexedBwt::load(Some(&options.query.bwt), resources)?;
     let names = Names::of(&mut bwt)?;
+    bwt.warn_of_shifted_positions();
 
     // A quarter each for patterns and hits, and half for samples.
     let half = bwt.spare.with_memory(bwt.spare.memory / 2);

@@ -1,8 +1,8 @@
 //! `ibb-inspect` reads a finished BWT, and verifies, describes, searches or converts it.
 //!
 //! Each subcommand is a module with its `Options` and a `run`. The other modules serve several of
-//! them: `indexed` loads a BWT, `names` says what its sequences are called, and `layout` and
-//! `spelling` find the text position and the letter of every row.
+//! them: `target` tells what a path stands for, `indexed` loads a BWT, `names` says what its
+//! sequences are called, and `layout` and `spelling` find the position and the letter of every row.
 
 mod arrays;
 mod convert;
@@ -13,8 +13,10 @@ mod layout;
 mod locate;
 mod names;
 mod patterns;
+mod records;
 mod spelling;
 mod stats;
+mod target;
 mod text_output;
 mod verify;
 
@@ -52,9 +54,9 @@ struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Check that a BWT is valid, and is that of its input
+    /// Check that a BWT or an aligner's index is valid, and is that of its input
     Verify(verify::Options),
-    /// Describe a BWT or a word store
+    /// Describe a BWT, an aligner's index or a word store
     Stats(stats::Options),
     /// Print sequences or regions as FASTA
     Extract(extract::Options),

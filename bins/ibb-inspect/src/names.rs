@@ -7,9 +7,12 @@ use std::io::{self, Write};
 
 use ibb_dna::settings::{Order, Strands};
 use ibb_presets::companions::{self, NameList, NameReader};
+use ibb_presets::stored::RecordList;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
+use ibb_runtime::process::scratch::Scratch;
 use ibb_runtime::process::{escape, report};
+use ibb_runtime::spill::Spool;
 
 use crate::indexed::IndexedBwt;
 
@@ -27,7 +30,8 @@ impl Names {
         if settings.order != Order::Input || ibb_presets::joins_records(&settings) {
             return Ok(Self::NONE);
         }
-        let (list, strands) = (bwt.names.take().map(NameList::from_lines), settings.strands);
+        let list = bwt.names.take().map(NameList::from_lines);
+        let strands = settings.strands;
         // These names were written together with the BWT and share its checksums.
         if let Some(list) = &list
             && list.compare_totals(&bwt.index, strands)?.is_some()
@@ -37,12 +41,26 @@ impl Names {
         Ok(Self { list, strands })
     }
 
+    /// The names of an aligner's index.
+    pub fn of_records(records: &RecordList, scratch: &Scratch) -> Result<Self> {
+        let mut lines = Spool::new(scratch, 1 << 19);
+        let mut records = records.reader();
+        while let Some(record) = records.read()? {
+            lines.write_all(record.name_and_comment()[0])?;
+            writeln!(lines, "\t{}", record.length)?;
+        }
+        Ok(Self { list: Some(NameList::from_lines(lines)), strands: Strands::Forward })
+    }
+
     fn beside(bwt: &IndexedBwt) -> Result<Self> {
         let Some(path) = &bwt.companions.names else { return Ok(Self::NONE) };
         let samples = bwt.companions.samples.as_deref();
-        let mismatch = match companions::read_names(path, &bwt.spare.scratch) {
+        let mismatch = match companions::read_names(path, &bwt.spare.scratch)? {
             Ok(list) => match companions::compare_names(&list, samples, &bwt.index, &bwt.spare)? {
-                None => return Ok(Self { list: Some(list), strands: Strands::Both }),
+                None => {
+                    report::detail(&format!("the names are from {}", escape::path(path)));
+                    return Ok(Self { list: Some(list), strands: Strands::Both });
+                }
                 Some(mismatch) => mismatch,
             },
             Err(mismatch) => mismatch,

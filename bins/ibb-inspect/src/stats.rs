@@ -1,7 +1,8 @@
-//! `stats`: figures about a BWT or a word store. It reads the whole file once, in little memory,
-//! and so also shows whether the file is whole.
+//! `stats`: figures about a BWT, a word store or an aligner's index. It reads all of the first two,
+//! in little memory, and so also shows whether the file is whole.
 
 mod runs;
+mod sequences;
 
 use std::fmt::Write as _;
 use std::io::{Cursor, Read, Write};
@@ -12,6 +13,7 @@ use ibb_formats::bwt::BwtReader;
 use ibb_formats::manifest::Manifest;
 use ibb_formats::store::{self, StoreHeader, StoreReader};
 use ibb_presets::memory_plan::BuildEstimate;
+use ibb_presets::stored::StoredIndex;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::input::Input;
@@ -21,18 +23,26 @@ use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::size;
 use serde_json::{Value, json};
 
+use crate::target::{self, ToolChoice};
 use crate::text_output::TextOutput;
 
 #[derive(clap::Args)]
 #[command(before_help = "Example: ibb-inspect stats reads.ibb --json")]
 pub struct Options {
-    /// A BWT or a word store [default: standard input]
-    #[arg(value_name = "BWT|STORE")]
+    /// A BWT, a word store, or the prefix or any file of an aligner's index [default: standard input]
+    #[arg(value_name = "BWT|STORE|PREFIX")]
     input: Option<PathBuf>,
 
-    /// Print one JSON object
+    /// Print JSON: an object on a line for each index, or each sequence
     #[arg(long)]
     json: bool,
+
+    /// List each record's name, a TAB and its length, and nothing else
+    #[arg(long)]
+    sequences: bool,
+
+    #[command(flatten)]
+    tool: ToolChoice,
 }
 
 /// Both forms of the output, written side by side so that they cannot drift apart.
@@ -44,30 +54,64 @@ struct Report {
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let mut out = TextOutput::standard()?;
-    let Input { mut file, name } = Input::open(options.input.as_deref())?;
-    let mut start = Vec::new();
-    let read = Read::by_ref(&mut file).take(8).read_to_end(&mut start);
-    read.map_err(|error| failure!("{name}: cannot read it: {error}"))?;
-    let is_store = start == store::KIND.signature;
-    let (input, mut report) = (Cursor::new(start).chain(file), Report::default());
-    if is_store {
-        let (mut next, mut texts) = (Some(StoreReader::new(input, &name)?), Vec::new());
-        while let Some(reader) = next {
-            texts.push(reader.header().clone());
-            next = reader.finish(&resources.scratch)?.next;
-        }
-        report.store(&texts);
-    } else {
-        report.bwt(BwtReader::new(input, &name, resources)?)?;
+    let path = options.input.as_deref();
+    let indexes = target::indexes_at(path, options.tool.preset)?;
+    if options.sequences {
+        sequences::list(target::first_of(indexes), path, options.json, resources, &mut out)?;
+        return out.commit();
     }
-    let text = if options.json { format!("{}\n", Value::Object(report.json)) } else { report.text };
-    out.write_all(text.as_bytes())?;
+    let reports = match indexes.is_empty() {
+        true => vec![Report::of_file(target::open_own(path)?, resources)?],
+        false => indexes
+            .iter()
+            .map(|index| Report::of_index(&**index, resources))
+            .collect::<Result<_>>()?,
+    };
+    let text = |report: Report| match options.json {
+        true => format!("{}\n", Value::Object(report.json)),
+        false => report.text,
+    };
+    let texts: Vec<_> = reports.into_iter().map(text).collect();
+    out.write_all(texts.join(if options.json { "" } else { "\n" }).as_bytes())?;
     out.commit()
 }
 
 impl Report {
+    fn of_file(Input { mut file, name }: Input, resources: &Resources) -> Result<Self> {
+        let mut start = Vec::new();
+        let read = Read::by_ref(&mut file).take(8).read_to_end(&mut start);
+        read.map_err(|error| failure!("{name}: cannot read it: {error}"))?;
+        let is_store = start == store::KIND.signature;
+        let input = Cursor::new(start).chain(file);
+        let mut report = Self::default();
+        if is_store {
+            let mut next = Some(StoreReader::new(input, &name)?);
+            let mut texts = Vec::new();
+            while let Some(reader) = next {
+                texts.push(reader.header().clone());
+                next = reader.finish(&resources.scratch)?.next;
+            }
+            report.store(&texts);
+        } else {
+            report.bwt(BwtReader::new(input, &name, resources)?)?;
+        }
+        Ok(report)
+    }
+
+    fn of_index(index: &dyn StoredIndex, resources: &Resources) -> Result<Self> {
+        let records = index.contents(resources)?.records;
+        let mut report = Self::default();
+        report.add("format", "index");
+        report.add("for", index.tool());
+        report.add("path", index.name());
+        report.add("sequences", records.count());
+        report.add("bases", records.bases());
+        index.describe()?.into_iter().for_each(|(key, value)| report.add(key, value));
+        Ok(report)
+    }
+
     fn line(&mut self, label: &str, text: &str) {
-        let _ = writeln!(self.text, "{:<20}{text}", label.replace('_', " "));
+        let _ = writeln!(self.text, "{:<19} {text}", label.replace('_', " "));
     }
 
     fn add_as(&mut self, key: &str, value: impl Into<Value>, text: &str) {

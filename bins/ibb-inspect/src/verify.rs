@@ -2,28 +2,29 @@
 //! finds out which of the two the path stands for.
 
 mod against;
-mod aligner;
 mod bwt;
 mod claims;
 mod companions;
 mod files;
 mod fingerprint;
 mod order;
+mod position;
+mod verdict;
 
 use std::fs;
 use std::path::PathBuf;
 
-use ibb_formats::bwt::{BwtReader, Format};
-use ibb_presets::FoundIndex;
+use ibb_presets::stored::StoredIndex;
 use ibb_runtime::error::Result;
-use ibb_runtime::failure;
 use ibb_runtime::process::escape;
-use ibb_runtime::process::input::{Input, named};
+use ibb_runtime::process::input::named;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::usage;
+use ibb_runtime::{failure, usage};
 
 use self::claims::Claims;
+use self::verdict::{Passed, Verdicts};
 use crate::indexed::is_standard_input;
+use crate::target::{indexes_at, open_bwt};
 
 #[derive(clap::Args)]
 #[command(before_help = "Example: ibb-inspect verify reads.ibb --against reads.fq.gz")]
@@ -36,57 +37,53 @@ pub struct Options {
     #[arg(long, value_name = "FILE", num_args = 1..)]
     against: Vec<PathBuf>,
 
+    /// Print the verdict as a JSON object, on a line for each index
+    #[arg(long)]
+    json: bool,
+
     #[command(flatten)]
     claims: Claims,
 }
 
 pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let path = options.bwt.as_deref();
-    check_files(options)?;
-    let open = || BwtReader::open(Input::open(path)?, resources);
-    let verify_bwt =
-        |reader| bwt::verify(reader, path, &options.against, &options.claims, resources);
-    let Some(path) = named(path) else { return verify_bwt(open()?) };
-    let mut indexes = ibb_presets::indexes_with(path, ibb_presets::ALL);
+    let Options { against, claims, .. } = options;
+    let mut verdicts = Verdicts::new(options.json)?;
+    let indexes = indexes_at(path, claims.preset)?;
     if indexes.is_empty() {
-        // A prefix is often the name of the reference, so it may well be a file itself.
-        let opened = match open() {
-            Ok(reader) if reader.format() != Format::Text => {
-                return verify_bwt(reader);
-            }
-            other => other,
-        };
-        indexes = ibb_presets::indexes_under(path, ibb_presets::ALL);
-        if indexes.is_empty() {
-            return verify_bwt(opened?);
-        }
+        let outcome = check_files(options).and_then(|()| {
+            bwt::verify(open_bwt(path, resources)?, path, against, claims, resources)
+        });
+        verdicts.add(
+            &named(path).map_or("standard input".to_owned(), escape::path),
+            None,
+            outcome,
+        )?;
+    } else {
+        check_flags(&indexes, options)?;
     }
-    verify_indexes(indexes, options, resources)
+    for index in indexes {
+        let outcome = check_files(options).and_then(|()| index.verify(against, resources));
+        verdicts.add(&index.name(), Some(index.tool()), outcome.map(Passed::from))?;
+    }
+    verdicts.conclude()
 }
 
-fn verify_indexes(
-    mut indexes: Vec<FoundIndex>,
-    options: &Options,
-    resources: &Resources,
-) -> Result<()> {
-    let Claims { strands, order, ambiguous, preset } = options.claims;
+fn check_flags(indexes: &[Box<dyn StoredIndex>], options: &Options) -> Result<()> {
+    let Claims { strands, order, ambiguous, .. } = options.claims;
     if strands.is_some() || order.is_some() || ambiguous.is_some() {
         return Err(usage!(
             "an aligner's index has no choice of --strands, --order or --ambiguous; leave them out"
         ));
     }
-    if let Some(preset) = preset {
-        indexes.retain(|index| index.preset.code == preset.code);
-        if indexes.is_empty() {
-            return Err(usage!("there is no index for {} there; leave out --for", preset.name));
-        }
-    }
-    if indexes.len() > 1 && options.against.iter().any(|path| !path.is_file()) {
+    let is_pipe =
+        |path: &PathBuf| is_standard_input(Some(path)) || path.exists() && !path.is_file();
+    if indexes.len() > 1 && options.against.iter().any(is_pipe) {
         return Err(usage!(
             "several indexes have that prefix, and a pipe can be read only once; choose one with --for"
         ));
     }
-    indexes.iter().try_for_each(|index| aligner::verify(index, &options.against, resources))
+    Ok(())
 }
 
 /// They are read last, but a wrong path should not wait for that.

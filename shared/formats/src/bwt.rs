@@ -24,5 +24,5 @@ pub use audit::check_counts;
 pub use format::Format;
 pub use ibb::KIND;
 pub use pipeline::{LEAST_WRITER_MEMORY, ample_writer_memory};
-pub use reader::BwtReader;
+pub use reader::{BwtReader, has_signature};
 pub use writer::{convert, write};

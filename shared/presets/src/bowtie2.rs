@@ -9,8 +9,10 @@ pub(super) mod index_file;
 pub(super) mod kmer_table;
 pub(super) mod width;
 
+use std::ops::Range;
+
 use self::fragments::{Fragments, RecordsWithoutBases};
-use self::index_file::IndexFile;
+use self::index_file::{IndexFile, IndexOptions};
 use self::width::Width;
 use super::builder::{Builder, Effect, Options, Syntax};
 use super::definition::{Preset, Product};
@@ -78,15 +80,21 @@ pub(super) const REFERENCE: Reference = Reference {
         &[".3.bt2l", ".4.bt2l", ".2.bt2l", ".1.bt2l", ".rev.2.bt2l", ".rev.1.bt2l"],
     ],
     bases_file: 1,
+    bwt_file: INDEX,
     large_above: (1 << 32) - 200,
     preferred_by_tool: &[],
     default_shift: 4,
     can_choose_shift: true,
     describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Kept, scratch)),
-    format: |choices| format(choices.is_large, (choices.shift, index_file::TABLE_LETTERS)),
+    outline: fragments::outline,
+    format: |choices| {
+        let width = Width::of_form(choices.is_large);
+        format(width, IndexOptions::new(width, choices.shift))
+    },
     stored_format: |files, is_large| {
-        let offset = 12 + Width::of_form(is_large).bytes();
-        Ok(format(is_large, index_file::read_options(&files[INDEX], offset)?))
+        let width = Width::of_form(is_large);
+        width::require_little_endian(&files[INDEX])?;
+        Ok(format(width, IndexOptions::read(&files[INDEX], 4 + width.bytes(), width)?))
     },
 };
 
@@ -96,16 +104,18 @@ pub(super) const INDEX: usize = 3;
 
 struct Bowtie2Format(IndexFile);
 
-fn format(is_large: bool, (shift, table_letters): (u32, u32)) -> Box<dyn IndexFormat> {
-    let width = Width::of_form(is_large);
+fn format(width: Width, options: IndexOptions) -> Box<dyn IndexFormat> {
     let header_bytes = 24 + width.bytes();
-    let index = IndexFile { width, shift, table_letters, header_bytes, is_graph_layout: false };
-    Box::new(Bowtie2Format(index))
+    Box::new(Bowtie2Format(IndexFile { width, options, header_bytes, is_graph_layout: false }))
 }
 
 impl IndexFormat for Bowtie2Format {
     fn shift(&self) -> u32 {
-        self.0.shift
+        self.0.options.shift
+    }
+
+    fn options(&self) -> Vec<(&'static str, u64)> {
+        self.0.describe()
     }
 
     fn write_reference(
@@ -125,17 +135,16 @@ impl IndexFormat for Bowtie2Format {
         attachments: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let (IndexFile { width, shift, table_letters, .. }, is_mirror) = (self.0, text == 1);
+        let IndexFile { width, options, .. } = self.0;
+        let is_mirror = text == 1;
         let flags = if is_mirror { -5 } else { -1 };
         let [out, samples] = files
             .get_disjoint_mut([INDEX + 2 * text, SAMPLES + 2 * text])
             .expect("two of the files");
         width::write_i32s(out, &[1])?;
         width.write(out, &[bwt.bases()])?;
-        width::write_i32s(
-            out,
-            &[self.0.block_bits(), 2, shift as i32, table_letters as i32, flags],
-        )?;
+        width::write_i32s(out, &options.fields())?;
+        width::write_i32s(out, &[flags])?;
         let write_body = || self.0.write_body(bwt, is_mirror, attachments, *out);
         side_by_side(bwt.resources(), write_body, || self.0.write_samples(bwt, *samples))
     }
@@ -145,7 +154,7 @@ impl IndexFormat for Bowtie2Format {
         bases: u64,
         files: &[StoredFile],
         attachments: &mut Attachments,
-    ) -> Result<()> {
+    ) -> Result<Range<u64>> {
         let names_start = self.0.locate(&files[INDEX], bases)?.names;
         fragments::read(self.0.width, bases, files, (&files[INDEX], names_start), attachments)
     }

@@ -6,6 +6,7 @@
 pub(super) mod records;
 
 use std::io::Write;
+use std::ops::Range;
 
 use self::records::RecordLists;
 use super::builder::{Builder, Effect};
@@ -59,13 +60,20 @@ pub(super) const REFERENCE: Reference = Reference {
     row_order: RowOrder::MarkerRemoved,
     forms: &[&[".pac", ".ann", ".amb", ".sa", ".bwt"]],
     bases_file: 0,
+    bwt_file: BWT,
     large_above: u64::MAX,
     preferred_by_tool: &[".64.bwt"],
     default_shift: 5,
     can_choose_shift: true,
     describer: |scratch| Box::new(RecordLists::new(scratch)),
     format: |choices| Box::new(BwaFormat { shift: choices.shift }),
+    outline: records::outline,
     stored_format: |files, _| {
+        // With numbers of 32 bits, the length comes before the interval and again after it.
+        let short = |field: u64| files[SA].number(4 * field, 4);
+        if short(4)? == short(6)? && short(5)?.is_power_of_two() {
+            return Err(files[SA].unsupported("a file of bwa 0.5 or older"));
+        }
         let interval = files[SA].number(HEADER_BYTES, 8)?;
         files[SA].require(interval.is_power_of_two(), "it states an impossible sampling rate")?;
         Ok(Box::new(BwaFormat { shift: interval.ilog2() }))
@@ -145,7 +153,7 @@ impl IndexFormat for BwaFormat {
         bases: u64,
         files: &[StoredFile],
         attachments: &mut Attachments,
-    ) -> Result<()> {
+    ) -> Result<Range<u64>> {
         records::read(bases, files, attachments)
     }
 

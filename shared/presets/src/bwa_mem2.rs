@@ -3,6 +3,8 @@
 //! The text and three of the files are bwa's. `.0123` is the text at a byte a base, and
 //! `.bwt.2bit.64` holds the BWT as one bit mask for each base, and then the samples.
 
+use std::ops::Range;
+
 use super::builder::{Builder, Effect};
 use super::bwa::{self, records};
 use super::definition::{Preset, Product};
@@ -36,7 +38,15 @@ const REFERENCE: Reference = Reference {
     default_shift: 3,
     can_choose_shift: false,
     format: |_| Box::new(BwaMem2Format),
-    stored_format: |_, _| Ok(Box::new(BwaMem2Format)),
+    stored_format: |files, _| {
+        // Release 2.0 keeps a sample of five bytes for every row.
+        let rows = files[BWT].number(0, 8)?;
+        let samples = files[BWT].size.saturating_sub(HEADER_BYTES + 64 * (rows / 64 + 1));
+        if rows > 8 && samples >= 5 * rows {
+            return Err(files[BWT].unsupported("a file of bwa-mem2 2.0"));
+        }
+        Ok(Box::new(BwaMem2Format))
+    },
     ..bwa::REFERENCE
 };
 
@@ -133,7 +143,7 @@ impl IndexFormat for BwaMem2Format {
         bases: u64,
         files: &[StoredFile],
         attachments: &mut Attachments,
-    ) -> Result<()> {
+    ) -> Result<Range<u64>> {
         records::read(bases, files, attachments)
     }
 

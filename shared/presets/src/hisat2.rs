@@ -8,9 +8,10 @@ mod local_index;
 mod suffixes;
 mod windows;
 
-use self::local_index::LocalOptions;
+use std::ops::Range;
+
 use super::bowtie2::fragments::{self, FragmentTable, Fragments, RecordsWithoutBases};
-use super::bowtie2::index_file::{self, IndexFile};
+use super::bowtie2::index_file::{IndexFile, IndexOptions};
 use super::bowtie2::width::{self, Width};
 use super::bowtie2::{self, INDEX, SAMPLES};
 use super::builder::{Builder, Effect, Syntax};
@@ -20,7 +21,6 @@ use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
 use ibb_reader::LetterRules;
 use ibb_runtime::error::Result;
-use ibb_runtime::failure;
 use ibb_runtime::process::resources::Resources;
 
 pub static PRESET: Preset = Preset {
@@ -54,14 +54,13 @@ const REFERENCE: Reference = Reference {
     ],
     describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Dropped, scratch)),
     format: |choices| {
-        let index = index_file(
-            Width::of_form(choices.is_large),
-            (choices.shift, index_file::TABLE_LETTERS),
-        );
+        let width = Width::of_form(choices.is_large);
         Box::new(Hisat2Format {
-            index,
+            index: index_file(width, IndexOptions::new(width, choices.shift)),
             release: RELEASE,
-            local: LocalOptions { shift: 3, table_letters: 6 },
+            local: local_index::DEFAULTS,
+            lists_haplotypes: true,
+            variants: 0,
         })
     },
     stored_format,
@@ -70,48 +69,76 @@ const REFERENCE: Reference = Reference {
 
 /// The header names the release whose files these equal: 2.2.1.
 const RELEASE: i32 = 0x0202_0100;
+/// From 2.1.0 on, `.7` has a list of haplotypes after that of the variants.
+const FIRST_WITH_HAPLOTYPES: i32 = 0x0201_0000;
 const LOCAL_INDEXES: usize = 4;
 const VARIANTS: usize = 6;
 
 struct Hisat2Format {
     index: IndexFile,
     release: i32,
-    local: LocalOptions,
+    local: IndexOptions,
+    lists_haplotypes: bool,
+    /// With splice sites and exons. IBB writes none, and checks no index that has any.
+    variants: u64,
 }
 
-fn index_file(width: Width, (shift, table_letters): (u32, u32)) -> IndexFile {
-    IndexFile {
-        width,
-        shift,
-        table_letters,
-        header_bytes: 28 + 4 * width.bytes(),
-        is_graph_layout: true,
-    }
+fn index_file(width: Width, options: IndexOptions) -> IndexFile {
+    IndexFile { width, options, header_bytes: 28 + 4 * width.bytes(), is_graph_layout: true }
 }
 
 fn stored_format(files: &[StoredFile], is_large: bool) -> Result<Box<dyn IndexFormat>> {
-    let (width, file, local) = (Width::of_form(is_large), &files[INDEX], &files[LOCAL_INDEXES]);
-    let (bases, rows) = (width.read(file, 8)?, width.read(file, 8 + width.bytes())?);
-    if rows != bases + 1 && width.read(&files[VARIANTS], 4)? > 0 {
-        return Err(failure!(
-            "{}: this is the index of a graph (hisat2-build --snp or --ss), which is not the BWT of \
-             a text and cannot be checked",
-            file.name
-        ));
-    }
-    let index = index_file(width, index_file::read_options(file, 16 + 3 * width.bytes())?);
-    let (shift, table_letters) = index_file::read_options(local, 12 + width.bytes())?;
-    local.require(table_letters <= 8, "it states impossible options")?;
+    let width = Width::of_form(is_large);
+    let [file, local_file, variants] = [INDEX, LOCAL_INDEXES, VARIANTS].map(|at| &files[at]);
+    width::require_little_endian(file)?;
+    let release = file.number(4, 4)? as i32;
+    let local = IndexOptions::read(local_file, 4 + width.bytes(), Width::Local)?;
+    local_file.require(local.table_letters <= 8, "it states impossible options")?;
+    let has_variants = variants.size > 4 + 2 * width.bytes();
     Ok(Box::new(Hisat2Format {
-        index,
-        release: file.number(4, 4)? as i32,
-        local: LocalOptions { shift, table_letters },
+        index: index_file(width, IndexOptions::read(file, 8 + 3 * width.bytes(), width)?),
+        release,
+        local,
+        lists_haplotypes: release >= FIRST_WITH_HAPLOTYPES || variants.size != 4 + width.bytes(),
+        variants: if has_variants { width.read(variants, 4)? } else { 0 },
     }))
+}
+
+impl Hisat2Format {
+    /// A graph has more rows than its text. Each takes four bits, and a block has six counts.
+    fn names_start(&self, file: &StoredFile, bases: u64) -> Result<u64> {
+        let IndexFile { width, options, .. } = self.index;
+        let bytes = width.bytes();
+        let rows = width.read(file, 8 + bytes)?;
+        if self.variants == 0 || rows == bases + 1 {
+            return Ok(self.index.locate(file, bases)?.names);
+        }
+        let block_bytes = 1 << options.block_bits;
+        let blocks = rows / (2 * (block_bytes - 6 * bytes)) + 1;
+        let markers = self.index.blocks_start(file)? + blocks * block_bytes;
+        let table = (1 << (2 * options.table_letters)) + 1 + width.read(file, 24 + 3 * bytes)?;
+        Ok(markers + bytes * (1 + width.read(file, markers)? + 5 + table))
+    }
 }
 
 impl IndexFormat for Hisat2Format {
     fn shift(&self) -> u32 {
-        self.index.shift
+        self.index.options.shift
+    }
+
+    fn options(&self) -> Vec<(&'static str, u64)> {
+        [self.index.describe(), vec![("variants", self.variants)]].concat()
+    }
+
+    fn obstacle(&self) -> Option<&'static str> {
+        (self.variants > 0).then_some(
+            "this is the index of a graph (hisat2-build --snp, --ss or --exon), which is not the \
+             BWT of a text and cannot be checked",
+        )
+    }
+
+    fn indexed_length(&self, files: &[StoredFile]) -> Result<u64> {
+        self.index.width.read(&files[INDEX], 8)
     }
 
     fn write_reference(
@@ -126,7 +153,8 @@ impl IndexFormat for Hisat2Format {
         let [.., indexes, samples, variants, variant_names] = files else {
             unreachable!("there are eight files")
         };
-        for (out, lists) in [(variants, &[0, 0][..]), (variant_names, &[0])] {
+        let counts: &[u64] = if self.lists_haplotypes { &[0, 0] } else { &[0] };
+        for (out, lists) in [(variants, counts), (variant_names, &[0])] {
             width::write_i32s(out, &[1])?;
             width.write(out, lists)?;
         }
@@ -142,12 +170,12 @@ impl IndexFormat for Hisat2Format {
         attachments: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let IndexFile { width, shift, table_letters, .. } = self.index;
+        let IndexFile { width, options, .. } = self.index;
         let [out, samples] = files.get_disjoint_mut([INDEX, SAMPLES]).expect("two of the files");
         width::write_i32s(out, &[1, self.release])?;
         width.write(out, &[bwt.bases(), bwt.bases() + 1, bwt.bases() + 1])?;
-        width::write_i32s(out, &[self.index.block_bits(), 2, shift as i32, table_letters as i32])?;
-        width.write(out, &[2 * u64::from(table_letters)])?;
+        width::write_i32s(out, &options.fields())?;
+        width.write(out, &[2 * u64::from(options.table_letters)])?;
         width::write_i32s(out, &[-1])?;
         let write_body = || self.index.write_body(bwt, false, attachments, *out);
         side_by_side(bwt.resources(), write_body, || self.index.write_samples(bwt, *samples))
@@ -158,12 +186,12 @@ impl IndexFormat for Hisat2Format {
         bases: u64,
         files: &[StoredFile],
         attachments: &mut Attachments,
-    ) -> Result<()> {
-        let names_start = self.index.locate(&files[INDEX], bases)?.names;
+    ) -> Result<Range<u64>> {
+        let names_start = self.names_start(&files[INDEX], bases)?;
         fragments::read(self.index.width, bases, files, (&files[INDEX], names_start), attachments)
     }
 
     fn find_bwt<'a>(&self, _: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {
-        self.index.find_bwt(&files[INDEX], self.index.width.read(&files[INDEX], 8)?)
+        self.index.find_bwt(&files[INDEX], self.indexed_length(files)?)
     }
 }

@@ -18,11 +18,13 @@ mod ropebwt3;
 mod star;
 pub mod stored;
 
+use std::path::Path;
+
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 pub use definition::{BwtFile, Companions, Folder, FolderInput, Preset, Product, index_memory};
 pub use records::{Record, RecordTracker};
 pub use reference::Strand;
-pub use stored::{FoundIndex, Sink, StoredFile, indexes_under, indexes_with};
+pub use stored::{FoundIndex, Sink, StoredFile, indexes_under};
 
 use ibb_dna::settings::Settings;
 use ibb_formats::manifest::Manifest;
@@ -44,6 +46,7 @@ pub static ALL: &[&Preset] = &[
 /// What the lowest layer must know of sequence files and of the tools.
 pub static KNOWLEDGE: Knowledge = Knowledge {
     sequence_format: ibb_reader::sequence_format,
+    companion_suffixes: &ropebwt3::SUFFIXES,
     builder_advice: |flag| {
         let advice: Vec<_> = ALL.iter().filter_map(|preset| preset.builder?.advice(flag)).collect();
         (!advice.is_empty())
@@ -61,6 +64,12 @@ pub fn parser() -> impl TypedValueParser<Value = &'static Preset> {
 /// The preset that a store or a BWT was made with, unless it is one of a later release.
 pub fn of(settings: &Settings) -> Option<&'static Preset> {
     ALL.iter().copied().find(|preset| Some(preset.code) == settings.preset)
+}
+
+/// The indexes that `path` is a file of, or else those that it is the prefix of.
+pub fn stored_indexes(path: &Path) -> Vec<Box<dyn stored::StoredIndex>> {
+    let found = stored::loaded_indexes(path, ALL);
+    found.into_iter().map(|index| Box::new(index) as _).collect()
 }
 
 /// The preset as `--for` spells it.

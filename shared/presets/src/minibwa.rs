@@ -6,6 +6,8 @@
 mod l2b;
 pub(super) mod meth;
 
+use std::ops::Range;
+
 use super::builder::{Builder, Effect, Syntax};
 use super::definition::{Preset, Product};
 use super::reference::{
@@ -57,13 +59,19 @@ pub(super) const REFERENCE: Reference = Reference {
     row_order: RowOrder::MarkerRemoved,
     forms: &[&[".l2b", ".mbw"]],
     bases_file: 0,
+    bwt_file: 1,
     large_above: u64::MAX,
     preferred_by_tool: &[],
     default_shift: 4,
     can_choose_shift: true,
     describer: |scratch| Box::new(l2b::Tables::new(scratch)),
     format: |choices| Box::new(MinibwaFormat { shift: choices.shift }),
+    outline: l2b::outline,
     stored_format: |files, _| {
+        if matches!(files[1].bytes(0..4)?[..], [b'M', b'B', b'W', layout] if layout != SIGNATURE[3])
+        {
+            return Err(files[1].unsupported("a file of a minibwa before 0.2 or after 0.7"));
+        }
         let shift = files[1].number(SIGNATURE.len() as u64, 4)?;
         files[1].require(shift < 48, "it states an impossible sampling rate")?;
         Ok(Box::new(MinibwaFormat { shift: shift as u32 }))
@@ -134,7 +142,7 @@ impl IndexFormat for MinibwaFormat {
         bases: u64,
         files: &[StoredFile],
         attachments: &mut Attachments,
-    ) -> Result<()> {
+    ) -> Result<Range<u64>> {
         l2b::read(bases, &files[0], attachments)
     }
 

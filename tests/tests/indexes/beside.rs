@@ -40,11 +40,19 @@ fn samples_and_names_of_an_earlier_bwt_are_named() {
         "for i in 1 2; do ibb-prep --for ropebwt3 g/acgt.fa | ibb-build -o x.fmd; done",
     );
     assert!(!first.contains("warning"), "{first}");
-    let log = messages(&sandbox, "ibb-prep --strands both g/ref.fa | ibb-build -o x.fmd");
-    assert!(
-        log.contains("x.fmd.ssa may not fit") && log.contains("x.fmd.len.gz may not fit"),
-        "{log}"
-    );
+    sandbox.ok("ibb-prep --strands both g/ref.fa -o y.words; ibb-build y.words -o y.ibb");
+    for command in [
+        "ibb-build y.words -o x.fmd",
+        "ibb-build y.words --append x.fmd -o x.fmd",
+        "ibb-build y.words --format fmd > x.fmd",
+        "ibb-inspect convert y.ibb -o x.fmd",
+        "ibb-inspect convert y.ibb --format fmd > x.fmd",
+        "mv x.fmd elsewhere; ln -s elsewhere x.fmd; ibb-inspect convert y.ibb -o x.fmd",
+    ] {
+        let log = messages(&sandbox, command);
+        let is_named = |suffix| log.contains(&format!("x.fmd.{suffix} may not fit"));
+        assert!(is_named("ssa") && is_named("len.gz"), "{command}: {log}");
+    }
     assert!(messages(&sandbox, "ibb-prep g/ref.fa | ibb-build -o x.fmr").contains("FMR"));
 }
 

@@ -4,6 +4,7 @@ mod aligners;
 mod beside;
 mod formats;
 mod real_tools;
+mod unknown;
 mod verify;
 
 use ibb_tests::Sandbox;

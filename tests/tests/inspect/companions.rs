@@ -98,3 +98,13 @@ fn every_sample(sandbox: &Sandbox) -> Vec<u8> {
     let numbers = [14, sa.len() as u64 - 14].into_iter().chain(starts).chain(samples);
     b"SSA\x01\0\0\0\0\x04\0\0\0".iter().copied().chain(numbers.flat_map(u64::to_le_bytes)).collect()
 }
+
+#[test]
+fn no_output_replaces_the_companions_that_are_read() {
+    let sandbox = sandbox_with(&["GATTACA".to_owned()]);
+    sandbox.ok("ibb-prep --for ropebwt3 in.fa | ibb-build -o x.fmd");
+    for suffix in ["ssa", "len.gz"] {
+        let extract = format!("ibb-inspect extract x.fmd s0:2-3 -o x.fmd.{suffix}");
+        sandbox.refused(&extract, 2, &["both input and output"]);
+    }
+}

@@ -1,7 +1,7 @@
 use fastrand::Rng;
 use ibb_tests::random_word;
 
-use super::{PLACES, build, collections, reverse_complement, sandbox_with};
+use super::{PLACES, build, collections, reads, reverse_complement, sandbox_with};
 
 #[test]
 fn all_sequences_or_any_choice_of_them_come_back() {
@@ -116,4 +116,48 @@ fn nothing_is_extracted_from_a_bwt_with_stray_rows() {
     sandbox.write("in.txt", "A$CC\n");
     sandbox.refused("ibb-inspect extract in.txt", 1, &["in.txt: not a valid BWT", "2 bases"]);
     sandbox.refused("ibb-inspect locate in.txt C", 1, &["in.txt: not a valid BWT"]);
+}
+
+#[test]
+fn each_record_comes_once_whichever_strands_were_indexed() {
+    let mut random = Rng::with_seed(18);
+    let mut words = reads(&mut random, 60);
+    words.extend([
+        "ACGT".to_owned(),
+        "ACGT".to_owned(),
+        random_word(&mut random, "ACGTN", 300_000),
+    ]);
+    let sandbox = sandbox_with(&words);
+    let sizes: String =
+        words.iter().enumerate().map(|(at, word)| format!("s{at}\t{}\n", word.len())).collect();
+    let letters = |file: &str| -> Vec<String> {
+        let fasta = sandbox.ok(&format!("ibb-inspect extract {file} --records"));
+        let letters: Vec<_> = fasta.lines().skip(1).step_by(2).map(String::from).collect();
+        let lengths = sandbox.ok(&format!("ibb-inspect stats {file} --sequences | cut -f2"));
+        assert!(lengths.lines().eq(letters.iter().map(|word| word.len().to_string())));
+        letters
+    };
+    for strands in ["forward", "both", "reverse"] {
+        build(&sandbox, &format!("--names --strands {strands}"));
+        sandbox.ok("ibb-inspect extract in.ibb --records | cmp - in.fa");
+        assert_eq!(sandbox.ok("ibb-inspect stats in.ibb --sequences"), sizes);
+    }
+    sandbox.ok("ibb-prep --for ropebwt3 in.fa | ibb-build -o in.fmd
+                ibb-inspect extract in.fmd --records | cmp - in.fa; rm in.fmd.*");
+    assert!(letters("in.fmd") == words && letters("in.txt") == words);
+
+    let canonical = |words: &[String]| {
+        let mut least: Vec<_> =
+            words.iter().map(|it| reverse_complement(it).min(it.clone())).collect();
+        least.sort();
+        least
+    };
+    build(&sandbox, "--strands both --order rclo");
+    sandbox.ok("ibb-inspect convert in.ibb -o in.fmd");
+    for file in ["in.ibb", "in.fmd"] {
+        assert!(canonical(&letters(file)) == canonical(&words));
+    }
+    // Each is its own reverse complement, but only one strand was indexed.
+    sandbox.ok("printf 'ACGT\\nAATT\\n' | ibb-prep | ibb-build -o in.fmd");
+    assert_eq!(letters("in.fmd"), ["ACGT", "AATT"]);
 }

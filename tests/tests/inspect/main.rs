@@ -3,6 +3,7 @@
 mod arrays;
 mod companions;
 mod extract;
+mod misleading;
 mod patterns;
 mod search;
 mod stats;

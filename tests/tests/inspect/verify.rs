@@ -7,7 +7,7 @@ use ibb_runtime::error::Result;
 use ibb_runtime::process::output::{Content, Output};
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::scratch::Scratch;
-use ibb_tests::{Sandbox, cpu_paths, fasta, plain_bwt};
+use ibb_tests::{Sandbox, cpu_paths, fasta, plain_bwt, random_word};
 
 use super::{PLACES, build, collections, reads, sandbox_with};
 
@@ -166,4 +166,29 @@ fn the_right_sequences_in_a_wrong_order_fail() {
         &["not in rlo order, from its sequence 1"],
     );
     sandbox.refused(&format!("{verify} --order sorted"), 1, &["not in sorted order"]);
+}
+
+#[test]
+fn a_difference_is_placed_and_told_apart() {
+    let sandbox = Sandbox::default();
+    let long = random_word(&mut Rng::with_seed(5), "ACGT", 1_200_000);
+    sandbox.write("in.fa", format!(">a\nGATTACA\n>b\nCCGTA\n>long\n{long}CC\n"));
+    for strands in ["forward", "both", "reverse"] {
+        build(&sandbox, &format!("--names --strands {strands}"));
+        sandbox.ok("ibb-inspect convert in.ibb -o in.fmd");
+        for (edit, causes) in [
+            ("4s/CCGTA/CCGAA/", &["('b')", "the bases differ", "position 4"][..]),
+            ("4s/CCGTA/CCTA/", &["('b')", "a length differs", "position 3"]),
+            ("6s/CC$/AC/", &["('long')", "the bases differ", "position 1,200,001"]),
+            ("3,4{H;d};${G;s/\\n\\n/\\n/}", &["('long')", "the order differs"]),
+            ("3,4d", &["('long')", "the files lack"]),
+        ] {
+            sandbox.ok(&format!("sed '{edit}' in.fa > other.fa"));
+            sandbox.refused("ibb-inspect verify in.ibb --against other.fa", 1, causes);
+            let unrecorded = "ibb-inspect verify in.fmd --against other.fa --order input";
+            sandbox.refused(unrecorded, 1, causes);
+        }
+        let renamed = sandbox.run("sed 3s/b/c/ in.fa | ibb-inspect verify in.ibb --against -");
+        assert!(renamed.status == 0 && renamed.stderr.contains("record 2 ('c') is 'b'"));
+    }
 }

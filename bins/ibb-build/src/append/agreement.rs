@@ -6,6 +6,7 @@ use ibb_dna::alphabet::Symbol::{self, A, C, G, Marker, N, T};
 use ibb_dna::settings::{Order, Settings, Strands, spelling};
 use ibb_fmindex::RankIndex;
 use ibb_formats::bwt::BwtReader;
+use ibb_presets::companions::LetterPairs;
 use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 
@@ -52,22 +53,10 @@ pub fn check_header(reader: &BwtReader, new: Settings) -> Result<()> {
 pub fn check_symbols(old: &RankIndex, name: &str, new: Settings) -> Result<()> {
     let mut pages = old.pages().reader()?;
     let mut rank = |symbol, row| Ok::<_, Error>(old.rank(pages.at(row)?, symbol, row));
-    // How often each symbol stands before each other.
-    let mut twos = [[0; 6]; 6];
-    for second in Symbol::ALL {
-        let start = old.ranges().start(second);
-        for first in Symbol::ALL {
-            let end = start + old.counts()[second as usize];
-            twos[first as usize][second as usize] = rank(first, end)? - rank(first, start)?;
-        }
-    }
-    let count = |first: Symbol, second: Symbol| twos[first as usize][second as usize];
-    let mirrored = |a: Symbol| {
-        Symbol::ALL.iter().all(|&b| count(a, b) == count(b.complement(), a.complement()))
-    };
+    let pairs = LetterPairs::of(old)?;
+    let count = |first, second| pairs.count(first, second);
     if old.sequences() > 0 {
-        let is_even = old.sequences().is_multiple_of(2);
-        check_strands(name, is_even && Symbol::ALL.into_iter().all(mirrored), new)?;
+        check_strands(name, pairs.suit_both_strands(), new)?;
     }
     // The first rows hold the sequences' last letters, which RLO and RCLO put in order.
     for (order, letters) in [(Order::Rlo, [A, C, G, T, N]), (Order::Rclo, [T, G, C, A, N])] {

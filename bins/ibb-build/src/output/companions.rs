@@ -11,7 +11,6 @@ use ibb_presets::companions::suffixed;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::output::{Content, Output};
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::process::{escape, report};
 
 pub struct FilesWithCompanions {
     companions: &'static dyn Companions,
@@ -30,8 +29,7 @@ impl FilesWithCompanions {
         has_names: bool,
         shift: Option<u32>,
     ) -> Result<Self> {
-        let suffixes @ [samples, names] = companions.suffixes();
-        warn_of_leftovers(path, &suffixes[..1 + usize::from(has_names)]);
+        let [samples, names] = companions.suffixes();
         let create = |suffix| Output::create(Some(&suffixed(path, suffix)), Content::Binary);
         let (samples, names) = (create(samples)?, has_names.then(|| create(names)).transpose()?);
         Ok(Self {
@@ -69,23 +67,5 @@ impl FilesWithCompanions {
 
     pub fn into_outputs(self) -> Vec<Output> {
         self.names.into_iter().chain([self.samples, self.bwt]).collect()
-    }
-}
-
-/// A tool takes the files beside a BWT on trust, so those that are not `rewritten` would mislead it.
-pub fn warn_of_leftovers(bwt: &Path, rewritten: &[&str]) {
-    let suffixes = ibb_presets::ALL
-        .iter()
-        .filter_map(|preset| preset.companions())
-        .flat_map(|files| files.suffixes());
-    for path in
-        suffixes.filter(|suffix| !rewritten.contains(suffix)).map(|suffix| suffixed(bwt, suffix))
-    {
-        if path.exists() {
-            report::warning(&format!(
-                "{} may not fit the new BWT; remove it or make it again",
-                escape::path(&path)
-            ));
-        }
     }
 }

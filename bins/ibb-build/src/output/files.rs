@@ -11,7 +11,7 @@ use ibb_runtime::process::report;
 use ibb_runtime::usage;
 
 use super::aligner::AlignerFiles;
-use super::companions::{self, FilesWithCompanions};
+use super::companions::FilesWithCompanions;
 use super::folder::FolderFiles;
 use super::options::OutputOptions;
 use super::paths;
@@ -80,12 +80,10 @@ impl OutputFiles {
                 choices.join(" or ")
             ));
         }
-        match (path, wanted) {
-            (Some(path), _) => companions::warn_of_leftovers(path, &[]),
-            (None, Some(wanted)) => {
-                report::note(&format!("the {} files need -o FILE", wanted.suffixes().join(" and ")))
-            }
-            (None, None) => {}
+        if let Some(wanted) = wanted {
+            report::note(&format!("the {} files need -o FILE", wanted.suffixes().join(" and ")));
+        } else if manifest.settings.has_names {
+            ibb_presets::companions::warn_if_names_are_lost(format);
         }
         Ok(Self::One(format, output))
     }

@@ -12,7 +12,6 @@ use ibb_runtime::failure;
 use ibb_runtime::process::size::counted;
 use ibb_runtime::process::{escape, report};
 
-use crate::indexed::IndexedBwt;
 use crate::names::{Names, write_name};
 
 /// Follows the name of a sequence that is the reverse complement of the input.
@@ -36,13 +35,18 @@ impl Request {
         self.letters.start.min(length)..self.letters.end.min(length)
     }
 
+    pub fn is_region(&self) -> bool {
+        self.letters != WHOLE
+    }
+
     pub fn warn_if_past(&self, length: u64) {
         let is_past = match self.letters.end {
             u64::MAX => self.letters.start >= length.max(1),
             end => end > length,
         };
         if is_past {
-            let (label, length) = (String::from_utf8_lossy(&self.label), counted(length, "base"));
+            let label = String::from_utf8_lossy(&self.label);
+            let length = counted(length, "base");
             report::warning(&format!("{label}: cut short, as the sequence has only {length}"));
         }
     }
@@ -63,16 +67,25 @@ pub fn write_label(
 }
 
 /// An argument is first tried as a name, as chromosomes are often called 1, 2 and so on, and names
-/// may have a colon.
-pub fn parse(arguments: &[OsString], bwt: &IndexedBwt, names: &Names) -> Result<Vec<Request>> {
+/// may have a colon. `file` has so many `sequences`.
+pub fn parse(
+    arguments: &[OsString],
+    file: &str,
+    sequences: u64,
+    names: &Names,
+) -> Result<Vec<Request>> {
     let arguments = arguments.iter().map(|argument| argument.as_bytes());
     let labels = arguments
         .clone()
         .flat_map(|label| [Some(label), split_region(label).map(|(name, _)| name)]);
-    let directory = Directory::new(labels.flatten(), names, bwt.index.sequences())?;
+    let directory = Directory::new(labels.flatten(), names, sequences)?;
+    // The first argument that was taken for a number although there are names, and its request.
+    let mut first_numbered = None;
     let mut requests = Vec::new();
     for argument in arguments {
-        let (mut sequences, mut letters, mut suffix) = (directory.find(argument), WHOLE, &[][..]);
+        let mut sequences = directory.find(argument);
+        let mut letters = WHOLE;
+        let mut suffix = &[][..];
         let mut name = argument;
         if let Some(parts) = split_region(argument).filter(|_| sequences.is_empty()) {
             (name, suffix) = parts;
@@ -90,12 +103,15 @@ pub fn parse(arguments: &[OsString], bwt: &IndexedBwt, names: &Names) -> Result<
             }
         }
         if sequences.is_empty() {
-            let (name, count) = (escape::bytes(name), counted(directory.sequences, "sequence"));
+            let name = escape::bytes(name);
+            let count = counted(directory.sequences, "sequence");
             let or_names = if names.are_kept() { "or give a name" } else { "and keeps no names" };
             return Err(failure!(
-                "{}: no sequence '{name}'; it has {count}, numbered from 0, {or_names}",
-                bwt.name
+                "{file}: no sequence '{name}'; it has {count}, numbered from 0, {or_names}"
             ));
+        }
+        if names.are_kept() && directory.records[name].is_empty() && !name.ends_with(REVERSED) {
+            first_numbered.get_or_insert((name, requests.len()));
         }
         let request = |sequence| Request {
             sequence,
@@ -105,13 +121,22 @@ pub fn parse(arguments: &[OsString], bwt: &IndexedBwt, names: &Names) -> Result<
         };
         requests.extend(sequences.into_iter().map(request));
     }
-    let (mut in_order, mut records) = (Vec::from_iter(&mut requests), names.records());
+    let mut in_order = Vec::from_iter(&mut requests);
+    let mut records = names.records();
     in_order.sort_unstable_by_key(|request| request.sequence);
     for request in in_order {
         let suffix = std::mem::take(&mut request.label);
         write_label(&mut request.label, names, &mut records, request.sequence)?;
         request.label.extend(suffix);
         request.length = records.as_ref().map(NameReader::length);
+    }
+    if let Some((number, at)) = first_numbered {
+        report::warning(&format!(
+            "{file}: no sequence is named '{}', so it was taken for a number, counted from 0, and \
+             gives '{}'; ibb-inspect stats --sequences lists the names",
+            escape::bytes(number),
+            String::from_utf8_lossy(&requests[at].label)
+        ));
     }
     Ok(requests)
 }
@@ -130,7 +155,8 @@ fn parse_range(text: &[u8]) -> Option<Range<u64>> {
         "" => Some(default),
         _ => text.parse().ok().filter(|_| text.bytes().all(|byte| byte.is_ascii_digit())),
     };
-    let (from, to) = (number(from, 1)?, number(to, WHOLE.end)?);
+    let from = number(from, 1)?;
+    let to = number(to, WHOLE.end)?;
     (1..=to).contains(&from).then(|| from - 1..to)
 }
 

@@ -1,17 +1,19 @@
 //! Compares the sequences of a BWT with sequence files, under every setting that it may have.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use ibb_dna::settings::{Order, Settings, Strands, spelling};
+use ibb_dna::settings::{Ambiguous, Order, Settings, Strands, spelling};
 use ibb_presets::Preset;
+use ibb_presets::companions::NameList;
 use ibb_presets::reference::Reference;
 use ibb_reader::ReadOptions;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
+use ibb_runtime::process::report;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::process::size::{MIB, counted};
+use ibb_runtime::process::size::{MIB, counted, grouped};
 use ibb_runtime::spill::List;
 use ibb_runtime::usage;
 
@@ -19,6 +21,7 @@ use super::claims::Claims;
 use super::files::{SequenceFiles, joined_text};
 use super::fingerprint::Fingerprint;
 use super::order::first_descent;
+use super::position::{Counterparts, common_letters};
 use crate::indexed::IndexedBwt;
 
 /// The settings that a BWT may have been built with.
@@ -33,6 +36,8 @@ pub struct Expectation {
 /// What the walks found.
 pub struct Survey<'a> {
     pub name: &'a str,
+    pub path: Option<&'a Path>,
+    pub names: Option<&'a NameList>,
     pub prints: List<Fingerprint>,
     /// The expected orders that its sequences may be in.
     pub orders: Vec<Order>,
@@ -51,7 +56,13 @@ enum Difference {
 enum Fault {
     Absent,
     PastTheEnd,
-    Unlike { sequence: u64, length: u64 },
+    /// `hash` is that of the files' side.
+    Unlike {
+        sequence: u64,
+        length: u64,
+        is_forward: bool,
+        hash: u64,
+    },
 }
 
 impl Expectation {
@@ -59,7 +70,8 @@ impl Expectation {
         let strands = settle("strands", recorded.map(|settings| settings.strands), claims.strands)?;
         let order = settle("order", recorded.map(|settings| settings.order), claims.order)?;
         let ambiguous = recorded.map(|settings| settings.ambiguous);
-        let ambiguous = settle("ambiguous", ambiguous, claims.ambiguous)?.unwrap_or_default();
+        let ambiguous =
+            settle("ambiguous", ambiguous, claims.ambiguous)?.unwrap_or(Ambiguous::Keep);
         let preset = recorded.map_or(claims.preset, |settings| ibb_presets::of(&settings));
         let code = |preset: Option<&Preset>| preset.map(|preset| preset.code);
         if claims.preset.is_some() && code(claims.preset) != code(preset) {
@@ -96,7 +108,8 @@ impl Expectation {
             match misplaced {
                 None => possible.push(order),
                 Some(sequence) if self.orders.len() == 1 => {
-                    let (name, order) = (&bwt.name, spelling(&order));
+                    let name = &bwt.name;
+                    let order = spelling(&order);
                     return Err(failure!(
                         "{name}: not in {order} order, from its sequence {sequence} on"
                     ));
@@ -136,6 +149,14 @@ impl Expectation {
                 fitting = sorted;
             }
             if let Some(order) = fitting {
+                if let Some(cause) =
+                    survey.names.map_or(Ok(None), |names| files.other_name(names))?
+                {
+                    report::warning(&format!(
+                        "{}: only a name differs: {cause}; build it again to get the new names",
+                        survey.name
+                    ));
+                }
                 return Ok(format!("strands {}, order {}", spelling(&strands), spelling(&order)));
             }
         }
@@ -145,18 +166,40 @@ impl Expectation {
         let cause = match nearest.expect("some order was tried") {
             Difference::Surplus(count) => format!("it has {} more", counted(count, "sequence")),
             Difference::At { input, length, fault } => {
-                let (record, length) = (files.describe(input)?, counted(length, "base"));
                 let fault = match fault {
                     Fault::Absent => "is not in the BWT".to_owned(),
                     Fault::PastTheEnd => "comes after the BWT's last sequence".to_owned(),
-                    Fault::Unlike { sequence, length } => {
-                        format!(
-                            "differs from the BWT's sequence {sequence}, of {}",
-                            counted(length, "base")
-                        )
+                    Fault::Unlike { sequence, length: other, is_forward, hash } => {
+                        let pair =
+                            Counterparts { record: input, sequence, is_reversed: !is_forward };
+                        let how = match moved(survey, &files, &pair, hash)? {
+                            Some(how) => how,
+                            None => {
+                                let common = common_letters(
+                                    pair,
+                                    survey.path,
+                                    paths,
+                                    &self.letters,
+                                    resources,
+                                )?;
+                                let what = if length == other {
+                                    "the bases differ"
+                                } else {
+                                    "a length differs"
+                                };
+                                common.map_or(what.to_owned(), |common| {
+                                    format!(
+                                        "{what}, and they part at position {}",
+                                        grouped(common + 1)
+                                    )
+                                })
+                            }
+                        };
+                        let other = counted(other, "base");
+                        format!("differs from the BWT's sequence {sequence}, of {other}: {how}")
                     }
                 };
-                format!("{record}, of {length}, {fault}")
+                format!("{}, of {}, {fault}", files.describe(input)?, counted(length, "base"))
             }
         };
         let hint =
@@ -174,7 +217,8 @@ impl Expectation {
         paths: &[PathBuf],
         resources: &Resources,
     ) -> Result<String> {
-        let (rules, tool) = (self.letters.rules, self.letters.rules.tool);
+        let rules = self.letters.rules;
+        let tool = rules.tool;
         let expected = joined_text(reference, rules, paths, resources)?;
         if survey.prints.len() == 1 && survey.prints.iter().next().transpose()? == Some(expected) {
             return Ok(format!("joined into one text, as {tool} does"));
@@ -205,12 +249,19 @@ fn compare_in_order(
     files: &SequenceFiles,
     strands: Strands,
 ) -> Result<Option<Difference>> {
-    let (mut found, mut sequence) = (survey.prints.iter(), 0);
+    let mut found = survey.prints.iter();
+    let mut sequence = 0;
     for expected in files.stranded(strands) {
         let (input, expected) = expected?;
         let fault = match found.next().transpose()? {
             None => Fault::PastTheEnd,
-            Some(print) if print != expected => Fault::Unlike { sequence, length: print.length },
+            Some(print) if print != expected => Fault::Unlike {
+                sequence,
+                length: print.length,
+                is_forward: strands == Strands::Forward
+                    || strands == Strands::Both && sequence % 2 == 0,
+                hash: expected.hash,
+            },
             Some(_) => {
                 sequence += 1;
                 continue;
@@ -220,6 +271,35 @@ fn compare_in_order(
     }
     let surplus = survey.prints.len() - sequence;
     Ok((surplus > 0).then_some(Difference::Surplus(surplus)))
+}
+
+/// Explains two unlike counterparts if one of them comes later on the other side. `hash` is the
+/// record's.
+fn moved(
+    survey: &Survey<'_>,
+    files: &SequenceFiles,
+    pair: &Counterparts,
+    hash: u64,
+) -> Result<Option<String>> {
+    let mut sequences =
+        (pair.sequence..).zip(survey.prints.read(pair.sequence..survey.prints.len()));
+    let (_, own) = sequences.next().expect("the sequence was compared");
+    let own = own?;
+    let in_bwt = sequences.find(|(_, print)| print.as_ref().is_ok_and(|print| print.hash == hash));
+    let strands = if pair.is_reversed { Strands::Reverse } else { Strands::Forward };
+    let is_in_files = files
+        .stranded(strands)
+        .any(|found| found.is_ok_and(|(record, print)| record > pair.record && print == own));
+    Ok(match (in_bwt, is_in_files) {
+        (Some((later, _)), true) => Some(format!("the order differs, as it is sequence {later}")),
+        (Some((later, _)), false) => {
+            Some(format!("the files lack that one, and it is sequence {later}"))
+        }
+        (None, true) => {
+            Some("that one is a later record, and this one is not in the BWT".to_owned())
+        }
+        (None, false) => None,
+    })
 }
 
 /// Whether the two hold the same sequences in any order.
@@ -241,7 +321,8 @@ fn first_absent(
 ) -> Result<Difference> {
     let count = survey.prints.len();
     let rounds = (count * 64).div_ceil(resources.memory.max(MIB) / 2).max(1);
-    let (mut first, mut surplus) = (None, count);
+    let mut first = None;
+    let mut surplus = count;
     for round in 0..rounds {
         let mut stock: HashMap<u64, u64> = HashMap::new();
         for print in survey.prints.iter() {

@@ -8,7 +8,6 @@ use ibb_fmindex::Sequence;
 use ibb_formats::bwt::BwtReader;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
-use ibb_runtime::process::report;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::spill::List;
 
@@ -16,6 +15,7 @@ use super::against::{Expectation, Survey};
 use super::claims::Claims;
 use super::companions::CompanionCheck;
 use super::fingerprint::{Fingerprint, list_memory};
+use super::verdict::Passed;
 use crate::indexed::{IndexedBwt, recorded_settings};
 
 pub fn verify(
@@ -24,10 +24,10 @@ pub fn verify(
     against: &[PathBuf],
     claims: &Claims,
     resources: &Resources,
-) -> Result<()> {
+) -> Result<Passed> {
     let has_files = !against.is_empty();
     let recorded = recorded_settings(reader.manifest());
-    let expectation = has_files.then(|| Expectation::new(recorded, claims)).transpose()?;
+    let expectation = Some(Expectation::new(recorded, claims)?).filter(|_| has_files);
     let mut prints = List::new(&resources.scratch, list_memory(resources));
     let for_prints = if has_files { list_memory(resources) as u64 } else { 0 };
     let mut bwt =
@@ -57,7 +57,7 @@ pub fn verify(
     if let Some(expectation) = expectation {
         let orders = expectation.possible_orders(&bwt, first_unsorted)?;
         drop(bwt);
-        let survey = Survey { name: &name, prints, orders };
+        let survey = Survey { name: &name, path, names: companions.names(), prints, orders };
         let how = expectation.compare(&survey, against, resources)?;
         checked.push(format!("sequence files ({how})"));
     }
@@ -68,11 +68,7 @@ pub fn verify(
         ));
     }
     companions_fit?;
-    let caveat = match recorded_digest.is_some() || has_files {
-        true => "",
-        false => "; not checked: which input it is the BWT of, as it has no digest (use --against)",
-    };
-    report::note(&format!("{name}: OK; checked: {}{caveat}", checked.join(", ")));
-    report::summary(sequences, bases, &[]);
-    Ok(())
+    let caveat = (recorded_digest.is_none() && !has_files)
+        .then_some("which input it is the BWT of, as it has no digest (use --against)");
+    Ok(Passed { sequences, bases, checked, not_checked: Vec::from_iter(caveat) })
 }

@@ -29,7 +29,7 @@ struct ListedNames {
 impl ListedNames {
     fn beside(path: &Path, bwt: &IndexedBwt) -> Result<Self> {
         let file = escape::path(path);
-        let list = read_names(path, &bwt.spare.scratch).map_err(|cause| misfit(&file, &cause))?;
+        let list = read_names(path, &bwt.spare.scratch)?.map_err(|cause| misfit(&file, &cause))?;
         Ok(Self { list, strands: Strands::Both, file })
     }
 }
@@ -54,6 +54,10 @@ impl CompanionCheck {
         Ok(Self { samples, names })
     }
 
+    pub fn names(&self) -> Option<&NameList> {
+        self.names.as_ref().map(|names| &names.list)
+    }
+
     /// What there is to check, for the report.
     pub fn parts(&self) -> impl Iterator<Item = &'static str> + use<> {
         let samples = self.samples.as_ref().map(|_| "samples");
@@ -63,7 +67,7 @@ impl CompanionCheck {
     /// Shows `each` every sequence in order. An invalid BWT is the error; what is wrong with the
     /// companions alone is returned, since the caller may yet find the cause in the BWT.
     pub fn walk(
-        self,
+        &self,
         bwt: &IndexedBwt,
         mut each: impl FnMut(Sequence<SequenceHash>) -> Result<()>,
     ) -> Result<Result<()>> {
@@ -86,11 +90,11 @@ impl CompanionCheck {
             each(sequence)
         };
         let mut outcome = Ok(());
-        if let Some((file, companions)) = self.samples {
-            let shift = companions.stored_shift(&file)?;
+        if let Some((file, companions)) = &self.samples {
+            let shift = companions.stored_shift(file)?;
             let samples =
                 Samples::measured(index, index.sequences(), 1 << shift, &bwt.spare, each)?;
-            outcome = StoredFile::compare_all(&[file], |files| {
+            outcome = StoredFile::compare_all(std::slice::from_ref(file), |files| {
                 companions.write_samples(index, &samples, shift, files[0])
             });
         } else {

@@ -8,6 +8,8 @@ use ibb_dna::digest::SequenceHash;
 use ibb_dna::settings::{Ambiguous, Strands};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::Attachments;
+use ibb_presets::Record;
+use ibb_presets::companions::NameList;
 use ibb_presets::reference::{Reference, ReferenceReader};
 use ibb_reader::{LetterRules, ReadOptions};
 use ibb_runtime::error::{Error, Result};
@@ -74,10 +76,25 @@ impl SequenceFiles {
         })
     }
 
+    /// Describes the first sequence that has another name in the list.
+    pub fn other_name(&self, list: &NameList) -> Result<Option<String>> {
+        let mut listed = list.records();
+        for (number, header) in (0..).zip(self.headers.reader().split(b'\n')) {
+            let header = header?;
+            let [name, _] = Record { header: &header, start: 0, length: 0 }.name_and_comment();
+            if listed.advance()? && listed.name() != name {
+                let other = escape::bytes(listed.name());
+                return Ok(Some(format!("{} is '{other}' in the index", self.describe(number)?)));
+            }
+        }
+        Ok(None)
+    }
+
     /// File, record and name of a sequence.
     pub fn describe(&self, number: u64) -> Result<String> {
         let (file, first) = &self.firsts[self.firsts.partition_point(|file| file.1 <= number) - 1];
-        let (mut headers, mut header) = (self.headers.reader(), Vec::new());
+        let mut headers = self.headers.reader();
+        let mut header = Vec::new();
         (0..number).try_for_each(|_| headers.skip_until(b'\n').map(drop))?;
         headers.read_until(b'\n', &mut header)?;
         let end = header.iter().take_while(|byte| !byte.is_ascii_whitespace()).count();

@@ -138,6 +138,14 @@ impl SymbolSource for BwtReader {
     }
 }
 
+/// Whether a file with these first eight bytes is surely a BWT. One letter would not tell text from
+/// an aligner's file that begins with a number.
+pub fn has_signature(start: &[u8]) -> bool {
+    let is_text = |&byte: &u8| Symbol::from_letter(byte).is_some() || byte.is_ascii_whitespace();
+    let letters = start.strip_prefix(text::BYTE_ORDER_MARK).unwrap_or(start);
+    recognise(start).is_ok_and(|format| format != Format::Text || letters.iter().all(is_text))
+}
+
 /// The format of a file that starts so, or what the file is instead.
 fn recognise(start: &[u8]) -> Result<Format, &'static str> {
     let begins = |signature: &[u8]| start.iter().zip(signature).all(|(a, b)| a == b);

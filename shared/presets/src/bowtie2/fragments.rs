@@ -5,13 +5,14 @@
 //! The store carries those entries, and the names one to a line.
 
 use std::io::{BufRead, BufWriter, Write};
+use std::ops::Range;
 
 use byteorder::{LittleEndian, ReadBytesExt};
 
 use super::width::{self, Width};
 use crate::records::Record;
 use crate::reference::{Describer, attached, copy_attached};
-use crate::stored::{Sink, StoredFile};
+use crate::stored::{Outline, Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -22,6 +23,8 @@ use ibb_runtime::process::size::counted;
 use ibb_runtime::spill::{List, Spool};
 
 const ENTRY_BYTES: u64 = 17;
+/// The last byte of a nameless entry among the attachments.
+const NAMELESS: u8 = 2;
 const LIST_MEMORY: usize = 1 << 18;
 
 /// A gap and the fragment after it; either may be empty.
@@ -30,19 +33,22 @@ struct FragmentEntry {
     gap: u64,
     bases: u64,
     begins_record: bool,
+    /// Up to 2.3.4.1, Bowtie 2 gives a record without bases an entry, but no name and no number.
+    is_nameless: bool,
 }
 
 impl FragmentEntry {
-    const FIRST: Self = Self { gap: 0, bases: 0, begins_record: true };
+    const FIRST: Self = Self { gap: 0, bases: 0, begins_record: true, is_nameless: false };
 
     fn write(self, width: Width, out: &mut impl Write) -> Result<()> {
         width.write(out, &[self.gap, self.bases])?;
-        Ok(out.write_all(&[self.begins_record.into()])?)
+        Ok(out.write_all(&[if self.is_nameless { NAMELESS } else { self.begins_record.into() }])?)
     }
 
     fn read(width: Width, input: &mut impl BufRead) -> Result<Self> {
         let mut number = || input.read_uint::<LittleEndian>(width as usize);
-        Ok(Self { gap: number()?, bases: number()?, begins_record: input.read_u8()? != 0 })
+        let (gap, bases, flag) = (number()?, number()?, input.read_u8()?);
+        Ok(Self { gap, bases, begins_record: flag != 0, is_nameless: flag == NAMELESS })
     }
 }
 
@@ -168,6 +174,8 @@ pub struct Fragment {
 pub struct FragmentTable {
     pub record_lengths: List<u64>,
     pub fragments: List<Fragment>,
+    /// Some records, each with the length of the nameless ones after it, which the files add to its own.
+    added_lengths: Vec<[u64; 2]>,
 }
 
 impl FragmentTable {
@@ -175,9 +183,15 @@ impl FragmentTable {
         let (mut record_lengths, mut fragments) =
             (List::new(scratch, LIST_MEMORY), List::new(scratch, LIST_MEMORY));
         let (mut text_offset, mut record_offset) = (0, 0);
+        let mut added_lengths = Vec::<[u64; 2]>::new();
         for (number, entry) in entries(attachments)?.enumerate() {
-            let FragmentEntry { gap, bases, begins_record } = entry?;
-            if begins_record && number > 0 {
+            let FragmentEntry { gap, bases, begins_record, is_nameless } = entry?;
+            if is_nameless {
+                match added_lengths.last_mut() {
+                    Some([record, added]) if *record == record_lengths.len() => *added += gap,
+                    _ => added_lengths.push([record_lengths.len(), gap]),
+                }
+            } else if begins_record && number > 0 {
                 record_lengths.push(std::mem::take(&mut record_offset))?;
             }
             record_offset += gap;
@@ -193,7 +207,12 @@ impl FragmentTable {
             record_offset += bases;
         }
         record_lengths.push(record_offset)?;
-        Ok(Self { record_lengths, fragments })
+        Ok(Self { record_lengths, fragments, added_lengths })
+    }
+
+    pub fn added_length(&self, record: u64) -> u64 {
+        let found = self.added_lengths.binary_search_by_key(&record, |&[record, _]| record);
+        found.map_or(0, |at| self.added_lengths[at][1])
     }
 }
 
@@ -202,45 +221,97 @@ pub fn write(width: Width, attachments: &Attachments, files: &mut [Sink<'_>]) ->
     let (mut entries, mut out) = (entries(attachments)?, BufWriter::new(&mut *files[0]));
     width::write_i32s(&mut out, &[1])?;
     width.write(&mut out, &[entries.len() as u64])?;
-    entries.try_for_each(|entry| entry?.write(width, &mut out))?;
+    entries.try_for_each(|entry| {
+        FragmentEntry { is_nameless: false, ..entry? }.write(width, &mut out)
+    })?;
     out.flush()?;
     drop(out);
     copy_attached(attachments, Attachment::Bases, files[1])
 }
 
-/// Reads `.3` and `.4`, and the names from where they begin in the index file.
+/// Reads `.3`, and the names from where they begin in the index file. Returns all of `.4`.
 pub fn read(
     width: Width,
     bases: u64,
     files: &[StoredFile],
     (index, names_start): (&StoredFile, u64),
     attachments: &mut Attachments,
-) -> Result<()> {
-    const AT_A_TIME: u64 = 1 << 12;
-    let (file, entry_bytes) = (&files[0], 2 * width.bytes() + 1);
-    let (count, mut total, mut records) = (width.read(file, 4)?, 0, 0);
-    for first in (0..count).step_by(AT_A_TIME as usize) {
-        let [start, end] = [first, count.min(first + AT_A_TIME)]
-            .map(|entry| 4 + width.bytes() + entry * entry_bytes);
-        for mut bytes in file.bytes(start..end)?.chunks(entry_bytes as usize) {
-            let entry = FragmentEntry::read(width, &mut bytes)?;
-            records += u64::from(entry.begins_record);
-            let is_possible = records > 0 && entry.bases <= bases - total && entry.gap < 1 << 36;
-            file.require(is_possible, "its fragments do not fit the BWT")?;
-            total += entry.bases;
-            entry.write(Width::Large, attachments.entry(Attachment::Records))?;
-        }
-    }
-    file.require(total == bases, "its fragments do not add up to the BWT")?;
-    files[1].copy(0..files[1].size, attachments.entry(Attachment::Bases))?;
+) -> Result<Range<u64>> {
     index.copy(
         names_start..index.size.saturating_sub(1),
         attachments.entry(Attachment::Annotations),
     )?;
-    let mut names = attached(attachments, Attachment::Annotations)?.reader();
-    let mut lines = 0;
-    while names.skip_until(b'\n')? > 0 {
-        lines += 1;
+    let mut lines = attached(attachments, Attachment::Annotations)?.reader();
+    let mut names = 0;
+    while lines.skip_until(b'\n')? > 0 {
+        names += 1;
     }
-    index.require(lines == records, "it has more or fewer names than there are records")
+    let file = &files[0];
+    let (mut total, mut records, mut without_bases) = (0, 0, 0);
+    for_each_stored(width, file, &mut |entry| {
+        records += u64::from(entry.begins_record);
+        without_bases += u64::from(entry.begins_record && entry.bases == 0);
+        let is_possible = records > 0 && entry.bases <= bases - total && entry.gap < 1 << 36;
+        file.require(is_possible, "its fragments do not fit the BWT")?;
+        total += entry.bases;
+        Ok(())
+    })?;
+    file.require(total == bases, "its fragments do not add up to the BWT")?;
+    let names_all = names == records;
+    let names_some = names == records - without_bases;
+    index.require(names_all || names_some, "it has more or fewer names than there are records")?;
+    let mut is_first = true;
+    for_each_stored(width, file, &mut |entry| {
+        let is_nameless = !names_all && entry.begins_record && entry.bases == 0;
+        if std::mem::take(&mut is_first) && is_nameless {
+            return Err(file.unsupported(
+                "the index of a bowtie2-build before 2.3.4.2 for a reference that begins with a \
+                 record of N alone",
+            ));
+        }
+        FragmentEntry { is_nameless, ..entry }
+            .write(Width::Large, attachments.entry(Attachment::Records))
+    })?;
+    Ok(0..files[1].size)
+}
+
+fn for_each_stored(
+    width: Width,
+    file: &StoredFile,
+    each: &mut dyn FnMut(FragmentEntry) -> Result<()>,
+) -> Result<()> {
+    const AT_A_TIME: u64 = 1 << 12;
+    width::require_little_endian(file)?;
+    let (count, entry_bytes) = (width.read(file, 4)?, 2 * width.bytes() + 1);
+    for first in (0..count).step_by(AT_A_TIME as usize) {
+        let [start, end] = [first, count.min(first + AT_A_TIME)]
+            .map(|entry| 4 + width.bytes() + entry * entry_bytes);
+        for mut bytes in file.bytes(start..end)?.chunks(entry_bytes as usize) {
+            each(FragmentEntry::read(width, &mut bytes)?)?;
+        }
+    }
+    Ok(())
+}
+
+pub fn outline(attachments: &Attachments, scratch: &Scratch) -> Result<Outline> {
+    let table = FragmentTable::new(attachments, scratch)?;
+    let names = attached(attachments, Attachment::Annotations)?.reader().split(b'\n');
+    let mut outline = Outline::new(scratch);
+    // Up to 2.4.4, Bowtie 2 keeps no record without bases.
+    outline.records.may_lack_gap_records = true;
+    let mut fragments = table.fragments.iter();
+    let (mut next, mut start) = (fragments.next().transpose()?, 0);
+    for (number, (name, length)) in (0..).zip(names.zip(table.record_lengths.iter())) {
+        let record = Record { header: &name?, start, length: length? - table.added_length(number) };
+        outline.records.push(&record)?;
+        outline.records.may_lack_gap_records &= next.is_some_and(|next| next.record == number);
+        while let Some(fragment) = next.filter(|next| next.record == number) {
+            outline.add_cut_out(start..record.start + fragment.record_offset)?;
+            start = record.start + fragment.record_offset + fragment.length;
+            next = fragments.next().transpose()?;
+        }
+        outline.add_cut_out(start..record.end())?;
+        start = record.end();
+    }
+    Ok(outline)
 }

@@ -13,14 +13,41 @@ use crate::stored::{Sink, StoredFile};
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_runtime::error::Result;
 
-/// The tools' default length of the k-mers in the table.
-pub const TABLE_LETTERS: u32 = 10;
+/// What the builders' flags choose, and the headers state.
+#[derive(Clone, Copy)]
+pub struct IndexOptions {
+    /// A block has `2^block_bits` bytes.
+    pub block_bits: u32,
+    pub shift: u32,
+    /// The length of the k-mers in the table.
+    pub table_letters: u32,
+}
+
+impl IndexOptions {
+    /// The tools' defaults, but for the shift.
+    pub fn new(width: Width, shift: u32) -> Self {
+        Self { block_bits: (16 * width.bytes()).ilog2(), shift, table_letters: 10 }
+    }
+
+    /// Reads the four numbers that [`Self::fields`] gives.
+    pub fn read(file: &StoredFile, offset: u64, width: Width) -> Result<Self> {
+        let field = |number: u64| file.number(offset + 4 * number, 4).map(|value| value as u32);
+        let options = Self { block_bits: field(0)?, shift: field(2)?, table_letters: field(3)? };
+        let is_possible = ((8 * width.bytes()).ilog2()..=16).contains(&options.block_bits)
+            && options.shift < 48
+            && (1..=16).contains(&options.table_letters);
+        file.require(is_possible, "it states impossible options").map(|()| options)
+    }
+
+    pub fn fields(self) -> [i32; 4] {
+        [self.block_bits, 2, self.shift, self.table_letters].map(|field| field as i32)
+    }
+}
 
 #[derive(Clone, Copy)]
 pub struct IndexFile {
     pub width: Width,
-    pub shift: u32,
-    pub table_letters: u32,
+    pub options: IndexOptions,
     pub header_bytes: u64,
     /// HISAT2 keeps to the layout of a graph's index: it counts the markers, and allows for one
     /// more row.
@@ -35,10 +62,10 @@ pub struct Offsets {
 }
 
 /// A block has its symbols, and then four counts.
-const fn blocks<const WIDTH: usize>() -> Blocks {
+const fn blocks<const WIDTH: usize>(bytes: usize) -> Blocks {
     Blocks {
-        bytes: 16 * WIDTH,
-        symbols: 48 * WIDTH,
+        bytes,
+        symbols: 4 * (bytes - 4 * WIDTH),
         encode: |counts, limbs, out| {
             limbs.iter().for_each(|&limb| out.extend(Packing::LowFirst.pack(limb)));
             counts.iter().for_each(|count| out.extend(&count.to_le_bytes()[..WIDTH]));
@@ -47,21 +74,18 @@ const fn blocks<const WIDTH: usize>() -> Blocks {
     }
 }
 
-/// The sampling shift and the length of the table's k-mers, which follow each other in a header.
-pub fn read_options(file: &StoredFile, offset: u64) -> Result<(u32, u32)> {
-    let (shift, letters) = (file.number(offset, 4)?, file.number(offset + 4, 4)?);
-    let is_possible = shift < 48 && (1..=16).contains(&letters);
-    file.require(is_possible, "it states impossible options")
-        .map(|()| (shift as u32, letters as u32))
-}
-
 impl IndexFile {
     fn blocks(&self) -> Blocks {
-        if self.width == Width::Large { blocks::<8>() } else { blocks::<4>() }
+        let bytes = 1 << self.options.block_bits;
+        if self.width == Width::Large { blocks::<8>(bytes) } else { blocks::<4>(bytes) }
     }
 
-    pub fn block_bits(&self) -> i32 {
-        self.blocks().bytes.ilog2() as i32
+    /// Under the keys of `stats`.
+    pub fn describe(&self) -> Vec<(&'static str, u64)> {
+        vec![
+            ("table_letters", self.options.table_letters.into()),
+            ("position_bits", 8 * self.width.bytes()),
+        ]
     }
 
     fn block_count(&self, bases: u64) -> u64 {
@@ -77,8 +101,8 @@ impl IndexFile {
         out: Sink<'_>,
     ) -> Result<()> {
         let (width, mut out) = (self.width, BufWriter::with_capacity(1 << 16, out));
-        let FragmentTable { record_lengths, fragments } =
-            FragmentTable::new(attachments, &bwt.resources().scratch)?;
+        let table = FragmentTable::new(attachments, &bwt.resources().scratch)?;
+        let FragmentTable { record_lengths, fragments, .. } = &table;
         width.write(&mut out, &[record_lengths.len()])?;
         record_lengths.iter().try_for_each(|length| width.write(&mut out, &[length?]))?;
         width.write(&mut out, &[fragments.len()])?;
@@ -93,7 +117,8 @@ impl IndexFile {
             for Fragment { text_offset, record, record_offset, length } in some {
                 let offset =
                     if is_mirror { bwt.bases() - text_offset - length } else { text_offset };
-                width.write(&mut out, &[offset, record, record_offset])?;
+                let added = if is_mirror { table.added_length(record) } else { 0 };
+                width.write(&mut out, &[offset, record, record_offset + added])?;
             }
         }
         self.blocks().write(bwt, self.block_count(bwt.bases()), &mut out)?;
@@ -102,7 +127,7 @@ impl IndexFile {
         }
         width.write(&mut out, &[bwt.marker_row()])?;
         width.write(&mut out, &bwt.running_counts())?;
-        kmer_table::write_for_bwt(bwt, self.table_letters, width, &mut out)?;
+        kmer_table::write_for_bwt(bwt, self.options.table_letters, width, &mut out)?;
         copy_attached(attachments, Attachment::Annotations, &mut out)?;
         out.write_all(&[0])?;
         Ok(out.flush()?)
@@ -113,15 +138,21 @@ impl IndexFile {
         bwt.write_samples(out, 0, self.width as usize, |sample| sample)
     }
 
-    pub fn locate(&self, file: &StoredFile, bases: u64) -> Result<Offsets> {
+    /// Where the BWT begins in a stored `.1`.
+    pub fn blocks_start(&self, file: &StoredFile) -> Result<u64> {
         let bytes = self.width.bytes();
         let fragments =
             self.header_bytes + bytes * (1 + self.width.read(file, self.header_bytes)?);
-        let blocks = fragments + bytes * (1 + 3 * self.width.read(file, fragments)?);
+        Ok(fragments + bytes * (1 + 3 * self.width.read(file, fragments)?))
+    }
+
+    pub fn locate(&self, file: &StoredFile, bases: u64) -> Result<Offsets> {
+        let (bytes, blocks) = (self.width.bytes(), self.blocks_start(file)?);
         let marker_row = blocks
             + self.block_count(bases) * self.blocks().bytes as u64
             + bytes * u64::from(self.is_graph_layout);
-        let table_numbers = (1 << (2 * self.table_letters)) + 1 + 2 * u64::from(self.table_letters);
+        let table_numbers =
+            (1 << (2 * self.options.table_letters)) + 1 + 2 * u64::from(self.options.table_letters);
         let names = marker_row + bytes * (6 + table_numbers);
         file.require(names < file.size, "the file is cut short").map(|()| Offsets {
             blocks,

@@ -37,3 +37,11 @@ impl Width {
 pub fn write_i32s(out: &mut (impl Write + ?Sized), values: &[i32]) -> io::Result<()> {
     values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))
 }
+
+/// Each file but `.4` begins with the number 1.
+pub fn require_little_endian(file: &StoredFile) -> Result<()> {
+    match file.number(0, 4)? == 1 << 24 {
+        true => Err(file.unsupported("a big-endian file, as --big writes it")),
+        false => Ok(()),
+    }
+}

@@ -2,20 +2,22 @@
 //! lists them, and `.amb` lists the *holes*, the stretches whose letters were replaced.
 
 use std::io::{self, BufRead, Read, Write};
+use std::ops::Range;
 
 use crate::records::Record;
 use crate::reference::{Describer, attached, copy_attached, replace_unknowns};
-use crate::stored::{Sink, StoredFile};
+use crate::stored::{Outline, Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
-use ibb_runtime::error::Result;
+use ibb_runtime::error::{Error, Result};
 use ibb_runtime::failure;
 use ibb_runtime::process::escape;
 use ibb_runtime::process::scratch::Scratch;
 use ibb_runtime::spill::{Spool, SpoolReader};
 
 const LONGEST_RECORD: u64 = i32::MAX as u64;
+const NO_COMMENT: &[u8] = b"(null)";
 const SEED: u64 = 11;
 /// `.pac`, `.ann` and `.amb` travel whole in the store.
 const FILES: [Attachment; 3] = [Attachment::Bases, Attachment::Records, Attachment::Annotations];
@@ -70,7 +72,7 @@ impl Describer for RecordLists {
             }
             let inside = holes.partition_point(|hole| hole.start < record.end());
             holes = &holes[inside..];
-            let comment = if comment.is_empty() { b"(null)" } else { comment };
+            let comment = if comment.is_empty() { NO_COMMENT } else { comment };
             self.record_lines.write_all(&[b"0 ", name, b" ", comment].concat())?;
             let count = inside + std::mem::take(&mut self.open_holes);
             writeln!(self.record_lines, "\n{start} {length} {count}")?;
@@ -98,8 +100,8 @@ pub fn write(attachments: &Attachments, files: &mut [Sink<'_>]) -> Result<()> {
         .try_for_each(|(attachment, out)| copy_attached(attachments, attachment, out))
 }
 
-pub fn read(bases: u64, files: &[StoredFile], attachments: &mut Attachments) -> Result<()> {
-    for (attachment, file) in FILES.into_iter().zip(files) {
+pub fn read(bases: u64, files: &[StoredFile], attachments: &mut Attachments) -> Result<Range<u64>> {
+    for (attachment, file) in FILES.into_iter().zip(files).skip(1) {
         file.copy(0..file.size, attachments.entry(attachment))?;
     }
     let lines = |number: usize| -> Result<_> {
@@ -133,7 +135,42 @@ pub fn read(bases: u64, files: &[StoredFile], attachments: &mut Attachments) -> 
     }
     ann.file
         .require(end == bases && ann.text.fill_buf()?.is_empty(), "its records do not add up")?;
-    amb.file.require(holes_left == 0 && amb.text.fill_buf()?.is_empty(), "its holes do not add up")
+    amb.file
+        .require(holes_left == 0 && amb.text.fill_buf()?.is_empty(), "its holes do not add up")?;
+    Ok(0..files[0].size)
+}
+
+/// Of lists that [`read`] has checked, or that [`RecordLists`] wrote.
+pub fn outline(attachments: &Attachments, scratch: &Scratch) -> Result<Outline> {
+    let mut outline = Outline::new(scratch);
+    let lines = |part| Ok::<_, Error>(attached(attachments, part)?.reader().split(b'\n').skip(1));
+    let mut ann = lines(Attachment::Records)?;
+    while let (Some(title), Some(place)) = (ann.next().transpose()?, ann.next().transpose()?) {
+        let header = &title[memchr::memchr(b' ', &title).map_or(0, |blank| blank + 1)..];
+        let [start, length] = leading_numbers(&place).expect("the line was checked");
+        let whole = Record { header, start, length };
+        let [name, comment] = whole.name_and_comment();
+        let header = if matches!(comment, b"" | NO_COMMENT) { name } else { header };
+        outline.records.push(&Record { header, ..whole })?;
+    }
+    for line in lines(Attachment::Annotations)? {
+        let line = line?;
+        let [start, length] = leading_numbers(&line).expect("the line was checked");
+        // bwa takes any character for an ambiguous base, even those that no other tool would.
+        let letter =
+            line.last().filter(|byte| b"NRYSWKMBDHVXU-.".contains(&byte.to_ascii_uppercase()));
+        outline.add_replaced(start..start + length, *letter.unwrap_or(&b'N'))?;
+    }
+    Ok(outline)
+}
+
+fn leading_numbers<const N: usize>(line: &[u8]) -> Option<[u64; N]> {
+    let mut fields = line.split(|&byte| byte == b' ');
+    let mut numbers = [0; N];
+    for number in &mut numbers {
+        *number = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
+    }
+    Some(numbers)
 }
 
 struct NumberLines<'a> {
@@ -146,12 +183,7 @@ impl NumberLines<'_> {
     fn numbers<const N: usize>(&mut self) -> Result<[u64; N]> {
         let mut line = Vec::new();
         self.text.by_ref().take(100).read_until(b'\n', &mut line)?;
-        let fields = line.strip_suffix(b"\n").unwrap_or_default().split(|&byte| byte == b' ');
-        let numbers: Vec<u64> =
-            fields.map_while(|field| str::from_utf8(field).ok()?.parse().ok()).collect();
-        numbers
-            .first_chunk()
-            .copied()
-            .ok_or_else(|| self.file.damaged("a line is missing or malformed"))
+        let numbers = line.strip_suffix(b"\n").and_then(leading_numbers);
+        numbers.ok_or_else(|| self.file.damaged("a line is missing or malformed"))
     }
 }

@@ -2,11 +2,11 @@
 
 use std::io::BufRead;
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
-use ibb_dna::alphabet::Symbol;
+use super::strands::StrandHashes;
 use ibb_dna::settings::Strands;
-use ibb_fmindex::{Measure, RankIndex, Sequence};
+use ibb_fmindex::{RankIndex, Sequence};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::escape;
 use ibb_runtime::process::resources::Resources;
@@ -136,41 +136,5 @@ impl NameReader<'_> {
 
     fn last_tab(&self) -> usize {
         self.line.iter().rposition(|&byte| byte == b'\t').unwrap_or(0)
-    }
-}
-
-/// Polynomial hashes of a stretch of letters and of its reverse complement.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct StrandHashes {
-    length: u64,
-    forward: u64,
-    reverse: u64,
-    /// `RADIX^length - 1`, so that all zeros stands for no letters.
-    power: u64,
-}
-
-const RADIX: u64 = 0x9e37_79b9_7f4a_7c15;
-
-impl Measure for StrandHashes {
-    #[inline(always)]
-    fn with_first(self, letter: Symbol) -> Self {
-        let (forward, reverse) = (letter as u64, letter.complement() as u64);
-        Self { length: 1, forward, reverse, power: RADIX - 1 }.then(self)
-    }
-
-    #[inline(always)]
-    fn then(self, later: Self) -> Self {
-        let (power, later_power) = (self.power.wrapping_add(1), later.power.wrapping_add(1));
-        Self {
-            length: self.length + later.length,
-            forward: self.forward.wrapping_add(power.wrapping_mul(later.forward)),
-            reverse: later.reverse.wrapping_add(later_power.wrapping_mul(self.reverse)),
-            power: power.wrapping_mul(later_power).wrapping_sub(1),
-        }
-    }
-
-    fn letters(self) -> u64 {
-        self.length
     }
 }

@@ -6,6 +6,7 @@
 use super::suffixes::SuffixSorter;
 use super::windows::{self, Window};
 use crate::bowtie2::fragments::FragmentTable;
+use crate::bowtie2::index_file::IndexOptions;
 use crate::bowtie2::kmer_table;
 use crate::bowtie2::width::{self, Width};
 use crate::reference::PackedBases;
@@ -21,15 +22,11 @@ const BLOCK_SYMBOLS: usize = 224;
 /// The most that a window takes while it is sorted, or waits to be written with many fragments.
 const WINDOW_MEMORY: u64 = 2 << 20;
 
-#[derive(Clone, Copy)]
-pub struct LocalOptions {
-    pub shift: u32,
-    pub table_letters: u32,
-}
+pub const DEFAULTS: IndexOptions = IndexOptions { block_bits: 6, shift: 3, table_letters: 6 };
 
 /// Writes `.5` and `.6`.
 pub fn write_all(
-    options: LocalOptions,
+    options: IndexOptions,
     width: Width,
     table: &FragmentTable,
     bases: PackedBases<'_>,
@@ -39,7 +36,11 @@ pub fn write_all(
     let count = windows::count(table)?;
     width::write_i32s(indexes, &[1])?;
     width.write(indexes, &[count])?;
-    width::write_i32s(indexes, &[6, 2, options.shift as i32, options.table_letters as i32, -1])?;
+    width::write_i32s(
+        indexes,
+        &IndexOptions { block_bits: DEFAULTS.block_bits, ..options }.fields(),
+    )?;
+    width::write_i32s(indexes, &[-1])?;
     width::write_i32s(samples, &[1])?;
     let progress = Progress::start("local indexes", Some(count));
     let group_size =
@@ -67,7 +68,7 @@ pub fn write_all(
 
 /// The window's bytes in `.5` and in `.6`.
 fn encode(
-    options: LocalOptions,
+    options: IndexOptions,
     width: Width,
     window: &Window,
     bases: PackedBases<'_>,

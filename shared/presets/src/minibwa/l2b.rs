@@ -8,7 +8,7 @@ use byteorder::{LittleEndian, ReadBytesExt};
 
 use crate::records::Record;
 use crate::reference::{Describer, attached, copy_attached, replace_unknowns};
-use crate::stored::{Sink, StoredFile};
+use crate::stored::{Outline, Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -139,7 +139,7 @@ pub fn write(bases: u64, attachments: &Attachments, out: Sink<'_>) -> Result<()>
     copy_attached(attachments, Attachment::Annotations, out)
 }
 
-pub fn read(bases: u64, file: &StoredFile, attachments: &mut Attachments) -> Result<()> {
+pub fn read(bases: u64, file: &StoredFile, attachments: &mut Attachments) -> Result<Range<u64>> {
     file.require(file.number(0, 8)? == SIGNATURE, "it does not begin as an .l2b file does")?;
     let field = |number: u64| file.number(8 * number, 8);
     let (records, ambiguous, masked) = (field(1)?, field(3)?, field(4)?);
@@ -151,7 +151,6 @@ pub fn read(bases: u64, file: &StoredFile, attachments: &mut Attachments) -> Res
     let tables_end = HEADER_BYTES + 8 * records + 16 * (ambiguous + masked);
     let names_start = tables_end + 8 * words;
     file.copy(0..tables_end, attachments.entry(Attachment::Records))?;
-    file.copy(tables_end..tables_end + bases.div_ceil(4), attachments.entry(Attachment::Bases))?;
     file.copy(
         names_start..names_start + names + comments,
         attachments.entry(Attachment::Annotations),
@@ -180,5 +179,30 @@ pub fn read(bases: u64, file: &StoredFile, attachments: &mut Attachments) -> Res
         }
         file.require(left == 0, "it has too many names")?;
     }
-    Ok(())
+    Ok(tables_end..tables_end + bases.div_ceil(4))
+}
+
+/// Of tables that [`read`] has checked, or that [`Tables`] wrote.
+pub fn outline(attachments: &Attachments, scratch: &Scratch) -> Result<Outline> {
+    let mut tables = attached(attachments, Attachment::Records)?.reader();
+    let mut fields = [0; 8];
+    tables.read_u64_into::<LittleEndian>(&mut fields)?;
+    let [_, records, _, ambiguous, masked, name_bytes, ..] = fields;
+    let mut next = || tables.read_u64::<LittleEndian>();
+
+    let strings = attached(attachments, Attachment::Annotations)?;
+    let [names, comments] = [0, name_bytes].map(|offset| strings.reader_at(offset).split(0));
+    let (mut outline, mut start) = (Outline::new(scratch), 0);
+    for (name, comment) in names.zip(comments).take(records as usize) {
+        let (mut header, comment, length) = (name?, comment?, next()?);
+        if !comment.is_empty() {
+            header.push(b' ');
+            header.extend(comment);
+        }
+        outline.records.push(&Record { header: &header, start, length })?;
+        start += length;
+    }
+    (0..ambiguous).try_for_each(|_| outline.add_replaced(next()?..next()?, b'N'))?;
+    (0..masked).try_for_each(|_| outline.add_mask(next()?..next()?))?;
+    Ok(outline)
 }

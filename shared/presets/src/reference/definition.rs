@@ -1,13 +1,14 @@
 //! What an aligner's preset declares, and the two interfaces that it implements.
 
 use std::io::{self, BufReader};
+use std::ops::Range;
 
 use super::bases::{PackedBases, Packing};
 use super::blocks::StoredBwt;
 use super::sampled::{RowOrder, SampledBwt};
 use super::strand::Strand;
 use crate::records::Record;
-use crate::stored::{Sink, StoredFile};
+use crate::stored::{Outline, Sink, StoredFile};
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -25,8 +26,9 @@ pub struct Reference {
     /// The suffixes of the files. A second list is that of the large form, which the tool uses
     /// only if it finds no small one.
     pub forms: &'static [&'static [&'static str]],
-    /// Which of the files holds the bases.
+    /// Which of the files holds the bases, and which the first text's BWT.
     pub bases_file: usize,
+    pub bwt_file: usize,
     /// The size of the input files beyond which the tool writes the large form.
     pub large_above: u64,
     /// Suffixes of an index that the tool would load in place of ours.
@@ -37,6 +39,8 @@ pub struct Reference {
     pub describer: fn(&Scratch) -> Box<dyn Describer>,
     pub format: fn(Choices) -> Box<dyn IndexFormat>,
     pub stored_format: ReadFormat,
+    /// Reads what the [`Describer`] attaches.
+    pub(crate) outline: fn(&Attachments, &Scratch) -> Result<Outline>,
 }
 
 /// The format of existing files, small or large, with the options that their headers state.
@@ -72,6 +76,16 @@ pub trait Describer {
 pub trait IndexFormat: Send + Sync {
     fn shift(&self) -> u32;
 
+    /// The other options, under the keys of `stats`.
+    fn options(&self) -> Vec<(&'static str, u64)> {
+        Vec::new()
+    }
+
+    /// Why these files, though they may be sound, cannot be made again.
+    fn obstacle(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Writes the files that need no BWT. The joined records have `bases` bases.
     fn write_reference(
         &self,
@@ -90,14 +104,19 @@ pub trait IndexFormat: Send + Sync {
         files: &mut [Sink<'_>],
     ) -> Result<()>;
 
-    /// Recovers the attachments from which the files were written, and checks that they are well
-    /// formed.
+    /// Recovers what the [`Describer`] attached, and checks that it is well formed. Returns where
+    /// the bases lie in their file.
     fn read_reference(
         &self,
         bases: u64,
         files: &[StoredFile],
         attachments: &mut Attachments,
-    ) -> Result<()>;
+    ) -> Result<Range<u64>>;
+
+    /// The length of the first text.
+    fn indexed_length(&self, files: &[StoredFile]) -> Result<u64> {
+        Ok(self.find_bwt(0, files)?.bases)
+    }
 
     /// Where one text's BWT lies in the files.
     fn find_bwt<'a>(&self, text: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>>;

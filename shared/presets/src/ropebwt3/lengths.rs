@@ -3,13 +3,12 @@
 //! Nothing ties that file to its index, so after a rebuild it may describe other records, or the
 //! same ones in another order. It is therefore compared with the BWT before it is used.
 
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
 
-use super::ssa::Ssa;
+use super::ssa::{Ssa, open};
 use crate::companions::names::{Mismatch, NameList, fields};
 use ibb_dna::settings::Strands;
 use ibb_fmindex::RankIndex;
@@ -23,9 +22,16 @@ use ibb_runtime::spill::Spool;
 const LONGEST_LINE: u64 = 1 << 21;
 
 /// As for ropebwt3, the file need not be compressed, and further columns are ignored.
-pub fn read_names(path: &Path, scratch: &Scratch) -> Result<NameList, Mismatch> {
+pub fn read_names(path: &Path, scratch: &Scratch) -> Result<Result<NameList, Mismatch>> {
+    Ok(match open(path)? {
+        Some(file) => parse(file, scratch),
+        None => Err("cannot open it".to_owned()),
+    })
+}
+
+fn parse(file: impl Read, scratch: &Scratch) -> Result<NameList, Mismatch> {
     let unreadable = |error: io::Error| format!("cannot read it: {error}");
-    let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
+    let mut file = BufReader::new(file);
     let mut text: Box<dyn BufRead> = match file.fill_buf().map_err(unreadable)? {
         [0x1f, 0x8b, ..] => Box::new(BufReader::new(MultiGzDecoder::new(file))),
         _ => Box::new(file),

@@ -11,7 +11,8 @@ use std::path::Path;
 use ibb_dna::alphabet::Symbol;
 use ibb_fmindex::nearest_sample::{Arrival, Sample, SampleRule};
 use ibb_fmindex::{PageReader, RankIndex, TextPosition};
-use ibb_runtime::error::Result;
+use ibb_runtime::error::{Error, Result};
+use ibb_runtime::process::input::Input;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::threads;
 
@@ -46,7 +47,7 @@ impl<'a> Ssa<'a> {
         index: &'a RankIndex,
         resources: &Resources,
     ) -> Result<Option<Self>> {
-        let file = path.and_then(|path| File::open(path).ok());
+        let file = path.map(open).transpose()?.flatten();
         let Some(ssa) = file.and_then(|file| Self::with_fitting_header(file, index)) else {
             return Ok(None);
         };
@@ -286,6 +287,14 @@ impl<'a> Ssa<'a> {
             Sample::Row(sample) => self.decode(self.entry(self.sequences + sample)?),
         };
         (position.sequence < self.sequences && position.offset < self.bases).then_some(position)
+    }
+}
+
+/// A companion that cannot be opened is done without, but no output may replace one.
+pub(super) fn open(path: &Path) -> Result<Option<File>> {
+    match Input::open(Some(path)) {
+        Err(Error::Failure(_)) => Ok(None),
+        opened => opened.map(|input| Some(input.file)),
     }
 }
 

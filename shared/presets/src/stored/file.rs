@@ -42,6 +42,11 @@ impl StoredFile {
         )
     }
 
+    /// For a file that may well be sound. `what` is worded to follow "this is".
+    pub fn unsupported(&self, what: &str) -> Error {
+        failure!("{}: this is {what}, which IBB does not read; build the index again", self.name)
+    }
+
     /// Fails with `cause` unless the file `holds` what it should.
     pub fn require(&self, holds: bool, cause: &str) -> Result<()> {
         if holds { Ok(()) } else { Err(self.damaged(cause)) }

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use crate::companions::suffixed;
 use crate::definition::Preset;
 use crate::reference::Reference;
+use ibb_runtime::process::{escape, report};
 
 pub struct FoundIndex {
     pub preset: &'static Preset,
@@ -20,6 +21,11 @@ pub struct FoundIndex {
 impl FoundIndex {
     pub fn existing(&self) -> impl Iterator<Item = &PathBuf> {
         self.paths.iter().filter(|path| path.exists())
+    }
+
+    /// The file with the first BWT.
+    pub(super) fn bwt_path(&self) -> &Path {
+        &self.paths[self.reference.bwt_file]
     }
 }
 
@@ -45,15 +51,59 @@ pub fn indexes_under(prefix: &Path, presets: &[&'static Preset]) -> Vec<FoundInd
     candidates
 }
 
-/// The indexes that have this file. A name such as `x.bwt` proves nothing unless others are there.
-pub fn indexes_with(file: &Path, presets: &[&'static Preset]) -> Vec<FoundIndex> {
+/// The indexes that have this file, or else those that the aligners would load under this prefix.
+pub fn loaded_indexes(path: &Path, presets: &[&'static Preset]) -> Vec<FoundIndex> {
     let suffixes = presets.iter().flat_map(|preset| preset.suffixes());
     let prefixes =
-        suffixes.filter_map(|suffix| file.as_os_str().as_bytes().strip_suffix(suffix.as_bytes()));
-    let Some(prefix) = prefixes.min_by_key(|prefix| prefix.len()) else { return Vec::new() };
-    let mut found = indexes_under(Path::new(OsStr::from_bytes(prefix)), presets);
-    found.retain(|index| {
-        index.paths.iter().any(|path| path == file) && index.existing().any(|path| path != file)
-    });
-    found
+        suffixes.filter_map(|suffix| path.as_os_str().as_bytes().strip_suffix(suffix.as_bytes()));
+    if let Some(prefix) = prefixes.min_by_key(|prefix| prefix.len()) {
+        let mut found = by_preference(Path::new(OsStr::from_bytes(prefix)), presets);
+        // A name such as `x.bwt` proves nothing unless other files are there.
+        found.retain(|(index, _)| {
+            index.paths.iter().any(|own| own == path) && index.existing().any(|own| own != path)
+        });
+        if !found.is_empty() {
+            found.iter().for_each(warn_if_hidden);
+            return found.into_iter().map(|(index, _)| index).collect();
+        }
+    }
+    let found = by_preference(path, presets);
+    found.iter().for_each(warn_if_hidden);
+    found.into_iter().filter(|(_, rival)| rival.is_none()).map(|(index, _)| index).collect()
+}
+
+/// An index, and the file of the one that its tool loads in its place.
+type Ranked = (FoundIndex, Option<PathBuf>);
+
+/// For each tool in turn: any index under a longer prefix that it prefers, then the small form, and
+/// then the large one.
+fn by_preference(prefix: &Path, presets: &[&'static Preset]) -> Vec<Ranked> {
+    let mut found = indexes_under(prefix, presets);
+    found.sort_by_key(|index| index.is_large);
+    let mut ranked = Vec::new();
+    for &preset in presets {
+        let Some(reference) = preset.reference() else { continue };
+        let bwt_suffix = reference.suffixes(false)[reference.bwt_file];
+        let preferred =
+            reference.preferred_by_tool.iter().filter(|own| suffixed(prefix, own).exists());
+        let infixes = preferred.filter_map(|suffix| suffix.strip_suffix(bwt_suffix));
+        let longer = infixes.flat_map(|infix| indexes_under(&suffixed(prefix, infix), &[preset]));
+        let mut loaded = None;
+        for index in longer.chain(found.extract_if(.., |index| index.preset.code == preset.code)) {
+            let rival = loaded.clone();
+            loaded = loaded.or(Some(index.bwt_path().to_owned()).filter(|path| path.exists()));
+            ranked.push((index, rival));
+        }
+    }
+    ranked
+}
+
+fn warn_if_hidden((index, rival): &Ranked) {
+    if let Some(rival) = rival {
+        let [hidden, rival] = [index.bwt_path(), rival].map(escape::path);
+        report::warning(&format!(
+            "{} loads the index of {rival} and not that of {hidden}; remove the one that is out of date",
+            index.preset.name
+        ));
+    }
 }

@@ -44,12 +44,18 @@ pub struct Knowledge {
     pub sequence_format: fn(File) -> Option<SequenceFormat>,
     /// What to do in place of a flag of some aligner's own builder.
     pub builder_advice: fn(&str) -> Option<String>,
+    /// Added to a BWT's path, these name files that other tools take on trust to belong to it.
+    pub companion_suffixes: &'static [&'static str],
 }
 
 pub(super) static KNOWLEDGE: OnceLock<&Knowledge> = OnceLock::new();
 
 pub(super) fn sequence_format(file: File) -> Option<SequenceFormat> {
     (KNOWLEDGE.get()?.sequence_format)(file)
+}
+
+pub(super) fn companion_suffixes() -> &'static [&'static str] {
+    KNOWLEDGE.get().map_or(&[], |knowledge| knowledge.companion_suffixes)
 }
 
 /// Advice for a flag that this program lacks, if it is known from elsewhere.

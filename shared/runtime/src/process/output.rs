@@ -12,7 +12,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, IoSlice, IsTerminal, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::fs::FileTypeExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use libc::{STDERR_FILENO, STDOUT_FILENO};
@@ -22,8 +22,8 @@ use self::commit::Move;
 use self::partial::Partial;
 pub use self::partial::check_rename;
 use super::descriptor::{self, Resolved};
-use super::guard::{Claim, file_id};
-use super::habits::{PIPE, SequenceFormat};
+use super::guard::{Claim, are_one_file, file_id};
+use super::habits::{self, PIPE, SequenceFormat};
 use super::input::{named, widen_pipe};
 use super::{escape, report, size};
 use crate::error::Result;
@@ -44,6 +44,8 @@ pub enum Content {
 pub struct Output {
     file: File,
     name: String,
+    /// As it was given, which may be a link.
+    path: Option<PathBuf>,
     written: u64,
     has_reserved: bool,
     is_durable: AtomicBool,
@@ -58,7 +60,7 @@ impl Output {
         let path = named(path);
         let name = path.map_or_else(|| "standard output".to_owned(), escape::path);
         let opened = path.map_or_else(|| Ok((open_descriptor(STDOUT_FILENO)?, None)), open_path);
-        Self::adopt(opened, name, content)
+        Ok(Self { path: path.map(Path::to_owned), ..Self::adopt(opened, name, content)? })
     }
 
     /// A file in a folder which, if it is not there yet, appears only with the commit.
@@ -112,6 +114,7 @@ impl Output {
         Ok(Self {
             file,
             name,
+            path: None,
             written: 0,
             has_reserved: false,
             is_durable: false.into(),
@@ -182,6 +185,7 @@ impl Output {
             moves.push(Move { hidden, target: &partial.target, name, replaces_input });
         }
         commit::put_in_place(moves)?;
+        Self::warn_of_leftovers(&outputs);
         outputs
             .iter()
             .filter(|output| output.is_durable.load(Relaxed))
@@ -199,15 +203,43 @@ impl Output {
         descriptor::check_close(&self.file)
     }
 
-    fn sync_name(&self) -> Result<()> {
-        let path = match &self.partial {
+    /// Where the bytes are, also if the shell opened the file.
+    fn stored_path(&self) -> Option<PathBuf> {
+        match &self.partial {
             Some(partial) => Some(partial.target.clone()),
-            // The shell may have made the file just now.
             None if self.is_stored() => {
                 fs::canonicalize(format!("/proc/self/fd/{}", self.file.as_raw_fd())).ok()
             }
             None => None,
+        }
+    }
+
+    /// Names the companions of the files' earlier contents that were not written again.
+    fn warn_of_leftovers(outputs: &[Self]) {
+        let written: Vec<_> = outputs.iter().filter_map(Self::stored_path).collect();
+        let is_left = |path: &PathBuf| {
+            path.exists() && !written.iter().any(|written| are_one_file(written, path))
         };
+        for output in outputs {
+            for suffix in habits::companion_suffixes() {
+                let paths = [output.path.clone(), output.stored_path()].into_iter().flatten();
+                let mut beside = paths.map(|mut path| {
+                    path.as_mut_os_string().push(suffix);
+                    path
+                });
+                if let Some(path) = beside.find(is_left) {
+                    report::warning(&format!(
+                        "{} may not fit the new {}; remove it or make it again",
+                        escape::path(&path),
+                        output.name
+                    ));
+                }
+            }
+        }
+    }
+
+    fn sync_name(&self) -> Result<()> {
+        let path = self.stored_path();
         let is_folder_new = self.partial.as_ref().is_some_and(|partial| partial.lacks_folder);
         let folders = path.iter().flat_map(|path| path.ancestors().skip(1));
         folders
