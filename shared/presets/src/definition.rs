@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::builder::Builder;
 use super::records::Record;
 use super::reference::Reference;
-use super::stored::{Sink, StoredFile};
+use super::stored::{Sink, StoredFile, StoredIndex};
 use ibb_dna::alphabet::{Collation, Symbol};
 use ibb_dna::symbols::Symbols;
 use ibb_fmindex::{RankIndex, Samples};
@@ -46,6 +46,8 @@ pub struct Folder {
     /// Reads the input, hands over the strings to be sorted, and attaches all else.
     pub prepare: PrepareFolder,
     pub write: WriteFolder,
+    /// The index that a path is the folder of, or a file of.
+    pub find: fn(&Path) -> Option<Box<dyn StoredIndex>>,
     /// What `write` needs beside the rank index and its walks, and the memory beside the index
     /// with which it needs no temporary files.
     pub least_memory: fn(&Manifest) -> u64,

@@ -69,7 +69,8 @@ pub fn of(settings: &Settings) -> Option<&'static Preset> {
 /// The indexes that `path` is a file of, or else those that it is the prefix of.
 pub fn stored_indexes(path: &Path) -> Vec<Box<dyn stored::StoredIndex>> {
     let found = stored::loaded_indexes(path, ALL);
-    found.into_iter().map(|index| Box::new(index) as _).collect()
+    let folders = ALL.iter().filter_map(|preset| (preset.folder()?.find)(path));
+    found.into_iter().map(|index| Box::new(index) as _).chain(folders).collect()
 }
 
 /// The preset as `--for` spells it.

@@ -15,6 +15,7 @@ mod packed;
 mod prefix_table;
 mod prepare;
 mod shape;
+mod stored;
 mod strings;
 mod varints;
 mod write;
@@ -29,6 +30,7 @@ pub static PRESET: Preset = Preset {
         files: files::ALL,
         prepare: prepare::prepare,
         write: write::write,
+        find: stored::find,
         least_memory: write::least_memory,
         ample_memory: write::ample_memory,
     }),

@@ -47,6 +47,17 @@ fn an_index_of_two_texts_is_built_across_ranks() {
 }
 
 #[test]
+fn the_folder_of_star_is_built_across_ranks() {
+    if can_run() {
+        let sandbox = stored(&[random_word(&mut Rng::with_seed(50), "ACGT", 300_000)]);
+        sandbox.ok(&format!(
+            "ibb-prep --for star x.fa -o x.words; ibb-build x.words -o right
+             {MPIRUN} -n 3 ibb-build x.words --checkpoint saved -o out; diff -r right out"
+        ));
+    }
+}
+
+#[test]
 fn all_ranks_sample_if_each_has_room_for_the_index() {
     if !can_run() {
         return;

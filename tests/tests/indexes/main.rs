@@ -4,6 +4,7 @@ mod aligners;
 mod beside;
 mod formats;
 mod real_tools;
+mod star;
 mod unknown;
 mod verify;
 

@@ -14,7 +14,7 @@ use ibb_runtime::usage;
 pub const NONE: &[u8] = b"-";
 const DEFAULT_OVERHANG: u64 = 100;
 /// STAR's buffers for a junction end a little above this.
-const MOST_OVERHANG: u64 = 4900;
+pub const MOST_OVERHANG: u64 = 4900;
 pub const MOST_PREFIX_LENGTH: u64 = 16;
 pub const MOST_BIN_BITS: u64 = 40;
 

@@ -68,10 +68,12 @@ impl Shape {
         (2 * end - 1).wrapping_sub(offset)
     }
 
-    /// Whether a base of a record has a row.
+    /// Whether a base at this offset has a row.
     #[inline]
-    pub fn is_kept(&self, offset: u64) -> bool {
-        self.sparsity == 1 || self.distance(offset).is_multiple_of(self.sparsity)
+    pub fn has_row(&self, offset: u64) -> bool {
+        self.sparsity == 1
+            || self.is_in_insert(offset)
+            || self.distance(offset).is_multiple_of(self.sparsity)
     }
 
     /// Counts the rows of a stretch of bases in the text.

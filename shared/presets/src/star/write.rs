@@ -136,7 +136,7 @@ impl Rows<'_> {
             let [mut kept, mut in_insert] = [0; 2];
             for (place, &offset) in offsets.iter().enumerate() {
                 let is_in_insert = shape.is_in_insert(offset);
-                let is_kept = is_in_insert | ((offset < shape.text_end()) & shape.is_kept(offset));
+                let is_kept = (offset < shape.text_end()) & shape.has_row(offset);
                 let mask = u64::from(is_kept).wrapping_neg();
                 part.push(shape.entry(offset) & mask, shape.row_bits() & mask);
                 kept |= u64::from(is_kept) << place;

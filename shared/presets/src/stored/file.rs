@@ -110,7 +110,7 @@ impl Write for Comparison<'_> {
         if found != expected {
             let equal = found.iter().zip(expected).take_while(|(a, b)| a == b).count();
             let byte = grouped(self.offset + equal as u64);
-            let cause = format!("byte {byte} does not agree with the index's BWT and reference");
+            let cause = format!("byte {byte} does not agree with the rest of the index");
             return Err(io::Error::other(self.file.damaged(&cause)));
         }
         self.offset = end;
