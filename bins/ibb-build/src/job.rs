@@ -51,6 +51,8 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
 
     let is_pipe = input.size().is_none();
     let store = StoreReader::new(input.file, &input.name)?;
+    // By then, ibb-prep has also named its inputs, which the output must spare.
+    supervisor::held_by_prep(u64::MAX);
     let open = || Destination::open(&options.output, store.header(), &resources);
     let destination = cluster.is_leader().then(open).transpose()?;
     let checkpoints = Checkpoints::open(folder, store.header(), options.checkpoint_every)?;

@@ -9,7 +9,7 @@ use crate::output::OutputOptions;
 
 /// Builds the Burrows-Wheeler transform of a word store from ibb-prep.
 #[derive(Debug, clap::Parser)]
-#[command(name = "ibb-build", version, max_term_width = 100)]
+#[command(name = "ibb-build", version = ibb_version::VERSION, max_term_width = 100)]
 #[command(before_help = "Example:  ibb-prep reads.fq.gz | ibb-build -o reads.ibb")]
 pub struct Options {
     /// The word store [default: standard input]

@@ -40,7 +40,7 @@ const THREAD_MEMORY: u64 = MIB;
 #[derive(clap::Parser)]
 #[command(
     name = "ibb-inspect",
-    version,
+    version = ibb_version::VERSION,
     before_help = "Example: ibb-inspect verify reads.ibb --against reads.fq.gz"
 )]
 /// Verifies, searches and converts a BWT in the ibb, text, fmd, bre or npy format

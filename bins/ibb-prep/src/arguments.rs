@@ -1,14 +1,13 @@
 //! The command line, and the settings that follow from it.
 
-use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use ibb_dna::alphabet::Collation;
 use ibb_dna::settings::{Ambiguous, Order, Settings, Strands, spelling};
-use ibb_presets::{Preset, Product};
+use ibb_presets::{Preset, Product, name_and_value};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::input;
 use ibb_runtime::process::options::CommonOptions;
@@ -23,7 +22,7 @@ Examples:
 
 /// Turns DNA sequence files into the word store that ibb-build reads
 #[derive(clap::Parser)]
-#[command(name = "ibb-prep", version, before_help = EXAMPLES)]
+#[command(name = "ibb-prep", version = ibb_version::VERSION, before_help = EXAMPLES)]
 pub struct Arguments {
     /// FASTA, FASTQ or BAM, compressed or not [default: standard input]
     #[arg(value_name = "FILE")]
@@ -70,13 +69,6 @@ pub struct Arguments {
 
     #[command(flatten)]
     pub common: CommonOptions,
-}
-
-/// The value may be a path, which need not be UTF-8.
-fn name_and_value(pair: OsString) -> Result<(String, OsString), &'static str> {
-    let bytes = pair.as_bytes();
-    let at = bytes.iter().position(|&byte| byte == b'=').ok_or("write NAME=VALUE")?;
-    Ok((String::from_utf8_lossy(&bytes[..at]).into(), OsStr::from_bytes(&bytes[at + 1..]).into()))
 }
 
 impl Arguments {

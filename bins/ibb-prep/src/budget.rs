@@ -3,6 +3,7 @@
 //! A stage holds its input, its output and the buffers of its threads. The output may have all the
 //! memory that the other two leave, and goes to temporary files beyond that.
 
+use ibb_presets::memory_plan::prep_memory;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::scratch::Scratch;
@@ -10,8 +11,6 @@ use ibb_runtime::process::size::MIB;
 
 /// What a thread needs to be of use.
 pub const THREAD_MEMORY: u64 = 4 * MIB;
-/// Enough for any input.
-const LEAST_MEMORY: u64 = 32 * MIB;
 /// Code, attachments, file buffers, and what the allocator holds back.
 const RESERVE: u64 = 8 * MIB;
 /// Larger buffers than these for one thread only fall out of the cache.
@@ -31,7 +30,7 @@ pub struct Budget {
 impl Budget {
     /// `working` takes the place of what `resources` leaves for data.
     pub fn new(resources: &Resources, working: Option<u64>) -> Result<Self> {
-        resources.require(LEAST_MEMORY)?;
+        resources.require(prep_memory::LEAST)?;
         let threads = resources.threads;
         // A huge page counts in full when its first byte is touched.
         if resources.memory / threads as u64 >= 64 * MIB {

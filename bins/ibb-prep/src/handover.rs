@@ -12,12 +12,8 @@ use ibb_runtime::error::Result;
 use ibb_runtime::process::output::Output;
 use ibb_runtime::process::report;
 use ibb_runtime::process::resources::{Resources, peak_memory, resident_memory};
-use ibb_runtime::process::size::MIB;
 use ibb_runtime::process::supervisor::{self, Message};
 use ibb_runtime::spill::Spool;
-
-/// Rounds what is held while a temporary file is sent, so that a budget named once holds again.
-const SENDING_MEMORY: u64 = 16 * MIB;
 
 pub struct StoreOutput {
     output: Output,
@@ -58,7 +54,9 @@ impl StoreOutput {
 
     pub fn commit(mut self) -> Result<()> {
         if let Some(store) = self.delayed {
-            supervisor::tell(&Message::Holds(resident_memory().next_multiple_of(SENDING_MEMORY)));
+            supervisor::tell(&Message::Holds(
+                resident_memory().next_multiple_of(prep_memory::FOR_SENDING),
+            ));
             io::copy(&mut io::BufReader::with_capacity(1 << 18, store.reader()), &mut self.output)?;
         }
         self.output.commit()

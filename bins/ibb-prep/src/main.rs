@@ -136,30 +136,41 @@ impl Job<'_> {
         let records_memory = records.memory();
         // The last text takes the records with it, so that their memory is free for cutting.
         let mut records = repeat_n(Rc::new(records), texts.len());
-        let mut prepare = |text: usize, ceded: u64, attachments: &mut Attachments| -> Result<_> {
-            let budget = budget.ceding(ceded);
-            let beside_records = budget.without(records_memory);
-            let joined =
-                strands::join(&records.next().expect("one for each text"), texts[text], &budget)?;
-            let budget = if text + 1 < texts.len() { &beside_records } else { &budget };
-            let (header, words) = reduce::words_of(joined, settings, cutting, budget, attachments)?;
-            Ok((
-                StoreHeader {
-                    text: text as u64,
-                    texts: texts.len() as u64,
-                    input: totals,
-                    ..header
-                },
-                words,
-            ))
-        };
-        let (header, words) = prepare(0, 0, &mut attachments)?;
+        let mut prepare =
+            |text: usize, ceded, earlier: Option<&_>, attachments: &mut _| -> Result<_> {
+                let budget = budget.ceding(ceded);
+                let beside_records = budget.without(records_memory);
+                let records = records.next().expect("one for each text");
+                let joined = match reader.reference.mirrored_stretches.zip(earlier) {
+                    Some((lengths, earlier)) => strands::join_stretches(
+                        &records,
+                        texts[text][0],
+                        |each| lengths(earlier, each),
+                        &budget,
+                    )?,
+                    None => strands::join(&records, texts[text], &budget)?,
+                };
+                drop(records);
+                let budget = if text + 1 < texts.len() { &beside_records } else { &budget };
+                let (header, words) =
+                    reduce::words_of(joined, settings, cutting, budget, attachments)?;
+                Ok((
+                    StoreHeader {
+                        text: text as u64,
+                        texts: texts.len() as u64,
+                        input: totals,
+                        ..header
+                    },
+                    words,
+                ))
+            };
+        let (header, words) = prepare(0, 0, None, &mut attachments)?;
         let (mut store, ceded) = output.begin(&header)?;
         words.write_to(&mut store)?;
         for text in 1..texts.len() {
             let earlier =
                 std::mem::replace(&mut attachments, Attachments::new(&input.resources.scratch));
-            let (header, words) = prepare(text, ceded, &mut attachments)?;
+            let (header, words) = prepare(text, ceded, Some(&earlier), &mut attachments)?;
             store.next_text(&earlier, &header)?;
             words.write_to(&mut store)?;
         }

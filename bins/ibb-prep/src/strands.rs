@@ -32,6 +32,25 @@ pub fn join(records: &Collection, strands: &[Strand], budget: &Budget) -> Result
     run(&tasks, records.into(), strands, 1, budget)
 }
 
+/// The same for one strand, on which each stretch is turned in its place.
+pub fn join_stretches(
+    records: &Collection,
+    strand: Strand,
+    lengths: impl FnOnce(&mut dyn FnMut(u64) -> Result<()>) -> Result<()>,
+    budget: &Budget,
+) -> Result<Collection> {
+    let memory = budget.room_beside(records.memory());
+    let mut text = Builder::for_size(records.letters(), 1, memory, &budget.scratch);
+    let mut cursor = records.cursor();
+    let mut start = 0;
+    lengths(&mut |length| {
+        start += length;
+        copy(&mut cursor, start - length..start, strand, &mut text)
+    })?;
+    text.end_word(true)?;
+    text.finish()
+}
+
 /// One sequence for each word and strand, all strands of a word in a row.
 pub fn copy_each(source: WordsRef<'_>, strands: &[Strand], budget: &Budget) -> Result<Collection> {
     let limit = task_letters(source.collection, budget);

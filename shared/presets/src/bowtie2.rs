@@ -1,4 +1,4 @@
-//! `--for bowtie2`: the six files of `bowtie2-build`, which Bowtie 1.3 reads too.
+//! `--for bowtie2`: the six files of `bowtie2-build`.
 //!
 //! Ambiguous letters are cut out, and what is left of all records is one text. A second index, the
 //! *mirror*, is of that text backwards. Bowtie sorts the marker last, so we build the BWT of the
@@ -7,17 +7,18 @@
 pub(super) mod fragments;
 pub(super) mod index_file;
 pub(super) mod kmer_table;
+mod paired_blocks;
 pub(super) mod width;
 
 use std::ops::Range;
 
 use self::fragments::{Fragments, RecordsWithoutBases};
-use self::index_file::{IndexFile, IndexOptions};
+use self::index_file::{IndexFile, IndexOptions, Layout};
 use self::width::Width;
-use super::builder::{Builder, Effect, Options, Syntax};
+use super::builder::{Builder, Effect, Gzip, Options, Syntax};
 use super::definition::{Preset, Product};
 use super::reference::{
-    IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
+    Choices, IndexFormat, Packing, Reference, RowOrder, SampledBwt, StoredBwt, Strand, side_by_side,
 };
 use super::stored::{Sink, StoredFile};
 use ibb_formats::attachment::Attachments;
@@ -33,11 +34,13 @@ pub static PRESET: Preset = Preset {
     builder: Some(&BUILDER),
 };
 
-const BUILDER: Builder = Builder {
+pub(super) const BUILDER: Builder = Builder {
     program: "bowtie2-build",
     syntax: Syntax::ListAndPrefix,
     options: &[FAMILY_OPTIONS, &[("-p --packed", Effect::Nothing)]],
+    gzip: Gzip::ByExtension,
     siblings: &["bowtie2", "bowtie2-inspect"],
+    rsem_flags: Some(["--bowtie2", "--bowtie2-path"]),
     ..Builder::USUAL
 };
 
@@ -73,6 +76,7 @@ pub(super) const LETTERS: LetterRules = LetterRules {
 
 pub(super) const REFERENCE: Reference = Reference {
     texts: &[&[Strand::COMPLEMENT], &[Strand::REVERSE_COMPLEMENT]],
+    mirrored_stretches: None,
     packing: Packing::LowFirst,
     row_order: RowOrder::MarkerLast,
     forms: &[
@@ -85,31 +89,49 @@ pub(super) const REFERENCE: Reference = Reference {
     preferred_by_tool: &[],
     default_shift: 4,
     can_choose_shift: true,
+    size: |bases, choices| bases / 4 + 2 * text_size(bases, choices),
     describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Kept, scratch)),
     outline: fragments::outline,
-    format: |choices| {
-        let width = Width::of_form(choices.is_large);
-        format(width, IndexOptions::new(width, choices.shift))
-    },
-    stored_format: |files, is_large| {
-        let width = Width::of_form(is_large);
-        width::require_little_endian(&files[INDEX])?;
-        Ok(format(width, IndexOptions::read(&files[INDEX], 4 + width.bytes(), width)?))
-    },
+    format: |choices| BowtieFormat::chosen(Layout::Bowtie2, choices),
+    stored_format: |files, is_large| BowtieFormat::stored(Layout::Bowtie2, files, is_large),
 };
 
 /// The places of the first text's `.2` and `.1` among the files. The mirror's follow them.
 pub(super) const SAMPLES: usize = 2;
 pub(super) const INDEX: usize = 3;
 
-struct Bowtie2Format(IndexFile);
-
-fn format(width: Width, options: IndexOptions) -> Box<dyn IndexFormat> {
-    let header_bytes = 24 + width.bytes();
-    Box::new(Bowtie2Format(IndexFile { width, options, header_bytes, is_graph_layout: false }))
+/// About the bytes of one text's blocks, samples and table.
+pub(super) fn text_size(bases: u64, choices: Choices) -> u64 {
+    let width = Width::of_form(choices.is_large);
+    let kmers = 1 << (2 * IndexOptions::new(width, choices.shift).table_letters);
+    bases / 3 + ((bases >> choices.shift) + kmers) * width.bytes()
 }
 
-impl IndexFormat for Bowtie2Format {
+/// The files of either Bowtie.
+pub(super) struct BowtieFormat(IndexFile);
+
+impl BowtieFormat {
+    fn boxed(layout: Layout, width: Width, options: IndexOptions) -> Box<dyn IndexFormat> {
+        Box::new(Self(IndexFile { width, options, header_bytes: 24 + width.bytes(), layout }))
+    }
+
+    pub fn chosen(layout: Layout, choices: Choices) -> Box<dyn IndexFormat> {
+        let width = Width::of_form(choices.is_large);
+        Self::boxed(layout, width, IndexOptions::new(width, choices.shift))
+    }
+
+    pub fn stored(
+        layout: Layout,
+        files: &[StoredFile],
+        is_large: bool,
+    ) -> Result<Box<dyn IndexFormat>> {
+        let width = Width::of_form(is_large);
+        width::require_little_endian(&files[INDEX])?;
+        Ok(Self::boxed(layout, width, IndexOptions::read(&files[INDEX], 4 + width.bytes(), width)?))
+    }
+}
+
+impl IndexFormat for BowtieFormat {
     fn shift(&self) -> u32 {
         self.0.options.shift
     }
@@ -135,15 +157,16 @@ impl IndexFormat for Bowtie2Format {
         attachments: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let IndexFile { width, options, .. } = self.0;
-        let is_mirror = text == 1;
+        let IndexFile { width, options, layout, .. } = self.0;
+        // Bowtie 1's mirror has its fragments in their order, and is described like the first text.
+        let is_mirror = text == 1 && layout == Layout::Bowtie2;
         let flags = if is_mirror { -5 } else { -1 };
         let [out, samples] = files
             .get_disjoint_mut([INDEX + 2 * text, SAMPLES + 2 * text])
             .expect("two of the files");
         width::write_i32s(out, &[1])?;
         width.write(out, &[bwt.bases()])?;
-        width::write_i32s(out, &options.fields())?;
+        width::write_i32s(out, &options.fields(layout))?;
         width::write_i32s(out, &[flags])?;
         let write_body = || self.0.write_body(bwt, is_mirror, attachments, *out);
         side_by_side(bwt.resources(), write_body, || self.0.write_samples(bwt, *samples))
@@ -155,8 +178,17 @@ impl IndexFormat for Bowtie2Format {
         files: &[StoredFile],
         attachments: &mut Attachments,
     ) -> Result<Range<u64>> {
-        let names_start = self.0.locate(&files[INDEX], bases)?.names;
-        fragments::read(self.0.width, bases, files, (&files[INDEX], names_start), attachments)
+        let IndexFile { width, header_bytes, layout, .. } = self.0;
+        let index = &files[INDEX];
+        let names = self.0.locate(index, bases)?.names;
+        let lengths = (layout == Layout::Bowtie1).then_some(header_bytes + width.bytes());
+        fragments::read(
+            width,
+            bases,
+            files,
+            fragments::Lists { index, names, lengths },
+            attachments,
+        )
     }
 
     fn find_bwt<'a>(&self, text: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {

@@ -51,13 +51,26 @@ pub enum Syntax {
     Other(fn(&[OsString]) -> Result<Request, Declined>),
 }
 
+/// How a builder knows that a file is compressed.
+#[derive(Clone, Copy)]
+pub enum Gzip {
+    ByContent,
+    ByExtension,
+    Never,
+}
+
 pub struct Builder {
     pub program: &'static str,
     pub syntax: Syntax,
     pub options: &'static [Options],
-    pub reads_gzip: bool,
+    pub gzip: Gzip,
+    /// Whether the real program finds its parts by the name that it was called by.
+    pub needs_own_path: bool,
     /// Programs that some callers look for in the builder's folder.
     pub siblings: &'static [&'static str],
+    /// RSEM puts its own folder first on `PATH`, where the real builder often is. These are its
+    /// flag that chooses this builder, and the one that names another folder for it.
+    pub rsem_flags: Option<[&'static str; 2]>,
     /// Given what the real program prints for `--version`, whether it can use IBB's files.
     pub is_recent: Option<fn(&str) -> bool>,
 }
@@ -68,8 +81,10 @@ impl Builder {
         program: "",
         syntax: Syntax::IndexFile,
         options: &[],
-        reads_gzip: true,
+        gzip: Gzip::ByContent,
+        needs_own_path: false,
         siblings: &[],
+        rsem_flags: None,
         is_recent: None,
     };
 }

@@ -3,7 +3,8 @@
 //! The text is all records and then their reverse complement, with a pseudo-random base for each
 //! ambiguous one. `.bwt` holds its BWT without the marker, and `.sa` the suffix-array samples.
 
-pub(super) mod records;
+pub mod mem2;
+mod records;
 
 use std::io::Write;
 use std::ops::Range;
@@ -56,6 +57,7 @@ pub(super) const LETTERS: LetterRules = LetterRules {
 
 pub(super) const REFERENCE: Reference = Reference {
     texts: &[&[Strand::FORWARD, Strand::REVERSE_COMPLEMENT]],
+    mirrored_stretches: None,
     packing: Packing::HighFirst,
     row_order: RowOrder::MarkerRemoved,
     forms: &[&[".pac", ".ann", ".amb", ".sa", ".bwt"]],
@@ -65,6 +67,7 @@ pub(super) const REFERENCE: Reference = Reference {
     preferred_by_tool: &[".64.bwt"],
     default_shift: 5,
     can_choose_shift: true,
+    size: |bases, choices| bases / 4 + bases + ((16 * bases) >> choices.shift),
     describer: |scratch| Box::new(RecordLists::new(scratch)),
     format: |choices| Box::new(BwaFormat { shift: choices.shift }),
     outline: records::outline,

@@ -52,6 +52,8 @@ pub struct Folder {
     /// with which it needs no temporary files.
     pub least_memory: fn(&Manifest) -> u64,
     pub ample_memory: fn(&Manifest) -> u64,
+    /// About the bytes of all files, given the BWT and the letters of the records.
+    pub size: fn(&Manifest, u64, &FolderInput<'_>) -> Result<u64>,
 }
 
 pub struct FolderInput<'a> {

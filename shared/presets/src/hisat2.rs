@@ -11,10 +11,10 @@ mod windows;
 use std::ops::Range;
 
 use super::bowtie2::fragments::{self, FragmentTable, Fragments, RecordsWithoutBases};
-use super::bowtie2::index_file::{IndexFile, IndexOptions};
+use super::bowtie2::index_file::{IndexFile, IndexOptions, Layout};
 use super::bowtie2::width::{self, Width};
 use super::bowtie2::{self, INDEX, SAMPLES};
-use super::builder::{Builder, Effect, Syntax};
+use super::builder::{Builder, Effect, Gzip, Syntax};
 use super::definition::{Preset, Product};
 use super::reference::{IndexFormat, Reference, SampledBwt, StoredBwt, Strand, side_by_side};
 use super::stored::{Sink, StoredFile};
@@ -41,8 +41,9 @@ const BUILDER: Builder = Builder {
             ("--ss --exon --snp --haplotype --localoffrate --localftabchars", Effect::Lacking),
         ],
     ],
-    reads_gzip: false,
+    gzip: Gzip::Never,
     siblings: &["hisat2", "hisat2-inspect"],
+    rsem_flags: Some(["--hisat2-hca", "--hisat2-path"]),
     ..Builder::USUAL
 };
 
@@ -52,6 +53,7 @@ const REFERENCE: Reference = Reference {
         &[".3.ht2", ".4.ht2", ".2.ht2", ".1.ht2", ".5.ht2", ".6.ht2", ".7.ht2", ".8.ht2"],
         &[".3.ht2l", ".4.ht2l", ".2.ht2l", ".1.ht2l", ".5.ht2l", ".6.ht2l", ".7.ht2l", ".8.ht2l"],
     ],
+    size: |bases, choices| bases / 4 + bowtie2::text_size(bases, choices) + bases / 10 * 7,
     describer: |scratch| Box::new(Fragments::new(RecordsWithoutBases::Dropped, scratch)),
     format: |choices| {
         let width = Width::of_form(choices.is_large);
@@ -84,7 +86,7 @@ struct Hisat2Format {
 }
 
 fn index_file(width: Width, options: IndexOptions) -> IndexFile {
-    IndexFile { width, options, header_bytes: 28 + 4 * width.bytes(), is_graph_layout: true }
+    IndexFile { width, options, header_bytes: 28 + 4 * width.bytes(), layout: Layout::Hisat2 }
 }
 
 fn stored_format(files: &[StoredFile], is_large: bool) -> Result<Box<dyn IndexFormat>> {
@@ -174,7 +176,7 @@ impl IndexFormat for Hisat2Format {
         let [out, samples] = files.get_disjoint_mut([INDEX, SAMPLES]).expect("two of the files");
         width::write_i32s(out, &[1, self.release])?;
         width.write(out, &[bwt.bases(), bwt.bases() + 1, bwt.bases() + 1])?;
-        width::write_i32s(out, &options.fields())?;
+        width::write_i32s(out, &options.fields(Layout::Hisat2))?;
         width.write(out, &[2 * u64::from(options.table_letters)])?;
         width::write_i32s(out, &[-1])?;
         let write_body = || self.index.write_body(bwt, false, attachments, *out);
@@ -187,8 +189,9 @@ impl IndexFormat for Hisat2Format {
         files: &[StoredFile],
         attachments: &mut Attachments,
     ) -> Result<Range<u64>> {
-        let names_start = self.names_start(&files[INDEX], bases)?;
-        fragments::read(self.index.width, bases, files, (&files[INDEX], names_start), attachments)
+        let names = self.names_start(&files[INDEX], bases)?;
+        let lists = fragments::Lists { index: &files[INDEX], names, lengths: None };
+        fragments::read(self.index.width, bases, files, lists, attachments)
     }
 
     fn find_bwt<'a>(&self, _: usize, files: &'a [StoredFile]) -> Result<StoredBwt<'a>> {

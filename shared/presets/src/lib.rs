@@ -2,10 +2,10 @@
 //! sequences, which BWT it needs, and how its files are written and read back. The programs ask
 //! the [`Preset`] and know no tool themselves, so a new one is a module and a line in [`ALL`].
 
+mod bowtie;
 mod bowtie2;
 pub mod builder;
 mod bwa;
-mod bwa_mem2;
 pub mod companions;
 mod definition;
 mod fmlrc2;
@@ -18,6 +18,8 @@ mod ropebwt3;
 mod star;
 pub mod stored;
 
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -33,9 +35,10 @@ use ibb_runtime::process::habits::Knowledge;
 
 pub static ALL: &[&Preset] = &[
     &bwa::PRESET,
-    &bwa_mem2::PRESET,
+    &bwa::mem2::PRESET,
     &minibwa::PRESET,
     &minibwa::meth::PRESET,
+    &bowtie::PRESET,
     &bowtie2::PRESET,
     &hisat2::PRESET,
     &star::PRESET,
@@ -59,6 +62,13 @@ pub fn parser() -> impl TypedValueParser<Value = &'static Preset> {
     let named = |name: String| ALL.iter().copied().find(|preset| preset.name == name);
     PossibleValuesParser::new(ALL.iter().map(|preset| preset.name))
         .try_map(move |name| named(name).ok_or("not a known tool"))
+}
+
+/// Reads one `--set`. The value may be a path, which need not be UTF-8.
+pub fn name_and_value(pair: OsString) -> Result<(String, OsString), &'static str> {
+    let bytes = pair.as_bytes();
+    let at = bytes.iter().position(|&byte| byte == b'=').ok_or("write NAME=VALUE")?;
+    Ok((String::from_utf8_lossy(&bytes[..at]).into(), OsStr::from_bytes(&bytes[at + 1..]).into()))
 }
 
 /// The preset that a store or a BWT was made with, unless it is one of a later release.

@@ -5,6 +5,7 @@
 //! above it is divided. So a budget is accepted exactly if it is no less than the one named.
 
 mod engine;
+pub mod forecast;
 mod output;
 pub mod prep_memory;
 

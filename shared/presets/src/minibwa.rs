@@ -55,6 +55,7 @@ pub(super) const LETTERS: LetterRules = LetterRules {
 /// The files are `.l2b` and then one `.mbw` for each text.
 pub(super) const REFERENCE: Reference = Reference {
     texts: &[&[Strand::FORWARD, Strand::REVERSE_COMPLEMENT]],
+    mirrored_stretches: None,
     packing: Packing::LowFirst,
     row_order: RowOrder::MarkerRemoved,
     forms: &[&[".l2b", ".mbw"]],
@@ -64,6 +65,7 @@ pub(super) const REFERENCE: Reference = Reference {
     preferred_by_tool: &[],
     default_shift: 4,
     can_choose_shift: true,
+    size: |bases, choices| bases / 4 + bases + ((16 * bases) >> choices.shift),
     describer: |scratch| Box::new(l2b::Tables::new(scratch)),
     format: |choices| Box::new(MinibwaFormat { shift: choices.shift }),
     outline: l2b::outline,

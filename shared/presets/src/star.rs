@@ -20,7 +20,10 @@ mod strings;
 mod varints;
 mod write;
 
-use super::definition::{Folder, Preset, Product};
+use self::options::{Options, fitted_prefix_length};
+use super::definition::{Folder, FolderInput, Preset, Product};
+use ibb_formats::manifest::Manifest;
+use ibb_runtime::error::Result;
 
 pub static PRESET: Preset = Preset {
     name: "star",
@@ -33,6 +36,15 @@ pub static PRESET: Preset = Preset {
         find: stored::find,
         least_memory: write::least_memory,
         ample_memory: write::ample_memory,
+        size,
     }),
     builder: Some(&command_line::BUILDER),
 };
+
+/// `Genome` has a byte a letter, `SA` 33 bits a row, and `SAindex` 35 bits a prefix.
+fn size(manifest: &Manifest, letters: u64, input: &FolderInput<'_>) -> Result<u64> {
+    let options = Options::parse(input.annotation.map(Into::into), input.options)?;
+    let prefix_length = options.prefix_length.unwrap_or(fitted_prefix_length(letters));
+    let genome = letters.max(manifest.bases() / 2);
+    Ok(genome + manifest.bases() * 33 / 8 / options.sparsity + (35 << (2 * prefix_length)) / 6)
+}

@@ -74,6 +74,8 @@ pub(super) struct FileReport {
     pub dropped_records: u64,
     pub lost_byte: Option<u8>,
     pub left_out: BamCounts,
+    /// Something that we read well, but an aligner's builder refuses or may read otherwise.
+    pub oddity: Option<&'static str>,
 }
 
 impl LetterCounts {

@@ -111,7 +111,13 @@ impl FileReader {
                 let report = parser.finish(&mut deliver);
                 consumed?;
                 let report = report.and_then(|report| judge_bgzf(report, first_format, &status));
-                return emit(Event::End(report.map_err(named)?));
+                let mut report = report.map_err(named)?;
+                if status.has_rare_layer.get() {
+                    report.oddity = Some("a compression other than gzip, or UTF-16");
+                } else if first_format != Some(Format::Text(TextFormat::Fasta)) {
+                    report.oddity = Some("no '>' as its first byte");
+                }
+                return emit(Event::End(report));
             };
             let parsed = parser.read(&chunk, body, &mut deliver);
             consumed?;

@@ -73,6 +73,8 @@ pub struct LetterRules {
     pub lists_masks: bool,
     /// Whether a header with nothing but line ends before the next header is left out.
     pub drops_blank_records: bool,
+    /// Whether the header of a record that is left out so goes in front of the next one.
+    pub joins_dropped_names: bool,
     /// Whether a file's last byte is lost if it is an ambiguous character after a base, or a `>`
     /// after a record that is not blank. Neither is if the file's size is a multiple of 2^18.
     pub drops_final_gap: bool,
@@ -90,6 +92,7 @@ impl LetterRules {
         lists_holes: false,
         lists_masks: false,
         drops_blank_records: false,
+        joins_dropped_names: false,
         drops_final_gap: false,
         counts_stray_characters: false,
     };

@@ -55,10 +55,11 @@ pub fn unwrap(
 ) -> Result<Stream> {
     for _ in 0..=MAX_LAYERS {
         let head = stream.peek(Codec::HEAD_BYTES).map_err(explain)?;
-        stream = if Codec::of(head).is_some() {
-            status.is_compressed.set(true);
+        stream = if let Some(codec) = Codec::of(head) {
+            status.has_rare_layer.set(status.is_compressed.replace(true) || codec != Codec::Gzip);
             Stream::new(Decompressor::new(stream, parallel.take(), Rc::clone(status)))
         } else if let Some(order) = utf16::byte_order(head) {
+            status.has_rare_layer.set(true);
             Stream::new(Utf16::new(stream, order))
         } else {
             return Ok(stream);

@@ -7,6 +7,7 @@ use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::report::warning;
 use ibb_runtime::process::size::counted;
+use ibb_runtime::process::supervisor::{self, Message};
 
 /// Each file's name, as messages call it, and its report.
 pub type Reports<'a> = [(&'a str, FileReport)];
@@ -45,6 +46,10 @@ pub fn refuse_nothing(reports: &Reports, counts: &ReadCounts) -> Result<()> {
 
 pub fn warn(reports: &Reports, counts: &ReadCounts, rules: &LetterRules) {
     let tool = rules.tool;
+    if let Some((name, oddity)) = reports.iter().find_map(|(name, it)| Some((name, it.oddity?))) {
+        let text = format!("{name} has {oddity}, which {tool} may not read as IBB does");
+        supervisor::tell(&Message::Oddity(text));
+    }
     for (name, _) in reports.iter().filter(|(_, report)| report.records == 0) {
         warning(&format!("{name}: no sequences in this file"));
     }
@@ -63,8 +68,9 @@ pub fn warn(reports: &Reports, counts: &ReadCounts, rules: &LetterRules) {
         ));
     }
     if let Some(names) = naming(reports, |report| report.dropped_records > 0) {
+        let name = if rules.joins_dropped_names { ", puts its name before the next" } else { "" };
         warning(&format!(
-            "{names}: {tool} leaves out a record that has only a header, and so does this preset \
+            "{names}: {tool} leaves out a record that has only a header{name}, and so does this preset \
              ({})",
             counted(counts.dropped_records, "record")
         ));

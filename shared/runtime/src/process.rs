@@ -1,4 +1,4 @@
-//! What the three programs share as Unix processes: their inputs and outputs, messages, signals,
+//! What the programs share as Unix processes: their inputs and outputs, messages, signals,
 //! and the limits that they run under. Each program's `main` is a call of [`main`].
 
 pub mod allocator;
@@ -35,21 +35,40 @@ pub fn main<Arguments: clap::Parser>(
     knowledge: &'static Knowledge,
     run: impl FnOnce(Arguments) -> Result<()>,
 ) -> ExitCode {
+    let command = Arguments::command();
+    let version = command.get_version().expect("each program has one");
+    main_as(command.get_name(), version, knowledge, || {
+        manual::print_if_asked(&command).unwrap_or_else(|| {
+            let arguments = Arguments::try_parse().map_err(explain_call)?;
+            prepare()?;
+            run(arguments)
+        })
+    })
+}
+
+/// For a program that reads its arguments itself. It calls [`prepare`] before any work.
+pub fn main_as(
+    name: &str,
+    version: &str,
+    knowledge: &'static Knowledge,
+    run: impl FnOnce() -> Result<()>,
+) -> ExitCode {
     allocator::prepare();
     habits::KNOWLEDGE.get_or_init(|| knowledge);
-    let command = Arguments::command();
-    report::begin(command.get_name(), command.get_version().expect("each program has one"));
+    report::begin(name, version);
     std::panic::set_hook(Box::new(|panic| explain_panic(panic)));
-    let result = manual::print_if_asked(command).unwrap_or_else(|| {
-        let arguments = Arguments::try_parse().map_err(explain_call)?;
-        interrupt::watch()?;
-        Cpu::obey_environment()?;
-        run(arguments)
-    });
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => interrupt::exit(conclude(&error)),
-    }
+    run().map_or_else(|error| end(&error), |()| ExitCode::SUCCESS)
+}
+
+/// Watches for signals, and obeys `IBB_CPU`.
+pub fn prepare() -> Result<()> {
+    interrupt::watch()?;
+    Cpu::obey_environment()
+}
+
+/// Prints the error, cleans up, and ends with the status that goes with it.
+pub fn end(error: &Error) -> ! {
+    interrupt::exit(conclude(error))
 }
 
 /// For a flag that belongs elsewhere, clap's nearest spelling would lead the user astray.

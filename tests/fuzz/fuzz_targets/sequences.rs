@@ -54,6 +54,9 @@ fn options(letters: usize, flags: usize) -> ReadOptions {
             lists_masks: has(3),
             drops_blank_records: has(4),
             drops_final_gap: has(5),
+            joins_dropped_names: has(7),
+            counts_stray_characters: letters >= 240,
+            ..LetterRules::OWN
         },
         keep_headers: has(6),
     }

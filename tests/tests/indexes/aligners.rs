@@ -7,7 +7,7 @@ use super::{ALIGNERS, golden, messages};
 #[test]
 fn every_golden_digest_is_reproduced() {
     let (sandbox, mut paths, mut checked) = (golden(), cpu_paths().into_iter().cycle(), 0);
-    for tool in ["bwa-mem2", "minibwa", "bowtie2", "hisat2"] {
+    for tool in ["bwa-mem2", "minibwa", "bowtie", "bowtie2", "hisat2"] {
         for run in sandbox.ok(&format!("cat g/{tool}/SHA256SUMS")).split("# ").skip(1) {
             let (call, digests) = run.split_once('\n').unwrap();
             let words: Vec<_> = call.split(' ').collect();
@@ -29,7 +29,7 @@ fn every_golden_digest_is_reproduced() {
             checked += 1;
         }
     }
-    assert_eq!(checked, 10);
+    assert_eq!(checked, 13);
     sandbox.ok("ibb-prep --for minibwa g/awkward.fa | ibb-build -o x && cmp x.mbw g/minibwa/awkward.mbw && cmp x.l2b g/minibwa/awkward.l2b && ! ls x.meth*");
 }
 

@@ -113,7 +113,7 @@ fn wrong_combinations_are_refused_with_the_right_command() {
         sandbox.refused(&format!("ibb-build {command}"), 2, &["both input and output"]);
     }
     sandbox.ok("cp g/ref.fa .");
-    sandbox.refused("ibb-build plain.words -o ref.fa", 2, &["ibb-prep --for TOOL ref.fa"]);
+    sandbox.refused("ibb-build plain.words -o ref.fa", 2, &["holds sequences", "[--for TOOL]"]);
     sandbox.ok("cmp ref.fa g/ref.fa && rm ref.fa");
     sandbox.refused("ibb-build -o nowhere/x.ibb", 1, &["nowhere/x.ibb"]);
     assert_eq!(sandbox.list("."), ["bwa.words", "fmlrc2.words", "g", "plain.words", "x.sa"]);

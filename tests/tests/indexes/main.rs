@@ -10,7 +10,8 @@ mod verify;
 
 use ibb_tests::Sandbox;
 
-const ALIGNERS: [&str; 6] = ["bwa", "bwa-mem2", "minibwa", "minibwa-meth", "bowtie2", "hisat2"];
+const ALIGNERS: [&str; 7] =
+    ["bwa", "bwa-mem2", "minibwa", "minibwa-meth", "bowtie", "bowtie2", "hisat2"];
 
 /// A sandbox in which `g` is the folder of golden files.
 fn golden() -> Sandbox {

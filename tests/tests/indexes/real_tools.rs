@@ -9,7 +9,8 @@ use super::golden;
 fn references(seed: u64) -> Vec<String> {
     let mut random = Rng::with_seed(seed);
     let mut plain = |length| format!(">r\n{}\n", random_word(&mut random, "ACGT", length));
-    let mut references = Vec::from([1, 8, 32, 33, 64, 191, 192, 223, 383].map(&mut plain));
+    let mut references =
+        Vec::from([1, 8, 32, 33, 64, 191, 192, 223, 224, 383, 447, 448].map(&mut plain));
     // The last is one window of HISAT2's and a little more, and ends in a run.
     references.push(plain(56_320) + &plain(57_345).replace(">r\n", ">s\nNN") + "TTTTTTTTTTTT\n");
     let headers = ["chr1", "chr2 a comment", "", " blank first", "tab\there "];
@@ -82,11 +83,13 @@ fn bowtie2() {
 }
 
 #[test]
-fn bowtie_1_reads_the_index_for_bowtie2() {
+fn bowtie() {
     if installed("bowtie") {
-        let hits = golden()
-            .ok("ibb-prep --for bowtie2 g/ref.fa | ibb-build -o x && bowtie -f -x x g/acgt.fa");
-        assert!(hits.lines().count() > 100);
+        let variants = [
+            ("", "bowtie-build -q x.fa theirs/x"),
+            ("--large-index --sa-shift 1", "bowtie-build -q --large-index -o 1 x.fa theirs/x"),
+        ];
+        check_tool("bowtie", &variants, "bowtie -S -f -x $index g/acgt.fa", "\tNM:i:");
     }
 }
 

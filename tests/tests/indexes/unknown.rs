@@ -13,7 +13,9 @@ fn extract_and_a_second_build_give_the_same_index() {
     // minibwa does not list a gap that reaches the end of its record.
     sandbox.ok("sed '/^>/!s/$/A/' g/awkward.fa | tr -d '\\r' > closed.fa");
     for preset in ALIGNERS {
-        let input = if preset.starts_with("minibwa") { "closed.fa" } else { "g/awkward.fa" };
+        // Bowtie 1 keeps no name for a record of N alone.
+        let is_lossy = preset.starts_with("minibwa") || preset == "bowtie";
+        let input = if is_lossy { "closed.fa" } else { "g/awkward.fa" };
         sandbox.ok(&format!(
             "rm -rf old new; mkdir old new; ibb-prep --for {preset} {input} | ibb-build -o old/x
              ibb-inspect extract old/x | ibb-prep --for {preset} | ibb-build -o new/x

@@ -6,9 +6,10 @@ use serde_json::Value;
 use super::{ALIGNERS, golden, messages};
 
 /// Indexes of `awkward.fa` that the real tools wrote, some with other options than ours.
-const WRITTEN_BY_TOOLS: [(&str, &str); 4] = [
+const WRITTEN_BY_TOOLS: [(&str, &str); 5] = [
     ("bwa-mem2", "awkward"),
     ("minibwa", "awkward"),
+    ("bowtie", "awkward-t4"),
     ("bowtie2", "awkward-t4"),
     ("hisat2", "awkward-t4"),
 ];

@@ -19,7 +19,7 @@ fn flags_that_contradict_each_other_are_refused() {
         ("--for bwa --strands both", "leave out --strands"),
         ("--for bwa --names", "leave out --names"),
         ("--order rclo --names", "leave out --names"),
-        ("-o in.fa", "both input and output"),
+        ("-o in.fa", "holds sequences"),
     ] {
         sandbox.refused(&format!("ibb-prep {flags} in.fa"), 2, &[phrase]);
     }
@@ -34,7 +34,7 @@ fn a_list_names_more_files() {
     store.assert_holds(&["AC", "GT", "AC"].map(String::from), None, "ACGTN");
     sandbox.refused("ibb-prep --file-list empty", 1, &["is empty"]);
     sandbox.refused("echo - | ibb-prep --file-list -", 2, &["standard input"]);
-    sandbox.refused("ibb-prep --file-list list -o b.fa", 2, &["both input and output"]);
+    sandbox.refused("ibb-prep --file-list list -o b.fa", 2, &["holds sequences"]);
     sandbox.refused("ibb-prep --file-list list -o list", 2, &["both input and output"]);
 }
 

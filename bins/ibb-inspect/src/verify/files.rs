@@ -114,7 +114,7 @@ pub fn joined_text(
     let mut attachments = Attachments::new(&resources.scratch);
     let reader = ReferenceReader { reference, rules };
     let (_, length) = reader.read(paths, resources, &mut attachments, |_| Ok(()))?;
-    reference.bases(&attachments, length)?.hash(reference.texts[0]).map(Fingerprint::of)
+    reference.hash(0, &attachments, length).map(Fingerprint::of)
 }
 
 /// Appends letters to the hashes of a sequence and of its reverse complement.

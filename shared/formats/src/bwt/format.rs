@@ -19,15 +19,14 @@ pub enum Format {
 }
 
 impl Format {
+    pub fn extension(self) -> &'static str {
+        [".ibb", ".txt", ".fmd", ".bre", ".npy"][self as usize]
+    }
+
     pub fn of_extension(path: &Path) -> Option<Self> {
-        match path.extension()?.to_ascii_lowercase().to_str()? {
-            "ibb" => Some(Self::Ibb),
-            "txt" => Some(Self::Text),
-            "fmd" => Some(Self::Fmd),
-            "bre" => Some(Self::Bre),
-            "npy" => Some(Self::Npy),
-            _ => None,
-        }
+        let extension = path.extension()?;
+        let mut all = <Self as clap::ValueEnum>::value_variants().iter().copied();
+        all.find(|format| extension.eq_ignore_ascii_case(&format.extension()[1..]))
     }
 
     /// What to do instead, if `path` is named like a format that we do not write.

@@ -23,8 +23,6 @@ use ibb_runtime::process::size::counted;
 use ibb_runtime::spill::{List, Spool};
 
 const ENTRY_BYTES: u64 = 17;
-/// The last byte of a nameless entry among the attachments.
-const NAMELESS: u8 = 2;
 const LIST_MEMORY: usize = 1 << 18;
 
 /// A gap and the fragment after it; either may be empty.
@@ -32,23 +30,38 @@ const LIST_MEMORY: usize = 1 << 18;
 struct FragmentEntry {
     gap: u64,
     bases: u64,
-    begins_record: bool,
-    /// Up to 2.3.4.1, Bowtie 2 gives a record without bases an entry, but no name and no number.
-    is_nameless: bool,
+    role: Role,
+}
+
+/// The discriminant is the entry's last byte among the attachments.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Continues = 0,
+    BeginsRecord = 1,
+    /// Up to 2.3.4.1, Bowtie 2 begins a record without bases, but gives it no name and no number.
+    Nameless = 2,
+    /// In Bowtie 1, such a record passes for a gap in `.3`, and leaves no trace elsewhere.
+    Unlisted = 3,
 }
 
 impl FragmentEntry {
-    const FIRST: Self = Self { gap: 0, bases: 0, begins_record: true, is_nameless: false };
+    const FIRST: Self = Self { gap: 0, bases: 0, role: Role::BeginsRecord };
 
     fn write(self, width: Width, out: &mut impl Write) -> Result<()> {
         width.write(out, &[self.gap, self.bases])?;
-        Ok(out.write_all(&[if self.is_nameless { NAMELESS } else { self.begins_record.into() }])?)
+        Ok(out.write_all(&[self.role as u8])?)
     }
 
     fn read(width: Width, input: &mut impl BufRead) -> Result<Self> {
-        let mut number = || input.read_uint::<LittleEndian>(width as usize);
-        let (gap, bases, flag) = (number()?, number()?, input.read_u8()?);
-        Ok(Self { gap, bases, begins_record: flag != 0, is_nameless: flag == NAMELESS })
+        let gap = input.read_uint::<LittleEndian>(width as usize)?;
+        let bases = input.read_uint::<LittleEndian>(width as usize)?;
+        let roles = [Role::Continues, Role::BeginsRecord, Role::Nameless, Role::Unlisted];
+        let role = roles.get(usize::from(input.read_u8()?)).copied().unwrap_or(Role::BeginsRecord);
+        Ok(Self { gap, bases, role })
+    }
+
+    fn begins_record(self) -> bool {
+        matches!(self.role, Role::BeginsRecord | Role::Nameless)
     }
 }
 
@@ -61,10 +74,19 @@ fn entries(
         .map(move |_| FragmentEntry::read(Width::Large, &mut reader)))
 }
 
+pub fn for_each_length(
+    attachments: &Attachments,
+    each: &mut dyn FnMut(u64) -> Result<()>,
+) -> Result<()> {
+    entries(attachments)?.try_for_each(|entry| each(entry?.bases))
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RecordsWithoutBases {
     Kept,
     Dropped,
+    /// Dropped, but for an entry in `.3`.
+    Unlisted,
 }
 
 pub struct Fragments {
@@ -94,7 +116,7 @@ impl Fragments {
             let gap_end = next_where(letters, start, end, false);
             if gap_end > start && self.open.bases > 0 {
                 self.open.write(Width::Large, &mut self.entries)?;
-                self.open = FragmentEntry { begins_record: false, ..FragmentEntry::FIRST };
+                self.open = FragmentEntry { role: Role::Continues, ..FragmentEntry::FIRST };
             }
             let fragment_end = next_where(letters, gap_end, end, true);
             self.open.gap += (gap_end - start) as u64;
@@ -108,10 +130,14 @@ impl Fragments {
 
     fn end_record(&mut self, record: &Record<'_>) -> Result<()> {
         let last = std::mem::replace(&mut self.open, FragmentEntry::FIRST);
-        if last.begins_record
+        if last.begins_record()
             && last.bases == 0
-            && self.without_bases == RecordsWithoutBases::Dropped
+            && self.without_bases != RecordsWithoutBases::Kept
         {
+            if self.without_bases == RecordsWithoutBases::Unlisted && last.gap > 0 {
+                FragmentEntry { role: Role::Unlisted, ..last }
+                    .write(Width::Large, &mut self.entries)?;
+            }
             self.dropped += 1;
             return Ok(());
         }
@@ -184,14 +210,15 @@ impl FragmentTable {
             (List::new(scratch, LIST_MEMORY), List::new(scratch, LIST_MEMORY));
         let (mut text_offset, mut record_offset) = (0, 0);
         let mut added_lengths = Vec::<[u64; 2]>::new();
-        for (number, entry) in entries(attachments)?.enumerate() {
-            let FragmentEntry { gap, bases, begins_record, is_nameless } = entry?;
-            if is_nameless {
+        let is_listed = |entry: &Result<FragmentEntry>| !matches!(entry, Ok(entry) if entry.role == Role::Unlisted);
+        for (number, entry) in entries(attachments)?.filter(is_listed).enumerate() {
+            let FragmentEntry { gap, bases, role } = entry?;
+            if role == Role::Nameless {
                 match added_lengths.last_mut() {
                     Some([record, added]) if *record == record_lengths.len() => *added += gap,
                     _ => added_lengths.push([record_lengths.len(), gap]),
                 }
-            } else if begins_record && number > 0 {
+            } else if role == Role::BeginsRecord && number > 0 {
                 record_lengths.push(std::mem::take(&mut record_offset))?;
             }
             record_offset += gap;
@@ -222,19 +249,29 @@ pub fn write(width: Width, attachments: &Attachments, files: &mut [Sink<'_>]) ->
     width::write_i32s(&mut out, &[1])?;
     width.write(&mut out, &[entries.len() as u64])?;
     entries.try_for_each(|entry| {
-        FragmentEntry { is_nameless: false, ..entry? }.write(width, &mut out)
+        let entry = entry?;
+        let role = if entry.begins_record() { Role::BeginsRecord } else { Role::Continues };
+        FragmentEntry { role, ..entry }.write(width, &mut out)
     })?;
     out.flush()?;
     drop(out);
     copy_attached(attachments, Attachment::Bases, files[1])
 }
 
-/// Reads `.3`, and the names from where they begin in the index file. Returns all of `.4`.
+/// Where a stored `.1` has the names, and the records' lengths if those are needed to tell the
+/// unlisted records.
+pub struct Lists<'a> {
+    pub index: &'a StoredFile,
+    pub names: u64,
+    pub lengths: Option<u64>,
+}
+
+/// Reads `.3` and the names. Returns all of `.4`.
 pub fn read(
     width: Width,
     bases: u64,
     files: &[StoredFile],
-    (index, names_start): (&StoredFile, u64),
+    Lists { index, names: names_start, lengths }: Lists<'_>,
     attachments: &mut Attachments,
 ) -> Result<Range<u64>> {
     index.copy(
@@ -249,9 +286,11 @@ pub fn read(
     let file = &files[0];
     let (mut total, mut records, mut without_bases) = (0, 0, 0);
     for_each_stored(width, file, &mut |entry| {
-        records += u64::from(entry.begins_record);
-        without_bases += u64::from(entry.begins_record && entry.bases == 0);
-        let is_possible = records > 0 && entry.bases <= bases - total && entry.gap < 1 << 36;
+        records += u64::from(entry.begins_record());
+        without_bases += u64::from(entry.begins_record() && entry.bases == 0);
+        let is_possible = (records > 0 || (lengths.is_some() && entry.bases == 0))
+            && entry.bases <= bases - total
+            && entry.gap < 1 << 36;
         file.require(is_possible, "its fragments do not fit the BWT")?;
         total += entry.bases;
         Ok(())
@@ -261,16 +300,27 @@ pub fn read(
     let names_some = names == records - without_bases;
     index.require(names_all || names_some, "it has more or fewer names than there are records")?;
     let mut is_first = true;
+    let mut begun = 0;
+    let mut length = 0;
     for_each_stored(width, file, &mut |entry| {
-        let is_nameless = !names_all && entry.begins_record && entry.bases == 0;
+        let is_nameless = !names_all && entry.begins_record() && entry.bases == 0;
         if std::mem::take(&mut is_first) && is_nameless {
             return Err(file.unsupported(
                 "the index of a bowtie2-build before 2.3.4.2 for a reference that begins with a \
                  record of N alone",
             ));
         }
-        FragmentEntry { is_nameless, ..entry }
-            .write(Width::Large, attachments.entry(Attachment::Records))
+        let mut role = if is_nameless { Role::Nameless } else { entry.role };
+        if entry.begins_record() {
+            begun += 1;
+            length = 0;
+        } else if let Some(lengths) = lengths.filter(|_| entry.bases == 0)
+            && (begun == 0 || width.read(index, lengths + (begun - 1) * width.bytes())? <= length)
+        {
+            role = Role::Unlisted;
+        }
+        length += entry.gap + entry.bases;
+        FragmentEntry { role, ..entry }.write(Width::Large, attachments.entry(Attachment::Records))
     })?;
     Ok(0..files[1].size)
 }

@@ -1,4 +1,4 @@
-//! The files `.1` and `.2` of Bowtie 2 and HISAT2, which differ in little but their headers.
+//! The files `.1` and `.2` of Bowtie, Bowtie 2 and HISAT2, which differ in little but their headers.
 //!
 //! After the header, `.1` has the records' lengths, the fragments, the BWT, the marker's row, the
 //! counts of the bases, the k-mer table and the names. `.2` has the samples.
@@ -6,8 +6,8 @@
 use std::io::{BufWriter, Write};
 
 use super::fragments::{Fragment, FragmentTable};
-use super::kmer_table;
 use super::width::{self, Width};
+use super::{kmer_table, paired_blocks};
 use crate::reference::{Blocks, Packing, RowOrder, SampledBwt, StoredBwt, copy_attached};
 use crate::stored::{Sink, StoredFile};
 use ibb_formats::attachment::{Attachment, Attachments};
@@ -39,8 +39,9 @@ impl IndexOptions {
         file.require(is_possible, "it states impossible options").map(|()| options)
     }
 
-    pub fn fields(self) -> [i32; 4] {
-        [self.block_bits, 2, self.shift, self.table_letters].map(|field| field as i32)
+    pub fn fields(self, layout: Layout) -> [i32; 4] {
+        let lines = if layout == Layout::Bowtie1 { 1 } else { 2 };
+        [self.block_bits, lines, self.shift, self.table_letters].map(|field| field as i32)
     }
 }
 
@@ -49,9 +50,16 @@ pub struct IndexFile {
     pub width: Width,
     pub options: IndexOptions,
     pub header_bytes: u64,
-    /// HISAT2 keeps to the layout of a graph's index: it counts the markers, and allows for one
-    /// more row.
-    pub is_graph_layout: bool,
+    pub layout: Layout,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    /// Blocks come in pairs.
+    Bowtie1,
+    Bowtie2,
+    /// That of a graph's index, which counts the markers, and allows for one more row.
+    Hisat2,
 }
 
 /// Where the parts of a stored `.1` begin.
@@ -77,7 +85,16 @@ const fn blocks<const WIDTH: usize>(bytes: usize) -> Blocks {
 impl IndexFile {
     fn blocks(&self) -> Blocks {
         let bytes = 1 << self.options.block_bits;
-        if self.width == Width::Large { blocks::<8>(bytes) } else { blocks::<4>(bytes) }
+        match (self.layout, self.width) {
+            (Layout::Bowtie1, Width::Large) => paired_blocks::of::<8>(bytes),
+            (Layout::Bowtie1, _) => paired_blocks::of::<4>(bytes),
+            (_, Width::Large) => blocks::<8>(bytes),
+            _ => blocks::<4>(bytes),
+        }
+    }
+
+    fn is_graph(&self) -> bool {
+        self.layout == Layout::Hisat2
     }
 
     /// Under the keys of `stats`.
@@ -89,7 +106,7 @@ impl IndexFile {
     }
 
     fn block_count(&self, bases: u64) -> u64 {
-        (bases + u64::from(self.is_graph_layout)) / self.blocks().symbols as u64 + 1
+        (bases + u64::from(self.is_graph())) / self.blocks().symbols as u64 + 1
     }
 
     /// Writes all of `.1` after its header.
@@ -122,7 +139,7 @@ impl IndexFile {
             }
         }
         self.blocks().write(bwt, self.block_count(bwt.bases()), &mut out)?;
-        if self.is_graph_layout {
+        if self.is_graph() {
             width.write(&mut out, &[1])?;
         }
         width.write(&mut out, &[bwt.marker_row()])?;
@@ -150,7 +167,7 @@ impl IndexFile {
         let (bytes, blocks) = (self.width.bytes(), self.blocks_start(file)?);
         let marker_row = blocks
             + self.block_count(bases) * self.blocks().bytes as u64
-            + bytes * u64::from(self.is_graph_layout);
+            + bytes * u64::from(self.is_graph());
         let table_numbers =
             (1 << (2 * self.options.table_letters)) + 1 + 2 * u64::from(self.options.table_letters);
         let names = marker_row + bytes * (6 + table_numbers);

@@ -1,7 +1,7 @@
 //! The table from which Bowtie and HISAT2 take the rows of a pattern's last `k` letters (their
 //! "ftab"). It follows from how often each k-mer occurs, and from the end of the text.
 //!
-//! FragmentEntry `i` is the first row of k-mer `i`, which is also where the rows of the k-mer before it end.
+//! Entry `i` is the first row of k-mer `i`, which is also where the rows of the k-mer before it end.
 //! Where suffixes of fewer than `k` letters lie between the two, the entry points to a pair of rows
 //! in a side table instead.
 

@@ -6,7 +6,7 @@
 use super::suffixes::SuffixSorter;
 use super::windows::{self, Window};
 use crate::bowtie2::fragments::FragmentTable;
-use crate::bowtie2::index_file::IndexOptions;
+use crate::bowtie2::index_file::{IndexOptions, Layout};
 use crate::bowtie2::kmer_table;
 use crate::bowtie2::width::{self, Width};
 use crate::reference::PackedBases;
@@ -38,7 +38,7 @@ pub fn write_all(
     width.write(indexes, &[count])?;
     width::write_i32s(
         indexes,
-        &IndexOptions { block_bits: DEFAULTS.block_bits, ..options }.fields(),
+        &IndexOptions { block_bits: DEFAULTS.block_bits, ..options }.fields(Layout::Hisat2),
     )?;
     width::write_i32s(indexes, &[-1])?;
     width::write_i32s(samples, &[1])?;

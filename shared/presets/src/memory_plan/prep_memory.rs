@@ -1,6 +1,14 @@
-//! What `ibb-prep` keeps of a common budget once `ibb-build` has begun.
+//! What `ibb-prep` needs of a budget that it has in common with `ibb-build`.
 
+use ibb_dna::alphabet::Symbol;
+use ibb_formats::store::StoreHeader;
 use ibb_runtime::process::size::MIB;
+
+/// Enough for any input.
+pub const LEAST: u64 = 32 * MIB;
+/// What is held while a store is sent from a temporary file, rounded up to a multiple of this so
+/// that a budget named once holds again.
+pub const FOR_SENDING: u64 = 16 * MIB;
 
 /// The frames of the store that are under way.
 pub fn for_writing(threads: usize) -> u64 {
@@ -10,4 +18,45 @@ pub fn for_writing(threads: usize) -> u64 {
 /// A budget in which a later text is prepared in memory, if the first took `peak`.
 pub fn for_later_text(peak: u64, threads: usize) -> u64 {
     peak / 2 * 3 + (16 + 4 * threads as u64) * MIB
+}
+
+fn packed_text(header: &StoreHeader) -> u64 {
+    let bits = if header.manifest.count(Symbol::N) > 0 { 3 } else { 2 };
+    header.manifest.bases() * bits / 8 + 8 * header.manifest.sequences()
+}
+
+/// A reference is held once more for the output, and again while a later text is to come.
+fn beside_text(header: &StoreHeader) -> u64 {
+    if crate::joins_records(&header.manifest.settings) {
+        header.texts * header.input[1] / 4
+    } else {
+        0
+    }
+}
+
+/// About the most that is held at once.
+pub(super) fn peak(header: &StoreHeader) -> u64 {
+    let cuts = header.words - header.manifest.sequences();
+    packed_text(header)
+        + beside_text(header)
+        + 24 * cuts
+        + 12 * header.manifest.sequences()
+        + 16 * MIB
+}
+
+/// What is held while the store is written.
+pub(super) fn for_words(header: &StoreHeader, threads: usize) -> u64 {
+    peak(header) + for_writing(threads)
+}
+
+/// A budget in which no stage needs temporary files. Half of any budget is kept for the reader.
+pub(super) fn for_preparing(header: &StoreHeader, threads: usize) -> u64 {
+    let buffers = (16 * threads as u64 * MIB).min(peak(header) / 2);
+    let read = packed_text(header) / (header.manifest.bases() / header.input[1].max(1)).max(1);
+    ((peak(header) + buffers) / 7 * 8 + 16 * MIB).max(3 * read).max(LEAST)
+}
+
+/// The space in `--tmp-dir` if nothing stays in memory.
+pub(super) fn scratch(header: &StoreHeader) -> u64 {
+    3 * packed_text(header) + beside_text(header) + 64 * header.words
 }

@@ -15,6 +15,7 @@ pub static PRESET: Preset = Preset {
     product: Product::Reference(Reference {
         texts: &[CONVERTED, minibwa::REFERENCE.texts[0]],
         forms: &[&[".l2b", ".meth.mbw", ".mbw"]],
+        size: |bases, choices| bases / 4 + 3 * (bases + ((16 * bases) >> choices.shift)),
         ..minibwa::REFERENCE
     }),
     builder: None,

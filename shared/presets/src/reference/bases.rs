@@ -130,13 +130,16 @@ impl PackedBases<'_> {
         Ok(ending == self.packing.ending(&self.read(whole..self.length)?))
     }
 
-    /// The hash of a text that is made of these strands.
-    pub fn hash(&self, text: &[Strand]) -> Result<SequenceHash> {
+    /// The hash of a text that is made of these strands of some of the bases.
+    pub fn hash(&self, text: &[Strand], range: Range<u64>) -> Result<SequenceHash> {
         const CHUNK: u64 = 1 << 19;
-        let starts = (0..self.length).step_by(CHUNK as usize);
+        let length = range.end - range.start;
+        let starts = (0..length).step_by(CHUNK as usize);
         let chunks = text.iter().flat_map(|&strand| starts.clone().map(move |at| (strand, at)));
         let hashes = threads::try_map(chunks, |(strand, start)| {
-            let bases = self.read_strand(strand, start..self.length.min(start + CHUNK))?;
+            let first = if strand.is_reversed { self.length - range.end } else { range.start };
+            let bases =
+                self.read_strand(strand, first + start..first + length.min(start + CHUNK))?;
             Ok(SequenceHash::of(&bases, 0..bases.len()))
         })?;
         Ok(hashes.into_iter().fold(SequenceHash::default(), SequenceHash::followed_by))

@@ -9,6 +9,7 @@ use super::sampled::{RowOrder, SampledBwt};
 use super::strand::Strand;
 use crate::records::Record;
 use crate::stored::{Outline, Sink, StoredFile};
+use ibb_dna::digest::SequenceHash;
 use ibb_dna::symbols::Symbols;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_reader::Batch;
@@ -21,6 +22,8 @@ use ibb_runtime::spill::Spool;
 pub struct Reference {
     /// The texts that get a BWT. The longest is first, so that too small a budget shows early.
     pub texts: &'static [&'static [Strand]],
+    /// If the second text is made of stretches that are each turned in their place, their lengths.
+    pub mirrored_stretches: Option<StretchLengths>,
     pub packing: Packing,
     pub row_order: RowOrder,
     /// The suffixes of the files. A second list is that of the large form, which the tool uses
@@ -36,6 +39,8 @@ pub struct Reference {
     /// The tool samples one row in `2^shift`.
     pub default_shift: u32,
     pub can_choose_shift: bool,
+    /// About the bytes of all files for so many bases, less the lists of records.
+    pub size: fn(u64, Choices) -> u64,
     pub describer: fn(&Scratch) -> Box<dyn Describer>,
     pub format: fn(Choices) -> Box<dyn IndexFormat>,
     pub stored_format: ReadFormat,
@@ -43,12 +48,35 @@ pub struct Reference {
     pub(crate) outline: fn(&Attachments, &Scratch) -> Result<Outline>,
 }
 
+pub type StretchLengths = fn(&Attachments, &mut dyn FnMut(u64) -> Result<()>) -> Result<()>;
+
 /// The format of existing files, small or large, with the options that their headers state.
 pub type ReadFormat = fn(files: &[StoredFile], is_large: bool) -> Result<Box<dyn IndexFormat>>;
 
 impl Reference {
     pub fn suffixes(&self, is_large: bool) -> &'static [&'static str] {
         self.forms[usize::from(is_large)]
+    }
+
+    /// The hash that one of the texts must have.
+    pub fn hash(
+        &self,
+        text: usize,
+        attachments: &Attachments,
+        length: u64,
+    ) -> Result<SequenceHash> {
+        let bases = self.bases(attachments, length)?;
+        let Some(stretches) = self.mirrored_stretches.filter(|_| text == 1) else {
+            return bases.hash(self.texts[text], 0..length);
+        };
+        let mut hash = SequenceHash::default();
+        let mut start = 0;
+        stretches(attachments, &mut |length| {
+            hash = hash.followed_by(bases.hash(self.texts[text], start..start + length)?);
+            start += length;
+            Ok(())
+        })?;
+        Ok(hash)
     }
 
     pub fn bases<'a>(&self, attachments: &'a Attachments, length: u64) -> Result<PackedBases<'a>> {

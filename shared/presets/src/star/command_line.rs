@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::options::{NONE, Options};
-use crate::builder::{Builder, Declined, Effect, Request, Syntax};
+use crate::builder::{Builder, Declined, Effect, Gzip, Request, Syntax};
 
 pub const BUILDER: Builder = Builder {
     program: "STAR",
@@ -18,8 +18,9 @@ pub const BUILDER: Builder = Builder {
         (WITH_ONE_VALUE, Effect::Setting),
         (WITH_VALUES, Effect::Setting),
     ]],
-    reads_gzip: false,
+    gzip: Gzip::Never,
     is_recent: Some(is_recent),
+    rsem_flags: Some(["--star", "--star-path"]),
     ..Builder::USUAL
 };
 

@@ -167,7 +167,7 @@ impl StoredIndex for FoundIndex {
 
         StoredFile::compare_all(&files, |sinks| {
             format.write_reference(length, &attachments, sinks, resources)?;
-            for (text, strands) in reference.texts.iter().enumerate() {
+            for text in 0..reference.texts.len() {
                 let mut stored = format.find_bwt(text, &files)?;
                 let name = stored.name();
                 let index = RankIndex::build(&mut stored, Collation::NLast, name, resources)?;
@@ -180,7 +180,7 @@ impl StoredIndex for FoundIndex {
                     &index.spare(resources),
                 )?;
                 bases_file.require(
-                    hash == bases.hash(strands)?,
+                    hash == reference.hash(text, &attachments, length)?,
                     &format!("its bases are not those of the BWT in {name}"),
                 )?;
                 format.write_bwt(text, &bwt, &attachments, sinks)?;

@@ -14,6 +14,7 @@ use needletail::parser::{FastqReader, FastxReader};
 use super::growing_planes::GrowingPlanes;
 use super::pack::Packer;
 use super::portion::Portion;
+use crate::rules::HeaderText;
 
 /// A FASTA line that goes on for this long is taken for a sequence, and entered in its middle.
 const LONG_LINE: usize = 1024;
@@ -111,7 +112,13 @@ impl Body {
         let own = text.get(self.range.clone()).filter(|own| has_plain_lines(own))?;
         self.line_feeds = memchr_iter(b'\n', own).count() as u64;
         let mut at = self.range.start;
+        // Builders differ on blank lines and blanks around a header's end, so the tolerant parser
+        // must see those.
+        let is_reference = packer.kept_header == Some(HeaderText::Line);
         loop {
+            if is_reference && matches!(text[at..], [b'\n' | b'\r', ..]) {
+                return None;
+            }
             at += packer.pack_lines(&text[at..], &mut self.portion);
             if at == text.len() {
                 return Some(());
@@ -119,6 +126,10 @@ impl Body {
             let header;
             (header, at) = fasta_header(text, at).filter(|_| text[at - 1] == b'\n')?;
             if packer.rules.drops_blank_records && !text.get(at)?.is_ascii_alphabetic() {
+                return None;
+            }
+            if is_reference && matches!(text[header.end - 1..], [b' ' | b'\t'..=b'\x0c', b'\r', ..])
+            {
                 return None;
             }
             packer.begin_record(&text[header.clone()], &mut self.portion);

@@ -117,6 +117,7 @@ impl<'a> Parser<'a> {
             Some(byte) => self.feed(&[byte], portion)?,
             None => {}
         }
+        let ends_with_mark = self.state.header.last() == Some(&CTRL_Z);
         let outcome = match self.character.first() {
             Some(&byte) => Err(Fault::Byte(byte)),
             None => {
@@ -134,6 +135,9 @@ impl<'a> Parser<'a> {
         outcome.map_err(|fault| fault.explain(&self.state, &[]))?;
         self.keep_record(portion);
         deliver(vec![seam])?;
+        if self.after_carriage_return || ends_with_mark {
+            self.report.oddity = Some("an unusual last byte");
+        }
         self.report.records = self.state.records;
         self.report.is_headerless = self.state.section == Section::Headerless;
         self.report.ends_with_fastq = self.state.section == Section::AfterFastq;
@@ -197,6 +201,8 @@ impl<'a> Parser<'a> {
         if !matches!(byte, b'\n' | b'\r' | b'>') {
             self.keep_record(portion);
         }
+        self.report.oddity =
+            self.report.oddity.or_else(|| self.oddity(text, after_carriage_return));
         match (byte, self.state.last) {
             _ if !self.character.is_empty() => self.extend_character(byte)?,
             (b'\n', _) if after_carriage_return => self.returns.line_feed()?,
@@ -239,6 +245,21 @@ impl<'a> Parser<'a> {
             && !b"-.>@;".contains(&byte)
     }
 
+    /// What the start of `text` is, if tidy FASTA would not have it.
+    fn oddity(&self, text: &[u8], after_carriage_return: bool) -> Option<&'static str> {
+        let ends_with_blank = || self.state.header.last().is_some_and(is_blank);
+        match (text[0], self.state.last) {
+            (b'\n', _) => None,
+            _ if after_carriage_return => Some("a line that ends with CR alone"),
+            (b'\r', Last::LineStart) => Some("a blank line that ends with CR LF"),
+            (b'\r', Last::Header) if ends_with_blank() => Some("a blank before a header's CR LF"),
+            (_, Last::Header) => rest_of_line(text).contains(&0).then_some("NUL in a header"),
+            (b'@', Last::LineStart) => Some("FASTQ"),
+            (b'\r' | b'>' | b'-' | b'.' | b'A'..=b'Z' | b'a'..=b'z', _) => None,
+            _ => Some("a blank, a number, a comment or the like among the bases"),
+        }
+    }
+
     fn begin_line(&mut self, byte: u8, portion: &mut Portion) -> Result<usize, Fault> {
         let state = &mut self.state;
         let is_header = matches!(byte, b'>' | b'@') && state.section != Section::FastqQuality;
@@ -258,11 +279,14 @@ impl<'a> Parser<'a> {
             (b'>' | b'@', Section::FastqSequence) => return Err(Fault::NoQuality),
             (b'>' | b'@', Section::Headerless) => return Err(Fault::LateHeader),
             (b'>' | b'@', _) => {
-                self.report.dropped_records += u64::from(mem::take(&mut self.may_drop_record));
+                let is_dropped = mem::take(&mut self.may_drop_record);
+                self.report.dropped_records += u64::from(is_dropped);
                 state.section = if byte == b'>' { Section::Fasta } else { Section::FastqSequence };
                 state.last = Last::Header;
                 state.records += 1;
-                state.header.clear();
+                if !(is_dropped && self.packer.rules.joins_dropped_names) {
+                    state.header.clear();
+                }
                 state.fastq = FastqRecord::default();
                 (self.has_whole_name, self.after_base) = (false, false);
             }

@@ -7,6 +7,8 @@ pub struct Status {
     /// Bytes taken from the file since this was last reset.
     pub file_bytes: Cell<u64>,
     pub is_compressed: Cell<bool>,
+    /// Whether there is any layer but one of gzip.
+    pub has_rare_layer: Cell<bool>,
     /// The decompression windows now open, and how much of them has been filled.
     pub window: Cell<u64>,
     pub window_filled: Cell<u64>,

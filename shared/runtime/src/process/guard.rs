@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::habits::{self, PIPE, SequenceFormat};
+use super::supervisor::{self, Message};
 use crate::error::{Error, Result};
 use crate::usage;
 
@@ -86,7 +87,14 @@ pub(super) fn admit_input(metadata: &Metadata, name: &str) -> Result<()> {
         return Err(both_input_and_output(name));
     }
     registry.inputs.push(file);
+    drop(registry);
+    supervisor::tell(&Message::Reads(file.0, file.1));
     Ok(())
+}
+
+/// Notes an input of the other program of the pipe.
+pub(super) fn spare(file: FileId) {
+    registry().inputs.push(file);
 }
 
 /// An output's hold on its target, until it is dropped.

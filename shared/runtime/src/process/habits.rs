@@ -9,7 +9,8 @@ use std::sync::OnceLock;
 pub const PIPE: &str = "ibb-prep [--for TOOL] FILE... | ibb-build -o INDEX";
 
 /// Each program that builds, and the flags that only it has.
-const OWN_FLAGS: [(&str, &str); 2] = [
+const OWN_FLAGS: [(&str, &str); 3] = [
+    ("ibb-index", "--dry-run --stand-ins"),
     ("ibb-prep", "--for --file-list --strands --order --ambiguous --names --cut --gtf --set"),
     (
         "ibb-build",
@@ -61,6 +62,9 @@ pub(super) fn companion_suffixes() -> &'static [&'static str] {
 /// Advice for a flag that this program lacks, if it is known from elsewhere.
 pub(super) fn advice_on(flag: &str) -> Option<String> {
     match OWN_FLAGS.iter().find(|(_, flags)| flags.split(' ').any(|own| own == flag)) {
+        Some(("ibb-index", _)) => {
+            Some(format!("{flag} is a flag of ibb-index, which runs: {PIPE}"))
+        }
         Some((owner, _)) => Some(format!("{flag} is a flag of {owner}: {PIPE}")),
         None => (KNOWLEDGE.get()?.builder_advice)(flag),
     }

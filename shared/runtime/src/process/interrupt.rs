@@ -32,14 +32,19 @@ pub(super) fn watch() -> Result<()> {
         .map_err(|error| failure!("cannot watch for signals: {error}"))?;
     threads::spawn("signals", move || {
         for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
-            // Batch systems repeat SIGTERM; only a second Ctrl-C means that the user will not wait.
-            let repeated = PENDING_SIGNAL.swap(signal, SeqCst) != 0;
-            if !DEFERRING.load(SeqCst) || (repeated && signal == SIGINT) {
-                die_of(signal);
-            }
+            receive(signal);
         }
     })?;
     Ok(())
+}
+
+/// Acts as if the signal had come, even if it is ignored.
+pub(super) fn receive(signal: i32) {
+    // Batch systems repeat SIGTERM; only a second Ctrl-C means that the user will not wait.
+    let repeated = PENDING_SIGNAL.compare_exchange(0, signal, SeqCst, SeqCst).is_err();
+    if !DEFERRING.load(SeqCst) || (repeated && signal == SIGINT) {
+        die_of(signal);
+    }
 }
 
 /// While on, a signal only sets [`pending`]; the program saves its work and calls [`die_of`].

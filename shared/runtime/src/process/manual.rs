@@ -15,9 +15,11 @@ use crate::error::Result;
 use crate::usage;
 
 /// Serves `PROGRAM --generate man|bash|zsh|fish`, which `make dist` and `make install` call.
-pub fn print_if_asked(command: Command) -> Option<Result<()>> {
+pub fn print_if_asked(command: &Command) -> Option<Result<()>> {
     match &env::args_os().skip(1).collect::<Vec<_>>()[..] {
-        [flag, what] if flag == "--generate" => Some(print(command, &what.to_string_lossy())),
+        [flag, what] if flag == "--generate" => {
+            Some(print(command.clone(), &what.to_string_lossy()))
+        }
         _ => None,
     }
 }

@@ -9,7 +9,7 @@ use super::resources::address_limit::AddressLimit;
 use super::resources::{Resources, Sharing};
 use super::scratch::Scratch;
 use super::testing::{self, Override};
-use super::{escape, report, size, supervisor};
+use super::{escape, guard, report, size, supervisor};
 use crate::cpu::Cpu;
 use crate::error::Result;
 use crate::threads;
@@ -58,6 +58,8 @@ impl CommonOptions {
             report::silence();
         } else if self.verbose {
             report::be_verbose();
+        }
+        if self.supervisor.is_none() {
             let command: Vec<_> = env::args_os().map(|word| escape::argument(&word)).collect();
             report::detail(&format!("IBB {}: {}", report::version(), command.join(" ")));
         }
@@ -91,10 +93,11 @@ impl CommonOptions {
     pub fn apply_among(&self, thread_memory: u64, sharing: Sharing) -> Result<Resources> {
         self.start_log();
         testing::install(&self.test);
-        self.supervisor.map(supervisor::attach).transpose()?;
+        self.supervisor.map(|socket| supervisor::attach(socket, guard::spare)).transpose()?;
         // Two programs share a pipe, and so the job's memory.
         let (budget, source) = self.budget(sharing, 45);
-        let mut memory = budget.saturating_sub(supervisor::overhead());
+        let mut memory =
+            if supervisor::is_attached() { supervisor::own_budget(budget) } else { budget };
         let mut threads = self.threads.map_or_else(|| sharing.usable_cores(), usize::from);
         let affordable = |memory: u64| ((memory / 4 / thread_memory) as usize).max(1);
         if let Some(limit) = AddressLimit::tightest() {
@@ -110,6 +113,9 @@ impl CommonOptions {
             Some(folder) => Scratch::checked(folder)?,
             None => Scratch::new(&env::temp_dir()),
         };
+        if supervisor::is_attached() {
+            scratch.set_memory_aside(supervisor::memory_for_files(budget.min(memory / 9 * 10)));
+        }
         let resources = Resources { threads: threads.min(affordable(memory)), memory, scratch };
         match threads::start_pool(resources.threads) {
             Ok(threads) => {

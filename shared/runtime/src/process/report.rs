@@ -15,7 +15,8 @@ use super::size::{MIB, counted};
 use super::supervisor::{self, Message};
 
 pub(super) fn error(message: &str) {
-    if !supervisor::tell(&Message::Error(message.to_owned())) {
+    // If `ibb-index` has gone, the error follows from that, and nobody waits for it.
+    if !supervisor::tell(&Message::Error(message.to_owned())) && !supervisor::is_attached() {
         print(&format!("error: {message}"), "\n");
     }
 }

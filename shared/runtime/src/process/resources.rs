@@ -40,8 +40,8 @@ impl Resources {
         let remedy = limit.map_or_else(String::new, |limit| {
             format!(", and to make room for that, {} {}", limit.name, limit.needed_for(least))
         });
-        let [least, budget] =
-            [least, self.memory].map(|own| size::flag_value(own + supervisor::overhead()));
+        let common = if supervisor::is_attached() { supervisor::common_budget } else { |own| own };
+        let [least, budget] = [least, self.memory].map(|own| size::flag_value(common(own)));
         Err(failure!(
             "this job does not fit in {budget} of memory; it needs at least --memory {least}{remedy}"
         ))

@@ -12,8 +12,8 @@ use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 
 use signal_hook::consts::SIGTERM;
 
-use super::descriptor;
 use super::size::MIB;
+use super::{descriptor, interrupt};
 use crate::error::Result;
 use crate::{threads, usage};
 
@@ -30,6 +30,12 @@ pub enum Message {
     Summary(String, u64, String),
     /// The bytes that `ibb-prep` will not exceed from now on; 0 once it has ended.
     Holds(u64),
+    /// The device and inode of an input, which no output of the other program may replace.
+    Reads(u64, u64),
+    /// Something in the input that an aligner's own builder may read differently.
+    Oddity(String),
+    /// The program is to end, as at SIGTERM.
+    Cancel,
 }
 
 impl Message {
@@ -39,6 +45,9 @@ impl Message {
             Self::Error(text) => format!("error\t{text}"),
             Self::Summary(amount, peak, remarks) => format!("summary\t{amount}\t{peak}\t{remarks}"),
             Self::Holds(bytes) => format!("holds\t{bytes}"),
+            Self::Reads(device, inode) => format!("reads\t{device}\t{inode}"),
+            Self::Oddity(text) => format!("oddity\t{text}"),
+            Self::Cancel => "cancel\t".to_owned(),
         };
         socket.write_all((line.replace('\n', " ") + "\n").as_bytes()).is_ok()
     }
@@ -48,6 +57,12 @@ impl Message {
         let parse = |line: String| match line.split_once('\t')? {
             ("error", text) => Some(Self::Error(text.to_owned())),
             ("holds", bytes) => bytes.parse().ok().map(Self::Holds),
+            ("oddity", text) => Some(Self::Oddity(text.to_owned())),
+            ("cancel", _) => Some(Self::Cancel),
+            ("reads", file) => {
+                let (device, inode) = file.split_once('\t')?;
+                Some(Self::Reads(device.parse().ok()?, inode.parse().ok()?))
+            }
             (_, parts) => {
                 let (amount, rest) = parts.split_once('\t')?;
                 let (peak, remarks) = rest.split_once('\t')?;
@@ -58,16 +73,20 @@ impl Message {
     }
 }
 
-pub(super) fn attach(number: RawFd) -> Result<()> {
+/// `spare` is told of the other program's inputs.
+pub(super) fn attach(number: RawFd, spare: fn((u64, u64))) -> Result<()> {
     let socket = descriptor::inherited(number).map_err(|error| usage!("--supervisor: {error}"))?;
     let socket = SOCKET.get_or_init(|| socket);
     let listen = move || {
         for message in Message::all_from(socket) {
-            if let Message::Holds(bytes) = message {
-                set_held(bytes);
+            match message {
+                Message::Holds(bytes) => set_held(bytes),
+                Message::Reads(device, inode) => spare((device, inode)),
+                Message::Cancel => break,
+                _ => {}
             }
         }
-        let _ = signal_hook::low_level::raise(SIGTERM);
+        interrupt::receive(SIGTERM);
         // With a checkpoint the program goes on for a moment, and must not wait for a message.
         set_held(0);
     };
@@ -83,14 +102,24 @@ pub fn is_attached() -> bool {
     SOCKET.get().is_some()
 }
 
-/// The part of `--memory` that is not this program's to use.
-pub(super) fn overhead() -> u64 {
-    if is_attached() { OVERHEAD } else { 0 }
+/// What a program's temporary files may keep in memory, out of a common budget. With that, lists
+/// of names need no disk.
+pub fn memory_for_files(budget: u64) -> u64 {
+    (budget.saturating_sub(64 * MIB) / 10).min(256 * MIB)
+}
+
+/// What a common budget leaves to the plan of a program.
+pub(super) fn own_budget(common: u64) -> u64 {
+    common.saturating_sub(OVERHEAD + memory_for_files(common))
 }
 
 /// The `--memory` of `ibb-index` that leaves a program `own`.
 pub fn common_budget(own: u64) -> u64 {
-    own + OVERHEAD
+    let mut common = own.next_multiple_of(MIB);
+    while own_budget(common) < own {
+        common += (own - own_budget(common)).next_multiple_of(MIB);
+    }
+    common
 }
 
 /// `false` if nobody listens.

@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::builder::{Builder, Effect};
-use super::bwa::{self, records};
-use super::definition::{Preset, Product};
-use super::reference::{
+use crate::builder::{Builder, Effect};
+use crate::bwa::{self, records};
+use crate::definition::{Preset, Product};
+use crate::reference::{
     Blocks, IndexFormat, Reference, RowOrder, SampledBwt, StoredBwt, write_chunks,
 };
-use super::stored::{Sink, StoredFile};
+use crate::stored::{Sink, StoredFile};
 use ibb_dna::symbols::Planes;
 use ibb_formats::attachment::Attachments;
 use ibb_reader::LetterRules;
@@ -28,8 +28,12 @@ pub static PRESET: Preset = Preset {
     builder: Some(&BUILDER),
 };
 
-const BUILDER: Builder =
-    Builder { program: "bwa-mem2", options: &[&[("-p", Effect::Prefix)]], ..Builder::USUAL };
+const BUILDER: Builder = Builder {
+    program: "bwa-mem2",
+    options: &[&[("-p", Effect::Prefix)]],
+    needs_own_path: true,
+    ..Builder::USUAL
+};
 
 const REFERENCE: Reference = Reference {
     row_order: RowOrder::MarkerFirst,
@@ -37,6 +41,7 @@ const REFERENCE: Reference = Reference {
     preferred_by_tool: &[],
     default_shift: 3,
     can_choose_shift: false,
+    size: |bases, _| bases / 2 * 11,
     format: |_| Box::new(BwaMem2Format),
     stored_format: |files, _| {
         // Release 2.0 keeps a sample of five bytes for every row.
