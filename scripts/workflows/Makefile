@@ -1,13 +1,21 @@
-# Builds and verifies X.ibb for each X.fq.gz. Copy it into the folder with the reads, and run make.
+# Copy this into the folder with your files.
+#
+#     make             builds and verifies X.ibb for each X.fq.gz
+#     make TOOL=bwa    builds and verifies the index bwa/X for each X.fa or X.fa.gz
 #
 # After an interruption of any kind, run make again: the programs leave no half-written file
-# that could pass for a finished one, and ibb-build goes on from its checkpoint.
+# that could pass for a finished one, and the BWT of reads goes on from its checkpoint.
 
 # For example: make FLAGS='-t 8 --memory 16G'
 FLAGS =
+TOOL =
 
 .PHONY: all
+ifeq ($(TOOL),)
 all: $(patsubst %.fq.gz,%.verified,$(wildcard *.fq.gz))
+else
+all: $(patsubst %.fa,$(TOOL)/%.verified,$(patsubst %.gz,%,$(wildcard *.fa *.fa.gz)))
+endif
 
 # Keeps the stores and the BWTs. A store that you delete is made again only if it is needed.
 .SECONDARY:
@@ -24,3 +32,17 @@ all: $(patsubst %.fq.gz,%.verified,$(wildcard *.fq.gz))
 %.verified: %.ibb %.fq.gz
 	ibb-inspect verify $(FLAGS) $< --against $*.fq.gz
 	touch $@
+
+# An index is a set of files, so an empty file stands for it.
+define index
+	mkdir -p $(TOOL)
+	ibb-index $(FLAGS) --for $(TOOL) $< -o $(TOOL)/$*
+	ibb-inspect verify $(FLAGS) $(TOOL)/$* --against $<
+	touch $@
+endef
+
+$(TOOL)/%.verified: %.fa
+	$(index)
+
+$(TOOL)/%.verified: %.fa.gz
+	$(index)

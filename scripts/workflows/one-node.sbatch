@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# sbatch one-node.sbatch OUTPUT.ibb INPUT...
+# sbatch one-node.sbatch [--for TOOL] OUTPUT INPUT...
 #
-# Builds and verifies a BWT. Ten minutes before its time is up, the job saves its work and queues
-# itself again; after preemption or a node failure it goes on from the last checkpoint.
+# Builds and verifies a BWT, in the format of OUTPUT's extension, or TOOL's index under that prefix.
+# Ten minutes before its time is up, the job saves its work and queues itself again; after
+# preemption or a node failure it goes on from the last checkpoint.
 # Only the build has checkpoints: ibb-prep and the verification must each fit into --time.
-# `ibb-inspect stats` on a store tells how much memory and scratch space the build needs.
+# `ibb-index --dry-run` tells how much memory and scratch space the job needs.
 #
 #SBATCH --job-name=ibb
 #SBATCH --ntasks=1
@@ -16,12 +17,19 @@
 #SBATCH --open-mode=append
 set -euo pipefail
 
-output=${1:?usage: sbatch one-node.sbatch OUTPUT.ibb INPUT...}
+usage='usage: sbatch one-node.sbatch [--for TOOL] OUTPUT INPUT...'
+tool=
+if [[ ${1:-} == --for ]]; then
+    tool=--for=${2:?$usage}
+    shift 2
+fi
+output=${1:?$usage}
+: "${2:?$usage}"
 inputs=("${@:2}")
 # Beside the output, because the job may go on on another node.
-work=$output.work
+work=${output%/}.work
 store=$work/store.words
-bwt=$work/unverified.ibb
+built=$work/built
 
 # In MiB, from --mem or --mem-per-cpu. With --mem=0 it is 0, and the programs go by what is free.
 granted=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * ${SLURM_CPUS_ON_NODE:-0}))}
@@ -44,11 +52,11 @@ trap 'stop_step; scontrol requeue "$SLURM_JOB_ID"; exit 1' USR1
 trap 'stop_step; exit 143' TERM
 
 # A newly submitted job may have other input. The checkpoint can stay: ibb-build checks it.
-((${SLURM_RESTART_COUNT:-0})) || rm -f "$store" "$bwt"
+((${SLURM_RESTART_COUNT:-0})) || rm -f "$store" "$built"
 mkdir -p "$work"
 
-[[ -e $store ]] || step ibb-prep "${inputs[@]}" -o "$store"
-[[ -e $bwt ]] || step ibb-build "$store" -o "$bwt" --checkpoint "$work/checkpoint"
-step ibb-inspect verify "$bwt" --against "${inputs[@]}"
-mv "$bwt" "$output"
+[[ -e $store ]] || step ibb-prep ${tool:+"$tool"} "${inputs[@]}" -o "$store"
+[[ -e $built ]] || step ibb-build "$store" -o "$output" --checkpoint "$work/checkpoint"
+touch "$built"
+step ibb-inspect verify "$output" --against "${inputs[@]}"
 rm -r "$work"

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# sbatch several-nodes.sbatch OUTPUT.ibb STORE.words
+# sbatch several-nodes.sbatch OUTPUT STORE.words
 #
-# Builds a BWT with one MPI rank on each node; ibb-build must be built with `make MPI=1`.
-# Make the store first, with ibb-prep on one node. Both paths must be visible from all nodes.
+# Builds a BWT or an index with one MPI rank on each node; ibb-build must be built with `make MPI=1`.
+# Make the store first, on one node. If that was with `ibb-prep --for TOOL`, OUTPUT is the prefix of
+# that tool's files. Both paths must be visible from all nodes.
 # Shortly before the time is up, the ranks save their work; submit the job again to go on.
 #
 #SBATCH --job-name=ibb
@@ -11,12 +12,12 @@
 #SBATCH --cpus-per-task=32
 #SBATCH --mem=128G
 #SBATCH --time=12:00:00
-#SBATCH --signal=TERM@600
+#SBATCH --signal=USR1@600
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -euo pipefail
 
-usage='usage: sbatch several-nodes.sbatch OUTPUT.ibb STORE.words'
+usage='usage: sbatch several-nodes.sbatch OUTPUT STORE.words'
 output=${1:?$usage}
 store=${2:?$usage}
 
@@ -27,5 +28,5 @@ memory=
 
 # Where Slurm lacks PMIx (see `srun --mpi=list`), use the mpirun line of docs/scale.md.
 srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    ibb-build "$store" -o "$output" ${memory:+"$memory"} --checkpoint "$output.checkpoint"
-rm -rf "$output.checkpoint"
+    ibb-build "$store" -o "$output" ${memory:+"$memory"} --checkpoint "${output%/}.checkpoint"
+rm -rf "${output%/}.checkpoint"

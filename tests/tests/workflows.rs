@@ -92,11 +92,12 @@ fn the_snakemake_workflow_builds_and_verifies_every_sample() {
         return;
     }
     let sandbox = Sandbox::default();
-    sandbox.ok("mkdir reads");
+    sandbox.ok("mkdir reads references; gzip < $DATA/golden/ref.fa > references/ref.fa.gz");
     let expected = [write_reads(&sandbox, "reads/a", 1), write_reads(&sandbox, "reads/b c", 2)];
     sandbox.ok(&format!(
         "XDG_CACHE_HOME=$PWD/cache snakemake -s '{WORKFLOWS}/Snakefile' \
-         --cores 2 --config memory_mib=200"
+         --cores 2 --config memory_mib=200 tools=bwa,hisat2
+         cmp index/bwa/ref.sa $DATA/golden/ref.sa; test -s index/hisat2/ref.1.ht2"
     ));
     assert_eq!(sandbox.list("bwt"), ["a.ibb", "a.verified", "b c.ibb", "b c.verified"]);
     assert_eq!([bwt_in(&sandbox, "bwt/a.ibb"), bwt_in(&sandbox, "bwt/b c.ibb")], expected);
@@ -159,4 +160,29 @@ fn both_jobs_take_their_memory_from_any_kind_of_grant() {
             assert_eq!(given, usable.map(|all| format!("{}M", all / tasks)).as_deref(), "{job}");
         }
     }
+}
+
+#[test]
+fn the_makefile_and_both_jobs_build_an_aligners_index() {
+    let sandbox = sandbox_with_makefile();
+    stand_in(&sandbox, "srun", "while [ \"$1\" != ibb-build ]; do shift; done; exec \"$@\"");
+    sandbox.ok(&format!(
+        "cp $DATA/golden/ref.fa .; gzip < ref.fa > packed.fa.gz; export MAKEFLAGS=
+         make TOOL=bwa; make TOOL=bwa --question
+         {SLURM_JOB} bash '{WORKFLOWS}/one-node.sbatch' --for bwa one ref.fa
+         ibb-prep --for bwa ref.fa -o ref.words
+         {SLURM_JOB} bash '{WORKFLOWS}/several-nodes.sbatch' several ref.words
+         for prefix in bwa/ref bwa/packed one several; do cmp $prefix.sa $DATA/golden/ref.sa; done"
+    ));
+}
+
+#[test]
+fn the_one_node_job_writes_the_format_of_the_extension_and_spares_sequences() {
+    let sandbox = Sandbox::default();
+    write_reads(&sandbox, "a", 1);
+    let job = format!("{SLURM_JOB} bash '{WORKFLOWS}/one-node.sbatch'");
+    sandbox.ok(&format!(
+        "{job} x.fmd a.fq.gz; ibb-prep a.fq.gz | ibb-build --format fmd | cmp - x.fmd"
+    ));
+    sandbox.refused(&format!("cp a.fq.gz b.fq.gz; {job} ?.fq.gz"), 2, &["holds sequences"]);
 }
