@@ -18,7 +18,7 @@ from trial import PROGRAMS, RELEASED, Trial
 
 
 def open_results(options: Namespace) -> Results:
-    machine = describe_machine(options.threads)
+    machine = describe_machine(options.threads, options.processor)
     results = Results.load(options.results) if options.results.exists() else Results(machine, {})
     if results.machine != machine:
         sys.exit(f"{options.results} is of {results.machine}; choose another --results")

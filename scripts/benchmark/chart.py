@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from html import escape
 from pathlib import Path
 
-from contenders import peers, pipeline
+from contenders import peers, pipeline, without_avx512
 from inputs import SETS
 from results import Results
 from suites.index import aligner_jobs
@@ -36,27 +36,37 @@ def bars(
     y: int,
     width: int,
 ) -> Iterator[str]:
-    """The first of the group is ours, and the largest fills the width."""
+    """The largest fills the width."""
     scale = width / max(map(quantity, group))
     for row, (measurement, label) in enumerate(zip(group, labels, strict=True)):
         length, top = max(quantity(measurement) * scale, 1), y + row * ROW
-        paint = f'fill="{THEIRS}" opacity=".55"' if row else f'fill="{OURS}"'
+        paint = f'fill="{OURS}"' if is_ours(measurement) else f'fill="{THEIRS}" opacity=".55"'
         yield f'<rect x="{x}" y="{top + 3}" width="{length:.1f}" height="13" rx="2" {paint}/>'
-        yield text(x + length + 6, top, label, emphasis(row))
+        yield text(x + length + 6, top, label, emphasis(measurement))
 
 
-def emphasis(row: int) -> str:
-    return "" if row else f' fill="{OURS}" font-weight="bold"'
+def is_ours(measurement: Measurement) -> bool:
+    return "ibb-build" in measurement.command
+
+
+def emphasis(measurement: Measurement) -> str:
+    return f' fill="{OURS}" font-weight="bold"' if is_ours(measurement) else ""
 
 
 def draw_group(label: str, group: list[Measurement], y: int) -> Iterator[str]:
     yield f'<path d="M0 {y - GAP // 2}H{WIDTH}" stroke="{THEIRS}" opacity=".35"/>'
     for row, line in enumerate(label.split(", ")):
         yield text(0, y + row * ROW, line, "" if row else BOLD)
-    for row, name in enumerate(["IBB", *(measurement.name for measurement in group[1:])]):
-        yield text(NAMES_END, y + row * ROW, name, f' text-anchor="end"{emphasis(row)}')
+    rival = next(measurement for measurement in group if not is_ours(measurement))
     times = [f"{rounded(measurement.seconds())} s" for measurement in group]
-    times[0] += f", {group[1].seconds() / group[0].seconds():.1f} times as fast as {group[1].name}"
+    for row, measurement in enumerate(group):
+        name = measurement.name
+        if is_ours(measurement):
+            name = "IBB, AVX2" if row else "IBB"
+            times[row] += (
+                f", {rival.seconds() / measurement.seconds():.1f} times as fast as {rival.name}"
+            )
+        yield text(NAMES_END, y + row * ROW, name, f' text-anchor="end"{emphasis(measurement)}')
     yield from bars(group, Measurement.seconds, times, TIME_START, y, TIME_WIDTH)
     sizes = [f"{mebibytes(measurement):,.0f} MiB" for measurement in group]
     yield from bars(group, mebibytes, sizes, MEMORY_START, y, MEMORY_WIDTH)
@@ -79,7 +89,8 @@ def draw(results: Results) -> str:
     shapes, y = [], 0
     for heading, jobs in sections().items():
         groups = {
-            label: [valid[ours.key], *sorted(others, key=Measurement.seconds)]
+            label: [valid[t.key] for t in (ours, without_avx512(ours)) if t.key in valid]
+            + sorted(others, key=Measurement.seconds)
             for label, (ours, *theirs) in jobs.items()
             if ours.key in valid and (others := [valid[t.key] for t in theirs if t.key in valid])
         }

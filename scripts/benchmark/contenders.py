@@ -8,7 +8,7 @@ PREP = "ibb-prep -t $THREADS"
 BUILD = "ibb-build -t $THREADS"
 INSPECT = "ibb-inspect -t $THREADS"
 
-LARGEST_SETS = ("reads10x", "haplotypes", "human")
+LARGEST_SETS = ("markers", "cohort", "reads10x", "haplotypes", "human")
 
 
 def building(
@@ -33,6 +33,21 @@ def from_store(data_set: str, name: str, build: str) -> Trial:
     return building(data_set, name, f"{build} {data_set}.words", f"{data_set}.words")
 
 
+def with_instructions(ours: Trial, path: str) -> Trial:
+    """The same command with this value of `IBB_CPU`, where the processor has it."""
+    command = f"export IBB_CPU={path}; {ours.command}"
+    requires = f"echo ACGT | IBB_CPU={path} ibb-prep -q"
+    return replace(ours, name=f"{ours.name}, {path}", command=command, requires=requires)
+
+
+def without_avx512(ours: Trial) -> Trial:
+    """What most clusters would give. Where AVX2 is the default, it would only repeat `ours`."""
+    requires = with_instructions(ours, "avx512").requires
+    return replace(
+        with_instructions(ours, "avx2"), name=f"{ours.name} with AVX2", requires=requires
+    )
+
+
 def released(ours: Trial) -> Trial:
     """The same command with the programs of `--released`."""
     command = f"PATH=$RELEASED:$PATH; {ours.command}"
@@ -51,7 +66,16 @@ def peers(data_set: str) -> dict[str, Trial]:
         commands["IBB paper"] = f'IBB-cli -i {data_set}.fa -o out/x -t "$TMPDIR" -k 5 -p $THREADS'
     # The paper's program prints no line feed.
     check = r"tr -d '\n' <out/x && echo"
-    return {
+    trials = {
         name: Trial(data_set, name, command, (), check, True, peer=command.split()[0], slow=True)
         for name, command in commands.items()
     }
+    # It is meant for pangenomes, reads one sequence a line, and keeps the line feed as its marker.
+    if data_set == "cohort":
+        command = 'grlbwt-cli cohort.lines -t $THREADS -T "$TMPDIR" -o out/x'
+        check = r"grl2plain out/x.rl_bwt out/x >&2 && tr '\n' '$' <out/x && echo"
+        needs = ("cohort.lines",)
+        trials["grlBWT"] = Trial(
+            data_set, "grlBWT", command, needs, check, True, peer="grlbwt-cli", slow=True
+        )
+    return trials

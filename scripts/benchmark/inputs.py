@@ -12,11 +12,19 @@ import generate
 SCRIPTS = Path(__file__).resolve().parents[1]
 
 # scripts/make-datasets makes these from real sequences, and scripts/simulate the others.
-DEBIAN_SETS = ["words", "reads", "pacbio", "genomes", "strains"]
+DEBIAN_SETS = ["chr20", "markers", "cohort", "genomes", "strains", "pacbio", "words", "reads"]
 SIMULATED = {"mammal": "genome 300", "haplotypes": "haplotypes 10 200", "human": "genome 3100"}
-SETS = [*DEBIAN_SETS, *SIMULATED]
+# No registry has this one. It is measured if the data folder does.
+BROUGHT_SET = "satellites"
+SETS = [DEBIAN_SETS[0], BROUGHT_SET, *DEBIAN_SETS[1:], *SIMULATED]
 # Those that take seconds, not minutes.
-USUAL_SETS = [*DEBIAN_SETS, "mammal"]
+USUAL_SETS = ["chr20", "genomes", "strains", "pacbio", "words", "reads", "mammal"]
+# What scripts/shapes simulates. The first is the yardstick.
+SHAPES = [
+    "uniform", "hsat", "satellite", "bisulfite", "metagenome", "at-rich", "reads", "contigs",
+    "isoforms", "scaffolds", "iupac", "diploid", "octoploid", "diverse", "alternating", "viruses",
+    "amplicons", "poly-g",
+]  # fmt: skip
 
 # Its file lies outside `out/`, so that it stays for the trials that read it.
 MANY_HAPLOTYPES = (
@@ -76,6 +84,8 @@ class SequenceFiles:
             return generate.printed_by("samtools", "import", "-O", "bam", "-0", fastq)
         if form == "bases":
             return generate.bases_alone(self.get(f"{data_set}.fa"))
+        if form == "lines":
+            return generate.printed_by("grep", "-v", ">", str(self.get(f"{data_set}.fa")))
         if form in ("head.fa", "tail.fa"):
             # The tail of `haplotypes` is the last 10 of its 200.
             share = 0.049 if data_set == "haplotypes" else 0.1
@@ -84,6 +94,11 @@ class SequenceFiles:
         if kind in generate.WORST_CASES:
             length = int(millions.removesuffix("M")) * (100 if self.smoke else 1_000_000)
             return generate.WORST_CASES[kind](Random(1), length)
+        if data_set.startswith("shape-"):
+            shape = data_set.removeprefix("shape-")
+            return generate.printed_by(
+                str(SCRIPTS / "shapes"), shape, "0.1" if self.smoke else "40"
+            )
         if self.smoke:
             random = Random(1)
             return generate.fasta(generate.random_bases(random, n) for n in range(120, 160))

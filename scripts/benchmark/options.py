@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from contenders import LARGEST_SETS
+from inputs import BROUGHT_SET
 from suites import SUITES, tables_of
 from trial import RELEASED, Trial
 
@@ -56,6 +57,8 @@ def parse() -> argparse.Namespace:
     number("--slow-runs", 1, "runs of the peers and on the largest inputs [1]")
     number("--threads", len(os.sched_getaffinity(0)), "threads for each program [%(default)s]")
     number("--limit", 600, "seconds after which a command is ended [600]")
+    meaning = "the processor's name, where the system does not give its generation"
+    parser.add_argument("--processor", metavar="NAME", help=meaning)
     path("--programs", "target/release", "folder with the programs")
     meaning = "folder with an earlier release of the programs, to compare with"
     parser.add_argument("--released", type=Path, metavar="PATH", help=meaning)
@@ -68,6 +71,8 @@ def parse() -> argparse.Namespace:
     options = parser.parse_args()
     left_out = () if options.suites else LARGEST_SETS
     options.sets = options.sets or [name for name in sets if name not in left_out]
+    if not (options.data / f"{BROUGHT_SET}.fa").exists():
+        options.sets = [name for name in options.sets if name != BROUGHT_SET]
     options.suites = options.suites or ["aligners", "main"]
     return options
 

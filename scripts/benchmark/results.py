@@ -12,10 +12,13 @@ from typing import Self
 from trial import Measurement, Run
 
 
-def describe_machine(threads: int) -> str:
-    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+def describe_machine(threads: int, processor: str | None) -> str:
+    about = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", about)
     gibibytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
-    processor = model[1] if model else platform.machine()
+    processor = processor or (model[1] if model else platform.machine())
+    vectors = {" avx512_vbmi2": " with AVX-512", " avx2": " with AVX2"}
+    processor += next((name for flag, name in vectors.items() if flag in about), "")
     return f"{threads} threads on {processor}, {os.cpu_count()} cores, {gibibytes:.0f} GiB"
 
 

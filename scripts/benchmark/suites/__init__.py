@@ -12,6 +12,7 @@ SUITES = {
         index.indexes,
         speed.inputs,
         speed.paths,
+        speed.shapes,
         speed.gaps,
         speed.worst,
         speed.cutting,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from contenders import BUILD, INSPECT, PREP, released
+from contenders import BUILD, INSPECT, LARGEST_SETS, PREP, released, without_avx512
 from tables import Cell, Table, peak, ratio, scratch, seconds, speed_up
 from trial import Measurement, Trial
 
@@ -13,11 +13,21 @@ ALIGNERS = {
     "bwa-mem2": (".0123 .amb .ann .bwt.2bit.64 .pac", "bwa-mem2 index -p out/x {}"),
     "minibwa": (".l2b .mbw", "minibwa index -t$THREADS {} out/x"),
     "minibwa-meth": (".l2b .mbw .meth.mbw", "minibwa index --meth -t$THREADS {} out/x"),
+    "bowtie": (
+        ".1.ebwt .2.ebwt .3.ebwt .4.ebwt .rev.1.ebwt .rev.2.ebwt",
+        "bowtie-build -q --threads $THREADS {} out/x",
+    ),
     "bowtie2": (
         ".1.bt2 .2.bt2 .3.bt2 .4.bt2 .rev.1.bt2 .rev.2.bt2",
         "bowtie2-build -q --threads $THREADS {} out/x",
     ),
     "hisat2": (" ".join(f".{n}.ht2" for n in range(1, 9)), "hisat2-build -q -p $THREADS {} out/x"),
+    # 11 is the length that IBB fits to a chromosome, as STAR's manual advises.
+    "star": (
+        "/Genome /SA /SAindex",
+        "STAR --runMode genomeGenerate --runThreadN $THREADS --genomeSAindexNbases 11"
+        " --outFileNamePrefix out/ --genomeDir out/x --genomeFastaFiles {} >&2",
+    ),
 }
 OTHER_TOOLS = {
     "ropebwt3": (
@@ -35,7 +45,7 @@ def indexing(preset: str, source: str, flags: str = "") -> Trial:
     output = "out/x" if preset in ALIGNERS else f"out/x{files[0]}"
     command = f"{PREP} --for {preset} {source}{flags} | {BUILD}{flags} -o {output}"
     name = f"IBB --for {preset}{flags}"
-    return Trial(data_set, name, command, (source,), files=files, slow=data_set == "human")
+    return Trial(data_set, name, command, (source,), files=files, slow=data_set in LARGEST_SETS)
 
 
 def own_builder(preset: str, source: str) -> Trial:
@@ -48,8 +58,8 @@ def own_builder(preset: str, source: str) -> Trial:
 
 def aligner_jobs() -> dict[str, tuple[Trial, Trial]]:
     """Our trial and the one to beat. minibwa's is the fastest builder of an index like bwa's."""
-    jobs = [("mammal", "minibwa", "minibwa"), ("mammal", "bwa", "minibwa")]
-    jobs += [("genomes", preset, preset) for preset in ALIGNERS]
+    jobs = [("chr20", preset, preset) for preset in ALIGNERS]
+    jobs += [("mammal", "minibwa", "minibwa"), ("mammal", "bwa", "minibwa")]
     return {
         f"{data_set}, --for {preset}": (
             indexing(preset, f"{data_set}.fa"),
@@ -62,6 +72,7 @@ def aligner_jobs() -> dict[str, tuple[Trial, Trial]]:
 def beside(ours: Trial, theirs: Trial) -> dict[str, Cell]:
     return {
         "IBB": seconds(ours),
+        "with AVX2": seconds(without_avx512(ours)),
         "memory": peak(ours),
         "peer": Cell(theirs, lambda own: own.name),
         "its time": seconds(theirs),
@@ -88,7 +99,8 @@ def human() -> Iterator[Table]:
     trials = [bwa, indexing("bwa", "human.fa", " --memory 2G")]
     # These have no known digests. Whether a set takes its large form is left to the preset.
     check = f"{INSPECT} verify out/x --against human.fa"
-    others = (indexing(preset, "human.fa") for preset in ALIGNERS if preset != "bwa")
+    others = [indexing(preset, "human.fa") for preset in ALIGNERS if preset not in ("bwa", "star")]
+    others.append(indexing("star", "human.fa", " --memory 8G"))
     trials += [replace(trial, check=check, files=()) for trial in others]
     rows = {
         trial.name.removeprefix("IBB "): {
@@ -105,7 +117,11 @@ def human() -> Iterator[Table]:
 def indexes() -> Iterator[Table]:
     """--for ropebwt3 and fmlrc2"""
     rows = {}
-    for preset, source in (("ropebwt3", "mammal.fa"), ("fmlrc2", "reads.tail.fa")):
+    for preset, source in (
+        ("ropebwt3", "cohort.fa"),
+        ("ropebwt3", "mammal.fa"),
+        ("fmlrc2", "reads.tail.fa"),
+    ):
         ours = indexing(preset, source)
         rows[f"{source}, --for {preset}"] = beside(
             ours, own_builder(preset, source)

@@ -3,13 +3,25 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from contenders import BUILD, INSPECT, PREP, building, from_store, peers, pipeline, released
+from contenders import (
+    BUILD,
+    INSPECT,
+    PREP,
+    building,
+    from_store,
+    peers,
+    pipeline,
+    released,
+    with_instructions,
+    without_avx512,
+)
 from generate import WORST_CASES
-from inputs import SETS, USUAL_SETS
+from inputs import SETS, SHAPES, USUAL_SETS
+from suites.index import indexing
 from tables import Cell, Table, figure, peak, ratio, seconds, speed_up
 from trial import Measurement, Trial
 
-CPU_PATHS = ("avx512", "avx2", "avx2-nopdep", "portable")
+CPU_PATHS = ("avx512", "avx2", "avx2-nopdep", "simd128", "portable")
 
 
 def main() -> Iterator[Table]:
@@ -20,6 +32,7 @@ def main() -> Iterator[Table]:
         earlier = released(ours)
         times[data_set] = {
             "IBB": seconds(ours),
+            "with AVX2": seconds(without_avx512(ours)),
             **{name: seconds(trial) for name, trial in others.items()},
             **({"speed-up over the fastest": speed_up(ours, *others.values())} if others else {}),
             "released": seconds(earlier),
@@ -38,20 +51,30 @@ def main() -> Iterator[Table]:
 
 def paths() -> Iterator[Table]:
     """each choice of instructions that this processor has"""
-    default, rows = pipeline("reads"), {}
-    for path in CPU_PATHS:
-        forced = replace(
-            default,
-            name=f"IBB {path}",
-            command=f"export IBB_CPU={path}; {default.command}",
-            requires=f"echo ACGT | IBB_CPU={path} ibb-prep -q",
-        )
-        rows[path] = {
-            "time": seconds(forced),
-            "over the default": ratio(forced, default, Measurement.seconds),
-            "speed-up over libsais": speed_up(forced, peers("reads")["libsais"]),
+    jobs = {"`reads`": pipeline("reads"), "`mammal`, --for bwa": indexing("bwa", "mammal.fa")}
+    rows: dict[str, dict[str, Cell]] = {path: {} for path in CPU_PATHS}
+    for label, job in jobs.items():
+        for path in CPU_PATHS:
+            forced = with_instructions(job, path)
+            rows[path][label] = seconds(forced)
+            baseline = with_instructions(job, "avx2")
+            rows[path][f"{label}, over avx2"] = ratio(forced, baseline, Measurement.seconds)
+    yield Table("Each value of `IBB_CPU`", rows)
+
+
+def shapes() -> Iterator[Table]:
+    """40 million bases in the shapes of real references and reads"""
+    rows = {}
+    for shape in SHAPES:
+        ours = pipeline(f"shape-{shape}")
+        libsais = peers(f"shape-{shape}")["libsais"]
+        rows[shape] = {
+            "IBB": seconds(ours),
+            "over `uniform`": ratio(ours, pipeline("shape-uniform"), Measurement.seconds),
+            "libsais": seconds(libsais),
+            "speed-up": speed_up(ours, libsais),
         }
-    yield Table("`reads` with each value of `IBB_CPU`", rows)
+    yield Table("Simulated shapes", rows)
 
 
 def inputs() -> Iterator[Table]:
