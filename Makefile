@@ -1,10 +1,10 @@
-# make          build the three programs into target/release
+# make          build the programs into target/release
 # make demo     build them and run the pipeline on a small example
 # make test     run all tests, and list those that need a missing program
-# make lint     check the formatting and lints of Rust, Python and shell, and the imports
+# make lint     check the formatting and lints of Rust, Python, shell and workflows, and the imports
 # make bench    measure beside the peers on PATH; BENCH='--help' shows the choices
 # make install  programs, man pages and completions into PREFIX
-# make dist     the same files as an archive in target/dist
+# make dist     archives and wheels for all platforms in target/dist; TARGETS names fewer
 #
 # MPI=1 builds and tests ibb-build with MPI; that needs Open MPI and libclang.
 
@@ -47,6 +47,7 @@ lint:
 	ruff format --check scripts $(call scripts_in,python3)
 	ruff check scripts $(call scripts_in,python3)
 	mypy --strict --scripts-are-modules $(wildcard scripts/*/*.py) $(call scripts_in,python3)
+	actionlint .github/workflows/*
 	shellcheck $(call scripts_in,bash)
 
 bench: build
@@ -56,5 +57,5 @@ bench: build
 install: build
 	scripts/install '$(PROGRAMS)' '$(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))'
 
-dist: build
-	scripts/dist '$(PROGRAMS)' '$(TARGET)/dist'
+dist:
+	scripts/dist '$(TARGET)' $(TARGETS)

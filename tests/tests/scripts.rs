@@ -2,7 +2,7 @@
 
 use ibb_tests::{Sandbox, installed, programs, skip, with_mpi};
 
-const PROGRAMS: [&str; 3] = ["ibb-prep", "ibb-build", "ibb-inspect"];
+const PROGRAMS: [&str; 4] = ["ibb-index", "ibb-prep", "ibb-build", "ibb-inspect"];
 
 /// The start of a command that runs a script of this repository.
 fn script(name: &str) -> String {
@@ -43,6 +43,8 @@ fn installed_programs_come_with_manuals_that_list_every_flag() {
             );
         }
     }
+    assert_eq!(sandbox.list("my prefix/bin").len(), PROGRAMS.len(), "no stand-ins");
+    sandbox.ok(&format!("{} 'my prefix/bin'", script("check-installed")));
     let page = sandbox.ok("ibb-inspect --generate man");
     assert!(page.contains("against") && page.contains("json"), "the commands' own flags");
 }
@@ -52,7 +54,7 @@ fn help_fits_a_screen_and_opens_with_an_example() {
     let sandbox = Sandbox::default();
     for program in PROGRAMS {
         let help = sandbox.ok(&format!("{program} --help"));
-        assert!(help.lines().count() <= 40, "{help}");
+        assert!(help.lines().count() <= if program == "ibb-index" { 60 } else { 40 }, "{help}");
         assert!(help.lines().all(|line| line.chars().count() <= 100), "{help}");
         assert!(help.split_once("Usage:").unwrap().0.contains(&format!("{program} ")), "{help}");
     }
@@ -75,13 +77,14 @@ fn smoke_benchmark(sandbox: &Sandbox) -> Option<String> {
 fn the_benchmark_runs_its_suites() {
     let sandbox = Sandbox::default();
     let Some(benchmark) = smoke_benchmark(&sandbox) else { return };
-    let mut suites = "main paths gaps verify worst cutting inputs levels alignment indexes append \
+    let mut suites =
+        "main paths shapes gaps verify worst cutting inputs levels alignment indexes append \
                       memory cores checkpoint"
-        .to_owned();
+            .to_owned();
     if with_mpi() {
         suites += " mpi";
     }
-    let sets = "reads pacbio mammal satellite-30M satellite-3M";
+    let sets = "reads pacbio mammal satellite-30M satellite-3M shape-uniform shape-hsat";
     let earlier = format!("--peers released --released {}", quoted_programs());
     let tables = sandbox.ok(&format!(
         "{benchmark} {earlier} --suites {suites} --sets {sets} --match '^(?!.*(-n 32|BAM))'"
@@ -148,4 +151,40 @@ fn the_layout_check_finds_circles_through_re_exports_and_crowded_folders() {
         sandbox.refused(&check, 1, &["circle", "b.rs uses", user]);
     }
     sandbox.refused(&format!("touch shared/x/src/{{1..14}}.rs; {check}"), 1, &["has 17 files"]);
+}
+
+#[test]
+fn all_programs_and_the_recipe_have_one_version() {
+    let sandbox = Sandbox::default();
+    let version = env!("CARGO_PKG_VERSION");
+    let root = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+    let is_checkout =
+        sandbox.run(&format!("git -C '{root}' ls-files --error-unmatch Makefile")).status == 0;
+    for program in PROGRAMS {
+        let printed = sandbox.ok(&format!("{program} --version"));
+        let commit = printed.strip_prefix(&format!("{program} {version}")).unwrap();
+        if is_checkout {
+            sandbox.ok(&format!("git -C '{root}' cat-file commit {}", &commit[2..9]));
+        }
+    }
+    sandbox.ok(&format!("grep -F 'version: \"{version}\"' {}", script("conda/recipe.yaml")));
+}
+
+#[test]
+fn pip_installs_a_wheel_whose_programs_find_each_other() {
+    if !installed("python3") {
+        return;
+    }
+    let sandbox = Sandbox::default();
+    if sandbox.run("python3 -m venv environment").status != 0 {
+        return skip("the test of the wheel, which needs Python's venv");
+    }
+    let [install, wheel, check] = ["install", "wheel", "check-installed"].map(script);
+    sandbox.ok(&format!(
+        "{install} {} tree; mkdir -p tree/share/doc/ibb
+         cp $DATA/../../{{README.md,LICENSE-*}} tree/share/doc/ibb; {wheel} tree 1.0 any .
+         environment/bin/pip install --no-index --find-links . ibb-bwt; {check} environment/bin
+         test -s environment/share/man/man1/ibb-index.1",
+        quoted_programs()
+    ));
 }

@@ -166,7 +166,11 @@ fn a_failed_write_names_the_folder_and_spares_the_old_output() {
         &["scratch", "--tmp-dir", "M free"],
     );
     sandbox.refused("ulimit -f 4; ibb-build x.words -o x.ibb", 1, &["x.ibb", "cannot write"]);
-    sandbox.refused("ibb-build x.words --tmp-dir /proc -o x.ibb", 1, &["/proc", "writable folder"]);
+    sandbox.refused(
+        "ibb-build x.words --tmp-dir /dev/fd -o x.ibb",
+        1,
+        &["/dev/fd", "writable folder"],
+    );
     assert_eq!(sandbox.read("x.ibb"), b"earlier");
     assert_eq!(sandbox.list("."), ["scratch", "x.fa", "x.ibb", "x.words"]);
     assert!(sandbox.list("scratch").is_empty());

@@ -84,6 +84,7 @@ fn work_is_saved_when_the_store_breaks_off() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for /dev/full")]
 fn a_checkpoint_of_another_job_is_refused() {
     let sandbox = stored(&reads(33, 1500));
     sandbox.refused(&format!("{FAIL_AT_THE_END} -k 2"), 1, &["cannot write"]);
@@ -101,6 +102,7 @@ fn a_checkpoint_of_another_job_is_refused() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for /dev/full")]
 fn a_damaged_checkpoint_is_noticed() {
     let sandbox = stored(&reads(35, 1500));
     sandbox.refused(FAIL_AT_THE_END, 1, &["cannot write"]);

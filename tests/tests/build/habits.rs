@@ -62,6 +62,7 @@ fn one_summary_line_or_with_q_none() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for the flags of script")]
 fn binary_output_to_a_terminal_is_refused() {
     if installed("script") {
         let outcome = stored(&reads(55, 10)).run("script -qec 'ibb-build x.words' /dev/null");

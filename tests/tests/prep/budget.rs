@@ -31,7 +31,7 @@ fn spilling_changes_no_byte() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for /proc")]
 fn temporary_files_in_use_have_no_names_that_a_kill_could_leave() {
     let sandbox = Sandbox::default();
     write_large_input(&sandbox);

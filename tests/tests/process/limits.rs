@@ -9,6 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use crate::samples::{WRITERS, as_plain_user, can_trace, genome, word_after};
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for ulimit -v")]
 fn under_an_address_limit_a_job_runs_or_is_told_the_limit_that_would_do() {
     let sandbox = genome(900_000);
     let commands = [
@@ -43,7 +44,7 @@ fn memory_that_is_refused_in_mid_course_gives_a_message_and_no_output() {
         // By the time that it opens its input, the program has planned with no limit.
         let outcome = sandbox.run(&format!(
             "{program} slow -t 2 -o out/x & exec 3>slow
-             prlimit --pid $! --data=1000000; cat {input} >&3; exec 3>&-; wait $!"
+             prlimit --pid $! --data=1000000; cat {input} >&3 || true; exec 3>&-; wait $!"
         ));
         let is_explained = ["out of memory", "cannot get", "cannot start a thread"]
             .iter()

@@ -10,6 +10,7 @@ use std::time::Duration;
 use crate::samples::{WRITERS, as_plain_user, can_trace, genome};
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for /proc")]
 fn a_path_for_a_descriptor_is_written_through_it() {
     let sandbox = genome(3000);
     sandbox.ok("ln -s /proc/self/fd/1 stdout && ln -s stdout chain && ln -s /proc/self/fd fds");
@@ -33,6 +34,7 @@ fn a_path_for_a_descriptor_is_written_through_it() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for /proc")]
 fn a_non_blocking_socket_gets_every_byte() {
     let sandbox = genome(900_000);
     sandbox.ok("ln -s /proc/self/fd/1 stdout && ibb-build x.words -o x.txt");

@@ -109,6 +109,7 @@ fn weights_are_restored_in_one_walk_in_several_and_by_sorting() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux, for /dev/full")]
 fn a_merged_store_resumes_from_a_checkpoint_and_appends() {
     let (sandbox, mut random) = (Sandbox::default(), Rng::with_seed(6));
     for _ in 0..10 {
