@@ -171,3 +171,56 @@ fn a_failure_leaves_the_old_bwt_as_it_was() {
     assert!(sandbox.read("old.ibb") == before);
     assert_eq!(sandbox.list("."), ["new.fa", "new.words", "old.fa", "old.ibb"]);
 }
+
+#[test]
+fn two_finished_bwts_merge_into_the_bytes_of_one_build() {
+    let sandbox = sandbox_with(&reads(12, 300), &reads(13, 100));
+    for (flags, formats) in [
+        ("", "ibb fmd bre txt"),
+        ("--strands both", "ibb fmd bre txt"),
+        ("--names --strands reverse --ambiguous split", "ibb"),
+    ] {
+        sandbox.ok(&format!(
+            "ibb-prep {flags} old.fa new.fa -o all.words
+             for part in {formats}; do
+                 for input in old new; do ibb-prep {flags} $input.fa | ibb-build -o $input.$part; done
+                 ibb-build new.$part --append old.$part | cmp - <(ibb-build all.words)
+                 cat new.$part | ibb-build --append old.ibb --format fmd |
+                     cmp - <(ibb-build all.words --format fmd)
+             done"
+        ));
+    }
+    sandbox.ok(
+        "for input in old new; do ibb-prep --for ropebwt3 $input.fa | ibb-build -o $input.fmd; done
+         ibb-prep --strands both --names old.fa new.fa | ibb-build -o whole.ibb
+         ibb-build new.fmd --append old.fmd | cmp - whole.ibb
+         ibb-prep --for ropebwt3 old.fa new.fa | ibb-build -o whole.fmd
+         ibb-build new.fmd --append old.fmd -o old.fmd
+         for suffix in '' .ssa .len.gz; do cmp old.fmd$suffix whole.fmd$suffix; done",
+    );
+}
+
+#[test]
+fn a_finished_bwt_that_cannot_follow_the_old_one_is_refused() {
+    let sandbox = sandbox_with(&reads(14, 200), &reads(15, 200));
+    sandbox.ok("ibb-prep old.fa | ibb-build -o old.ibb");
+    for (flags, format, phrase) in [
+        ("--strands both", "ibb", "new with --strands both"),
+        ("--strands both", "fmd", "new with --strands both"),
+        ("--order rlo", "ibb", "new was made with --order rlo"),
+        ("--order rclo", "bre", "new was made with --order rclo"),
+        ("--order sorted --strands both", "fmd", "a sorted order"),
+        ("--for fmlrc2", "npy", "sorts N before T"),
+        ("--for bwa", "ibb", "--for bwa"),
+    ] {
+        sandbox.ok(&format!("ibb-prep {flags} new.fa | ibb-build --format {format} -o new"));
+        sandbox.refused("ibb-build new --append old.ibb -o grown", 1, &[phrase]);
+    }
+    sandbox.refused("echo | ibb-build --append old.ibb", 1, &["no sequences"]);
+    sandbox.write("new", "A$CC\n");
+    sandbox.refused("ibb-build new --append old.ibb -o grown", 1, &["not a valid BWT"]);
+    sandbox.write("new", "A$\n");
+    sandbox.refused("ibb-build new --append old.ibb -o new", 2, &["both input and output"]);
+    sandbox.refused("ibb-build new --append old.ibb -k 3", 2, &["finished BWT"]);
+    assert_eq!(sandbox.list("."), ["new", "new.fa", "old.fa", "old.ibb"]);
+}

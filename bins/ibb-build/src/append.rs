@@ -1,4 +1,4 @@
-//! `--append`: the engine builds the BWT of the new sequences alone, and it is merged into the old.
+//! `--append`: the BWT of the new sequences alone, from the engine or a file, is merged into the old.
 //!
 //! The rows of both keep their order, so the merge only needs each new row's *insertion point*: the
 //! number of old suffixes that are smaller than its own. [`search`] finds these by walking the new
@@ -7,6 +7,7 @@
 mod agreement;
 mod interleave;
 mod merge;
+mod new_bwt;
 mod pair;
 mod points;
 mod search;
@@ -15,20 +16,21 @@ mod stepping;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use ibb_dna::digest::{Digest, SequenceHash};
+use ibb_dna::digest::Digest;
 use ibb_dna::symbols::SymbolSource;
-use ibb_fmindex::{RankIndex, Sequence};
+use ibb_fmindex::RankIndex;
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::bwt::{self, BwtReader};
 use ibb_formats::manifest::Manifest;
 use ibb_presets::companions::{CompanionPaths, NameList, read_names};
-use ibb_runtime::error::{Error, Result};
-use ibb_runtime::failure;
+use ibb_runtime::error::Result;
 use ibb_runtime::process::input::Input;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::{escape, report};
 
 use merge::Merged;
+pub use new_bwt::NewBwt;
+use new_bwt::{digest_of, unusable_names};
 use pair::Pair;
 use points::InsertionPoints;
 
@@ -39,6 +41,7 @@ pub struct OldBwt {
     name_list: Option<(NameList, PathBuf)>,
     /// That of the store, less the names if the old sequences have none.
     new: Manifest,
+    new_name: String,
 }
 
 /// The old and the new BWT, ready to be streamed as one.
@@ -50,10 +53,15 @@ pub struct Joined {
 }
 
 impl OldBwt {
-    pub fn open(path: &Path, new: &Manifest, resources: &Resources) -> Result<Self> {
+    pub fn open(
+        path: &Path,
+        new: &Manifest,
+        new_name: &str,
+        resources: &Resources,
+    ) -> Result<Self> {
         let reader = BwtReader::open(Input::open(Some(path))?, resources)?;
-        agreement::check_header(&reader, new.settings)?;
-        let mut old = Self { reader, name_list: None, new: *new };
+        agreement::check_header(&reader, new.settings, new_name)?;
+        let mut old = Self { reader, name_list: None, new: *new, new_name: new_name.to_owned() };
         if new.settings.has_names && !old.known().settings.has_names {
             if old.known().digest.is_none()
                 && let Some(beside) = CompanionPaths::beside(path).names
@@ -98,7 +106,8 @@ impl OldBwt {
         resources: &Resources,
     ) -> Result<Joined> {
         bwt::check_counts(new.counts(), &self.new)?;
-        let (mut old, name) = (self.known(), self.reader.name().to_owned());
+        let mut old = self.known();
+        let name = self.reader.name().to_owned();
         let collation = self.new.settings.collation;
         let index = RankIndex::build(&mut self.reader, collation, &name, &new.spare(resources))?;
         new.load(&index.spare(resources))?;
@@ -106,7 +115,7 @@ impl OldBwt {
         let spare = pair.spare(resources);
         old.counts = pair.old.counts();
         if old.digest.is_none() {
-            agreement::check_symbols(&pair.old, &name, self.new.settings)?;
+            agreement::check_symbols(&pair.old, &name, self.new.settings, &self.new_name)?;
             old.digest = wants_digest.then(|| digest_of(&pair.old, &spare)).transpose()?;
         }
         let old_names = match self.name_list {
@@ -122,6 +131,12 @@ impl OldBwt {
             io::copy(&mut new_names.reader(), &mut names)?;
             *attachments.entry(Attachment::Names) = names;
         }
+        let place = |index: &RankIndex| if index.is_resident() { "memory" } else { "a file" };
+        report::detail(&format!(
+            "appending: the old index is in {}, and the new in {}",
+            place(&pair.old),
+            place(&pair.new)
+        ));
         let points = search::find_points(&pair, &spare)?;
         Ok(Joined { manifest: joined(&old, &self.new), attachments, pair, points })
     }
@@ -139,10 +154,6 @@ impl Joined {
     }
 }
 
-fn unusable_names(path: &Path, cause: &str) -> Error {
-    failure!("{}: {cause}; mend it, or move it away to append without names", escape::path(path))
-}
-
 fn joined(old: &Manifest, new: &Manifest) -> Manifest {
     let resume = |of: &Manifest| of.digest.map(|digest| Digest::resume(digest, of.sequences()));
     Manifest {
@@ -150,13 +161,4 @@ fn joined(old: &Manifest, new: &Manifest) -> Manifest {
         counts: std::array::from_fn(|symbol| old.counts[symbol] + new.counts[symbol]),
         digest: resume(old).zip(resume(new)).map(|(old, new)| old.followed_by(new).value()),
     }
-}
-
-fn digest_of(index: &RankIndex, resources: &Resources) -> Result<u64> {
-    let mut digest = Digest::default();
-    ibb_fmindex::measure(index, resources, |sequence: Sequence<SequenceHash>| {
-        digest.push(sequence.measure.finish());
-        Ok(())
-    })?;
-    Ok(digest.value())
 }

@@ -3,9 +3,11 @@
 //! output.
 
 use std::fs::File;
+use std::io::{Cursor, Read};
 use std::path::Path;
 
 use ibb_formats::attachment::Attachments;
+use ibb_formats::bwt::{self, BwtReader};
 use ibb_formats::store::{Ending, StoreHeader, StoreReader};
 use ibb_presets::memory_plan::{
     self, BuildJob, BuildPlan, EngineJob, MPI_MEMORY, OutputKind, WORKER_MEMORY,
@@ -16,6 +18,7 @@ use ibb_runtime::failure;
 use ibb_runtime::process::input::Input;
 use ibb_runtime::process::report::{self, Progress};
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::MIB;
 use ibb_runtime::process::{interrupt, supervisor, testing};
 use ibb_runtime::usage;
 
@@ -32,6 +35,9 @@ use crate::options::Options;
 use crate::output::Destination;
 use crate::storage::{self, Storage};
 use crate::words::batch::Width;
+
+/// For two finished BWTs, with both indexes in temporary files.
+const LEAST_MERGE_MEMORY: u64 = 32 * MIB;
 
 pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let resources = options.common.apply_among(WORKER_MEMORY, cluster.sharing())?;
@@ -50,10 +56,14 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
         options.checkpoint.as_deref().map(|path| Folder::claim(path, cluster)).transpose()?;
 
     let is_pipe = input.size().is_none();
-    let store = StoreReader::new(input.file, &input.name)?;
+    let start = input.read_start()?;
+    if options.output.appends() && bwt::has_signature(&start) {
+        return merge(options, cluster, start, input, &resources);
+    }
+    let store = StoreReader::continuing(start, input.file, &input.name)?;
     // By then, ibb-prep has also named its inputs, which the output must spare.
     supervisor::held_by_prep(u64::MAX);
-    let open = || Destination::open(&options.output, store.header(), &resources);
+    let open = || Destination::open(&options.output, store.header(), "the store", &resources);
     let destination = cluster.is_leader().then(open).transpose()?;
     let checkpoints = Checkpoints::open(folder, store.header(), options.checkpoint_every)?;
     let mut build = Build {
@@ -88,6 +98,35 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     Ok(())
 }
 
+/// Appends a finished BWT, of which `start` has been read. That leaves nothing to the engine.
+fn merge(
+    options: &Options,
+    cluster: &dyn Cluster,
+    start: Vec<u8>,
+    input: Input,
+    resources: &Resources,
+) -> Result<()> {
+    if options.checkpoint.is_some() || options.level.is_some() || cluster.count() > 1 {
+        return Err(usage!(
+            "{} is a finished BWT, which one process merges in one go; leave out --checkpoint, -k \
+             and mpirun",
+            input.name
+        ));
+    }
+    resources.require(LEAST_MERGE_MEMORY)?;
+    let rest = memory_plan::beside_program(resources, 0);
+    let reader = BwtReader::new(Cursor::new(start).chain(input.file), &input.name, &rest)?;
+    let path = options.store.as_deref();
+    let mut destination = Destination::holding(&options.output, reader, path, &rest)?;
+    let samplers = Samplers::new(cluster);
+    destination.complete_text(&samplers, resources)?;
+    samplers.dismiss();
+    let ([sequences, bases], files) = destination.commit(false)?;
+    let work = format!("IBB {} wrote: {}", report::version(), files.join(" "));
+    report::summary(sequences, bases, &[work]);
+    Ok(())
+}
+
 /// What lasts from one text of the store to the next.
 struct Build<'a> {
     options: &'a Options,
@@ -102,7 +141,8 @@ struct Build<'a> {
 impl Build<'_> {
     /// Hands the output the BWT of one text, and returns the store's next text.
     fn text(&mut self, store: StoreReader<File>) -> Result<Option<StoreReader<File>>> {
-        let (options, cluster, header) = (self.options, self.cluster, store.header().clone());
+        let Self { options, cluster, .. } = *self;
+        let header = store.header().clone();
         let is_finished = self.checkpoints.begin_text(&header, options.level, cluster)?;
         let (BuildPlan { engine: plan, output, attachments, .. }, level) = self.plan(&header)?;
         let output_resources = self.resources.with_memory(output);
@@ -120,8 +160,8 @@ impl Build<'_> {
 
         if is_finished {
             loader.skip_all()?;
-            let (fingerprint, Ending { attachments, next }) =
-                (loader.fingerprint(), loader.finish()?);
+            let fingerprint = loader.fingerprint();
+            let Ending { attachments, next } = loader.finish()?;
             if let Some(destination) = destination
                 && let Some(mut bwt) = checkpoints.replay(fingerprint)?
             {
@@ -151,7 +191,8 @@ impl Build<'_> {
         // The output uses up the buckets, so from here on a signal has nothing to wait for.
         interrupt::defer(false);
 
-        let (fingerprint, Ending { attachments, next }) = (loader.fingerprint(), loader.finish()?);
+        let fingerprint = loader.fingerprint();
+        let Ending { attachments, next } = loader.finish()?;
         let write = destination.as_mut().map(|destination| {
             |bwt: &mut BucketStream| {
                 checkpoints.keeping(bwt, fingerprint, |bwt| {

@@ -12,7 +12,7 @@ use crate::output::OutputOptions;
 #[command(name = "ibb-build", version = ibb_version::VERSION, max_term_width = 100)]
 #[command(before_help = "Example:  ibb-prep reads.fq.gz | ibb-build -o reads.ibb")]
 pub struct Options {
-    /// The word store [default: standard input]
+    /// The word store, or with --append a finished BWT [default: standard input]
     pub store: Option<PathBuf>,
 
     #[command(flatten)]

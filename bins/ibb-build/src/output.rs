@@ -13,10 +13,11 @@ mod paths;
 
 use std::path::Path;
 
+use ibb_dna::settings::Strands;
 use ibb_dna::symbols::SymbolSource;
 use ibb_fmindex::{Helpers, RankIndex};
 use ibb_formats::attachment::Attachments;
-use ibb_formats::bwt::{self, Format};
+use ibb_formats::bwt::{self, BwtReader, Format};
 use ibb_formats::manifest::Manifest;
 use ibb_formats::store::StoreHeader;
 use ibb_presets::memory_plan::{self, OutputKind};
@@ -27,7 +28,7 @@ use ibb_runtime::process::resources::Resources;
 
 use self::files::OutputFiles;
 pub use self::options::OutputOptions;
-use crate::append::OldBwt;
+use crate::append::{NewBwt, OldBwt};
 use crate::restore;
 
 /// Open but still nameless files, and what is to go into them.
@@ -35,16 +36,9 @@ pub struct Destination {
     files: OutputFiles,
     old: Option<OldBwt>,
     replaces_old: bool,
-    received: Option<Received>,
+    received: Option<NewBwt>,
     /// The sequences and bases for the summary line.
     totals: [u64; 2],
-}
-
-/// A text's BWT that waits to be walked.
-struct Received {
-    index: RankIndex,
-    manifest: Manifest,
-    attachments: Attachments,
 }
 
 fn index_of(
@@ -73,14 +67,18 @@ impl Destination {
         }
     }
 
-    /// Refuses every combination that would give a wrong index. `header` is the first text's.
+    /// Refuses every combination that would give a wrong index. `header` is the first text's,
+    /// and `name` what messages call its source.
     pub fn open(
         options: &OutputOptions,
         header: &StoreHeader,
+        name: &str,
         resources: &Resources,
     ) -> Result<Self> {
-        let old =
-            options.append.as_deref().map(|path| OldBwt::open(path, &header.manifest, resources));
+        let old = options
+            .append
+            .as_deref()
+            .map(|path| OldBwt::open(path, &header.manifest, name, resources));
         let old = old.transpose()?;
         let manifest = old.as_ref().map_or(header.manifest, |old| old.joined_as_far_as_known());
         let files = OutputFiles::create(options, &StoreHeader { manifest, ..header.clone() })?;
@@ -91,6 +89,24 @@ impl Destination {
             received: None,
             totals: header.input,
         })
+    }
+
+    /// Opens the files for a merge, with the finished BWT at `path` in place of the engine's.
+    pub fn holding(
+        options: &OutputOptions,
+        reader: BwtReader,
+        path: Option<&Path>,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let name = reader.name().to_owned();
+        let new = NewBwt::read(reader, path, options.format_for(None), resources)?;
+        let Manifest { settings, .. } = new.manifest;
+        let strands =
+            if settings.preset.is_some() && settings.strands == Strands::Both { 2 } else { 1 };
+        let totals = [new.manifest.sequences(), new.manifest.bases()].map(|count| count / strands);
+        let header = StoreHeader::without_words(new.manifest, totals);
+        let opened = Self::open(options, &header, &name, resources)?;
+        Ok(Self { received: Some(new), ..opened })
     }
 
     pub fn kind(&self) -> OutputKind {
@@ -119,7 +135,7 @@ impl Destination {
             {
                 return bwt::write(source, &manifest, &attachments, *format, output, resources);
             }
-            self.received = Some(Received {
+            self.received = Some(NewBwt {
                 index: index_of(source, &manifest, resources)?,
                 manifest,
                 attachments,
@@ -137,7 +153,7 @@ impl Destination {
             let Some(joined) = self.append_to(old, received, &resources)? else { return Ok(()) };
             received = joined;
         }
-        let Received { mut index, manifest, attachments } = received;
+        let NewBwt { mut index, manifest, attachments } = received;
         index.load(&resources)?;
         let resources = index.spare(&resources);
         match &mut self.files {
@@ -156,9 +172,9 @@ impl Destination {
     fn append_to(
         &mut self,
         old: OldBwt,
-        new: Received,
+        new: NewBwt,
         resources: &Resources,
-    ) -> Result<Option<Received>> {
+    ) -> Result<Option<NewBwt>> {
         // The old sequences count as the new ones do: with a preset, one strand of each.
         let strands = (new.manifest.sequences() / self.totals[0].max(1)).max(1);
         let wants_digest = matches!(self.files, OutputFiles::One(Format::Ibb, _));
@@ -182,7 +198,7 @@ impl Destination {
             return Ok(None);
         }
         let index = index_of(&mut joined.symbols()?, &manifest, &rest)?;
-        Ok(Some(Received { index, manifest, attachments: joined.attachments }))
+        Ok(Some(NewBwt { index, manifest, attachments: joined.attachments }))
     }
 
     /// Gives all files their names, on the disk if `durable`. Returns the sequences and bases written,

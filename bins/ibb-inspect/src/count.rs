@@ -13,7 +13,7 @@ use crate::text_output::TextOutput;
 #[derive(clap::Args)]
 #[command(
     before_help = "Example: ibb-inspect count reads.ibb GATTACA ACGT",
-    after_help = "Prints each pattern or its name, a TAB, and its count in the strands that were indexed."
+    after_help = "Prints each pattern or its name, a TAB, and its count."
 )]
 pub struct Options {
     #[command(flatten)]
@@ -25,12 +25,9 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let patterns = Patterns::gather(&options.query, resources)?;
     let bwt = IndexedBwt::load(Some(&options.query.bwt), resources)?;
 
-    patterns.search(&bwt.index, &bwt.spare, |matches| {
-        for found in matches {
-            out.write_all(found.label)?;
-            writeln!(out, "\t{}", found.count())?;
-        }
-        Ok(())
+    patterns.search(&bwt, &bwt.spare, &mut |_| Ok(()), &mut |label, count| {
+        out.write_all(label)?;
+        Ok(writeln!(out, "\t{count}")?)
     })?;
     out.commit()
 }

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use ibb_dna::alphabet::Collation;
-use ibb_dna::settings::{Ambiguous, Settings, spelling};
+use ibb_dna::settings::{Ambiguous, Settings, Strands, spelling};
 use ibb_dna::symbols::{Run, SymbolSource, Symbols};
 use ibb_fmindex::RankIndex;
 use ibb_formats::attachment::Attachment;
 use ibb_formats::bwt::{BwtReader, Format};
 use ibb_formats::manifest::Manifest;
-use ibb_presets::companions::{CompanionPaths, Ssa};
+use ibb_presets::companions::{CompanionPaths, LetterPairs, Pairing, Ssa};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::input::named;
 use ibb_runtime::process::output::is_stream;
@@ -73,6 +73,25 @@ impl IndexedBwt {
     /// `None` also if they do not belong to this BWT.
     pub fn stored_samples(&self) -> Result<Option<Ssa<'_>>> {
         Ssa::open(self.companions.samples.as_deref(), &self.index, &self.spare)
+    }
+
+    /// `None` if only a walk can tell.
+    pub fn has_both_strands_at_a_glance(&self) -> Result<Option<bool>> {
+        let [_, a, c, g, t, _] = self.index.counts();
+        Ok(match self.settings() {
+            Some(settings) if ibb_presets::joins_records(&settings) => Some(a == t && c == g),
+            Some(settings) => Some(settings.strands == Strands::Both),
+            None if !LetterPairs::of(&self.index)?.suit_both_strands() => Some(false),
+            // Among so many bases, counts that match their mirror images are no accident.
+            None => (self.index.bases() > 1 << 24).then_some(true),
+        })
+    }
+
+    pub fn holds_both_strands(&self) -> Result<bool> {
+        match self.has_both_strands_at_a_glance()? {
+            Some(answer) => Ok(answer),
+            None => Ok(Pairing::find(&self.index, &self.spare)? != Pairing::Absent),
+        }
     }
 
     /// For an answer that one would take to count along the input's records.

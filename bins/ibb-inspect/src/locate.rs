@@ -6,24 +6,29 @@
 mod direct;
 mod hit;
 mod own_samples;
+mod sweep;
 
 use std::io::Write;
+use std::ops::Range;
 
 use ibb_presets::companions::Ssa;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::process::size::counted;
 use ibb_runtime::process::{escape, report};
+use ibb_runtime::spill::{List, Sorter};
 use ibb_runtime::threads;
 
 use crate::indexed::IndexedBwt;
 use crate::names::{Names, write_name};
-use crate::patterns::{Match, Patterns, Query};
+use crate::patterns::{Match, Pattern, Patterns, Query};
 use crate::text_output::TextOutput;
 use direct::Direct;
 use hit::{Hit, rows_of, sort_by_sequence};
 use own_samples::OwnSamples;
+use sweep::Matches;
 
 /// A pattern's hits are sorted in groups of this many, so that no budget changes the output.
 const GROUP: u64 = 1 << 14;
@@ -51,34 +56,76 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
     let names = Names::of(&mut bwt)?;
     bwt.warn_of_shifted_positions();
 
-    // A quarter each for patterns and hits, and half for samples.
+    // One half is for the search and then for samples, the other for its results and then for hits.
     let half = bwt.spare.with_memory(bwt.spare.memory / 2);
-    let batch = (half.memory / 2 / HIT_BYTES).min(1 << 20) as usize;
-    let mut locator = Locator::new(&bwt, &half)?;
-    patterns.search(&bwt.index, &half, |matches| {
-        let (mut hits, mut to_come) = (Vec::new(), matches.iter().map(Match::count).sum());
-        let groups = matches.iter().enumerate().flat_map(|(pattern, Match { rows, .. })| {
-            let firsts = rows.clone().step_by(GROUP as usize);
-            firsts.map(move |first| (pattern, first..rows.end.min(first + GROUP)))
-        });
-        for (pattern, rows) in groups {
-            let group = hits.len();
-            hits.extend(rows.map(|row| Hit::new(row, group, pattern)));
-            if hits.len() >= batch || hits.len() as u64 == to_come {
-                locator.locate(&mut hits, to_come)?;
-                print(&mut hits, matches, &bwt, &names, options.bed, &mut out)?;
-                to_come -= hits.len() as u64;
-                hits.clear();
+    let matches = find_matches(&patterns, &bwt, &half)?;
+    let mut locator = Locator::new(&bwt, &matches, &half)?;
+    let mut finish = |batch: &mut HitBatch| -> Result<()> {
+        locator.locate(&mut batch.hits)?;
+        print(std::mem::take(batch), &bwt, &names, options.bed, &mut out)
+    };
+    let room = (half.memory / 2).min(HIT_BYTES << 20);
+    let mut batch = HitBatch::default();
+    let mut reader = patterns.reader();
+    let mut open_pattern = None;
+    let mut in_group = 0;
+    for found in matches.ranges.iter() {
+        let [key, start, end] = found?;
+        for row in start..end {
+            if open_pattern.replace(key / 2) != Some(key / 2) || in_group == GROUP {
+                if HIT_BYTES * batch.hits.len() as u64 + 2 * batch.labels.len() as u64 > room {
+                    finish(&mut batch)?;
+                }
+                batch.begin_group(&reader.at(key / 2)?);
+                in_group = 0;
             }
+            batch.hits.push(Hit::new(row, batch.groups.len() - 1, key % 2 == 1));
+            in_group += 1;
         }
-        Ok(())
-    })?;
+    }
+    if !batch.hits.is_empty() {
+        finish(&mut batch)?;
+    }
     out.commit()
+}
+
+/// All are found before any is located, since their number decides on the way to their positions.
+fn find_matches(patterns: &Patterns, bwt: &IndexedBwt, half: &Resources) -> Result<Matches> {
+    let mut sorter = Sorter::<3>::new(half.memory as usize / 2, &half.scratch);
+    let mut hits = 0;
+    let mut keep = |Match { pattern, is_complement, rows }| {
+        hits += rows.end - rows.start;
+        sorter.push([2 * pattern + u64::from(is_complement), rows.start, rows.end])
+    };
+    patterns.search(bwt, half, &mut keep, &mut |_, _| Ok(()))?;
+    let mut ranges = List::new(&half.scratch, half.memory as usize / 8);
+    sorter.empty(|&range| ranges.push(range))?;
+    report::detail(&counted(hits, "hit"));
+    Ok(Matches { ranges, hits })
+}
+
+#[derive(Default)]
+struct HitBatch {
+    hits: Vec<Hit>,
+    /// For each group, its pattern's place in `labels` and its length.
+    groups: Vec<(Range<usize>, u64)>,
+    labels: Vec<u8>,
+}
+
+impl HitBatch {
+    fn begin_group(&mut self, pattern: &Pattern<'_>) {
+        let start = self.labels.len();
+        self.labels.extend_from_slice(pattern.label);
+        self.groups.push((start..self.labels.len(), pattern.letters.len() as u64));
+    }
 }
 
 /// Uses the cheapest of three ways to a position, and gives up those that prove slow or wrong.
 struct Locator<'a> {
     bwt: &'a IndexedBwt,
+    matches: &'a Matches,
+    /// The hits that have not been located yet.
+    to_come: u64,
     resources: &'a Resources,
     ssa: Option<Ssa<'a>>,
     direct: Direct,
@@ -86,16 +133,25 @@ struct Locator<'a> {
 }
 
 impl<'a> Locator<'a> {
-    fn new(bwt: &'a IndexedBwt, resources: &'a Resources) -> Result<Self> {
+    fn new(bwt: &'a IndexedBwt, matches: &'a Matches, resources: &'a Resources) -> Result<Self> {
         let ssa = bwt.stored_samples()?;
         if ssa.is_none() {
             warn_of_samples(bwt);
         }
-        Ok(Self { bwt, resources, ssa, direct: Direct::new(bwt), samples: None })
+        Ok(Self {
+            bwt,
+            matches,
+            to_come: matches.hits,
+            resources,
+            ssa,
+            direct: Direct::new(bwt),
+            samples: None,
+        })
     }
 
-    /// `to_come` counts these hits and those known to follow.
-    fn locate(&mut self, hits: &mut [Hit], to_come: u64) -> Result<()> {
+    fn locate(&mut self, hits: &mut [Hit]) -> Result<()> {
+        let to_come = self.to_come;
+        self.to_come -= hits.len() as u64;
         if self.locate_by_ssa(hits, to_come)? {
             return Ok(());
         }
@@ -103,7 +159,9 @@ impl<'a> Locator<'a> {
         let samples = match &self.samples {
             Some(samples) => samples,
             None if self.direct.locate(self.bwt, hits, to_come)? => return Ok(()),
-            None => self.samples.insert(OwnSamples::new(index, to_come, self.resources)?),
+            None => {
+                self.samples.insert(OwnSamples::new(index, self.matches, to_come, self.resources)?)
+            }
         };
         samples.locate(index, hits, self.resources)
     }
@@ -137,18 +195,21 @@ fn warn_of_samples(bwt: &IndexedBwt) {
 }
 
 fn print(
-    hits: &mut [Hit],
-    matches: &[Match<'_>],
+    HitBatch { mut hits, groups, labels: patterns }: HitBatch,
     bwt: &IndexedBwt,
     names: &Names,
     as_bed: bool,
     out: &mut impl Write,
 ) -> Result<()> {
-    sort_by_sequence(hits);
-    let (mut records, mut labels, mut lines) = (names.records(), Vec::new(), Vec::new());
+    sort_by_sequence(&mut hits);
+    let mut records = names.records();
+    let mut labels = Vec::new();
+    let mut lines = Vec::with_capacity(hits.len());
     let record_of = |hit: &Hit| names.origin(hit.position.sequence).0;
     for hits in hits.chunk_by(|a, b| record_of(a) == record_of(b)) {
-        let (record, start, mut length) = (record_of(&hits[0]), labels.len(), hits[0].length);
+        let record = record_of(&hits[0]);
+        let start = labels.len();
+        let mut length = hits[0].length;
         if let Some(records) = &mut records {
             records.advance_to(record)?;
             write_name(&mut labels, records.name())?;
@@ -158,28 +219,29 @@ fn print(
         }
         for hit in hits {
             let is_reversed = names.origin(hit.position.sequence).1;
-            let end = hit.position.offset + matches[hit.pattern as usize].length;
+            let end = hit.position.offset + groups[hit.group as usize].1;
             let offset =
                 if is_reversed { length.checked_sub(end) } else { Some(hit.position.offset) };
             let offset = offset.ok_or_else(|| {
                 failure!("{}: the lengths kept with it are wrong; build it again", bwt.name)
             })?;
-            lines.push((hit.group, start, offset, is_reversed, labels.len(), hit.pattern));
+            lines.push((hit.group, start, offset, is_reversed != hit.is_complement, labels.len()));
         }
     }
     threads::sort_by(&mut lines, Ord::cmp);
-    for (_, start, offset, is_reversed, end, pattern) in lines {
-        let (label, Match { label: pattern, length, .. }) =
-            (&labels[start..end], &matches[pattern as usize]);
-        let strand = if is_reversed { '-' } else { '+' };
+    for (group, start, offset, is_minus, end) in lines {
+        let label = &labels[start..end];
+        let (place, length) = &groups[group as usize];
+        let pattern = &patterns[place.clone()];
+        let ending = if is_minus { b"\t-\n" } else { b"\t+\n" };
         if as_bed {
             out.write_all(label)?;
             write!(out, "\t{offset}\t{}\t", offset + length)?;
-            out.write_all(pattern)?;
-            writeln!(out, "\t0\t{strand}")?;
+            [pattern, b"\t0", ending].iter().try_for_each(|field| out.write_all(field))?;
         } else {
-            [*pattern, b"\t", label].iter().try_for_each(|field| out.write_all(field))?;
-            writeln!(out, "\t{offset}\t{strand}")?;
+            [pattern, b"\t", label, b"\t"].iter().try_for_each(|field| out.write_all(field))?;
+            write!(out, "{offset}")?;
+            out.write_all(ending)?;
         }
     }
     Ok(())

@@ -10,7 +10,7 @@ use ibb_fmindex::{Lf, RankIndex};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{self, Array, Entry, Reader};
+use ibb_runtime::spill::{self, Array, Indexed, Reader};
 
 use crate::layout::Layout;
 
@@ -167,7 +167,7 @@ struct Spelling<'a> {
 impl Traversal<Lf> for Spelling<'_> {
     /// Where the letter that was spelled last belongs, and what has been gathered of its word.
     type State = [u64; 2];
-    type Finding = Entry<u64>;
+    type Finding = Indexed<u64>;
 
     fn walks(&self) -> u64 {
         self.layout.splitters.count()
@@ -182,7 +182,7 @@ impl Traversal<Lf> for Spelling<'_> {
     }
 
     #[inline(always)]
-    fn step(&self, lf: &Lf, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Entry<u64>>) -> bool {
+    fn step(&self, lf: &Lf, walk: &mut Walk<[u64; 2]>, found: &mut Vec<Indexed<u64>>) -> bool {
         let [mut position, mut word] = walk.state;
         let Lf { symbol, row } = *lf;
         let is_letter = symbol != Symbol::Marker;
@@ -190,7 +190,7 @@ impl Traversal<Lf> for Spelling<'_> {
         word |= (symbol as u64) << (position % WORD_SYMBOLS * 4);
         let goes_on = is_letter && self.layout.splitters.past_heads(row).is_none();
         if !goes_on || position % WORD_SYMBOLS == 0 {
-            found.push(Entry { index: position / WORD_SYMBOLS, item: std::mem::take(&mut word) });
+            found.push(Indexed { index: position / WORD_SYMBOLS, item: std::mem::take(&mut word) });
         }
         *walk = Walk { position: row, state: [position, word] };
         goes_on

@@ -15,7 +15,6 @@ use ibb_formats::store::{self, StoreHeader, StoreReader};
 use ibb_presets::memory_plan::BuildEstimate;
 use ibb_presets::stored::StoredIndex;
 use ibb_runtime::error::Result;
-use ibb_runtime::failure;
 use ibb_runtime::process::input::Input;
 
 use ibb_dna::settings::spelling;
@@ -77,10 +76,9 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
 }
 
 impl Report {
-    fn of_file(Input { mut file, name }: Input, resources: &Resources) -> Result<Self> {
-        let mut start = Vec::new();
-        let read = Read::by_ref(&mut file).take(8).read_to_end(&mut start);
-        read.map_err(|error| failure!("{name}: cannot read it: {error}"))?;
+    fn of_file(input: Input, resources: &Resources) -> Result<Self> {
+        let start = input.read_start()?;
+        let Input { file, name } = input;
         let is_store = start == store::KIND.signature;
         let input = Cursor::new(start).chain(file);
         let mut report = Self::default();

@@ -1,7 +1,6 @@
 //! Finds out what the path on the command line stands for: a file in one of our formats, other
 //! tools' indexes, or something that can only be named.
 
-use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -49,13 +48,10 @@ fn beginning(path: &Path) -> Result<Beginning> {
     if !path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
         return Ok(Beginning::Unseen);
     }
-    let mut start = Vec::new();
-    Ok(match Input::open(Some(path)) {
-        Ok(input) if (&input.file).take(8).read_to_end(&mut start).is_ok() => {
-            let is_own = start == store::KIND.signature || bwt::has_signature(&start);
-            if is_own { Beginning::Own } else { Beginning::Other }
-        }
-        Ok(_) | Err(Error::Failure(_)) => Beginning::Unseen,
+    Ok(match Input::open(Some(path)).and_then(|input| input.read_start()) {
+        Ok(start) if start == store::KIND.signature || bwt::has_signature(&start) => Beginning::Own,
+        Ok(_) => Beginning::Other,
+        Err(Error::Failure(_)) => Beginning::Unseen,
         Err(clash) => return Err(clash),
     })
 }

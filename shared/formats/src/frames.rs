@@ -167,11 +167,15 @@ pub struct FrameReader<R> {
 impl<R: Read> FrameReader<R> {
     /// Checks the signature and the version. `name` is the file as messages should call it.
     pub fn new(input: R, name: &str, kind: &FileKind) -> Result<Self> {
+        Self::continuing(Vec::new(), input, name, kind)
+    }
+
+    /// For a file of which up to eight bytes, `found`, were read to see what it is.
+    pub fn continuing(mut found: Vec<u8>, input: R, name: &str, kind: &FileKind) -> Result<Self> {
         let mut reader = Self::bare(input, name, kind, 0);
         reader.owns_whole_file = true;
         let FileKind { noun, remedy, .. } = kind;
-        let mut found = Vec::new();
-        let read = reader.input.by_ref().take(12).read_to_end(&mut found);
+        let read = reader.input.by_ref().take(12 - found.len() as u64).read_to_end(&mut found);
         read.map_err(|error| reader.context.unreadable(&error))?;
         if found.is_empty() {
             return Err(failure!("{name}: empty, where a {noun} was expected; {remedy}"));

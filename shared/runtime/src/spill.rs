@@ -25,7 +25,7 @@ pub use bins::{BinWriter, Bins, with_bins};
 pub use block_cache::BlockCache;
 pub use list::{List, ListReader};
 pub use region::Region;
-pub use scatter::{Indexed, Indexed as Entry, scatter};
+pub use scatter::{Indexed, scatter};
 pub use shuffle::{Part, Parts, Shuffle, with_shuffle};
 pub use sorter::Sorter;
 pub use spool::{Spool, SpoolReader};

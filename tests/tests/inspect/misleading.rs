@@ -70,3 +70,26 @@ fn names_that_the_output_has_no_room_for() {
     assert!(!warns(&sandbox, "ibb-build named -o x.ibb", ""));
     assert!(!warns(&sandbox, "ibb-prep in.fa | ibb-build -o x.fmd", ""));
 }
+
+#[test]
+fn a_pattern_that_is_absent_only_as_it_was_asked_for() {
+    let sandbox = Sandbox::default();
+    sandbox.write("in.fa", ">g\nGATTACAGG\n");
+    for (strands, present, absent) in
+        [("forward", "GATTACA", "TGTAATC"), ("reverse", "TGTAATC", "GATTACA")]
+    {
+        build(&sandbox, &format!("--strands {strands}"));
+        sandbox.ok("ibb-inspect convert in.ibb -o in.fmd");
+        for call in ["count in.ibb", "locate in.ibb", "count in.fmd"] {
+            let search = |rest: &str| format!("ibb-inspect {call} {present} CGCG {rest}");
+            assert!(warns(&sandbox, &search(absent), &format!("'{absent}' does not occur, but")));
+            assert!(warns(&sandbox, &search("TNA"), "--degenerate"));
+            assert!(!warns(
+                &sandbox,
+                &search(&format!("{absent} TNA --both-strands --degenerate")),
+                ""
+            ));
+            assert!(!warns(&sandbox, &search(""), ""));
+        }
+    }
+}

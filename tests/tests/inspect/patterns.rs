@@ -14,6 +14,10 @@ fn patterns_are_checked_before_any_is_answered() {
         &["line 1", "1,048,576 letters"],
     );
     sandbox.refused("ibb-inspect count in.txt A 'AC$'", 2, &["'AC$' is not a pattern"]);
+    sandbox.refused("ibb-inspect count in.txt GAYT", 2, &["add --degenerate"]);
+    let gapped =
+        r"printf '>a\nGAYT\n>b\nGA-T\n' | ibb-inspect count in.txt --degenerate --patterns -";
+    sandbox.refused(gapped, 1, &["record 2", "'-'"]);
     sandbox.refused("ibb-inspect locate in.txt ''", 2, &["is not a pattern"]);
     sandbox.refused("ibb-inspect count - --patterns - < in.txt", 2, &["both"]);
 }

@@ -146,3 +146,105 @@ fn a_copy_that_regular_samples_miss_is_still_located() {
         plain_hits(&words, std::slice::from_ref(&pattern), "+-", |number| format!("s{number}"));
     assert_eq!(sandbox.ok(&format!("ibb-inspect locate in.fmd {pattern}")), expected);
 }
+
+/// The IUPAC codes, each at the place whose bits are its bases, from `A` in the lowest.
+const CODES: &str = "-ACMGRSVTWYHKDBN";
+
+/// The offset and strand of each hit of a degenerate pattern, on the strands `+`, `-` or both.
+fn degenerate_hits(word: &str, pattern: &str, strands: &str) -> Vec<(usize, char)> {
+    let fits = |text: &str| {
+        text.chars().zip(pattern.chars()).all(|(base, code)| {
+            "ACGT".find(base).is_some_and(|bit| CODES.find(code).unwrap() >> bit & 1 == 1)
+        })
+    };
+    let mut hits = Vec::new();
+    for offset in 0..(word.len() + 1).saturating_sub(pattern.len()) {
+        let text = &word[offset..][..pattern.len()];
+        hits.extend((strands.contains('+') && fits(text)).then_some((offset, '+')));
+        hits.extend(
+            (strands.contains('-') && fits(&reverse_complement(text))).then_some((offset, '-')),
+        );
+    }
+    hits
+}
+
+#[test]
+fn degenerate_patterns_on_both_strands_agree_with_a_plain_search() {
+    let mut random = Rng::with_seed(20);
+    for round in 0..6 {
+        let mut words = reads(&mut random, 40);
+        words.push(random_word(&mut random, ["ACGT", "AAAAT", "ACGTN"][round % 3], 3000));
+        let sandbox = sandbox_with(&words);
+        let mut patterns = vec!["ACGT".to_owned(), "NNNNNNNNNNNN".to_owned()];
+        for length in 1..20 {
+            let letters = ["ACGTACGTRYSWKMBDHVN", "NNNBDHVAT", "ACGT"][length % 3];
+            patterns.push(random_word(&mut random, letters, length));
+        }
+        sandbox.write("list", patterns.join("\n"));
+        let records: String =
+            patterns.iter().map(|it| format!(">{it}\n{}\n", it.to_lowercase())).collect();
+        sandbox.write("records", records);
+        for (indexed, flag, strands) in [
+            ("forward", "", "+"),
+            ("forward", "--both-strands", "+-"),
+            ("reverse", "", "-"),
+            ("reverse", "--both-strands", "+-"),
+            ("both", "--both-strands", "+-"),
+        ] {
+            let mut counts = String::new();
+            let mut lines = String::new();
+            for pattern in &patterns {
+                let mut count = 0;
+                for (number, word) in words.iter().enumerate() {
+                    for (offset, strand) in degenerate_hits(word, pattern, strands) {
+                        lines += &format!("{pattern}\ts{number}\t{offset}\t{strand}\n");
+                        count += 1;
+                    }
+                }
+                counts += &format!("{pattern}\t{count}\n");
+            }
+            build(&sandbox, &format!("--names --strands {indexed}"));
+            let file = ["list", "records"][round % 2];
+            let query = format!("--degenerate {flag} --patterns {file} {}", PLACES[round / 2]);
+            let run = |command: &str| sandbox.ok(&format!("ibb-inspect {command} {query}"));
+            assert_eq!(run("count in.ibb"), counts, "{indexed} {query}");
+            assert!(run("locate in.ibb") == lines, "{indexed} {query}");
+            // This file does not record its strands.
+            sandbox.ok("ibb-inspect convert in.ibb -o in.fmd");
+            assert_eq!(run("count in.fmd"), counts, "{indexed} {query}");
+        }
+    }
+}
+
+#[test]
+fn both_strands_gives_the_answers_of_an_index_with_both() {
+    let mut random = Rng::with_seed(21);
+    let words = reads(&mut random, 200);
+    let sandbox = sandbox_with(&words);
+    build(&sandbox, "");
+    for (count, shortest) in [(3, 9), (40, 3)] {
+        let patterns = patterns(&mut random, &both_strands(&words), count, shortest);
+        sandbox.write("patterns", patterns.join("\n"));
+        assert_eq!(
+            sandbox.ok("ibb-inspect locate in.ibb --both-strands --patterns patterns"),
+            plain_hits(&words, &patterns, "+-", |number| number.to_string())
+        );
+    }
+}
+
+#[test]
+fn few_hits_walk_to_samples_and_many_are_found_in_one_sweep() {
+    let words = [random_word(&mut Rng::with_seed(22), "ACGT", 300_000)];
+    let sandbox = sandbox_with(&words);
+    for (arguments, place, walks) in [
+        ("ACGTACG", PLACES[0], true),
+        ("ACG TTT ACGA GAT", PLACES[0], false),
+        ("ACG TTT ACGA", PLACES[1], false),
+    ] {
+        let outcome = sandbox.run(&format!("ibb-inspect locate -v in.txt {arguments} {place}"));
+        let patterns: Vec<_> = arguments.split(' ').map(String::from).collect();
+        let expected = plain_hits(&words, &patterns, "+", |number| number.to_string());
+        assert!(outcome.stdout == expected.as_bytes());
+        assert_eq!(outcome.stderr.contains("walking to samples"), walks, "{}", outcome.stderr);
+    }
+}

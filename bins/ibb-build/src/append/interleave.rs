@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use ibb_dna::symbols::{Planes, Symbols};
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::Cpu;
 
 pub struct Interleave<'a> {
@@ -18,10 +19,7 @@ pub fn interleave(cpu: Cpu, job: Interleave<'_>) {
         // SAFETY: a `Cpu` with a fast `pdep` proves that the processor has BMI2 and popcnt.
         return unsafe { with_pdep(job) };
     }
-    cpu.run(
-        #[inline(always)]
-        || each_limb(job, mix_by_shifts),
-    );
+    compiled!(cpu, || each_limb(job, mix_by_shifts),);
 }
 
 #[cfg(target_arch = "x86_64")]

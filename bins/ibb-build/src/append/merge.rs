@@ -3,6 +3,7 @@
 
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::{Chunker, Run, SymbolSource, Symbols, find_runs, push_run};
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::size::MIB;
@@ -63,10 +64,7 @@ impl<S: SymbolSource> SymbolSource for Merged<'_, S> {
                 Some(RunMerge { old: RunCursor::new(old), new: RunCursor::new(new), points });
         }
         let merge = self.as_runs.as_mut().expect("a reader keeps to one form");
-        Cpu::chosen().run(
-            #[inline(always)]
-            || merge.next_runs(runs),
-        )
+        compiled!(|| merge.next_runs(runs),)
     }
 }
 
@@ -108,10 +106,7 @@ impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
 
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
         let length = (self.rows - self.done).min(CHUNK_ROWS) as usize;
-        let marked = Cpu::chosen().run(
-            #[inline(always)]
-            || self.mark(length),
-        )?;
+        let marked = compiled!(|| self.mark(length),)?;
         (self.done, self.new_done) = (self.done + length as u64, self.new_done + marked as u64);
         let [old, new] = &mut self.sides;
         self.sources[0].cut(length - marked, old)?;

@@ -8,7 +8,7 @@
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Array, Entry, Reader};
+use ibb_runtime::spill::{Array, Indexed, Reader};
 
 #[derive(Clone, Copy)]
 pub struct Encoding {
@@ -42,12 +42,12 @@ impl Encoding {
 
     /// Appends the bits to be set for a row.
     #[inline(always)]
-    pub fn encode(&self, row: u64, point: u64, entries: &mut Vec<Entry<u64>>) {
+    pub fn encode(&self, row: u64, point: u64, entries: &mut Vec<Indexed<u64>>) {
         let bit = row + (point >> self.low_bits);
-        entries.push(Entry { index: bit / 64, item: 1 << (bit % 64) });
+        entries.push(Indexed { index: bit / 64, item: 1 << (bit % 64) });
         if self.low_bits > 0 {
             let (bit, low) = (row * self.low_bits, point & !(u64::MAX << self.low_bits));
-            entries.push(Entry { index: self.high_limbs + bit / 64, item: low << (bit % 64) });
+            entries.push(Indexed { index: self.high_limbs + bit / 64, item: low << (bit % 64) });
         }
     }
 }

@@ -14,31 +14,53 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ibb_dna::alphabet::Symbol;
-use ibb_fmindex::walk::Walk;
+use ibb_fmindex::walk::{Table, Walk};
 use ibb_fmindex::{Lf, Splitters};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Entry, List, scatter};
+use ibb_runtime::spill::{Indexed, List, scatter};
 
 use super::pair::Pair;
 use super::points::{Encoding, InsertionPoints};
 use super::stepping::{self, Bounds, Search};
 
-/// On disk, walks must be many to share each read.
-const LEAST_PROBE_SPACING: u64 = 256;
 const PROBES_FOR_EACH_THREAD: u64 = 1024;
+
+/// How many probes are sent out, and how far.
+#[derive(Clone, Copy)]
+struct ProbePlan {
+    /// There is one for so many rows.
+    spacing: u64,
+    /// A probe gives up if its bounds are still apart after this many steps.
+    patience: u64,
+}
+
+impl ProbePlan {
+    fn new(pair: &Pair, threads: usize) -> Self {
+        let rows = pair.new.rows();
+        let in_files = [&pair.old, &pair.new].into_iter().filter(|index| !index.is_resident());
+        let pages: u64 = in_files.map(|index| index.pages().blocks()).sum();
+        if pages == 0 {
+            let spacing =
+                (rows / PROBES_FOR_EACH_THREAD / threads as u64).max(256).next_power_of_two();
+            return Self { spacing, patience: (spacing / 16).max(128) };
+        }
+        // Every step of the longest walks reads the files once more, so the walks must be short.
+        // This spacing makes those reads cost about as much as the probes.
+        let spacing = (rows / pages / 16).isqrt().max(8).next_power_of_two();
+        // The bounds of a new stretch of text meet after about log4(old rows) letters.
+        Self { spacing, patience: u64::from(pair.old.rows().max(1).ilog2()) / 2 + 8 + spacing / 2 }
+    }
+}
 
 /// `resources.memory` is what the two indexes leave.
 pub fn find_points(pair: &Pair, resources: &Resources) -> Result<InsertionPoints> {
-    let (rows, is_resident) = (pair.new.rows(), pair.old.is_resident() && pair.new.is_resident());
-    let sparse =
-        if is_resident { rows / PROBES_FOR_EACH_THREAD / resources.threads as u64 } else { 0 };
-    let spacing = sparse.max(LEAST_PROBE_SPACING).next_power_of_two();
-    let anchors = Anchors::find(pair, spacing, resources)?;
+    let rows = pair.new.rows();
+    let anchors = Anchors::find(pair, ProbePlan::new(pair, resources.threads), resources)?;
 
     let memory = resources.memory.saturating_sub(size_of_val(&anchors.is_taken[..]) as u64);
     let encoding = Encoding::new(pair.old.rows(), rows);
-    let for_walks = if is_resident { memory / 32 } else { memory / 4 };
+    let for_walks = if pair.is_resident() { memory / 32 } else { memory / 4 };
     let fits = 8 * encoding.limbs() <= memory - for_walks;
     let own = resources.with_memory(if fits { 8 * encoding.limbs() } else { memory / 2 });
     let rest = resources.with_memory(memory - own.memory);
@@ -58,8 +80,11 @@ struct Anchors {
 }
 
 impl Anchors {
-    /// Sends out one probe for every `spacing` rows.
-    fn find(pair: &Pair, spacing: u64, resources: &Resources) -> Result<Self> {
+    fn find(
+        pair: &Pair,
+        ProbePlan { spacing, patience }: ProbePlan,
+        resources: &Resources,
+    ) -> Result<Self> {
         let least = pair.new.rows() / resources.memory.max(1 << 20);
         let splitters = pair.new.splitters_every((spacing / 16).min(1024).max(least));
         let is_taken: Vec<_> =
@@ -67,7 +92,7 @@ impl Anchors {
         let probes = Probes {
             pair,
             starts: pair.new.splitters_every(spacing),
-            patience: (spacing / 16).max(LEAST_PROBE_SPACING / 2),
+            patience,
             splitters,
             is_taken: &is_taken,
         };
@@ -90,7 +115,6 @@ impl Anchors {
 struct Probes<'a> {
     pair: &'a Pair,
     starts: Splitters,
-    /// A probe gives up if its bounds are still apart after this many steps.
     patience: u64,
     splitters: Splitters,
     is_taken: &'a [AtomicU64],
@@ -133,14 +157,15 @@ struct Exact<'a> {
 }
 
 impl Search for Exact<'_> {
-    type Finding = Entry<u64>;
+    type Finding = Indexed<u64>;
 
     fn walks(&self) -> u64 {
         self.pair.new.sequences() + self.anchors.list.len()
     }
 
     fn start(&self, numbers: Range<u64>, walks: &mut Vec<Walk<Bounds>>) -> Result<()> {
-        let (heads, old_markers) = (self.pair.new.sequences(), self.pair.old.sequences());
+        let heads = self.pair.new.sequences();
+        let old_markers = self.pair.old.sequences();
         let ends = (numbers.start..numbers.end.min(heads)).map(|row| [row, old_markers]);
         let anchors = numbers.start.saturating_sub(heads)..numbers.end.saturating_sub(heads);
         walks.extend(ends.chain(self.anchors.list.load(anchors)?).map(|[position, point]| Walk {
@@ -151,7 +176,7 @@ impl Search for Exact<'_> {
     }
 
     #[inline(always)]
-    fn visit(&self, row: u64, bounds: Bounds, next: Lf, found: &mut Vec<Entry<u64>>) -> bool {
+    fn visit(&self, row: u64, bounds: Bounds, next: Lf, found: &mut Vec<Indexed<u64>>) -> bool {
         self.encoding.encode(row, bounds.lower, found);
         next.symbol != Symbol::Marker && !self.anchors.has(next.row)
     }

@@ -1,14 +1,14 @@
 //! Walks the new sequences backwards, and searches the old BWT for the letters passed.
 //!
 //! If the old index is in memory, one step does both. If it is in a file, each row there has to be
-//! waited for, so the walk visits the two indexes in turn.
+//! waited for, and so has each row of the new index unless that is in memory.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use ibb_dna::alphabet::Symbol;
-use ibb_fmindex::walk::{self, Traversal, Walk};
-use ibb_fmindex::{Lf, Page, PageView, RankIndex};
+use ibb_fmindex::walk::{self, Table, Traversal, Walk};
+use ibb_fmindex::{Lf, Page, PageView, Pages, RankIndex};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
@@ -50,8 +50,10 @@ pub fn run<S: Search>(
         let progress = Progress::start("appending", rows);
         walk::run(&pair.new.lf_table(), &traversal, resources, &progress, deliver)
     } else {
-        let progress = Progress::start("appending", rows.map(|rows| 2 * rows));
-        walk::run(pair, &InTurn { search, pair }, resources, &progress, deliver)
+        let new_pages = pair.new.pages().resident();
+        let visits = if new_pages.is_some() { 1 } else { 2 };
+        let progress = Progress::start("appending", rows.map(|rows| visits * rows));
+        walk::run(pair, &InTurn { search, pair, new_pages }, resources, &progress, deliver)
     }
 }
 
@@ -110,6 +112,7 @@ impl<S: Search> Traversal<Lf> for Together<'_, S> {
 struct InTurn<'a, S> {
     search: &'a S,
     pair: &'a Pair,
+    new_pages: Option<PageView<'a>>,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -148,29 +151,35 @@ impl<S: Search> Traversal<Page> for InTurn<'_, S> {
 
     #[inline(always)]
     fn step(&self, page: &Page, walk: &mut Walk<Turn>, found: &mut Vec<S::Finding>) -> bool {
-        let (Pair { old, new }, mut turn) = (self.pair, walk.state);
-        let (symbol, bounds) = (Symbol::ALL[turn.symbol as usize], &mut turn.bounds);
-        let position;
-        if turn.stage == AT_ROW {
-            let (symbol, row) = new.lf(page, turn.row);
-            let goes_on = self.search.visit(turn.row, *bounds, Lf { symbol, row }, found);
-            if !goes_on || symbol == Symbol::Marker {
-                return false;
-            }
-            bounds.steps += 1;
-            (turn.row, turn.symbol, turn.stage, position) =
-                (row, symbol as u32, AT_LOWER, bounds.lower);
-        } else if turn.stage == AT_LOWER && bounds.lower != bounds.upper {
-            bounds.lower = old.extend(page, symbol, bounds.lower);
-            (turn.stage, position) = (AT_UPPER, bounds.upper);
-        } else {
-            bounds.upper = old.extend(page, symbol, bounds.upper);
+        let Pair { old, new } = self.pair;
+        let mut turn = walk.state;
+        let Bounds { lower, upper, .. } = turn.bounds;
+        let mut wait_at = |position, stage, turn| {
+            *walk = Walk { position, state: Turn { stage, ..turn } };
+            true
+        };
+        let mut page = page;
+        if turn.stage != AT_ROW {
+            let symbol = Symbol::ALL[turn.symbol as usize];
             if turn.stage == AT_LOWER {
-                bounds.lower = bounds.upper;
+                turn.bounds.lower = old.extend(page, symbol, lower);
+                if (lower ^ upper) >> Pages::BLOCK_SHIFT != 0 {
+                    return wait_at(upper, AT_UPPER, turn);
+                }
             }
-            (turn.stage, position) = (AT_ROW, self.pair.new_start() + turn.row);
+            turn.bounds.upper = match turn.stage == AT_LOWER && lower == upper {
+                true => turn.bounds.lower,
+                false => old.extend(page, symbol, upper),
+            };
+            match self.new_pages {
+                Some(pages) => page = pages.at(turn.row),
+                None => return wait_at(self.pair.new_start() + turn.row, AT_ROW, turn),
+            }
         }
-        *walk = Walk { position, state: turn };
-        true
+        let (symbol, row) = new.lf(page, turn.row);
+        let goes_on = self.search.visit(turn.row, turn.bounds, Lf { symbol, row }, found);
+        turn.bounds.steps += 1;
+        wait_at(turn.bounds.lower, AT_LOWER, Turn { row, symbol: symbol as u32, ..turn });
+        goes_on && symbol != Symbol::Marker
     }
 }

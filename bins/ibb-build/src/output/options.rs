@@ -44,6 +44,10 @@ impl OutputOptions {
         self.path().filter(|path| !is_stream(path))
     }
 
+    pub fn appends(&self) -> bool {
+        self.append.is_some()
+    }
+
     pub(super) fn replaces_old(&self) -> bool {
         let paths = self.file_path().zip(self.append.as_deref());
         paths.is_some_and(|(new, old)| guard::are_one_file(new, old))

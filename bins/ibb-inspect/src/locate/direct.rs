@@ -48,18 +48,22 @@ impl Direct {
         pages: &mut PageReader<'_>,
         hit: &mut Hit,
     ) -> Result<()> {
-        let (mut row, mut offset) = (hit.row, 0);
+        let mut row = hit.row;
+        let mut offset = 0;
         while self.can_afford(offset) {
             match index.lf(pages.at(row)?, row) {
                 (Symbol::Marker, _) => break,
                 (_, earlier) => (row, offset) = (earlier, offset + 1),
             }
         }
-        let (mut row, mut length) = (hit.row, offset);
+        let mut row = hit.row;
+        let mut length = offset;
         while row >= index.sequences() && self.can_afford(length) {
-            (row, length) = (index.inverse_lf(pages, row)?, length + 1);
+            row = index.inverse_lf(pages, row)?;
+            length += 1;
         }
-        (hit.position, hit.length) = (TextPosition { sequence: row, offset }, length);
+        hit.position = TextPosition { sequence: row, offset };
+        hit.length = length;
         Ok(())
     }
 }

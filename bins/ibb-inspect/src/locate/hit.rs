@@ -11,14 +11,14 @@ pub struct Hit {
     pub length: u64,
     /// Hits of one group are of one pattern, and are sorted together.
     pub group: u32,
-    /// The pattern's number in its batch.
-    pub pattern: u32,
+    /// Whether the row begins with the pattern's reverse complement.
+    pub is_complement: bool,
 }
 
 impl Hit {
-    pub fn new(row: u64, group: usize, pattern: usize) -> Self {
+    pub fn new(row: u64, group: usize, is_complement: bool) -> Self {
         let position = TextPosition { sequence: 0, offset: 0 };
-        Self { row, position, length: 0, group: group as u32, pattern: pattern as u32 }
+        Self { row, position, length: 0, group: group as u32, is_complement }
     }
 }
 

@@ -3,6 +3,7 @@
 //! FASTA, FASTQ and BAM go to the sequence reader. A plain list is read here, because its patterns
 //! are printed as they were typed, and because two words on a line are a mistake and not one pattern.
 
+use std::collections::VecDeque;
 use std::io::{self, BufRead, Write};
 use std::path::Path;
 
@@ -13,14 +14,19 @@ use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::size::{counted, flag_value, grouped};
 use ibb_runtime::process::{escape, report};
 
-use super::letters::{LONGEST_PATTERN, check};
+use super::letters::{Alphabet, LONGEST_PATTERN};
 use crate::names::write_name;
 
 /// A named pattern may take this fraction of the budget.
 const BUDGET_SHARE: u64 = 32;
 
 /// Writes a line for each pattern: its letters, after its name and a TAB if it has one.
-pub fn read(path: &Path, out: &mut impl Write, resources: &Resources) -> Result<()> {
+pub fn read(
+    path: &Path,
+    is_degenerate: bool,
+    out: &mut impl Write,
+    resources: &Resources,
+) -> Result<()> {
     let file = Rereadable::open(path, &resources.scratch)?;
     let name = file.name();
     let mut lines =
@@ -32,9 +38,9 @@ pub fn read(path: &Path, out: &mut impl Write, resources: &Resources) -> Result<
         }
         if is_first && (matches!(pattern, [b'>' | b'@', ..]) || pattern.starts_with(b"BAM\x01")) {
             drop(lines);
-            return read_records(&file, out, resources);
+            return read_records(&file, is_degenerate, out, resources);
         }
-        if let Err(fault) = check(pattern) {
+        if let Err(fault) = Alphabet::chosen(is_degenerate).check(pattern) {
             if is_first {
                 ibb_reader::refuse_foreign(&pattern[..pattern.len().min(512)])
                     .map_err(|error| failure!("{name}: {error}"))?;
@@ -98,16 +104,29 @@ fn trim(line: &[u8]) -> &[u8] {
     }
 }
 
-fn read_records(file: &Rereadable, out: &mut impl Write, resources: &Resources) -> Result<()> {
+fn read_records(
+    file: &Rereadable,
+    is_degenerate: bool,
+    out: &mut impl Write,
+    resources: &Resources,
+) -> Result<()> {
     let name = file.name();
     let rules = LetterRules { lists_holes: true, ..LetterRules::OWN };
     let options = ReadOptions { rules, keep_headers: true, ..ReadOptions::default() };
     let longest = (resources.memory / BUDGET_SHARE).clamp(LONGEST_PATTERN as u64, 1 << 30);
-    let (mut pattern, mut records, mut codes, mut first_empty) = (Vec::new(), 0, 0, None);
+    let mut pattern = Vec::new();
+    let mut records = 0;
+    let mut first_empty = None;
+    // The reader gives N for every ambiguous letter, and says in these what the letters were.
+    let mut holes = VecDeque::new();
+    let mut pattern_start = 0;
+    let mut codes = 0;
     file.read(&options, resources, |batch| {
-        let holes = batch.holes.iter().filter(|hole| !hole.character.eq_ignore_ascii_case(&b'N'));
-        codes += holes.map(|hole| hole.length).sum::<u64>();
-        let (mut headers, mut start) = (batch.headers.split(|&byte| byte == b'\n'), 0);
+        holes.extend(
+            batch.holes.iter().filter(|hole| !hole.character.eq_ignore_ascii_case(&b'N')).copied(),
+        );
+        let mut headers = batch.headers.split(|&byte| byte == b'\n');
+        let mut start = 0;
         let ends = batch.ends.iter().map(|&end| (end as usize, headers.next()));
         for (end, header) in ends.chain([(batch.letters.len(), None)]) {
             pattern.extend((start..end).map(|at| batch.letters.get(at).letter()));
@@ -122,6 +141,19 @@ fn read_records(file: &Rereadable, out: &mut impl Write, resources: &Resources) 
                 ));
             }
             let Some(header) = header else { break };
+            let pattern_end = pattern_start + pattern.len() as u64;
+            while let Some(hole) = holes.pop_front_if(|hole| hole.start < pattern_end) {
+                if !is_degenerate {
+                    codes += hole.length;
+                    continue;
+                }
+                Alphabet::chosen(true)
+                    .check(&[hole.character])
+                    .map_err(|fault| failure!("{name}: record {} {fault}", grouped(records + 1)))?;
+                pattern[(hole.start - pattern_start) as usize..][..hole.length as usize]
+                    .fill(hole.character);
+            }
+            pattern_start = pattern_end;
             if !header.is_empty() {
                 write_name(out, header)?;
                 out.write_all(b"\t")?;
@@ -139,7 +171,7 @@ fn read_records(file: &Rereadable, out: &mut impl Write, resources: &Resources) 
     if codes > 0 {
         report::warning(&format!(
             "{name}: {} such as R or - read as N, which matches only N; to search for a \
-             degenerate primer, list each of its forms",
+             degenerate primer, add --degenerate",
             counted(codes, "ambiguous letter")
         ));
     }

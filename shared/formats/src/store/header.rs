@@ -23,6 +23,21 @@ pub struct StoreHeader {
 }
 
 impl StoreHeader {
+    /// Stands for a BWT that is finished already, and so has no words.
+    pub fn without_words(manifest: Manifest, input: [u64; 2]) -> Self {
+        Self {
+            manifest,
+            words: 0,
+            longest_word: 0,
+            longest_sequence: 0,
+            length_histogram: [0; 48],
+            reduced_counts: manifest.counts,
+            text: 0,
+            texts: 1,
+            input,
+        }
+    }
+
     pub fn histogram_bin(length: u64) -> usize {
         (u64::BITS - length.leading_zeros()) as usize
     }

@@ -26,7 +26,12 @@ pub struct StoreReader<R> {
 
 impl<R: Read> StoreReader<R> {
     pub fn new(input: R, name: &str) -> Result<Self> {
-        let mut frames = FrameReader::new(input, name, &KIND)?;
+        Self::continuing(Vec::new(), input, name)
+    }
+
+    /// For a store of which up to eight bytes, `start`, have been read.
+    pub fn continuing(start: Vec<u8>, input: R, name: &str) -> Result<Self> {
+        let mut frames = FrameReader::continuing(start, input, name, &KIND)?;
         let mut payload = Vec::new();
         let kind = frames.read(&mut payload)?;
         let header =

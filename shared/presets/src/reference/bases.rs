@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::strand::Strand;
 use ibb_dna::digest::SequenceHash;
 use ibb_dna::symbols::{Planes, Symbols, low_bits};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 use ibb_runtime::spill::Spool;
 use ibb_runtime::threads;
@@ -61,14 +61,11 @@ impl Packing {
     /// The first `limbs` times 64 of some bases.
     pub(super) fn pack_all(self, bases: &Symbols, limbs: usize) -> Vec<[u8; 16]> {
         let ([low, high, _], mut packed) = (bases.planes(), vec![[0; 16]; limbs]);
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (packed, (&low, &high)) in packed.iter_mut().zip(low.iter().zip(high)) {
-                    *packed = self.pack(Planes { low, high, special: 0 });
-                }
-            },
-        );
+        compiled!(|| {
+            for (packed, (&low, &high)) in packed.iter_mut().zip(low.iter().zip(high)) {
+                *packed = self.pack(Planes { low, high, special: 0 });
+            }
+        },);
         packed
     }
 

@@ -8,7 +8,7 @@ use super::strand::Strand;
 use crate::stored::{Sink, StoredFile};
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::{Planes, SymbolSource, Symbols, low_bits};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 const READ_SYMBOLS: u64 = 1 << 19;
@@ -44,18 +44,15 @@ impl Blocks {
             };
             let limbs: Vec<_> =
                 (0..(blocks.end - blocks.start) as usize * self.symbols / 64).map(filled).collect();
-            Cpu::chosen().run(
-                #[inline(always)]
-                || {
-                    for block in limbs.chunks(self.symbols / 64) {
-                        (self.encode)(&counts, block, bytes);
-                        for &limb in block {
-                            let more = Self::count_bases(limb);
-                            (0..4).for_each(|base| counts[base] += more[base]);
-                        }
+            compiled!(|| {
+                for block in limbs.chunks(self.symbols / 64) {
+                    (self.encode)(&counts, block, bytes);
+                    for &limb in block {
+                        let more = Self::count_bases(limb);
+                        (0..4).for_each(|base| counts[base] += more[base]);
                     }
-                },
-            );
+                }
+            },);
             Ok(())
         })
     }

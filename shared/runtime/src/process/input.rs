@@ -1,7 +1,7 @@
 //! A file named on the command line, or standard input.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::Path;
 
@@ -51,6 +51,13 @@ impl Input {
         }
         widen_pipe(&input.file);
         Ok(input)
+    }
+
+    /// Takes the first eight bytes, by which files are told apart.
+    pub fn read_start(&self) -> Result<Vec<u8>> {
+        let mut start = Vec::new();
+        let read = (&self.file).take(8).read_to_end(&mut start);
+        read.map(|_| start).map_err(|error| failure!("{}: cannot read it: {error}", self.name))
     }
 
     /// The size of a regular file.
