@@ -65,7 +65,8 @@ impl Text {
         resources: &Resources,
         most_kept: u64,
     ) -> Result<Self> {
-        let (mut parts, mut length) = (SpelledParts(Vec::new()), 0);
+        let mut parts = SpelledParts(Vec::new());
+        let mut length = 0;
         for range in ranges {
             parts.0.push((range.clone(), length));
             length += range.end - range.start;

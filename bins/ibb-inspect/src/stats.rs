@@ -171,8 +171,9 @@ impl Report {
     fn texts(&mut self, texts: &[StoreHeader]) {
         let mut list = Vec::new();
         for (number, text) in (1..).zip(texts) {
-            let (symbols, reduced, words) =
-                (text.manifest.rows(), text.reduced().rows(), text.words);
+            let symbols = text.manifest.rows();
+            let reduced = text.reduced().rows();
+            let words = text.words;
             if texts.len() > 1 {
                 let label = format!("text {number} of {}", texts.len());
                 self.line(
@@ -217,7 +218,8 @@ impl Report {
         let largest = bins.iter().copied().max().unwrap_or(0);
         let mut lengths = Vec::new();
         for (bin, &count) in bins.iter().enumerate().filter(|&(_, &count)| count > 0) {
-            let (from, to) = ((1u64 << bin) / 2, (1u64 << bin) - 1);
+            let from = (1u64 << bin) / 2;
+            let to = (1u64 << bin) - 1;
             let bar = "#".repeat((40 * count).div_ceil(largest) as usize);
             let label = if lengths.is_empty() { "lengths" } else { "" };
             self.line(label, &format!("{:<22}{count:>12} {bar}", format!("{from}-{to}")));

@@ -125,8 +125,8 @@ impl IndexFormat for MinibwaFormat {
         _: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let (out, mut bytes) =
-            (&mut *files[1 + text], [SIGNATURE, &self.shift.to_le_bytes()].concat());
+        let out = &mut *files[1 + text];
+        let mut bytes = [SIGNATURE, &self.shift.to_le_bytes()].concat();
         put_u64s(&mut bytes, &[bwt.marker_row()]);
         put_u64s(&mut bytes, &bwt.running_counts()[1..]);
         out.write_all(&bytes)?;

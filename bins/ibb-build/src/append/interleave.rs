@@ -39,7 +39,8 @@ fn mix_by_shifts(old: Planes, new: Planes, marks: u64) -> [u64; 3] {
         if marks.count_ones() <= 32 { (old, new, marks) } else { (new, old, !marks) };
     let [mut mixed, mut few] = [many, few].map(|planes| [planes.low, planes.high, planes.special]);
     while holes != 0 {
-        let (hole, upwards) = (holes & holes.wrapping_neg(), holes | holes.wrapping_neg());
+        let hole = holes & holes.wrapping_neg();
+        let upwards = holes | holes.wrapping_neg();
         for (mixed, few) in mixed.iter_mut().zip(&mut few) {
             *mixed = mixed.wrapping_add(*mixed & upwards) | ((*few & 1) * hole);
             *few >>= 1;
@@ -81,7 +82,8 @@ mod tests {
                 for (at, (_, is_new)) in mixed.iter().enumerate() {
                     marks[at / 64] |= u64::from(*is_new) << (at % 64);
                 }
-                let (old, new) = (&side(false), &side(true));
+                let old = &side(false);
+                let new = &side(true);
                 interleave(cpu, Interleave { old, new, marks: &marks, out: &mut out });
                 assert_eq!(Symbols::from_planes(out, 1000), mixed.iter().map(|of| of.0).collect());
             }

@@ -100,7 +100,8 @@ struct SymbolMerge<'a, S> {
 
 impl<'a, S: SymbolSource> SymbolMerge<'a, S> {
     fn new(old: S, new: S, points: PointCursor<'a>, rows: u64) -> Self {
-        let (sources, (marks, sides, planes)) = ([old, new].map(Chunker::new), Default::default());
+        let sources = [old, new].map(Chunker::new);
+        let (marks, sides, planes) = Default::default();
         Self { sources, points, rows, done: 0, new_done: 0, marks, sides, planes }
     }
 
@@ -163,7 +164,9 @@ impl<S: SymbolSource> RunMerge<'_, S> {
     fn next_runs(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
         runs.clear();
         while runs.len() < CHUNK_RUNS {
-            let (old, new, points) = (self.old.peek()?, self.new.peek()?, self.points.ahead()?);
+            let old = self.old.peek()?;
+            let new = self.new.peek()?;
+            let points = self.points.ahead()?;
             let (Some(new), Some(&point)) = (new, points.first()) else {
                 let Some(old) = old else { break };
                 self.old.pass(old.length(), runs);

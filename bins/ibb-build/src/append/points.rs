@@ -46,7 +46,8 @@ impl Encoding {
         let bit = row + (point >> self.low_bits);
         entries.push(Indexed { index: bit / 64, item: 1 << (bit % 64) });
         if self.low_bits > 0 {
-            let (bit, low) = (row * self.low_bits, point & !(u64::MAX << self.low_bits));
+            let bit = row * self.low_bits;
+            let low = point & !(u64::MAX << self.low_bits);
             entries.push(Indexed { index: self.high_limbs + bit / 64, item: low << (bit % 64) });
         }
     }
@@ -64,7 +65,8 @@ impl InsertionPoints {
     }
 
     pub fn reader(&self) -> Result<PointReader<'_>> {
-        let (high, low) = (self.limbs.reader()?, self.limbs.reader()?);
+        let high = self.limbs.reader()?;
+        let low = self.limbs.reader()?;
         Ok(PointReader { encoding: self.encoding, high, low, limb: 0, row: 0 })
     }
 }
@@ -86,7 +88,8 @@ impl PointReader<'_> {
         let first = self.row;
         points.clear();
         while points.len() < 4096 && self.limb < high_limbs {
-            let (mut bits, base) = (*self.high.get(self.limb)?, 64 * self.limb);
+            let mut bits = *self.high.get(self.limb)?;
+            let base = 64 * self.limb;
             let rows = self.row..self.row + u64::from(bits.count_ones());
             (self.limb, self.row) = (self.limb + 1, rows.end);
             points.extend(rows.map(|row| {

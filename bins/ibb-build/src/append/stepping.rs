@@ -101,7 +101,8 @@ impl<S: Search> Traversal<Lf> for Together<'_, S> {
 
     #[inline(always)]
     fn look_ahead(&self, walk: &Walk<Bounds>, is_second: bool) {
-        let (Bounds { lower, upper, .. }, stage) = (walk.state, 1 + usize::from(is_second));
+        let Bounds { lower, upper, .. } = walk.state;
+        let stage = 1 + usize::from(is_second);
         self.old_pages.prefetch_in_stages(lower, stage);
         if upper != lower {
             self.old_pages.prefetch_in_stages(upper, stage);

@@ -31,7 +31,9 @@ pub fn spell(bwt: &IndexedBwt, requests: &[Request]) -> Result<Option<Vec<Vec<u8
     if steps.fold(0, u64::saturating_add) > steps_left {
         return Ok(None);
     }
-    let (mut pages, mut all, mut lengths) = (index.pages().reader()?, Vec::new(), Vec::new());
+    let mut pages = index.pages().reader()?;
+    let mut all = Vec::new();
+    let mut lengths = Vec::new();
     for (request, &Start { mut row, offset }) in requests.iter().zip(&starts) {
         let wanted = offset.map(|offset| offset - request.letters_within(offset).start);
         let mut letters = Vec::new();
@@ -49,7 +51,8 @@ pub fn spell(bwt: &IndexedBwt, requests: &[Request]) -> Result<Option<Vec<Vec<u8
         }
         letters.reverse();
         let end = offset.unwrap_or(letters.len() as u64);
-        let (first, range) = (end - letters.len() as u64, request.letters_within(end));
+        let first = end - letters.len() as u64;
+        let range = request.letters_within(end);
         letters.truncate((range.end - first) as usize);
         letters.drain(..(range.start - first) as usize);
         all.push(letters);

@@ -34,7 +34,8 @@ pub fn count(reader: &mut BwtReader) -> Result<([u64; 6], u64)> {
 fn changes(chunk: &Symbols) -> u64 {
     let pairs = chunk.len() - 1;
     let in_limb = |start: usize| {
-        let (own, next) = (chunk.limb(start / 64), chunk.window(start + 1));
+        let own = chunk.limb(start / 64);
+        let next = chunk.window(start + 1);
         let differs = (own.low ^ next.low) | (own.high ^ next.high) | (own.special ^ next.special);
         u64::from((differs & low_bits(pairs - start)).count_ones())
     };

@@ -32,9 +32,12 @@ pub fn verify(
     let for_prints = if has_files { list_memory(resources) as u64 } else { 0 };
     let mut bwt =
         IndexedBwt::read(reader, path, &resources.with_memory(resources.memory - for_prints))?;
-    let (name, sequences, bases) = (bwt.name.clone(), bwt.index.sequences(), bwt.index.bases());
+    let name = bwt.name.clone();
+    let sequences = bwt.index.sequences();
+    let bases = bwt.index.bases();
 
-    let (mut digest, mut first_unsorted) = (Digest::default(), None);
+    let mut digest = Digest::default();
+    let mut first_unsorted = None;
     let each = |sequence: Sequence<SequenceHash>| {
         let print = Fingerprint::of(sequence.measure);
         digest.push(print.hash);

@@ -71,7 +71,8 @@ impl CompanionCheck {
         bwt: &IndexedBwt,
         mut each: impl FnMut(Sequence<SequenceHash>) -> Result<()>,
     ) -> Result<Result<()>> {
-        let (index, names) = (&bwt.index, self.names.as_ref());
+        let index = &bwt.index;
+        let names = self.names.as_ref();
         let mut mismatch = names
             .map(|names| names.list.compare_totals(index, names.strands))
             .transpose()?
@@ -82,8 +83,8 @@ impl CompanionCheck {
             if let Some((records, strands)) = records.as_mut().filter(|_| mismatch.is_none()) {
                 records.advance_to(sequence.number / *strands)?;
                 if records.length() != sequence.measure.length() {
-                    let (name, length) =
-                        (escape::bytes(records.name()), grouped(sequence.measure.length()));
+                    let name = escape::bytes(records.name());
+                    let length = grouped(sequence.measure.length());
                     mismatch = Some(format!("'{name}' is not listed with its length, {length}"));
                 }
             }

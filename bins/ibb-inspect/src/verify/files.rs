@@ -124,7 +124,8 @@ fn extend(hashes: &mut [SequenceHash; 2], letters: &Symbols, range: Range<usize>
     let more = SequenceHash::of(letters, range.clone());
     *forward = if forward.length() == 0 { more } else { forward.followed_by(more) };
     for start in range.clone().step_by(64).take_while(|_| both) {
-        let (count, planes) = ((range.end - start).min(64), letters.window(start));
+        let count = (range.end - start).min(64);
+        let planes = letters.window(start);
         reverse.prepend_planes(planes.reversed(count).complement(), count);
     }
 }

@@ -206,9 +206,10 @@ pub struct FragmentTable {
 
 impl FragmentTable {
     pub fn new(attachments: &Attachments, scratch: &Scratch) -> Result<Self> {
-        let (mut record_lengths, mut fragments) =
-            (List::new(scratch, LIST_MEMORY), List::new(scratch, LIST_MEMORY));
-        let (mut text_offset, mut record_offset) = (0, 0);
+        let mut record_lengths = List::new(scratch, LIST_MEMORY);
+        let mut fragments = List::new(scratch, LIST_MEMORY);
+        let mut text_offset = 0;
+        let mut record_offset = 0;
         let mut added_lengths = Vec::<[u64; 2]>::new();
         let is_listed = |entry: &Result<FragmentEntry>| !matches!(entry, Ok(entry) if entry.role == Role::Unlisted);
         for (number, entry) in entries(attachments)?.filter(is_listed).enumerate() {
@@ -245,7 +246,8 @@ impl FragmentTable {
 
 /// Writes `.3` and `.4`, the first two of `files`.
 pub fn write(width: Width, attachments: &Attachments, files: &mut [Sink<'_>]) -> Result<()> {
-    let (mut entries, mut out) = (entries(attachments)?, BufWriter::new(&mut *files[0]));
+    let mut entries = entries(attachments)?;
+    let mut out = BufWriter::new(&mut *files[0]);
     width::write_i32s(&mut out, &[1])?;
     width.write(&mut out, &[entries.len() as u64])?;
     entries.try_for_each(|entry| {
@@ -284,7 +286,9 @@ pub fn read(
         names += 1;
     }
     let file = &files[0];
-    let (mut total, mut records, mut without_bases) = (0, 0, 0);
+    let mut total = 0;
+    let mut records = 0;
+    let mut without_bases = 0;
     for_each_stored(width, file, &mut |entry| {
         records += u64::from(entry.begins_record());
         without_bases += u64::from(entry.begins_record() && entry.bases == 0);
@@ -332,7 +336,8 @@ fn for_each_stored(
 ) -> Result<()> {
     const AT_A_TIME: u64 = 1 << 12;
     width::require_little_endian(file)?;
-    let (count, entry_bytes) = (width.read(file, 4)?, 2 * width.bytes() + 1);
+    let count = width.read(file, 4)?;
+    let entry_bytes = 2 * width.bytes() + 1;
     for first in (0..count).step_by(AT_A_TIME as usize) {
         let [start, end] = [first, count.min(first + AT_A_TIME)]
             .map(|entry| 4 + width.bytes() + entry * entry_bytes);
@@ -350,7 +355,8 @@ pub fn outline(attachments: &Attachments, scratch: &Scratch) -> Result<Outline> 
     // Up to 2.4.4, Bowtie 2 keeps no record without bases.
     outline.records.may_lack_gap_records = true;
     let mut fragments = table.fragments.iter();
-    let (mut next, mut start) = (fragments.next().transpose()?, 0);
+    let mut next = fragments.next().transpose()?;
+    let mut start = 0;
     for (number, (name, length)) in (0..).zip(names.zip(table.record_lengths.iter())) {
         let record = Record { header: &name?, start, length: length? - table.added_length(number) };
         outline.records.push(&record)?;

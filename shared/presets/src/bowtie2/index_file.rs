@@ -117,7 +117,8 @@ impl IndexFile {
         attachments: &Attachments,
         out: Sink<'_>,
     ) -> Result<()> {
-        let (width, mut out) = (self.width, BufWriter::with_capacity(1 << 16, out));
+        let width = self.width;
+        let mut out = BufWriter::with_capacity(1 << 16, out);
         let table = FragmentTable::new(attachments, &bwt.resources().scratch)?;
         let FragmentTable { record_lengths, fragments, .. } = &table;
         width.write(&mut out, &[record_lengths.len()])?;
@@ -164,7 +165,8 @@ impl IndexFile {
     }
 
     pub fn locate(&self, file: &StoredFile, bases: u64) -> Result<Offsets> {
-        let (bytes, blocks) = (self.width.bytes(), self.blocks_start(file)?);
+        let bytes = self.width.bytes();
+        let blocks = self.blocks_start(file)?;
         let marker_row = blocks
             + self.block_count(bases) * self.blocks().bytes as u64
             + bytes * u64::from(self.is_graph());

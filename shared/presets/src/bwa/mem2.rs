@@ -134,7 +134,8 @@ impl IndexFormat for BwaMem2Format {
         _: &Attachments,
         files: &mut [Sink<'_>],
     ) -> Result<()> {
-        let (rows, out) = (bwt.bases() + 1, &mut *files[BWT]);
+        let rows = bwt.bases() + 1;
+        let out = &mut *files[BWT];
         out.write_all(&rows.to_le_bytes())?;
         out.write_all(bwt.running_counts().map(u64::to_le_bytes).as_flattened())?;
         BLOCKS.write(bwt, rows / 64 + 1, out)?;

@@ -110,9 +110,10 @@ pub fn read(bases: u64, files: &[StoredFile], attachments: &mut Attachments) -> 
             text: attached(attachments, FILES[number])?.reader(),
         })
     };
-    let (mut ann, mut amb) = (lines(1)?, lines(2)?);
-    let ([total, records, _], [amb_total, amb_records, mut holes_left]) =
-        (ann.numbers()?, amb.numbers()?);
+    let mut ann = lines(1)?;
+    let mut amb = lines(2)?;
+    let [total, records, _] = ann.numbers()?;
+    let [amb_total, amb_records, mut holes_left] = amb.numbers()?;
     ann.file.require(total == bases, "it describes a reference of another length")?;
     amb.file
         .require([amb_total, amb_records] == [total, records], "it describes another reference")?;

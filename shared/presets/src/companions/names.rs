@@ -35,7 +35,9 @@ impl NameList {
 
     /// Compares the number of records and the sum of their lengths, which takes no walk.
     pub fn compare_totals(&self, index: &RankIndex, strands: Strands) -> Result<Option<Mismatch>> {
-        let (mut records, mut count, mut bases) = (self.records(), 0, 0u64);
+        let mut records = self.records();
+        let mut count = 0;
+        let mut bases = 0u64;
         while records.advance()? {
             (count, bases) = (count + 1, bases.saturating_add(records.length()));
         }
@@ -67,7 +69,8 @@ impl NameList {
         if mismatch.is_some() {
             return Ok(mismatch);
         }
-        let (mut records, mut previous) = (self.records(), StrandHashes::zeroed());
+        let mut records = self.records();
+        let mut previous = StrandHashes::zeroed();
         let check = |Sequence::<StrandHashes> { number, measure, .. }| {
             records.advance_to(number / copies(strands))?;
             let is_second_strand = number % copies(strands) == 1;

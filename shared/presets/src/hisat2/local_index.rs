@@ -74,7 +74,9 @@ fn encode(
     bases: PackedBases<'_>,
     sorter: &mut SuffixSorter,
 ) -> Result<[Vec<u8>; 2]> {
-    let (mut out, mut samples, local) = (Vec::new(), Vec::new(), Width::Local);
+    let mut out = Vec::new();
+    let mut samples = Vec::new();
+    let local = Width::Local;
     width.write(&mut out, &[window.record, window.record_offset, window.text_offset])?;
     if window.bases == 0 {
         local.write(&mut out, &[0; 4])?;

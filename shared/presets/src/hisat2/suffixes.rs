@@ -45,10 +45,12 @@ impl SuffixSorter {
         }
         items.clear();
         items.extend(0..text.len() as u64);
-        let (mut ties, mut looks_left) = (vec![(0..text.len(), 0)], MOST_LOOKS * text.len());
+        let mut ties = vec![(0..text.len(), 0)];
+        let mut looks_left = MOST_LOOKS * text.len();
         while let Some((rows, depth)) = ties.pop() {
             looks_left = looks_left.checked_sub(rows.len())?;
-            let (mut row, tie) = (rows.start, &mut items[rows]);
+            let mut row = rows.start;
+            let tie = &mut items[rows];
             // Suffixes that have ended are the greatest, and stay where they are.
             let ended =
                 tie.iter().rev().take_while(|&&item| item as u32 as usize + depth >= keys.len());
@@ -87,7 +89,8 @@ mod tests {
 
     #[test]
     fn radix_sorting_agrees_with_libsais_or_gives_up() {
-        let (mut random, mut sorter) = (fastrand::Rng::with_seed(1), SuffixSorter::default());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut sorter = SuffixSorter::default();
         for round in 0..300 {
             let mut text: Vec<u8> = (0..random.usize(1000..3000)).map(|_| random.u8(..4)).collect();
             // A copy of the end, and runs of `T` inside and at the end.

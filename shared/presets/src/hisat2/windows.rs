@@ -25,7 +25,8 @@ pub fn count(table: &FragmentTable) -> Result<u64> {
 }
 
 pub fn for_each(table: &FragmentTable, mut visit: impl FnMut(Window) -> Result<()>) -> Result<()> {
-    let (mut later, mut at_hand) = (table.fragments.iter(), VecDeque::<Fragment>::new());
+    let mut later = table.fragments.iter();
+    let mut at_hand = VecDeque::<Fragment>::new();
     let mut bases_passed = 0;
     for (record, record_length) in (0..).zip(table.record_lengths.iter()) {
         let record_length = record_length?;

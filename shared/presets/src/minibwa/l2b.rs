@@ -103,7 +103,8 @@ impl Describer for Tables {
 
     fn finish(self: Box<Self>, bases: u64, attachments: &mut Attachments) -> Result<()> {
         let Self { lengths, ambiguous, masked, names, comments, .. } = *self;
-        let (ambiguous, masked) = (ambiguous.table, masked.table);
+        let ambiguous = ambiguous.table;
+        let masked = masked.table;
         let header = [
             SIGNATURE,
             lengths.len() / 8,
@@ -142,8 +143,12 @@ pub fn write(bases: u64, attachments: &Attachments, out: Sink<'_>) -> Result<()>
 pub fn read(bases: u64, file: &StoredFile, attachments: &mut Attachments) -> Result<Range<u64>> {
     file.require(file.number(0, 8)? == SIGNATURE, "it does not begin as an .l2b file does")?;
     let field = |number: u64| file.number(8 * number, 8);
-    let (records, ambiguous, masked) = (field(1)?, field(3)?, field(4)?);
-    let (names, comments, words) = (field(5)?, field(6)?, field(7)?);
+    let records = field(1)?;
+    let ambiguous = field(3)?;
+    let masked = field(4)?;
+    let names = field(5)?;
+    let comments = field(6)?;
+    let words = field(7)?;
     file.require(
         [field(2)?, words] == [bases, bases.div_ceil(32)],
         "it describes a reference of another length",
@@ -192,9 +197,12 @@ pub fn outline(attachments: &Attachments, scratch: &Scratch) -> Result<Outline> 
 
     let strings = attached(attachments, Attachment::Annotations)?;
     let [names, comments] = [0, name_bytes].map(|offset| strings.reader_at(offset).split(0));
-    let (mut outline, mut start) = (Outline::new(scratch), 0);
+    let mut outline = Outline::new(scratch);
+    let mut start = 0;
     for (name, comment) in names.zip(comments).take(records as usize) {
-        let (mut header, comment, length) = (name?, comment?, next()?);
+        let mut header = name?;
+        let comment = comment?;
+        let length = next()?;
         if !comment.is_empty() {
             header.push(b' ');
             header.extend(comment);

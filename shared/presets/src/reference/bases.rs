@@ -96,7 +96,8 @@ pub struct PackedBases<'a> {
 
 impl PackedBases<'_> {
     pub fn read(&self, range: Range<u64>) -> Result<Symbols> {
-        let (skipped, count) = ((range.start % 4) as usize, (range.end - range.start) as usize);
+        let skipped = (range.start % 4) as usize;
+        let count = (range.end - range.start) as usize;
         let mut limbs = vec![[0; 16]; (skipped + count).div_ceil(64)];
         let wanted = &mut limbs.as_flattened_mut()[..(skipped + count).div_ceil(4)];
         self.bytes.reader_at(range.start / 4).read_exact(wanted)?;

@@ -34,12 +34,14 @@ impl Blocks {
     }
 
     pub fn write(self, bwt: &SampledBwt<'_>, blocks: u64, out: Sink<'_>) -> Result<()> {
-        let (size, stored) = (self.symbols as u64, bwt.stored_length());
+        let size = self.symbols as u64;
+        let stored = bwt.stored_length();
         write_chunks(out, blocks, self.bytes as u64, bwt.resources(), |blocks, bytes| {
             let (symbols, mut counts) =
                 bwt.stored(stored.min(blocks.start * size)..stored.min(blocks.end * size))?;
             let filled = |limb: usize| {
-                let (planes, used) = (symbols.limb(limb), symbols.len().saturating_sub(64 * limb));
+                let planes = symbols.limb(limb);
+                let used = symbols.len().saturating_sub(64 * limb);
                 Planes { special: planes.special | !low_bits(used), ..planes }
             };
             let limbs: Vec<_> =
@@ -95,7 +97,8 @@ impl<'a> StoredBwt<'a> {
     }
 
     fn read(&self, first: u64, count: u64) -> Result<Symbols> {
-        let (size, block_bytes) = (self.blocks.symbols as u64, self.blocks.bytes as u64);
+        let size = self.blocks.symbols as u64;
+        let block_bytes = self.blocks.bytes as u64;
         let [from, to] = [first / size, (first + count).div_ceil(size)]
             .map(|block| self.start + block * block_bytes);
         // A tool may leave out the unused end of its last block.
@@ -105,7 +108,8 @@ impl<'a> StoredBwt<'a> {
             (0..self.blocks.symbols / 64).map(|limb| (self.blocks.decode)(block, limb))
         });
         let (low, high): (Vec<_>, Vec<_>) = limbs.map(|limb| (limb.low, limb.high)).unzip();
-        let (mut symbols, skipped) = (Symbols::default(), (first % size) as usize);
+        let mut symbols = Symbols::default();
+        let skipped = (first % size) as usize;
         symbols.extend_from_planes([&low, &high, &[]], skipped..skipped + count as usize);
         Ok(symbols)
     }
@@ -113,7 +117,8 @@ impl<'a> StoredBwt<'a> {
 
 impl SymbolSource for StoredBwt<'_> {
     fn next_chunk(&mut self, chunk: &mut Symbols) -> Result<bool> {
-        let (row, rows) = (self.next_row, self.bases + 1);
+        let row = self.next_row;
+        let rows = self.bases + 1;
         let is_past_marker = row > self.marker_row;
         let count = (if is_past_marker { rows } else { self.marker_row } - row).min(READ_SYMBOLS);
         *chunk = match self.order {

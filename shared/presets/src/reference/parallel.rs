@@ -27,7 +27,8 @@ pub fn write_chunks(
     encode: impl Fn(Range<u64>, &mut Vec<u8>) -> Result<()> + Sync,
 ) -> Result<()> {
     let useful = if resources.threads == 1 { 1 } else { 8 * resources.threads as u64 };
-    let (in_flight, mut start) = ((resources.memory / 8 / CHUNK_BYTES).min(useful), 0);
+    let in_flight = (resources.memory / 8 / CHUNK_BYTES).min(useful);
+    let mut start = 0;
     let fill = |chunk: &mut Encoded| {
         chunk.items = start..count.min(start + (CHUNK_BYTES / item_bytes).max(1));
         start = chunk.items.end;

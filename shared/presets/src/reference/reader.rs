@@ -31,9 +31,11 @@ impl ReferenceReader<'_> {
     ) -> Result<(ReadCounts, u64)> {
         let options =
             ReadOptions { ambiguous: Ambiguous::Keep, rules: self.rules, keep_headers: true };
-        let (packing, mut describer) =
-            (self.reference.packing, (self.reference.describer)(&resources.scratch));
-        let (mut tracker, mut letters, mut length) = (RecordTracker::default(), 0, 0);
+        let packing = self.reference.packing;
+        let mut describer = (self.reference.describer)(&resources.scratch);
+        let mut tracker = RecordTracker::default();
+        let mut letters = 0;
+        let mut length = 0;
         let [mut bases, mut unpacked] = <[Symbols; 2]>::default();
         let counts = ibb_reader::read(paths, &options, resources, |batch| {
             bases.clear();
@@ -44,7 +46,8 @@ impl ReferenceReader<'_> {
             let whole = unpacked.len() / 64;
             let packed = packing.pack_all(&unpacked, whole);
             attachments.entry(Attachment::Bases).write_all(packed.as_flattened())?;
-            let (rest, count) = (unpacked.limb(whole), unpacked.len() % 64);
+            let rest = unpacked.limb(whole);
+            let count = unpacked.len() % 64;
             unpacked.clear();
             unpacked.push_planes(rest, count);
             consume(&bases)
@@ -69,11 +72,13 @@ impl ReferenceReader<'_> {
 #[inline]
 pub fn replace_unknowns(letters: &Symbols, bases: &mut Symbols, mut draw: impl FnMut() -> u64) {
     let [low, high, special] = letters.planes();
-    let (mut low, mut high) = (low.to_vec(), high.to_vec());
+    let mut low = low.to_vec();
+    let mut high = high.to_vec();
     for ((low, high), mut unknowns) in low.iter_mut().zip(&mut high).zip(special.iter().copied()) {
         (*low, *high) = (*low & !unknowns, *high & !unknowns);
         while unknowns != 0 {
-            let (place, base) = (unknowns.trailing_zeros(), draw());
+            let place = unknowns.trailing_zeros();
+            let base = draw();
             *low |= (base & 1) << place;
             *high |= (base >> 1 & 1) << place;
             unknowns &= unknowns - 1;

@@ -113,7 +113,8 @@ impl<'a> SampledBwt<'a> {
 
     /// Some of those symbols, and how often each base occurs before them.
     pub(super) fn stored(&self, range: Range<u64>) -> Result<(Symbols, [u64; 4])> {
-        let (rows, marker) = (self.index.rows(), self.own_marker_row);
+        let rows = self.index.rows();
+        let marker = self.own_marker_row;
         let own = match self.order {
             RowOrder::MarkerFirst => range,
             RowOrder::MarkerRemoved => {
@@ -122,7 +123,8 @@ impl<'a> SampledBwt<'a> {
             }
             RowOrder::MarkerLast => rows - range.end..rows - range.start,
         };
-        let (mut symbols, mut stored) = (Symbols::default(), Symbols::default());
+        let mut symbols = Symbols::default();
+        let mut stored = Symbols::default();
         self.index.read_rows(own.clone(), &mut symbols)?;
         match self.order {
             RowOrder::MarkerRemoved if own.contains(&marker) => {
@@ -142,8 +144,8 @@ impl<'a> SampledBwt<'a> {
             }
             _ => stored = symbols,
         }
-        let (row, mut pages) =
-            (if self.is_upside_down() { own.end } else { own.start }, self.index.pages().reader()?);
+        let row = if self.is_upside_down() { own.end } else { own.start };
+        let mut pages = self.index.pages().reader()?;
         let page = pages.at(row)?;
         let before = std::array::from_fn(|base| {
             let rank = self.index.rank(page, self.own_symbol(base), row);
@@ -163,8 +165,9 @@ impl<'a> SampledBwt<'a> {
         let count = self.samples.count();
         // A sample takes more on the way than in the file.
         write_chunks(out, count - skipped, 16, &self.resources, |numbers, bytes| {
-            let (start, end, mut samples) =
-                (numbers.start + skipped, numbers.end + skipped, Vec::new());
+            let start = numbers.start + skipped;
+            let end = numbers.end + skipped;
+            let mut samples = Vec::new();
             self.samples.read(
                 if self.is_upside_down() { count - end..count - start } else { start..end },
                 &mut samples,
@@ -183,7 +186,9 @@ impl<'a> SampledBwt<'a> {
 
     /// Up to `count` bases, as 0 to 3, from the end of the text backwards.
     pub fn last_bases(&self, count: usize) -> Result<Vec<u8>> {
-        let (mut pages, mut row, mut bases) = (self.index.pages().reader()?, 0, Vec::new());
+        let mut pages = self.index.pages().reader()?;
+        let mut row = 0;
+        let mut bases = Vec::new();
         for _ in 0..self.bases().min(count as u64) {
             let (symbol, next) = self.index.lf(pages.at(row)?, row);
             bases.push(if self.is_upside_down() { symbol.complement() } else { symbol }.bits());

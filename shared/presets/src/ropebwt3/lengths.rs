@@ -36,7 +36,8 @@ fn parse(file: impl Read, scratch: &Scratch) -> Result<NameList, Mismatch> {
         [0x1f, 0x8b, ..] => Box::new(BufReader::new(MultiGzDecoder::new(file))),
         _ => Box::new(file),
     };
-    let (mut spool, mut line) = (Spool::new(scratch, 1 << 19), Vec::new());
+    let mut spool = Spool::new(scratch, 1 << 19);
+    let mut line = Vec::new();
     for number in 1.. {
         line.clear();
         let read = text.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line);
@@ -68,7 +69,8 @@ pub fn compare_names(
         && let Some(lengths) = ssa.lengths(resources)?
         && ssa.shows_both_strands()?
     {
-        let (mut records, mut agree) = (list.records(), true);
+        let mut records = list.records();
+        let mut agree = true;
         for pair in lengths.chunks(2) {
             agree &= records.advance()? && *pair == [records.length(); 2];
         }

@@ -66,9 +66,10 @@ impl<'a> Ssa<'a> {
     fn with_fitting_header(file: File, index: &'a RankIndex) -> Option<Self> {
         let mut header = [0; HEADER_BYTES as usize];
         file.read_exact_at(&mut header, 0).ok()?;
-        let (sequences, bases) = (index.sequences(), index.bases());
-        let (shift, width) =
-            (u32::from(header[4]).min(47), sequences.next_power_of_two().ilog2().max(1));
+        let sequences = index.sequences();
+        let bases = index.bases();
+        let shift = u32::from(header[4]).min(47);
+        let width = sequences.next_power_of_two().ilog2().max(1);
         let ssa = Self { index, file, shift, width, sequences, bases };
         let expected = [
             SIGNATURE,
@@ -130,7 +131,8 @@ impl<'a> Ssa<'a> {
         };
         let (inner, rows): (Vec<_>, Vec<_>) = (0..claims.len()).filter_map(inner).unzip();
         for arrival in self.rule().walk(self.index, &rows, resources)? {
-            let (at, before) = (inner[arrival.walk], self.look_up(arrival.sample));
+            let at = inner[arrival.walk];
+            let before = self.look_up(arrival.sample);
             verdicts[at] = Some(before.map(|before| arrival.origin(before)) == Some(claims[at]));
         }
         if verdicts.contains(&Some(false)) {
@@ -167,8 +169,8 @@ impl<'a> Ssa<'a> {
         if !self.pays_for(self.sequences) || self.sequences * ROW_BYTES > resources.memory / 2 {
             return Ok(None);
         }
-        let (rows, half) =
-            (Vec::from_iter(0..self.sequences), resources.with_memory(resources.memory / 2));
+        let rows = Vec::from_iter(0..self.sequences);
+        let half = resources.with_memory(resources.memory / 2);
         let Ok(ends) = self.positions(&rows, &half)? else { return Ok(None) };
         let length = |(end, row): (Option<TextPosition>, u64)| {
             end.filter(|end| end.sequence == row).map(|end| end.offset)

@@ -75,7 +75,8 @@ impl FoundIndex {
         paths: &[PathBuf],
         resources: &Resources,
     ) -> Result<()> {
-        let (name, reference) = (self.name(), self.reference);
+        let name = self.name();
+        let reference = self.reference;
         let mut expected =
             Attachments::within(&resources.scratch, Attachments::share_of(resources.memory));
         let reader = ReferenceReader { reference, rules: self.preset.letters };
@@ -135,7 +136,8 @@ impl StoredIndex for FoundIndex {
     }
 
     fn verify(&self, against: &[PathBuf], resources: &Resources) -> Result<Verified> {
-        let (reference, OpenIndex { files, format, length }) = (self.reference, self.open()?);
+        let reference = self.reference;
+        let OpenIndex { files, format, length } = self.open()?;
         if let Some(obstacle) = format.obstacle() {
             return Err(failure!("{}: {obstacle}; stats and extract can read it", self.name()));
         }
@@ -193,7 +195,8 @@ impl StoredIndex for FoundIndex {
 
 fn are_equal(mut first: impl BufRead, mut second: impl BufRead) -> Result<bool> {
     loop {
-        let (a, b) = (first.fill_buf()?, second.fill_buf()?);
+        let a = first.fill_buf()?;
+        let b = second.fill_buf()?;
         let count = a.len().min(b.len());
         if count == 0 || a[..count] != b[..count] {
             return Ok(a == b);

@@ -144,7 +144,8 @@ impl Contents {
             rest.extend_from(&batch.letters, 0..batch.letters.len());
             let whole = rest.len() / 64 * 64;
             (0..whole).step_by(64).try_for_each(|at| limbs.push(limb(rest.window(at))))?;
-            let (last, count) = (rest.window(whole), rest.len() - whole);
+            let last = rest.window(whole);
+            let count = rest.len() - whole;
             rest.clear();
             rest.push_planes(last, count);
             Ok(())

@@ -33,11 +33,13 @@ impl Contents {
 
     /// Returns how many records without bases the index lacks, if its tool may leave those out.
     pub(super) fn compare(&self, name: &str, files: &Self) -> Result<u64> {
-        let (mut own_records, mut their_records) = (self.records.reader(), files.records.reader());
+        let mut own_records = self.records.reader();
+        let mut their_records = files.records.reader();
         let mut letters = [self, files].map(|side| LetterReader::new(&*side.letters));
         // A difference that no alignment depends on is reported only if there is no other.
         let mut slight = None;
-        let (mut number, mut lacking) = (0, 0);
+        let mut number = 0;
+        let mut lacking = 0;
         while let Some(theirs) = their_records.read()? {
             number += 1;
             if self.records.may_lack_gap_records && !has_bases(&theirs, &mut letters[1])? {
@@ -122,7 +124,8 @@ fn first_differences(
     [own, theirs]: [&Record<'_>; 2],
     [own_letters, their_letters]: &mut [LetterReader<'_>; 2],
 ) -> Result<[Option<Unlike>; 2]> {
-    let (mut at, mut in_case) = (0, None);
+    let mut at = 0;
+    let mut in_case = None;
     while at < own.length.min(theirs.length) {
         let first = own_letters.first_of(own.start + at..own.end())?;
         let second = their_letters.first_of(theirs.start + at..theirs.end())?;
@@ -170,7 +173,8 @@ fn explain_name(
 
 /// The number of the first record of this name, counted from 1.
 fn find(list: &RecordList, name: &[u8]) -> Result<Option<u64>> {
-    let (mut records, mut number) = (list.reader(), 1);
+    let mut records = list.reader();
+    let mut number = 1;
     while let Some(record) = records.read()? {
         if name_of(&record) == name {
             return Ok(Some(number));

@@ -111,7 +111,8 @@ impl Letters for GappedLetters {
         let bases: Vec<_> = (self.bytes)(bytes.clone())?.into_iter().map(spell).collect();
         let bases = bases.as_flattened();
 
-        let (origin, mut at) = (out.len(), range.start);
+        let origin = out.len();
+        let mut at = range.start;
         while at < range.end {
             if let Some(gap) = next_gap.filter(|gap| gap.start <= at) {
                 let end = gap.end.min(range.end);
