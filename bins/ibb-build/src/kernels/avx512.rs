@@ -85,7 +85,7 @@ type Field = [u8; TILE_SYMBOLS + 320];
 
 /// A tile's insertions in the forms that the loops load.
 #[repr(C, align(64))]
-pub struct Tables {
+pub struct KeyFields {
     group: Field,
     /// The limb and the byte, each as one bit.
     limb: Field,
@@ -99,7 +99,7 @@ pub struct Tables {
     ends: [usize; GROUPS],
 }
 
-impl Tables {
+impl KeyFields {
     pub fn new() -> Box<Self> {
         let zeros = [0; _];
         Box::new(Self {
@@ -133,7 +133,7 @@ with_avx512! {
     }
 
     #[inline]
-    fn split_places(tables: &mut Tables, keys: Keys<'_>) {
+    fn split_places(tables: &mut KeyFields, keys: Keys<'_>) {
         for at in (0..=keys.count.min(TILE_SYMBOLS) + 16).step_by(64) {
             let places: [__m512i; 2] = load(keys.places, at);
             let low_bytes = |[first, second]: [__m512i; 2]| _mm512_permutex2var_epi8(first, cast(EVEN_BYTES), second);
@@ -162,7 +162,7 @@ with_avx512! {
 
     /// The places, and the two planes, of those of eight insertions that are `taking_part`.
     #[inline]
-    fn mark_eight(tables: &Tables, at: usize, taking_part: u64) -> [__m512i; 3] {
+    fn mark_eight(tables: &KeyFields, at: usize, taking_part: u64) -> [__m512i; 3] {
         let transposed = |field: &Field, rows: [u8; 64]| {
             _mm512_gf2p8affine_epi64_epi8::<0>(cast(rows), _mm512_set1_epi64(load(field, at)))
         };
@@ -175,7 +175,7 @@ with_avx512! {
     /// The places of a group that keep an old symbol, and the new letters' two planes. Takes `SETS`
     /// times eight insertions at a time, from `at` on.
     #[inline]
-    fn mark<const SETS: usize>(tables: &Tables, group: usize, at: &mut usize) -> [__m512i; 3] {
+    fn mark<const SETS: usize>(tables: &KeyFields, group: usize, at: &mut usize) -> [__m512i; 3] {
         let mut marks = [_mm512_set1_epi8(-1), _mm512_setzero_si512(), _mm512_setzero_si512()];
         loop {
             assert!(*at <= TILE_SYMBOLS);
@@ -194,7 +194,7 @@ with_avx512! {
         }
     }
 
-    pub fn insert<const P: usize>(tables: &mut Tables, keys: Keys<'_>, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
+    pub fn insert<const P: usize>(tables: &mut KeyFields, keys: Keys<'_>, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
         split_places(tables, keys);
         if keys.count < 3 * groups {
             open_holes::<P, 1>(tables, old, new, groups);
@@ -204,7 +204,7 @@ with_avx512! {
     }
 
     #[inline(never)]
-    fn open_holes<const P: usize, const SETS: usize>(tables: &mut Tables, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
+    fn open_holes<const P: usize, const SETS: usize>(tables: &mut KeyFields, old: Old<'_, P>, new: [&mut TilePlane; P], groups: usize) {
         // Summed, these give limb `i` the low bytes of all limbs below it.
         const LOW_BYTES: i64 = i64::from_le_bytes([0, 8, 16, 24, 32, 40, 48, 56]);
         const LOWER_LIMBS: u64 = u64::from_le_bytes([0, 1, 3, 7, 15, 31, 63, 127]);
@@ -242,7 +242,7 @@ with_avx512! {
     }
 
     #[inline(never)]
-    pub fn rank<const P: usize>(tables: &Tables, keys: Keys<'_>, planes: [&TilePlane; P], groups: usize, before: [u16; 4], ranks: &mut [u16]) -> [u16; 4] {
+    pub fn rank<const P: usize>(tables: &KeyFields, keys: Keys<'_>, planes: [&TilePlane; P], groups: usize, before: [u16; 4], ranks: &mut [u16]) -> [u16; 4] {
         let mut earlier: __m512i = cast(before.map(|count| [count; 8]));
         let (places, ranks) = (&keys.places[..keys.count + 16], &mut ranks[..keys.count + 16]);
         let mut at = 0;

@@ -31,6 +31,7 @@ pub const UPPER_SLOT_LANE: usize = 3;
 pub const LETTER_LANE: usize = 2;
 
 /// How many words a page of that many lanes holds.
+#[inline(always)]
 pub const fn lane_length(lanes: usize) -> usize {
     2 * PAGE_LIMBS / lanes / 16 * 16
 }
