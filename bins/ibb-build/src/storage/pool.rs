@@ -9,8 +9,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_channel::{Receiver, Sender};
+use ibb_runtime::pages;
 use ibb_runtime::process::allocator::out_of_memory;
-use memmap2::{MmapMut, MmapRaw, UncheckedAdvice};
+use memmap2::{MmapMut, MmapRaw};
 
 /// This is also the size of blocks and batches in checkpoints.
 pub const PAGE_BYTES: usize = 8192;
@@ -19,7 +20,7 @@ pub const PAGE_LIMBS: usize = PAGE_BYTES / 8;
 pub const GROUP: usize = 16;
 
 /// Two huge pages. More would count against `ulimit -v` long before they are used.
-const REGION_PAGES: usize = (4 << 20) / PAGE_BYTES;
+const REGION_PAGES: usize = 2 * pages::HUGE / PAGE_BYTES;
 
 /// The sole right to use one page of a region.
 pub struct Memory(NonNull<[u64; PAGE_LIMBS]>);
@@ -116,8 +117,7 @@ impl Regions {
     fn map(&mut self) {
         let region =
             MmapMut::map_anon(REGION_PAGES * PAGE_BYTES).unwrap_or_else(|_| out_of_memory());
-        #[cfg(target_os = "linux")]
-        let _ = region.advise(memmap2::Advice::HugePage);
+        pages::advise_huge(region.as_ptr(), region.len(), true);
         let region = MmapRaw::from(region);
         let first = region.as_mut_ptr().cast::<[u64; PAGE_LIMBS]>();
         let pages = (0..REGION_PAGES).rev().map(|page| first.wrapping_add(page));
@@ -142,26 +142,15 @@ impl Regions {
             let inside;
             (inside, rest) = rest.split_at(count);
             // Otherwise the system would fill the holes again to make huge pages.
-            #[cfg(target_os = "linux")]
-            let _ = region.advise(memmap2::Advice::NoHugePage);
+            pages::advise_huge(region.as_ptr(), region.len(), false);
             for stretch in inside.chunk_by(|a, b| a.0.address() + PAGE_BYTES == b.0.address()) {
-                // The system's own pages may be larger than ours, and only whole ones can go.
-                let grain = system_page_bytes();
-                let first = stretch[0].0.address() - start;
-                let end = (first + stretch.len() * PAGE_BYTES) / grain * grain;
-                let first = first.next_multiple_of(grain);
-                if first < end && stretch.iter().any(|&(_, is_present)| is_present) {
-                    let advice = UncheckedAdvice::DontNeed;
+                if stretch.iter().any(|&(_, is_present)| is_present) {
+                    let first = stretch[0].0.0.as_ptr().cast();
                     // SAFETY: these pages are ours alone, and nobody needs what they hold.
-                    let _ = unsafe { region.unchecked_advise_range(advice, first, end - first) };
+                    unsafe { pages::release(first, stretch.len() * PAGE_BYTES) };
                 }
             }
         }
         self.absent.extend(unused.into_iter().map(|(page, _)| page));
     }
-}
-
-/// x86-64 has pages of 4 KiB; other processors have up to 64 KiB.
-const fn system_page_bytes() -> usize {
-    if cfg!(target_arch = "x86_64") { 4 << 10 } else { 64 << 10 }
 }
