@@ -45,7 +45,7 @@ impl Builder<'_> {
         if cluster.is_leader() {
             if state.stage.inserted == 0 {
                 few_words::sort_first(state, loader, &mut self.workers, self.bases)?;
-                self.workers.events.sorted_directly = state.stage.inserted;
+                state.events.sorted_directly = state.stage.inserted;
             }
             if state.stage.few_words {
                 few_words::iterate(state, loader)?;

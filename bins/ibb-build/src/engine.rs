@@ -4,7 +4,7 @@
 //! from the `start_bits`; `iteration` has every active word insert a letter, in a `task` for each
 //! bucket (`insertion`, `partition`); and the `counter_trees` turn the ranks of those letters into
 //! the next positions. `few_words` and `direct_sort` are shortcuts for the first iterations, and
-//! `markers` is the last.
+//! `markers` is the last. Between two, `spilling` makes room for ropes.
 //!
 //! Nothing here knows about the store's bytes, MPI or checkpoints.
 
@@ -17,6 +17,7 @@ pub mod markers;
 mod partition;
 mod queues;
 pub mod right_alignment;
+mod spilling;
 pub mod start_bits;
 mod state;
 mod task;

@@ -203,7 +203,7 @@ impl Build<'_> {
         // An output that wants as much memory as the buckets have is building an index of them.
         builder.deliver(write, output_resources.memory >= header.reduced().rows() / 4)?;
         if options.profile && cluster.is_leader() {
-            builder.workers.report(level);
+            builder.workers.report(&builder.state);
         }
         self.has_spilled |= storage.has_spilled();
         Ok(next)

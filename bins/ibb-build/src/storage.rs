@@ -2,6 +2,7 @@
 //! files after that. The engine reads and writes both alike, so there is no separate external one.
 
 mod arena;
+mod extents;
 mod folder;
 mod page;
 mod pool;
@@ -10,6 +11,7 @@ mod spill_file;
 mod spill_list;
 
 pub use arena::Arena;
+pub use extents::{EXTENT_RECORDS, FileArray};
 pub use folder::FileName;
 pub use page::{Page, release_free_pages};
 pub use pool::{PAGE_BYTES, PAGE_LIMBS, shrink as shrink_pool};

@@ -14,7 +14,7 @@ use ibb_formats::store::StoreHeader;
 use ibb_runtime::process::size::MIB;
 
 use self::engine::Sizes;
-pub use self::engine::{EngineJob, EnginePlan, MPI_MEMORY, WORKER_MEMORY};
+pub use self::engine::{EngineJob, EnginePlan, MPI_MEMORY, ROPE_MEMORY, WORKER_MEMORY};
 use self::output::OutputNeeds;
 pub use self::output::{OutputKind, beside_program, beside_writer, restore_memory};
 

@@ -71,6 +71,23 @@ fn buckets_turn_dense_and_sparse_again() {
 }
 
 #[test]
+fn long_words_go_on_in_spilled_ropes() {
+    let mut random = Rng::with_seed(17);
+    let mut words = vec![random_word(&mut random, "ACGTACGTACGTN", 2_200_000)];
+    // These start while the ropes are spilled, and are too many for one thread.
+    words.extend((0..1100).map(|_| random_word(&mut random, "ACGT", 40)));
+    let sandbox = stored(&words);
+    sandbox.ok("ibb-build x.words -o right.txt && ibb-inspect verify right.txt --against x.fa");
+    for (spill, level) in [("1", "2"), ("1500K", "1")] {
+        let build =
+            format!("ibb-build --test spill-at={spill} x.words -k {level} --tmp-dir scratch");
+        let [spilled] = events(&sandbox, &build, ["ropes_spilled"]);
+        assert!(spilled > 0, "{build}");
+        assert!(sandbox.list("scratch").is_empty());
+    }
+}
+
+#[test]
 fn sorting_the_first_letters_gives_what_inserting_them_does() {
     // Sorting ends because ropes must take over, or because the words have become many.
     let mut random = Rng::with_seed(16);

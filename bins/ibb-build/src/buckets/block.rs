@@ -1,8 +1,14 @@
 //! A block: 65,536 symbols of a dense bucket, as two bit planes of a page each. A third, *special*
 //! plane tells `N` from `T` and a marker from `A`, and exists only where it is needed.
 
+use std::ops::Range;
+
+use ibb_dna::alphabet::Symbol;
+use ibb_dna::symbols::Symbols;
+use ibb_runtime::error::Result;
 use ibb_runtime::fields::{Fields, put_u64s, put_varint};
 
+use super::keys::Letter;
 use crate::kernels::{BLOCK_SYMBOLS, TILE_LIMBS, TILE_SYMBOLS};
 use crate::storage::{Item, Page};
 
@@ -65,6 +71,52 @@ impl Block {
             special: (!special.is_empty()).then(|| Special::from(copy(special))),
             len,
         }
+    }
+}
+
+/// Cuts a stream of letters into blocks.
+pub struct BlockCutter<'a> {
+    open: Symbols,
+    visit: &'a mut dyn FnMut(Block) -> Result<()>,
+}
+
+impl<'a> BlockCutter<'a> {
+    pub fn new(visit: &'a mut dyn FnMut(Block) -> Result<()>) -> Self {
+        Self { open: Symbols::default(), visit }
+    }
+
+    pub fn push_run(&mut self, letter: Letter, mut length: u64) -> Result<()> {
+        while length > 0 {
+            let count = self.room()?.min(length as usize);
+            self.open.push_run(Symbol::ALL[letter.index() + 1], count);
+            length -= count as u64;
+        }
+        Ok(())
+    }
+
+    pub fn extend(&mut self, planes: [&[u64]; 3], mut range: Range<usize>) -> Result<()> {
+        while !range.is_empty() {
+            let end = range.end.min(range.start + self.room()?);
+            self.open.extend_from_planes(planes, range.start..end);
+            range.start = end;
+        }
+        Ok(())
+    }
+
+    fn room(&mut self) -> Result<usize> {
+        if self.open.len() == BLOCK_SYMBOLS {
+            self.finish()?;
+        }
+        Ok(BLOCK_SYMBOLS - self.open.len())
+    }
+
+    /// Passes on the open block.
+    pub fn finish(&mut self) -> Result<()> {
+        if !self.open.is_empty() {
+            (self.visit)(Block::from_planes(self.open.planes(), self.open.len()))?;
+            self.open.clear();
+        }
+        Ok(())
     }
 }
 

@@ -6,12 +6,22 @@ use ibb_runtime::error::Result;
 use super::block::Block;
 use super::keys::BucketKey;
 use super::rope::{Rope, RopeBuilder};
-use crate::storage::{FileName, SpillList, SpillWriter, Storage};
+use crate::storage::{FileName, PAGE_BYTES, SpillList, SpillWriter, Storage};
 
-/// An insertion into a rope takes as long as a pass over this many symbols.
+// Costs are in the time that a pass takes over one symbol in memory.
 const ROPE_INSERTION_COST: u64 = 2048;
+const SPILLED_INSERTION_COST: u64 = 32_768;
 /// Changing the form takes as long as this many passes.
 const CONVERSION_PASSES: u64 = 8;
+
+fn pass_cost(size: u64, is_on_disk: bool) -> u64 {
+    if is_on_disk { 8 * size + (1 << 20) } else { size + 4 * ROPE_INSERTION_COST }
+}
+
+/// Whether a spilled rope takes these insertions faster than a pass over `size` symbols does.
+pub fn spilling_pays(size: u64, is_on_disk: bool, insertions: u64) -> bool {
+    insertions * SPILLED_INSERTION_COST < pass_cost(size, is_on_disk)
+}
 
 pub enum Body {
     Dense(SpillList<Block>),
@@ -78,7 +88,7 @@ impl Bucket {
 
     /// Readies the bucket of `size` symbols for that many insertions. The form changes once it has
     /// cost as much as changing does, so no pattern of insertions makes it change back and forth
-    /// at a loss. A rope cannot spill, so it needs room for all of `workers` to split leaves.
+    /// at a loss. A rope also needs room for all of `workers` to split leaves.
     pub fn adapt(
         &mut self,
         storage: &Storage,
@@ -86,27 +96,55 @@ impl Bucket {
         insertions: u64,
         workers: usize,
     ) -> Result<()> {
-        let (pass, inserting) = (size + 4 * ROPE_INSERTION_COST, insertions * ROPE_INSERTION_COST);
+        let growth = |per_page: u64| workers * (insertions / per_page + 2) as usize;
+        // A resident rope takes up to three times the pages that blocks do.
+        let dense_pages = size as usize / 4 / PAGE_BYTES;
+        let resident_fits = |pages| storage.has_room_for_ropes(pages + growth(16));
+        let spilled_fits = storage.has_room_for_ropes(growth(256));
+        let (is_on_disk, is_resident) = match &self.body {
+            Body::Dense(blocks) if blocks.has_spilled() => (true, resident_fits(3 * dense_pages)),
+            Body::Dense(_) => (false, resident_fits(2 * dense_pages)),
+            Body::Sparse(rope) if rope.is_spilled() => (!storage.has_room(dense_pages), false),
+            Body::Sparse(_) => (false, resident_fits(0)),
+        };
+        let pass = pass_cost(size, is_on_disk);
+        let each = if is_resident { ROPE_INSERTION_COST } else { SPILLED_INSERTION_COST };
+        let inserting = insertions * each;
         let (own, other) = if self.is_sparse() { (inserting, pass) } else { (pass, inserting) };
         self.excess_cost = (self.excess_cost + own).saturating_sub(other);
         let wants_change = self.excess_cost > CONVERSION_PASSES * pass;
-        let rope_fits = storage.has_room(workers * (insertions as usize / 16 + 2));
-        if self.is_sparse() && (wants_change || !rope_fits) {
-            self.body = Body::Dense(self.take_blocks(storage)?);
-            self.excess_cost = 0;
-        } else if wants_change && rope_fits {
-            let mut blocks = self.take_blocks(storage)?.into_reader();
-            let mut builder = BucketBuilder::new(storage, self.take(), true);
-            while let Some(block) = blocks.read()? {
-                builder.push(block)?;
+        let rope_fits = is_resident || spilled_fits;
+
+        match &mut self.body {
+            Body::Dense(_) if wants_change && rope_fits => {
+                let mut blocks = self.take_blocks(storage)?.into_reader();
+                let mut rope = if is_resident {
+                    RopeBuilder::resident()
+                } else {
+                    RopeBuilder::spilled(storage)
+                };
+                while let Some(block) = blocks.read()? {
+                    rope.push(&block, storage)?;
+                }
+                self.body = Body::Sparse(Box::new(rope.finish()));
             }
-            *self = Self { excess_cost: 0, ..builder.finish()? };
+            Body::Dense(_) => return Ok(()),
+            Body::Sparse(rope)
+                if !wants_change && (is_resident || rope.is_spilled() && rope_fits) =>
+            {
+                return Ok(());
+            }
+            Body::Sparse(rope) if !rope.is_spilled() && !wants_change && inserting < pass => {
+                rope.spill(storage)?;
+            }
+            Body::Sparse(_) => self.body = Body::Dense(self.take_blocks(storage)?),
         }
+        self.excess_cost = 0;
         Ok(())
     }
 }
 
-/// Fills an empty bucket from blocks: as a rope if that is wanted and for as long as it fits.
+/// Fills an empty bucket from blocks.
 pub struct BucketBuilder<'a> {
     storage: &'a Storage,
     bucket: Bucket,
@@ -117,18 +155,14 @@ pub struct BucketBuilder<'a> {
 impl<'a> BucketBuilder<'a> {
     pub fn new(storage: &'a Storage, mut bucket: Bucket, sparse: bool) -> Self {
         let blocks = bucket.next_generation(storage);
-        Self { storage, bucket, rope: sparse.then(RopeBuilder::default), blocks }
+        Self { storage, bucket, rope: sparse.then(RopeBuilder::resident), blocks }
     }
 
     pub fn push(&mut self, block: Block) -> Result<()> {
-        if let Some(rope) = self.rope.take_if(|_| !self.storage.has_room(0)) {
-            rope.finish().for_each_block(&mut |block| self.blocks.push(block))?;
-        }
         match &mut self.rope {
-            Some(rope) => rope.push(&block),
-            None => self.blocks.push(block)?,
+            Some(rope) => rope.push(&block, self.storage),
+            None => self.blocks.push(block),
         }
-        Ok(())
     }
 
     pub fn finish(self) -> Result<Bucket> {

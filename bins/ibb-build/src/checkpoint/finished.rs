@@ -58,7 +58,8 @@ impl<'a> Recorder<'a> {
             let mut payload = Vec::new();
             put_u64s(&mut payload, &[len as u64]);
             for plane in chunk.planes() {
-                let limbs = plane.get(start / 64..).unwrap_or_default();
+                // The special plane ends with its last `N` or marker.
+                let limbs = &plane[plane.len().min(start / 64)..];
                 put_u64s(&mut payload, &limbs[..limbs.len().min(len.div_ceil(64))]);
             }
             frames.write(DATA, &payload)?;

@@ -8,6 +8,7 @@ use ibb_runtime::error::Result;
 
 use super::direct_sort::{self, Begun};
 use super::right_alignment::{WordSource, next_slice};
+use super::spilling;
 use super::state::State;
 use super::workers::Workers;
 use crate::buckets::bucket::Body;
@@ -123,7 +124,7 @@ fn insert_word_by_word(
     let most_words = (4 * state.buckets.len() as u64).clamp(FEW, 2 * FEW);
     let [mut current, mut next] = arrays.each_mut();
     while state.stage.remaining > 0 && state.stage.inserted < end {
-        state.stage.few_words = state.storage.has_room(state.stage.active as usize / 16);
+        state.stage.few_words = spilling::make_room(state)?;
         if state.stage.few_words && source.has_something_for(state.stage.remaining)? {
             let words = current.iter_mut().flatten().map(|(_, word)| word).collect();
             let starting = take_in(state, words, source, most_words)?;
@@ -145,7 +146,7 @@ fn insert_word_by_word(
                 }
                 let Body::Sparse(rope) = body else { continue };
                 // Later words insert above this one, so its rank is already final.
-                let rank = rope.insert(Position(word.position.0 + markers), letter);
+                let rank = rope.insert(Position(word.position.0 + markers), letter)?;
                 let position = Position(rank + state.trees.count_one(key, letter));
                 next[array_of[letter.index()]]
                     .push((routing.next(key, letter), ActiveWord { position, ..word }));

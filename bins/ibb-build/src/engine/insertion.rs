@@ -75,7 +75,7 @@ impl Insertion<'_> {
         queue: &mut Arrivals,
         outbox: &mut Outbox<'_>,
     ) -> Result<Counts> {
-        let Part { first_row, first_old_symbol } = task.part.unwrap_or_default();
+        let Part { first_row, first_old_symbol } = task.part.unwrap_or(Part::FIRST);
         let mut old = Window::new(task.bucket.take_blocks(self.storage)?, first_old_symbol);
         let mut new = match task.part {
             Some(_) => SpillWriter::new(self.storage, FileName::Spare),
@@ -157,7 +157,7 @@ impl Insertion<'_> {
                 }
                 let word = batch.get(index);
                 let letter = word.letter(self.bit);
-                let position = Position(rope.insert(word.position, letter));
+                let position = Position(rope.insert(word.position, letter)?);
                 outbox.push(letter, ActiveWord { position, ..word })?;
             }
         }

@@ -7,6 +7,7 @@ use ibb_runtime::error::Result;
 
 use super::counter_trees::BucketCounts;
 use super::insertion::{Insertion, Outcome};
+use super::spilling;
 use super::state::State;
 use super::task::{self, Task};
 use super::workers::Workers;
@@ -30,6 +31,7 @@ impl Inserted {
 }
 
 pub fn insert(state: &mut State<'_>, workers: &mut Workers) -> Result<Inserted> {
+    spilling::make_room(state)?;
     let lists = std::mem::take(&mut state.lists);
     let whole = task::for_touched_buckets(state, lists);
     // A bucket that would keep the other workers waiting is split: that of a repeat, or the first
@@ -50,9 +52,9 @@ pub fn insert(state: &mut State<'_>, workers: &mut Workers) -> Result<Inserted> 
     };
     let outcomes = workers.run_paced(tasks, |merger, task| insertion.run(merger, task))?;
     for Outcome { bucket, first_row, was_sparse, .. } in &outcomes {
-        workers.events.parts_split_off += u64::from(*first_row > 0);
-        workers.events.turned_dense += u64::from(*was_sparse && !bucket.is_sparse());
-        workers.events.turned_sparse += u64::from(!was_sparse && bucket.is_sparse());
+        state.events.parts_split_off += u64::from(*first_row > 0);
+        state.events.turned_dense += u64::from(*was_sparse && !bucket.is_sparse());
+        state.events.turned_sparse += u64::from(!was_sparse && bucket.is_sparse());
     }
     Ok(Inserted(outcomes))
 }

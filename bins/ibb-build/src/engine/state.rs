@@ -42,6 +42,17 @@ impl Stage {
     }
 }
 
+/// For `--profile`: the letters that needed no iteration, and how often buckets were split or
+/// changed their form.
+#[derive(Default)]
+pub struct Events {
+    pub sorted_directly: u64,
+    pub parts_split_off: u64,
+    pub turned_dense: u64,
+    pub turned_sparse: u64,
+    pub ropes_spilled: u64,
+}
+
 pub struct State<'a> {
     pub routing: Routing,
     pub width: Width,
@@ -54,6 +65,7 @@ pub struct State<'a> {
     pub trees: CounterTrees,
     pub buckets: Vec<Bucket>,
     pub lists: Vec<WordList>,
+    pub events: Events,
 }
 
 impl<'a> State<'a> {
@@ -74,6 +86,7 @@ impl<'a> State<'a> {
             trees: CounterTrees::new(routing),
             buckets: routing.level.keys().map(Bucket::new).collect(),
             lists: Vec::new(),
+            events: Events::default(),
         }
     }
 }

@@ -24,10 +24,14 @@ pub struct Task {
 }
 
 /// A part makes whole blocks, but may begin inside an old one.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Part {
     pub first_row: u64,
     pub first_old_symbol: usize,
+}
+
+impl Part {
+    pub const FIRST: Self = Self { first_row: 0, first_old_symbol: 0 };
 }
 
 /// Takes out each bucket that one of the lists goes to, by rising key.
@@ -73,7 +77,7 @@ impl Task {
             let first_row = new_blocks * part / parts * BLOCK_SYMBOLS as u64;
             later.push(self.split_at(first_row, &mut blocks)?);
         }
-        (self.bucket.body, self.part) = (Body::Dense(blocks), Some(Part::default()));
+        (self.bucket.body, self.part) = (Body::Dense(blocks), Some(Part::FIRST));
         std::iter::once(self).chain(later.into_iter().rev()).for_each(emit);
         Ok(())
     }

@@ -12,21 +12,11 @@ use ibb_runtime::process::report;
 use ibb_runtime::threads;
 
 use super::queues::Queues;
-use crate::buckets::keys::Level;
+use super::state::State;
 use crate::buckets::merge::Merger;
 
 // The queue that this thread had last, whose buckets its caches may still hold.
 thread_local!(static LAST_QUEUE: Cell<usize> = const { Cell::new(1) });
-
-/// For `--profile`: the letters that needed no iteration, and how often buckets were split or
-/// changed their form.
-#[derive(Default)]
-pub struct Events {
-    pub sorted_directly: u64,
-    pub parts_split_off: u64,
-    pub turned_dense: u64,
-    pub turned_sparse: u64,
-}
 
 pub struct Workers {
     mergers: Vec<Merger>,
@@ -39,7 +29,6 @@ pub struct Workers {
     parallel_time: Duration,
     parallel_work: Duration,
     pace: u64,
-    pub events: Events,
 }
 
 impl Workers {
@@ -56,7 +45,6 @@ impl Workers {
             parallel_time: Duration::ZERO,
             parallel_work: Duration::ZERO,
             pace: 0,
-            events: Events::default(),
         }
     }
 
@@ -146,22 +134,23 @@ impl Workers {
     }
 
     /// All time outside the parallel stretches counts as serial, waits for input and output too.
-    pub fn report(&self, level: Level) {
+    pub fn report(&self, State { routing, events, .. }: &State<'_>) {
         let serial = self.begun.elapsed().saturating_sub(self.parallel_time).as_secs_f64();
         let (time, work) = (self.parallel_time.as_secs_f64(), self.parallel_work.as_secs_f64());
         let balance = if time > 0.0 { work / time / self.count() as f64 } else { 1.0 };
         for line in [
             format!("cpu {}", self.mergers[0].kernels.cpu().name()),
-            format!("level {level}"),
+            format!("level {}", routing.level),
             format!("workers {}", self.count()),
             format!("serial_seconds {serial:.4}"),
             format!("parallel_work_seconds {work:.4}"),
             format!("serial_share {:.4}", serial / (serial + work)),
             format!("task_balance {balance:.4}"),
-            format!("sorted_directly {}", self.events.sorted_directly),
-            format!("parts_split_off {}", self.events.parts_split_off),
-            format!("turned_dense {}", self.events.turned_dense),
-            format!("turned_sparse {}", self.events.turned_sparse),
+            format!("sorted_directly {}", events.sorted_directly),
+            format!("parts_split_off {}", events.parts_split_off),
+            format!("turned_dense {}", events.turned_dense),
+            format!("turned_sparse {}", events.turned_sparse),
+            format!("ropes_spilled {}", events.ropes_spilled),
         ] {
             report::answer(&format!("profile: {line}"));
         }

@@ -2,11 +2,20 @@
 
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
 use super::page::Page;
 use super::pool::PAGE_LIMBS;
+
+static PAGES: AtomicUsize = AtomicUsize::new(0);
+
+/// The pages of all arenas.
+#[inline]
+pub fn in_use() -> usize {
+    PAGES.load(Relaxed)
+}
 
 pub struct Arena<T> {
     pages: Vec<Page>,
@@ -21,14 +30,25 @@ impl<T> Default for Arena<T> {
     }
 }
 
+impl<T> Drop for Arena<T> {
+    fn drop(&mut self) {
+        PAGES.fetch_sub(self.pages.len(), Relaxed);
+    }
+}
+
 impl<T: Pod> Arena<T> {
     const LIMBS: usize = size_of::<T>() / 8;
     const PER_PAGE: usize = PAGE_LIMBS / Self::LIMBS;
+
+    pub fn pages(&self) -> usize {
+        self.pages.len()
+    }
 
     pub fn add(&mut self, record: T) -> u32 {
         let id = self.vacant.pop().unwrap_or_else(|| {
             if self.len as usize == self.pages.len() * Self::PER_PAGE {
                 self.pages.push(Page::uncleared());
+                PAGES.fetch_add(1, Relaxed);
             }
             self.len += 1;
             self.len - 1

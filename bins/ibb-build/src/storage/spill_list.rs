@@ -57,6 +57,10 @@ impl<T: Item> SpillList<T> {
         self.0.iter().map_while(Kept::resident)
     }
 
+    pub fn has_spilled(&self) -> bool {
+        self.0.last().is_some_and(|last| last.resident().is_none())
+    }
+
     /// The symbols or words in all items.
     pub fn size(&self) -> u64 {
         self.0.iter().map(Kept::size).sum()

@@ -7,8 +7,11 @@ use rustix::process::{Resource, getrlimit};
 
 /// Code, stacks, the store's frames, and the huge page that is partly in use.
 const PROGRAM_MEMORY: u64 = 10 * MIB;
-/// A worker's tables, the pages that it holds, and its file buffers.
+/// A worker's tables, the pages that it holds, and its file buffers. The first worker's share
+/// also covers [`ROPE_MEMORY`].
 pub const WORKER_MEMORY: u64 = 3 * MIB;
+/// What ropes may hold when all other pages are taken.
+pub const ROPE_MEMORY: u64 = MIB;
 /// The MPI library and the buffers of an exchange.
 pub const MPI_MEMORY: u64 = 28 * MIB;
 const PAGE_BYTES: u64 = 8192;
@@ -27,7 +30,7 @@ pub struct Sizes {
     column: u64,
     /// The buckets and the active words at their largest.
     state: u64,
-    /// The same in files, where buckets are always dense.
+    /// The same in files.
     pub spilled_state: u64,
     /// What stays in memory however much is spilled.
     unspillable: u64,
@@ -48,7 +51,7 @@ impl Sizes {
         Self {
             column: 4 * words + 12 * unknowns.min(words),
             state: active + if is_sparse { manifest.bases() } else { blocks },
-            spilled_state: active + blocks,
+            spilled_state: active + blocks + if is_sparse { manifest.bases() / 4 } else { 0 },
             unspillable: PROGRAM_MEMORY + words / 7,
             least_pages: 4 * MIB + if header.text == 0 { words / 6 } else { 0 },
         }

@@ -73,7 +73,8 @@ impl Scratch {
         ))
     }
 
-    fn create(&self) -> io::Result<File> {
+    /// A bare file without a name.
+    pub fn create(&self) -> io::Result<File> {
         tempfile::tempfile_in(self.path()).map_err(|error| self.explain(&error))
     }
 
@@ -101,10 +102,23 @@ impl ScratchFile {
     /// Every block ends in this many bytes that belong to the checksum.
     pub const SEAL_BYTES: usize = 8;
 
-    /// Fills in the block's last [`Self::SEAL_BYTES`] and writes it.
-    pub fn write_block(&self, offset: u64, block: &mut [u8]) -> io::Result<()> {
+    /// Fills in the last [`Self::SEAL_BYTES`] of a block that will lie at `offset`.
+    pub fn seal(offset: u64, block: &mut [u8]) {
         let (data, seal) = block.split_at_mut(block.len() - Self::SEAL_BYTES);
         seal.copy_from_slice(&XxHash3_64::oneshot_with_seed(offset, data).to_le_bytes());
+    }
+
+    pub fn check_seal(offset: u64, block: &[u8]) -> io::Result<()> {
+        let (data, seal) = block.split_at(block.len() - Self::SEAL_BYTES);
+        if seal != XxHash3_64::oneshot_with_seed(offset, data).to_le_bytes() {
+            return Err(io::Error::other("one came back damaged"));
+        }
+        Ok(())
+    }
+
+    /// Seals the block and writes it.
+    pub fn write_block(&self, offset: u64, block: &mut [u8]) -> io::Result<()> {
+        Self::seal(offset, block);
         if self.keep(offset, block) {
             return Ok(());
         }
@@ -124,11 +138,7 @@ impl ScratchFile {
             let read = self.file()?.read_exact_at(block, offset);
             read.map_err(|error| self.scratch.explain(&error))?;
         }
-        let (data, seal) = block.split_at(block.len() - Self::SEAL_BYTES);
-        if seal != XxHash3_64::oneshot_with_seed(offset, data).to_le_bytes() {
-            return Err(self.scratch.explain(&io::Error::other("one came back damaged")));
-        }
-        Ok(())
+        Self::check_seal(offset, block).map_err(|error| self.scratch.explain(&error))
     }
 
     fn file(&self) -> io::Result<&File> {

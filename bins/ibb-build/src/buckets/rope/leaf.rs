@@ -1,7 +1,5 @@
 //! A rope's leaf. Its loops have a fixed length and no branch, so that they become vector code.
 
-use std::array::from_fn;
-
 use bytemuck::{Pod, Zeroable};
 
 use crate::buckets::keys::{Counts, Letter};
@@ -27,9 +25,18 @@ impl Leaf {
         Self(letter.planes().map(|limb| [limb; LIMBS]))
     }
 
-    /// Takes the first limbs of the planes; missing ones are zero.
-    pub fn copy(planes: [&[u64]; 3]) -> Self {
-        Self(planes.map(|plane| from_fn(|limb| plane.get(limb).copied().unwrap_or(0))))
+    /// Takes the limbs of the planes from `first` on; missing ones are zero.
+    #[inline(always)]
+    pub fn copy(planes: [&[u64]; 3], first: usize) -> Self {
+        let mut leaf = Self::default();
+        for (own, plane) in leaf.0.iter_mut().zip(planes) {
+            let limbs = &plane[first.min(plane.len())..];
+            match limbs.first_chunk() {
+                Some(limbs) => *own = *limbs,
+                None => own[..limbs.len()].copy_from_slice(limbs),
+            }
+        }
+        leaf
     }
 
     pub fn planes(&self) -> [&[u64]; 3] {
@@ -44,15 +51,25 @@ impl Leaf {
     }
 
     pub fn halves(&self) -> [Self; 2] {
-        [*self, Self::copy(self.planes().map(|plane| &plane[LIMBS / 2..]))]
-    }
-
-    pub fn counts(&self, len: usize) -> Counts {
-        Letter::ALL.map(|letter| self.rank(len as u64, letter))
+        [*self, Self::copy(self.planes(), LIMBS / 2)]
     }
 
     #[inline(always)]
-    fn rank(&self, place: u64, letter: Letter) -> u64 {
+    pub fn counts(&self, len: usize) -> Counts {
+        let [low, high, special] = &self.0;
+        let [mut lows, mut highs, mut both, mut unknown] = [0; 4];
+        for limb in 0..LIMBS {
+            let ones = |bits: u64| u64::from((bits & before(len as u64, limb)).count_ones());
+            lows += ones(low[limb]);
+            highs += ones(high[limb]);
+            both += ones(low[limb] & high[limb]);
+            unknown += ones(special[limb]);
+        }
+        [len as u64 + both - lows - highs, lows - both, highs - both, both - unknown, unknown]
+    }
+
+    #[inline(always)]
+    pub fn rank(&self, place: u64, letter: Letter) -> u64 {
         let ([low, high, special], wanted) = (&self.0, letter.planes());
         let mut rank = 0;
         for limb in 0..LIMBS {

@@ -41,6 +41,7 @@ impl From<Child> for u32 {
 /// A child and the letters under it: the form in which nodes are split and built.
 #[derive(Clone, Copy)]
 pub struct Subtree {
+    pub size: u64,
     pub counts: Counts,
     pub child: Child,
 }
@@ -48,19 +49,17 @@ pub struct Subtree {
 impl Subtree {
     pub fn run(letter: Letter, size: u64) -> Self {
         Self {
+            size,
             counts: Letter::ALL.map(|other| if other == letter { size } else { 0 }),
             child: Child::Run(letter),
         }
     }
 
-    pub fn size(&self) -> u64 {
-        self.counts.iter().sum()
-    }
-
-    /// Takes in the next entry if both are runs of one letter.
+    /// Takes in the next subtree if both are runs of one letter.
     pub fn absorb_run(&mut self, next: &Self) -> bool {
         let same_run = matches!(self.child, Child::Run(_)) && self.child == next.child;
         if same_run {
+            self.size += next.size;
             add(&mut self.counts, &next.counts);
         }
         same_run
@@ -79,30 +78,35 @@ pub struct Node {
 impl Node {
     pub const CHILDREN: usize = SLOTS - 1;
 
-    pub fn new(entries: &[Subtree]) -> Self {
+    pub fn new(children: &[Subtree]) -> Self {
         let mut node = Self::zeroed();
+        let mut size = 0;
         let mut sum = Counts::default();
         for slot in 0..SLOTS {
-            node.starts[slot] = sum.iter().sum();
+            node.starts[slot] = size;
             (0..LETTERS).for_each(|letter| node.before[letter][slot] = sum[letter]);
-            if let Some(entry) = entries.get(slot) {
-                node.children[slot] = entry.child.into();
-                add(&mut sum, &entry.counts);
+            if let Some(subtree) = children.get(slot) {
+                node.children[slot] = subtree.child.into();
+                size += subtree.size;
+                add(&mut sum, &subtree.counts);
             }
         }
         node
     }
 
-    pub fn entries(&self) -> Vec<Subtree> {
-        let entry = |slot: usize| Subtree {
+    pub fn subtrees(&self) -> Vec<Subtree> {
+        let subtree = |slot: usize| Subtree {
+            size: self.size(slot),
             counts: from_fn(|letter| self.before[letter][slot + 1] - self.before[letter][slot]),
             child: self.children[slot].into(),
         };
-        (0..Self::CHILDREN).filter(|&slot| self.size(slot) > 0).map(entry).collect()
+        (0..Self::CHILDREN).filter(|&slot| self.size(slot) > 0).map(subtree).collect()
     }
 
-    pub fn totals(&self) -> Counts {
-        self.before.map(|sums| sums[SLOTS - 1])
+    /// The node as its parent sees it, if it is stored under this number.
+    pub fn as_subtree(&self, number: u32) -> Subtree {
+        let counts = self.before.map(|sums| sums[SLOTS - 1]);
+        Subtree { size: self.starts[SLOTS - 1], counts, child: Child::Stored(number) }
     }
 
     /// The child that takes an insertion at `place`, which becomes relative to that child.
