@@ -49,7 +49,8 @@ impl Checkpoints {
     ) -> Result<Self> {
         let found = folder.as_ref().map(Record::read).transpose()?.flatten();
         let serial = found.as_ref().map_or(0, |record| record.serial);
-        let (header, last_saved) = (header.clone(), Instant::now());
+        let header = header.clone();
+        let last_saved = Instant::now();
         Ok(Self { folder, header, found, serial, spacing, last_saved, last_cost: Duration::ZERO })
     }
 
@@ -190,7 +191,8 @@ impl Checkpoints {
             record.commit(folder)?;
         }
         cluster.wait_for_all();
-        (self.last_saved, self.last_cost) = (Instant::now(), begun.elapsed());
+        self.last_saved = Instant::now();
+        self.last_cost = begun.elapsed();
         Ok(())
     }
 
@@ -206,7 +208,8 @@ impl Checkpoints {
 /// there may be more or fewer processes than saved them.
 fn restore(record: &Record, folder: &Folder, builder: &mut Builder<'_>) -> Result<()> {
     let Builder { state, distribution, .. } = builder;
-    let (cluster, mut held) = (distribution.cluster, Vec::new());
+    let cluster = distribution.cluster;
+    let mut held = Vec::new();
     state.stage = record.stage;
     if cluster.is_leader() || !state.stage.few_words {
         let counts = record.level.keys().zip(&record.bucket_counts);

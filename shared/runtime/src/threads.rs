@@ -11,7 +11,7 @@ mod pool;
 mod start;
 mod tasks;
 
-pub use pool::{Scope, count, on_every_thread, scope, submit};
+pub use pool::{Scope, count, on_every_thread, scope, stay_awake, submit, visible_cores};
 pub use start::{REMEDY, Thread, beside, spawn, start_pool};
 pub use tasks::{
     for_each, in_order, join, map, sort_by, sort_by_key, try_for_each, try_map, try_map_with,

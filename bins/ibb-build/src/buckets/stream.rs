@@ -45,7 +45,8 @@ impl BucketStream {
     /// as fast as the buckets dwindle.
     pub fn channel(shrinks_pool: bool) -> (BucketSender, Self) {
         let (sender, groups) = crossbeam_channel::bounded(1);
-        let (groups, buckets) = (Some(groups), VecDeque::new());
+        let groups = Some(groups);
+        let buckets = VecDeque::new();
         (BucketSender(sender), Self { groups, buckets, partial: None, shrinks_pool })
     }
 
@@ -78,7 +79,8 @@ impl SymbolSource for BucketStream {
         }
         // Each block, with the symbols that come before it from short ones. Those are copied at
         // once, since thousands of small buckets would each hold on to whole pages.
-        let (mut parts, mut copied) = (Vec::new(), Symbols::default());
+        let mut parts = Vec::new();
+        let mut copied = Symbols::default();
         while size > 0
             && let Some((block, start)) = self.next_block()?
         {

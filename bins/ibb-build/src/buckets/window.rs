@@ -25,7 +25,8 @@ impl Window {
 
     /// Takes in the next `count` symbols, at most a block of them.
     pub fn cover(&mut self, count: usize) -> Result<()> {
-        let (mut held, end) = (0, self.start + count);
+        let mut held = 0;
+        let end = self.start + count;
         for block in self.blocks.iter_mut().take(end.div_ceil(BLOCK_SYMBOLS)) {
             if block.is_none() {
                 *block = self.rest.read()?;

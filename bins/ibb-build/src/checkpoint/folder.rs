@@ -93,7 +93,8 @@ impl Folder {
 
     /// A file's further frames, and its stamp.
     pub fn open(&self, name: &str) -> Result<(FrameReader<File>, Vec<u8>)> {
-        let (path, mut stamp) = (self.path.join(name), Vec::new());
+        let path = self.path.join(name);
+        let mut stamp = Vec::new();
         let name = escape::path(&path);
         let file = File::open(&path).map_err(|error| {
             failure!("{name}: the checkpoint is damaged ({error}); {}", KIND.remedy)

@@ -110,7 +110,8 @@ impl<'a> Distribution<'a> {
         // Each begins with the next process, so that they do not all wait for the same one.
         let later = outgoing.split_off(&self.cluster.own());
 
-        let (empty, mut assemblers) = (Assembler::new(state), BTreeMap::new());
+        let empty = Assembler::new(state);
+        let mut assemblers = BTreeMap::new();
         let accept = &mut |from, message: &[u8]| {
             assemblers.entry(from).or_insert_with(|| empty.another()).accept(message)
         };

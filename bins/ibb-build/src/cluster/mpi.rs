@@ -55,8 +55,9 @@ pub fn run(launched: usize, job: impl FnOnce(&dyn Cluster) -> Result<()>) -> Res
 fn sharing(node: &SimpleCommunicator) -> Sharing {
     const DIGITS: usize = 2048;
     // The mask is in hexadecimal. If it is unknown, all cores count as shared.
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed:")).unwrap_or("f");
+    let status = fs::read_to_string("/proc/self/status");
+    let mut lines = status.iter().flat_map(|status| status.lines());
+    let mask = lines.find_map(|line| line.strip_prefix("Cpus_allowed:")).unwrap_or("f");
     let mut own = [0u8; DIGITS];
     let digits = mask.chars().rev().filter_map(|digit| digit.to_digit(16));
     own.iter_mut().zip(digits).for_each(|(own, digit)| *own = digit as u8);

@@ -40,7 +40,8 @@ mod tests {
             let variable = |name: &str| Some(set.iter().find(|pair| pair.0 == name)?.1.to_owned());
             !settings(variable).is_empty()
         };
-        let (four, here) = (("OMPI_COMM_WORLD_SIZE", "4"), "OMPI_COMM_WORLD_LOCAL_SIZE");
+        let four = ("OMPI_COMM_WORLD_SIZE", "4");
+        let here = "OMPI_COMM_WORLD_LOCAL_SIZE";
         assert!(changes(&[four, (here, "4")]));
         assert!(!changes(&[four, (here, "2")]));
         assert!(!changes(&[four, (here, "4"), ("OMPI_MCA_btl", "self,tcp")]));

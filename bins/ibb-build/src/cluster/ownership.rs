@@ -36,7 +36,9 @@ impl Owners {
     /// the slowest enough to be worth the move. Returns the keys that moved away from `own`.
     pub fn balance(&mut self, weights: &[u64], paces: &[u64], own: usize) -> Vec<BucketKey> {
         let shares = shares(weights.iter().sum(), paces);
-        let (mut even, mut rank, mut room) = (self.ranks.clone(), 0, shares[0] as i64);
+        let mut even = self.ranks.clone();
+        let mut rank = 0;
+        let mut room = shares[0] as i64;
         let (mut loads, mut even_loads) = (vec![0; paces.len()], vec![0; paces.len()]);
         for &key in &self.line {
             let weight = weights[key.index()];

@@ -62,7 +62,9 @@ pub struct Assembler<'a> {
 
 impl<'a> Assembler<'a> {
     pub fn new(state: &State<'a>) -> Self {
-        let (storage, level, width) = (state.storage, state.routing.level, state.width);
+        let storage = state.storage;
+        let level = state.routing.level;
+        let width = state.width;
         Self { storage, level, width, open: Open::Nothing, buckets: Vec::new(), lists: Vec::new() }
     }
 
@@ -110,7 +112,9 @@ impl<'a> Assembler<'a> {
                 ))))
             }
             LIST => {
-                let (order, offset, words) = (fields.u64()?, fields.u64()?, fields.u64()?);
+                let order = fields.u64()?;
+                let offset = fields.u64()?;
+                let words = fields.u64()?;
                 let list =
                     WordList { target: key, order, offset, words, batches: SpillList::default() };
                 Some(Open::List(list, SpillWriter::new(self.storage, FileName::Spare)))

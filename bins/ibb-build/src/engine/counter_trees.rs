@@ -62,7 +62,8 @@ impl CounterTrees {
     pub fn count_one(&mut self, key: BucketKey, letter: Letter) -> u64 {
         let mut node = self.first_leaf() + key.index();
         self.nodes[node][letter.index()] += 1;
-        let (mut everywhere, mut among_siblings) = (0, 0);
+        let mut everywhere = 0;
+        let mut among_siblings = 0;
         for height in 0..self.routing.level.bits() {
             let is_right = node as u64 & 1;
             node /= 2;
@@ -86,7 +87,7 @@ impl CounterTrees {
         offsets
     }
 
-    /// Returns the sum of the counts. All buckets below a node share its `accumulator`.
+    /// Returns the sum of the counts. `accumulator` counts the letters to the left of `node`.
     fn descend(
         &mut self,
         node: usize,
@@ -127,7 +128,8 @@ mod tests {
         for bits in 2..8 {
             let routing =
                 Routing { level: Level::from_bits(bits).unwrap(), collation: Collation::NLast };
-            let (mut single, mut bulk) = (CounterTrees::new(routing), CounterTrees::new(routing));
+            let mut single = CounterTrees::new(routing);
+            let mut bulk = CounterTrees::new(routing);
             for _ in 0..50 {
                 let keys: Vec<_> = routing.level.keys().filter(|_| random.bool()).collect();
                 let count =

@@ -41,9 +41,11 @@ pub fn fill_buckets(
     begun: Vec<Begun>,
     as_ropes: bool,
 ) -> Result<Vec<(BucketKey, ActiveWord)>> {
-    let (routing, codes) = (state.routing, state.routing.sort_codes());
+    let routing = state.routing;
+    let codes = state.routing.sort_codes();
     let mut text = Region::new(begun.iter().map(|word| word.letters.len() + 1).sum())?;
-    let (mut words, mut start) = (Vec::new(), 0);
+    let mut words = Vec::new();
+    let mut start = 0;
     for Begun { word, letters } in begun {
         let places = text[start..][..letters.len()].iter_mut().rev();
         places.zip(&letters).for_each(|(code, letter)| *code = codes[letter.index()]);
@@ -59,12 +61,14 @@ pub fn fill_buckets(
     })?;
 
     let sorted = Sorted { routing, storage: state.storage, text: &text, words: &words, as_ropes };
-    let (mut suffixes, mut tasks) = (&suffixes[..], Vec::new());
+    let mut suffixes = &suffixes[..];
+    let mut tasks = Vec::new();
     while let Some(key) = suffixes.first().map(|&start| sorted.key_of(start)) {
         let rows = suffixes.partition_point(|&start| sorted.key_of(start) == key);
         tasks.push((rows as u64, (key, suffixes.split_off(..rows).expect("within them"))));
     }
-    let (mut counts, mut placed) = (Vec::new(), Vec::new());
+    let mut counts = Vec::new();
+    let mut placed = Vec::new();
     for (bucket, added, words) in workers.run(tasks, |_, (key, rows)| sorted.bucket(key, rows))? {
         let key = bucket.key;
         counts.push(BucketCounts { key, added });
@@ -106,7 +110,9 @@ impl Sorted<'_> {
         // The next iteration puts the markers' rows in front again.
         let markers = if key == BucketKey::FIRST { self.words.len() } else { 0 };
         let mut builder = BucketBuilder::new(self.storage, Bucket::new(key), self.as_ropes);
-        let (mut counts, mut placed, mut letters) = (Counts::default(), Vec::new(), Vec::new());
+        let mut counts = Counts::default();
+        let mut placed = Vec::new();
+        let mut letters = Vec::new();
         for (row, &start) in rows.iter().enumerate() {
             prefetch(self.text, rows.get(row + AHEAD).map_or(0, |&later| later as usize));
             match self.text.get((start as usize).wrapping_sub(1)).copied().unwrap_or(MARKER) {

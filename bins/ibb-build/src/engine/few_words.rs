@@ -40,7 +40,8 @@ pub fn sort_first(
 ) -> Result<()> {
     let affordable = state.storage.room() / direct_sort::LETTER_BYTES;
     let most_letters = affordable.min(bases / SORTED_SHARE).min(MOST_SORTED);
-    let (mut begun, mut arrays) = (Vec::new(), Arrays::default());
+    let mut begun = Vec::new();
+    let mut arrays = Arrays::default();
     let outcome = gather(state, &mut begun, source, most_letters);
     // The state must be whole even if the store has failed, so that it can be saved.
     if !begun.is_empty() {
@@ -69,7 +70,8 @@ fn gather(
         }
         // All iterations up to the next column or start go together.
         let highest = state.stage.advance();
-        let (mut lowest, mut outcome) = (highest, Ok(false));
+        let mut lowest = highest;
+        let mut outcome = Ok(false);
         while lowest > 0 && state.stage.inserted < most_letters {
             outcome = source.has_something_for(state.stage.remaining);
             if !matches!(outcome, Ok(false)) {
@@ -105,7 +107,7 @@ pub fn iterate(state: &mut State<'_>, source: &mut impl WordSource) -> Result<()
         return Ok(());
     }
     let mut arrays = [unpack(state)?, Arrays::default()];
-    let outcome = compiled!(|| insert_word_by_word(state, &mut arrays, source),);
+    let outcome = compiled!(|| insert_word_by_word(state, &mut arrays, source));
     // The state stays whole when the store fails, so that it can be saved.
     state.stage.fingerprint = source.fingerprint();
     state.stage.few_words &= state.stage.remaining > 0;
@@ -118,7 +120,8 @@ fn insert_word_by_word(
     arrays: &mut [Arrays; 2],
     source: &mut impl WordSource,
 ) -> Result<()> {
-    let (end, routing) = (state.stage.inserted + INSERTIONS_AT_A_TIME, state.routing);
+    let end = state.stage.inserted + INSERTIONS_AT_A_TIME;
+    let routing = state.routing;
     let array_of = routing.sort_codes().map(usize::from);
     // Beyond this, each bucket gets enough words to be worth a task.
     let most_words = (4 * state.buckets.len() as u64).clamp(FEW, 2 * FEW);
@@ -170,7 +173,8 @@ fn take_in(
     source: &mut impl WordSource,
     most: u64,
 ) -> Result<Option<Vec<ActiveWord>>> {
-    let (remaining, mut slice) = (state.stage.remaining, ColumnSlice::default());
+    let remaining = state.stage.remaining;
+    let mut slice = ColumnSlice::default();
     if source.starts_exceed(remaining, most.saturating_sub(state.stage.active))? {
         return Ok(None);
     }
@@ -191,7 +195,8 @@ fn unpack(state: &mut State<'_>) -> Result<Arrays> {
     let mut arrays = Arrays::default();
     state.lists.sort_unstable_by_key(|list| list.target);
     for list in state.lists.drain(..) {
-        let (key, mut queue) = (list.target, Arrivals::new(vec![list]));
+        let key = list.target;
+        let mut queue = Arrivals::new(vec![list]);
         while let Some(batch) = queue.read()? {
             arrays[1].extend(batch.iter().map(|word| (key, word)));
         }
@@ -208,7 +213,8 @@ fn pack(state: &mut State<'_>, arrays: [Arrays; 2]) -> Result<()> {
             batch.push(word).map_or(Ok(()), |closed| batches.push(closed))?;
         }
         batches.push(batch)?;
-        let (target, words) = (words[0].0, words.len() as u64);
+        let target = words[0].0;
+        let words = words.len() as u64;
         let batches = batches.finish()?;
         state.lists.push(WordList { target, order: 1, offset: 0, words, batches });
     }

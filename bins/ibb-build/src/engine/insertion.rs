@@ -48,7 +48,8 @@ type Held = Vec<(Batch, Range<usize>)>;
 
 impl Insertion<'_> {
     pub fn run(&self, merger: &mut Merger, mut task: Task) -> Result<Outcome> {
-        let (mut outbox, mut letters) = (Outbox::new(self.storage, self.width), Counts::default());
+        let mut outbox = Outbox::new(self.storage, self.width);
+        let mut letters = Counts::default();
         let mut queue = Arrivals::new(std::mem::take(&mut task.lists));
         let was_sparse = task.bucket.is_sparse();
         if task.part.is_none() {
@@ -59,7 +60,7 @@ impl Insertion<'_> {
                 rope,
                 &mut queue,
                 &mut outbox
-            ),)?,
+            ))?,
             Body::Dense(_) => letters = self.pass(merger, &mut task, &mut queue, &mut outbox)?,
         }
         let (added, words) = outbox.finish()?;
@@ -81,7 +82,8 @@ impl Insertion<'_> {
             Some(_) => SpillWriter::new(self.storage, FileName::Spare),
             None => task.bucket.next_generation(self.storage),
         };
-        let (mut before, mut held) = (Counts::default(), Held::new());
+        let mut before = Counts::default();
+        let mut held = Held::new();
         let end = first_row + task.size + task.words;
         for start in (first_row..end).step_by(BLOCK_SYMBOLS) {
             let len = (end - start).min(BLOCK_SYMBOLS as u64);
@@ -130,7 +132,7 @@ impl Insertion<'_> {
             let bases = batch.lane(LETTER_LANE, first..batch.len);
             let count = compiled!(merger.kernels.cpu(), || merger
                 .insertions
-                .extend(positions, bases, shift, end, self.bit),);
+                .extend(positions, bases, shift, end, self.bit));
             let is_used_up = first + count == batch.len;
             held.push((batch, first..first + count));
             if !is_used_up {

@@ -66,7 +66,8 @@ pub fn advance(state: &mut State<'_>, Inserted(outcomes): Inserted, counts: &[Bu
     let mut leaving = Letter::ALL.map(|_| Vec::new());
     let mut offsets = Counts::default();
     for Outcome { mut bucket, first_row, letters, words, added, .. } in outcomes {
-        let (key, home) = (bucket.key, &mut state.buckets[bucket.key.index()]);
+        let key = bucket.key;
+        let home = &mut state.buckets[bucket.key.index()];
         if first_row == 0 {
             offsets = of_buckets
                 .find(|(counts, _)| counts.key == key)
@@ -78,10 +79,11 @@ pub fn advance(state: &mut State<'_>, Inserted(outcomes): Inserted, counts: &[Bu
             blocks.append(std::mem::take(more));
         }
         for (letter, batches) in Letter::ALL.into_iter().zip(words) {
-            let (words, offset) = (added[letter.index()], offsets[letter.index()]);
+            let words = added[letter.index()];
+            let offset = offsets[letter.index()];
             if words > 0 {
-                let (target, order) =
-                    (state.routing.next(key, letter), WordList::order_after(key, letter));
+                let target = state.routing.next(key, letter);
+                let order = WordList::order_after(key, letter);
                 leaving[letter.index()].push(WordList { target, order, offset, words, batches });
             }
         }

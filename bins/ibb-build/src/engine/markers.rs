@@ -22,7 +22,9 @@ const LEAST_GROUP: u64 = 8 << 20;
 
 /// Ranges of keys that are worth a round of tasks for that many workers.
 pub fn groups(state: &State<'_>, workers: usize) -> Vec<Range<u32>> {
-    let (mut groups, mut first, mut symbols) = (Vec::new(), 0, 0);
+    let mut groups = Vec::new();
+    let mut first = 0;
+    let mut symbols = 0;
     for key in state.routing.level.keys() {
         symbols += state.trees.size(key);
         let end = key.0 + 1;
@@ -30,7 +32,8 @@ pub fn groups(state: &State<'_>, workers: usize) -> Vec<Range<u32>> {
             || (symbols >= LEAST_GROUP && (end - first) as usize >= 2 * workers)
         {
             groups.push(first..end);
-            (first, symbols) = (end, 0);
+            first = end;
+            symbols = 0;
         }
     }
     groups
@@ -60,7 +63,8 @@ fn insert_markers(merger: &mut Merger, task: Task, storage: &Storage) -> Result<
     let Task { mut bucket, size: mut rows, lists, .. } = task;
     let mut old = Window::new(bucket.take_blocks(storage)?, 0);
     let (mut new, mut queue) = (SpillWriter::new(storage, FileName::Spare), Arrivals::new(lists));
-    let (mut start, mut dropped) = (0, 0);
+    let mut start = 0;
+    let mut dropped = 0;
     merger.insertions.clear();
     while let Some(batch) = queue.read()? {
         // In a cut genome, whole batches begin no sequence.

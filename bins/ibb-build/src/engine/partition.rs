@@ -75,7 +75,8 @@ impl<'a> Outbox<'a> {
                     self.keep(letter, closed)?;
                 }
                 let open = &self.open[letter];
-                (fills[letter], offsets[letter]) = (open.len, (before - open.origin) as u32);
+                fills[letter] = open.len;
+                offsets[letter] = (before - open.origin) as u32;
             }
             let moved = merger.kernels.partition(Partition::<L> {
                 words: batch.page.halves(),

@@ -26,7 +26,8 @@ impl<'a, T> Queues<'a, T> {
         let (mut entries, mut dealt): (Vec<Vec<_>>, _) =
             ((0..count).map(|_| Vec::new()).collect(), 0);
         while !tasks.is_empty() {
-            let (mut taken, mut cost) = (0, 0);
+            let mut taken = 0;
+            let mut cost = 0;
             while taken < tasks.len() && cost <= each / ENTRIES {
                 (taken, cost) = (taken + 1, cost + cost_of(&tasks[taken]));
             }

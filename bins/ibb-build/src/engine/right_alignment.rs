@@ -47,7 +47,8 @@ pub fn refill(
     source: &mut impl WordSource,
     workers: &mut Workers,
 ) -> Result<()> {
-    let (storage, mut slice) = (state.storage, ColumnSlice::default());
+    let storage = state.storage;
+    let mut slice = ColumnSlice::default();
     while next_slice(state, source, &mut slice)? {
         let table = slice.table();
         let tasks = state.lists.iter_mut().map(|list| (list.words, &mut list.batches)).collect();
@@ -65,7 +66,8 @@ pub fn start_words(
     source: &mut impl WordSource,
     holds_first_bucket: bool,
 ) -> Result<()> {
-    let (mut words, mut batches) = (0, SpillWriter::new(state.storage, FileName::Spare));
+    let mut words = 0;
+    let mut batches = SpillWriter::new(state.storage, FileName::Spare);
     while let Some(batch) = source.starts(state.stage.remaining)? {
         words += batch.len as u64;
         if holds_first_bucket {
@@ -75,7 +77,8 @@ pub fn start_words(
     state.stage.active += words;
     state.stage.fingerprint = source.fingerprint();
     if holds_first_bucket && words > 0 {
-        let (target, batches) = (BucketKey::FIRST, batches.finish()?);
+        let target = BucketKey::FIRST;
+        let batches = batches.finish()?;
         state.lists.push(WordList { target, order: WordList::STARTING, offset: 0, words, batches });
     }
     Ok(())

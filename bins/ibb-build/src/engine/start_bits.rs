@@ -29,24 +29,30 @@ impl StartBits {
     /// was marked before. Later words of the iteration lie above them, so the rows are final.
     #[inline(always)]
     pub fn start(&mut self, starts: &[Start], rows: &mut [Position]) -> Option<()> {
-        let (rows, mut done, mut repeated) = (&mut rows[..starts.len()], 0, 0);
+        let rows = &mut rows[..starts.len()];
+        let mut done = 0;
+        let mut repeated = 0;
         while let Some(first) = starts.get(done) {
             let group = first.number() as usize / 64 / GROUP;
             self.seek(group);
             // Rows come from the marks as they were, so that no word waits for the one before it.
-            let (marks, earlier) = (&mut self.groups[group], done);
+            let marks = &mut self.groups[group];
+            let earlier = done;
             let (old, mut before, mut sum) = (*marks, [0; GROUP], 0);
             for (before, bits) in before.iter_mut().zip(old) {
-                (*before, sum) = (sum, sum + bits.count_ones());
+                *before = sum;
+                sum = sum + bits.count_ones();
             }
             let origin = self.marks_before_cursor.wrapping_sub(earlier as u64);
             while let Some(number) = starts.get(done).map(|start| start.number())
                 && number as usize / 64 / GROUP == group
             {
-                let (index, bit) = (number as usize / 64 % GROUP, 1 << (number % 64));
+                let index = number as usize / 64 % GROUP;
+                let bit = 1 << (number % 64);
                 let below = before[index] + (old[index] & (bit - 1)).count_ones();
                 rows[done] = Position(origin.wrapping_add(done as u64) + u64::from(below));
-                (repeated, marks[index]) = (repeated | old[index] & bit, marks[index] | bit);
+                repeated = repeated | old[index] & bit;
+                marks[index] = marks[index] | bit;
                 done += 1;
             }
             self.counters[group] += (done - earlier) as u16;
@@ -57,7 +63,8 @@ impl StartBits {
     #[inline(always)]
     fn seek(&mut self, group: usize) {
         if group < self.cursor {
-            (self.cursor, self.marks_before_cursor) = (0, 0);
+            self.cursor = 0;
+            self.marks_before_cursor = 0;
         }
         let passed = self.counters[self.cursor..group].iter().map(|&marks| u64::from(marks));
         self.marks_before_cursor += passed.sum::<u64>();
@@ -72,9 +79,11 @@ mod tests {
     #[test]
     fn a_word_starts_once_at_its_rank() {
         let mut random = fastrand::Rng::with_seed(6);
-        let (mut bits, mut started) = (StartBits::new(600_000), Vec::new());
+        let mut bits = StartBits::new(600_000);
+        let mut started = Vec::new();
         for round in 0..300 {
-            let (first, spread) = (random.u64(..500_000), [100, 5000, 100_000][round % 3]);
+            let first = random.u64(..500_000);
+            let spread = [100, 5000, 100_000][round % 3];
             let mut numbers: Vec<_> = (0..20).map(|_| first + random.u64(..spread)).collect();
             numbers.sort_unstable();
             numbers.dedup();

@@ -38,7 +38,8 @@ impl Part {
 pub fn for_touched_buckets(state: &mut State<'_>, mut lists: Vec<WordList>) -> Vec<Task> {
     // This sort takes linear time on lists that are nearly in order.
     lists.sort_by_key(|list| list.target);
-    let (mut tasks, mut lists) = (Vec::new(), lists.into_iter());
+    let mut tasks = Vec::new();
+    let mut lists = lists.into_iter();
     while let Some(key) = lists.as_slice().first().map(|list| list.target) {
         let count = lists.as_slice().iter().take_while(|list| list.target == key).count();
         let mut own: Vec<_> = lists.by_ref().take(count).collect();
@@ -72,12 +73,14 @@ impl Task {
             emit(self);
             return Ok(());
         }
-        let (mut blocks, mut later) = (self.bucket.take_blocks(storage)?, Vec::new());
+        let mut blocks = self.bucket.take_blocks(storage)?;
+        let mut later = Vec::new();
         for part in (1..parts).rev() {
             let first_row = new_blocks * part / parts * BLOCK_SYMBOLS as u64;
             later.push(self.split_at(first_row, &mut blocks)?);
         }
-        (self.bucket.body, self.part) = (Body::Dense(blocks), Some(Part::FIRST));
+        self.bucket.body = Body::Dense(blocks);
+        self.part = Some(Part::FIRST);
         std::iter::once(self).chain(later.into_iter().rev()).for_each(emit);
         Ok(())
     }
@@ -92,7 +95,8 @@ impl Task {
         part.size = std::mem::replace(&mut self.size, earlier) - earlier;
 
         let first_old_symbol = (earlier % BLOCK_SYMBOLS as u64) as usize;
-        let ((last, rest), mut own) = (blocks.split_after(earlier)?, SpillList::default());
+        let (last, rest) = blocks.split_after(earlier)?;
+        let mut own = SpillList::default();
         if let Some(shared) = last.filter(|_| first_old_symbol > 0) {
             own.push(Block::from_planes(shared.planes(), shared.len));
         }

@@ -53,8 +53,8 @@ fn storage(memory: u64) -> Storage {
 }
 
 fn list_of(storage: &Storage, width: Width, target: BucketKey, words: &[ActiveWord]) -> WordList {
-    let (mut batches, mut batch) =
-        (SpillWriter::new(storage, FileName::Spare), Batch::new(width, 0));
+    let mut batches = SpillWriter::new(storage, FileName::Spare);
+    let mut batch = Batch::new(width, 0);
     for &word in words {
         batch.push(word).into_iter().for_each(|closed| batches.push(closed).unwrap());
     }
@@ -78,7 +78,8 @@ fn words_in(lists: Vec<WordList>) -> Vec<ActiveWord> {
 /// One word has inserted `n` times `C`, and goes on with `C`, `C`, `T` and `C`.
 #[test]
 fn positions_beyond_32_bits_pass_through_ropes_and_counters() {
-    let (storage, c) = (storage(1 << 40), Letter::ALL[1]);
+    let storage = storage(1 << 40);
+    let c = Letter::ALL[1];
     let routing = Routing { level: Level::from_bits(2).unwrap(), collation: Collation::NLast };
     for (n, is_few) in [(9, false), (FAR, false), (FAR, true)] {
         let mut state = State::new(routing, Width::Narrow, 4, &storage, 0);
@@ -109,7 +110,9 @@ fn positions_beyond_32_bits_pass_through_ropes_and_counters() {
 
 #[test]
 fn a_pass_makes_rows_beyond_32_bits_for_slots_beyond_31() {
-    let (storage, first_row, count) = (storage(1 << 40), FAR.next_multiple_of(1 << 16), 70_000);
+    let storage = storage(1 << 40);
+    let first_row = FAR.next_multiple_of(1 << 16);
+    let count = 70_000;
     let word = |index: u64| ActiveWord {
         position: Position(first_row + index),
         slot: Slot::new(FAR + index, false),

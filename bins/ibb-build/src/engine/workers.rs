@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use ibb_runtime::cpu::Cpu;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report;
-use ibb_runtime::threads;
+use ibb_runtime::threads::{self, stay_awake};
 
 use super::queues::Queues;
 use super::state::State;
@@ -35,8 +35,7 @@ impl Workers {
     pub fn new(count: usize, cpu: Cpu) -> Self {
         let mergers = (0..count).map(|_| Merger::new(cpu)).collect();
         // Without a core for each, a thread that stays awake only keeps another from its work.
-        let has_cores =
-            std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= count);
+        let has_cores = threads::visible_cores() >= count;
         Self {
             mergers,
             patience: Duration::from_micros(if has_cores { 200 } else { 0 }),
@@ -64,7 +63,8 @@ impl Workers {
         work: impl Fn(&mut Merger, T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
         const WORTH_TIMING: u64 = 1 << 17;
-        let (cost, begun) = (tasks.iter().map(|(cost, _)| cost).sum::<u64>(), Instant::now());
+        let cost = tasks.iter().map(|(cost, _)| cost).sum::<u64>();
+        let begun = Instant::now();
         let results = self.run(tasks, work)?;
         if cost >= WORTH_TIMING {
             let now = (1000 * begun.elapsed().as_nanos() / u128::from(cost)) as u64;
@@ -81,7 +81,7 @@ impl Workers {
         tasks: Vec<(u64, T)>,
         work: impl Fn(&mut Merger, T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        // Each further thread takes as long to wake, and saves less time than the one before it.
+        // Waking n threads takes n times this, and leaves cost / n to each. The square root is best.
         const COST_OF_WAKING: u64 = 2048;
         let cost = tasks.iter().map(|(cost, _)| cost).sum::<u64>();
         let threads = ((cost / COST_OF_WAKING).isqrt() as usize).min(tasks.len()).min(self.count());
@@ -92,9 +92,13 @@ impl Workers {
         let mut cells: Vec<_> =
             tasks.into_iter().map(|(cost, task)| (cost, Some(task), None)).collect();
         let queues = Queues::new(&mut cells, |&(cost, ..)| cost, threads);
-        let (begun, busy_nanos) = (Instant::now(), AtomicU64::new(0));
-        let (working, present) = (AtomicUsize::new(threads), AtomicUsize::new(threads));
-        let (patience, calls, call) = (self.patience, &self.calls, self.calls.load(Relaxed) + 1);
+        let begun = Instant::now();
+        let busy_nanos = AtomicU64::new(0);
+        let working = AtomicUsize::new(threads);
+        let present = AtomicUsize::new(threads);
+        let patience = self.patience;
+        let calls = &self.calls;
+        let call = self.calls.load(Relaxed) + 1;
         let serve = |merger: &mut Merger, queue: usize| {
             let begun = Instant::now();
             for (_, task, result) in queues.tasks(queue) {
@@ -136,7 +140,8 @@ impl Workers {
     /// All time outside the parallel stretches counts as serial, waits for input and output too.
     pub fn report(&self, State { routing, events, .. }: &State<'_>) {
         let serial = self.begun.elapsed().saturating_sub(self.parallel_time).as_secs_f64();
-        let (time, work) = (self.parallel_time.as_secs_f64(), self.parallel_work.as_secs_f64());
+        let time = self.parallel_time.as_secs_f64();
+        let work = self.parallel_work.as_secs_f64();
         let balance = if time > 0.0 { work / time / self.count() as f64 } else { 1.0 };
         for line in [
             format!("cpu {}", self.mergers[0].kernels.cpu().name()),
@@ -161,12 +166,4 @@ impl Workers {
 fn linger(others: &AtomicUsize, patience: Duration) {
     others.fetch_sub(1, Relaxed);
     stay_awake(patience, || others.load(Relaxed) > 0);
-}
-
-/// Waking a thread can take longer than a whole small iteration.
-fn stay_awake(patience: Duration, must_wait: impl Fn() -> bool) {
-    let begun = Instant::now();
-    while must_wait() && begun.elapsed() < patience {
-        std::thread::yield_now();
-    }
 }

@@ -49,7 +49,8 @@ impl Insertions {
 
     #[inline]
     pub fn push(&mut self, place: u16, letter: u8) {
-        (self.places[self.count], self.letters[self.count]) = (place, letter);
+        self.places[self.count] = place;
+        self.letters[self.count] = letter;
         self.unknowns.extend((letter == UNKNOWN).then_some(self.count as u16));
         self.count += 1;
     }
@@ -73,9 +74,11 @@ impl Insertions {
             _ => positions.iter().map(|position| u32::from(is_inside(position))).sum::<u32>()
                 as usize,
         };
-        let (positions, bases, first) = (&positions[..count], &bases[..count], self.count);
-        let (places, letters) =
-            (&mut self.places[first..][..count], &mut self.letters[first..][..count]);
+        let positions = &positions[..count];
+        let bases = &bases[..count];
+        let first = self.count;
+        let places = &mut self.places[first..][..count];
+        let letters = &mut self.letters[first..][..count];
         let mut seen = 0;
         // The last step overlaps the one before it, which spares a slow loop over a few words.
         if let Some(last) = count.checked_sub(STEP) {
@@ -121,7 +124,9 @@ fn convert(
     letters: &mut [u8],
 ) -> u32 {
     let count = positions.len();
-    let (bases, places, letters) = (&bases[..count], &mut places[..count], &mut letters[..count]);
+    let bases = &bases[..count];
+    let places = &mut places[..count];
+    let letters = &mut letters[..count];
     let mut seen = 0;
     for index in 0..count {
         places[index] = (positions[index] as u16).wrapping_add(shift);

@@ -38,8 +38,8 @@ pub const fn lane_length(lanes: usize) -> usize {
 
 /// A word's letters for one epoch, so that it needs the store only once in 16 iterations.
 ///
-/// Two letters out of five have 25 values, so one more bit for each pair is enough for `N`. Those
-/// eight bits fit beside the position, and a word with an `N` is no larger than any other.
+/// With `N`, a pair of letters has 25 values, so it needs only a fifth bit. The eight fifth bits
+/// fit beside the position, and a word with an `N` is no larger than any other.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Letters {
     /// The low plane in bits 0 to 15 and the high plane in bits 16 to 31. For a pair with an `N`,

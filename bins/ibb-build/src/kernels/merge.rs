@@ -53,9 +53,10 @@ pub fn merge(kernel: &mut impl TileKernel, seams: &mut Seams, job: Merge<'_>) ->
         let groups = symbols.div_ceil(GROUP_SYMBOLS);
         let keys =
             Keys { places: &places[first..], letters: &letters[first..], count: end - first };
-        let (old_low, old_high) =
-            (window(old[0], start, low_seam), window(old[1], start, high_seam));
-        let (low, high) = (&mut low.as_chunks_mut().0[tile], &mut high.as_chunks_mut().0[tile]);
+        let old_low = window(old[0], start, low_seam);
+        let old_high = window(old[1], start, high_seam);
+        let low = &mut low.as_chunks_mut().0[tile];
+        let high = &mut high.as_chunks_mut().0[tile];
         let special_ahead: &TilePlane = &ahead[2].as_chunks().0[tile];
         let ahead = [&ahead[0].as_chunks().0[tile], &ahead[1].as_chunks().0[tile]];
         let before = [totals[0] as u16, totals[1] as u16, totals[2] as u16, totals[3] as u16];
@@ -103,7 +104,8 @@ pub fn merge(kernel: &mut impl TileKernel, seams: &mut Seams, job: Merge<'_>) ->
             }
         };
         totals.iter_mut().zip(bases).for_each(|(total, added)| *total += u32::from(added));
-        (start, first) = (start + symbols - keys.count, end);
+        start = start + symbols - keys.count;
+        first = end;
     }
     totals
 }
@@ -134,7 +136,8 @@ fn rank_unknowns(
     before: u32,
     ranks: &mut [u16],
 ) -> u32 {
-    let (mut counted, mut count) = (0, 0);
+    let mut counted = 0;
+    let mut count = 0;
     for &index in indices {
         let place = usize::from(places[usize::from(index)]) % TILE_SYMBOLS;
         count += ones(&plane[counted..place / 64]);

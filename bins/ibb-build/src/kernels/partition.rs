@@ -51,8 +51,9 @@ impl<const L: usize> Partition<'_, L> {
         done
     }
 
-    /// The same with a vector kernel. `load` readies a step, and `append` adds its words of one
-    /// base, with that offset, to a page from a fill on, and returns their number.
+    /// The same with a vector kernel. `load` puts a step's words into vectors. Then
+    /// `append(vectors, base, offset, page, fill)` adds those that inserted `base` to the page, with
+    /// `offset` added to their ranks, and returns their number.
     #[inline(always)]
     pub(super) fn in_steps<const STEP: usize, V>(
         mut self,
@@ -60,7 +61,8 @@ impl<const L: usize> Partition<'_, L> {
         append: impl Fn(&V, u8, u32, &mut Lanes, usize) -> usize,
     ) -> usize {
         let Insertions { letters, ranks, unknowns, .. } = self.insertions;
-        let (words, mut done) = (self.words, 0);
+        let words = self.words;
+        let mut done = 0;
         // Steps stay clear of the end of the page, and of words that inserted an `N`.
         let last_start = words.len() - STEP - (L - 1) * lane_length(L);
         while done < self.count && self.has_room() {
@@ -74,7 +76,8 @@ impl<const L: usize> Partition<'_, L> {
                 && self.first + done <= last_start
                 && a.max(c).max(g.max(t)) <= Self::FULL
             {
-                let (word, at) = (self.first + done, self.first_insertion + done);
+                let word = self.first + done;
+                let at = self.first_insertion + done;
                 self.fetch_ahead(done, STEP);
                 let count = (end - done).min(STEP);
                 let step = load(Step {
@@ -118,14 +121,15 @@ impl<const L: usize> Partition<'_, L> {
     #[inline(always)]
     fn move_singly(&mut self, done: usize, count: usize) {
         let at = self.first_insertion + done;
-        let (letters, ranks) =
-            (&self.insertions.letters[at..][..count], &self.insertions.ranks[at..][..count]);
+        let letters = &self.insertions.letters[at..][..count];
+        let ranks = &self.insertions.ranks[at..][..count];
         let lanes: [_; L] = std::array::from_fn(|lane| {
             &self.words[lane * lane_length(L) + self.first + done..][..count]
         });
         for index in 0..count {
             let letter = usize::from(letters[index]);
-            let (page, fill) = (&mut *self.pages[letter], self.fills[letter]);
+            let page = &mut *self.pages[letter];
+            let fill = self.fills[letter];
             let position = u32::from(ranks[index]) + self.offsets[letter];
             for lane in (0..L).rev() {
                 let value = lanes[lane][index];

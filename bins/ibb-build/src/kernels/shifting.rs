@@ -18,7 +18,7 @@ use super::tile::{Keys, Old, OldPlane, TileKernel, TilePlane};
 
 const GROUPS: usize = TILE_SYMBOLS / GROUP_SYMBOLS;
 const EACH_BYTE: u64 = u64::MAX / 255;
-/// With more insertions in a group, its limbs would need shifts of over 64 bits.
+/// With more insertions in a group, fetching its limbs would need shifts of over 64 bits.
 const MOST_FOR_VECTORS: usize = 57;
 /// Keys are made this many at a time.
 const KEY_STEP: usize = 32;
@@ -26,11 +26,12 @@ const KEYS: usize = TILE_SYMBOLS + KEY_STEP;
 /// An index in the top nine bits of a key cannot be out of bounds.
 const INDEX_SHIFT: u32 = 7;
 
-/// The limbs of the low and the high plane. Any `u8` is a valid start of a pair.
+/// The limbs of the low and the high plane in turns, with slack so that a `u8` index needs no check.
 pub type Pairs = [u64; 2 * TILE_LIMBS + 8];
 /// For each base, a bit for each place of a tile.
 pub type Matches = [TilePlane; 4];
-/// The bits from a place upwards, twice, and then a base's two bits at that place.
+/// What inserts a base into a pair: for both limbs the mask of the bits that move up, and then for
+/// both the new bit.
 pub type Opening = [u64; 4];
 
 #[repr(C, align(64))]
@@ -90,7 +91,8 @@ fn put<T>(keys: &mut [T; KEYS], at: usize, key: impl Fn(usize) -> T) {
 impl Tables {
     pub fn new() -> Box<Self> {
         let opening = |index: usize| {
-            let (base, bit) = (index as u64 / 64, index % 64);
+            let base = index as u64 / 64;
+            let bit = index % 64;
             [u64::MAX << bit, u64::MAX << bit, (base % 2) << bit, (base / 2) << bit]
         };
         Box::new(Self {
@@ -217,7 +219,8 @@ impl<S: Steps> TileKernel for (&mut Tables, S) {
                 tables.counts[limb] = tables.counts[limb].wrapping_sub(excess);
             }
         }
-        // A count carries over only when one base fills the block, and then no other is ranked.
+        // One addition serves four counts. One of them overflows only if its base fills the block,
+        // and then no other base is ranked.
         let first = before.iter().rev().fold(0, |all, &count| all << 16 | u64::from(count));
         let mut sums = first;
         for eight in tables.counts[..limbs].as_chunks_mut::<8>().0 {
@@ -337,7 +340,8 @@ impl Steps for Plain {
         counts: &mut [u64; 8],
     ) {
         for (limb, &[low, high]) in pairs.as_chunks().0.iter().enumerate() {
-            (planes[0][limb], planes[1][limb]) = (low, high);
+            planes[0][limb] = low;
+            planes[1][limb] = high;
             let bases = [!low & !high, low & !high, !low & high, low & high];
             (0..4).for_each(|base| matches[base][limb] = bases[base]);
             let [c, g, t] = from_fn(|base| u64::from(bases[base + 1].count_ones()));

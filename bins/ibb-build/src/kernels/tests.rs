@@ -79,11 +79,10 @@ fn random_letters(random: &mut fastrand::Rng, unknown_rarity: u32) -> (Letters, 
 }
 
 fn check_partition<const L: usize>(kernels: &Kernels, random: &mut fastrand::Rng, count: usize) {
-    let (bit, offsets) = (random.u32(..16), from_fn(|_| random.u32(..1 << 22)));
-    let (first, unknown_rarity) = (
-        lane_length(L) - count - random.usize(..=lane_length(L) - count) / 4,
-        [2, 90, u32::MAX][random.usize(..3)],
-    );
+    let bit = random.u32(..16);
+    let offsets = from_fn(|_| random.u32(..1 << 22));
+    let first = lane_length(L) - count - random.usize(..=lane_length(L) - count) / 4;
+    let unknown_rarity = [2, 90, u32::MAX][random.usize(..3)];
     let mut words: Lanes = from_fn(|_| random.u32(..));
     let at = |lane: usize, index: usize| lane * lane_length(L) + index;
     let mut expected: [Vec<[u32; L]>; LETTERS] = Default::default();
@@ -91,8 +90,8 @@ fn check_partition<const L: usize>(kernels: &Kernels, random: &mut fastrand::Rng
     insertions.ranks.fill_with(|| random.u16(..));
     for (index, &rank) in (first..first + count).zip(&insertions.ranks) {
         let (letters, plain) = random_letters(random, unknown_rarity);
-        let (letter, flags) =
-            (usize::from(plain[bit as usize]), u32::from(letters.unknown_pairs) << POSITION_BITS);
+        let letter = usize::from(plain[bit as usize]);
+        let flags = u32::from(letters.unknown_pairs) << POSITION_BITS;
         words[at(POSITION_LANE, index)] = flags | index as u32;
         words[at(LETTER_LANE, index)] = letters.bases;
         let mut word: [u32; L] = from_fn(|lane| words[at(lane, index)]);
@@ -142,7 +141,8 @@ fn letters_with_unknowns_come_back() {
 #[test]
 fn merging_places_and_ranks_every_symbol() {
     for cpu in Cpu::available() {
-        let (mut kernels, mut random) = (Kernels::new(cpu), fastrand::Rng::with_seed(3));
+        let mut kernels = Kernels::new(cpu);
+        let mut random = fastrand::Rng::with_seed(3);
         (0..150).for_each(|_| check_merge(&mut kernels, &mut random));
     }
 }
@@ -150,7 +150,8 @@ fn merging_places_and_ranks_every_symbol() {
 #[test]
 fn partitioning_is_stable() {
     for cpu in Cpu::available() {
-        let (kernels, mut random) = (Kernels::new(cpu), fastrand::Rng::with_seed(4));
+        let kernels = Kernels::new(cpu);
+        let mut random = fastrand::Rng::with_seed(4);
         for count in (0..40).chain([100, 200, 300, 400, 511, 512]) {
             check_partition::<3>(&kernels, &mut random, count);
             check_partition::<4>(&kernels, &mut random, count);

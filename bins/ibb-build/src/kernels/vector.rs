@@ -65,7 +65,9 @@ impl<V: ByteVector> Steps for Simd<V> {
             (high ^ both).store(matches[2], limb);
             both.store(matches[3], limb);
             // Three counts give all four fields: (64 - high) - c, c, high - t, and t.
-            let (low, high, t) = (low.count_ones(), high.count_ones(), both.count_ones());
+            let low = low.count_ones();
+            let high = high.count_ones();
+            let t = both.count_ones();
             let c_and_t = (low - t) | t.up(32);
             let totals = (self.splat(64) - high) | high.up(32);
             ((totals - c_and_t) | c_and_t.up(16)).store(counts, limb);
@@ -98,15 +100,18 @@ pub fn partition<V: ByteVector, const L: usize>(simd: Simd<V>, job: Partition<'_
                 *position = *position & !POSITION_MASK | u32::from(rank);
             }
             let letters = [simd.load([*step.letters; 2].as_flattened(), 0); 4];
-            let (low, high) = (V::bytes_with(&letters, 1), V::bytes_with(&letters, 2));
+            let low = V::bytes_with(&letters, 1);
+            let high = V::bytes_with(&letters, 2);
             let present = (1 << step.count) - 1;
-            let (first_two, last_two) = (present & !high, present & high);
+            let first_two = present & !high;
+            let last_two = present & high;
             let choices = [first_two & !low, first_two & low, last_two & !low, last_two & low];
             Loaded::<L> { lanes, choices }
         },
         #[inline(always)]
         |loaded: &Loaded<L>, base: u8, offset: u32, page: &mut Lanes, fill: usize| {
-            let (offset, mut count) = (simd.splat(u64::from(offset) * BOTH_HALVES), 0);
+            let offset = simd.splat(u64::from(offset) * BOTH_HALVES);
+            let mut count = 0;
             let page = &mut page[fill..][..(L - 1) * lane_length(L) + STEP];
             for first in (0..STEP / per_vector).map(|vector| vector * per_vector) {
                 let choice = (loaded.choices[usize::from(base)] >> first) % (1 << per_vector);

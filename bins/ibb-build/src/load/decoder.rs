@@ -58,7 +58,8 @@ impl Decoder {
         frames: usize,
         attachments: Attachments,
     ) -> Result<Ending<File>> {
-        let (mut bits, mut batches) = (StartBits::new(store.header().words), Vec::new());
+        let mut bits = StartBits::new(store.header().words);
+        let mut batches = Vec::new();
         let file = store.context().clone();
         store.read_frames(frames, pack_columns, |frame, packed| {
             for (slab, pages) in frame.slabs().zip(packed.drain(..)) {
@@ -67,7 +68,7 @@ impl Decoder {
                     continue;
                 };
                 self.due = length;
-                let placed = compiled!(|| self.place_starts(slab, &mut bits, &mut batches),);
+                let placed = compiled!(|| self.place_starts(slab, &mut bits, &mut batches));
                 placed.ok_or_else(|| file.damaged("two words have one number"))?;
                 batches.drain(..).try_for_each(|batch| self.deliver(Content::Starts(batch)))?;
             }

@@ -124,7 +124,8 @@ impl WordSource for Loader {
     }
 
     fn starts_exceed(&mut self, remaining: u64, limit: u64) -> Result<bool> {
-        let (mut index, mut count) = (0, 0);
+        let mut index = 0;
+        let mut count = 0;
         while count <= limit {
             match self.peek(index)?.filter(|next| next.due == remaining) {
                 Some(Delivery { content: Content::Starts(batch), .. }) => count += batch.len as u64,

@@ -88,7 +88,8 @@ pub fn put_back(pages: Group) {
 
 /// Gives the free pages back to the system, once there are enough to be worth the calls.
 pub fn shrink() {
-    let (free, mut regions) = (GROUP * FREE.1.len(), regions());
+    let free = GROUP * FREE.1.len();
+    let mut regions = regions();
     if free >= REGION_PAGES * (regions.maps.len() / 32).max(2) {
         regions.discard_free();
     }

@@ -135,7 +135,8 @@ impl FileWriter {
             _ => writer.write_raw(DATA, &self.payload)?,
         }
         self.payload.clear();
-        let (lease, offset) = (Arc::clone(&self.frame.lease), self.file.stream_position()?);
+        let lease = Arc::clone(&self.frame.lease);
+        let offset = self.file.stream_position()?;
         Ok(Some(std::mem::replace(&mut self.frame, Frame { lease, offset, size: 0, first_row: 0 })))
     }
 }

@@ -100,8 +100,8 @@ impl<T: Item> SpillList<T> {
         while let Some(Kept::Resident(item)) = rest.split_off_first_mut() {
             change(item, rest.first().and_then(Kept::resident));
         }
-        let (mut old, mut new) =
-            (Self(spilled).into_reader(), SpillWriter::new(storage, FileName::Spare));
+        let mut old = Self(spilled).into_reader();
+        let mut new = SpillWriter::new(storage, FileName::Spare);
         while let Some(mut item) = old.read()? {
             change(&mut item, None);
             new.push(item)?;
@@ -129,7 +129,8 @@ impl<T: Item> SpillList<T> {
     fn split(&mut self, staying: impl Fn(&[Kept<T>]) -> usize) -> Result<(Option<&mut T>, Self)> {
         let count = staying(&self.0);
         if let Some(Kept::Spilled(frame)) = self.0[..count].last() {
-            let (mut file, mut items) = (FileReader::default(), Vec::new());
+            let mut file = FileReader::default();
+            let mut items = Vec::new();
             file.load(frame)?;
             while let Some(item) = file.next_item()? {
                 items.push(Kept::Resident(item));

@@ -96,7 +96,8 @@ impl Batch {
         rows: &[Position],
         slots_before: u64,
     ) -> Self {
-        let (origin, length) = (rows[0].0, width.lane_length());
+        let origin = rows[0].0;
+        let length = width.lane_length();
         let len = rows[..length.min(rows.len())].partition_point(|row| row.0 - origin < Self::SPAN);
         let mut batch = Self { len, ..Self::new(width, origin) };
         let lanes = batch.page.halves_mut();
@@ -136,7 +137,8 @@ impl Batch {
 
     #[inline(always)]
     fn set(&mut self, index: usize, word: ActiveWord) {
-        let (length, lanes) = (self.width.lane_length(), &mut self.page.halves_mut()[index..]);
+        let length = self.width.lane_length();
+        let lanes = &mut self.page.halves_mut()[index..];
         lanes[POSITION_LANE] = (word.position.0 - self.origin) as u32;
         lanes[SLOT_LANE * length] = word.slot.0 as u32;
         if self.width == Width::Wide {
@@ -147,7 +149,8 @@ impl Batch {
 
     #[inline(always)]
     pub fn set_letters(&mut self, index: usize, letters: Letters) {
-        let (length, lanes) = (self.width.lane_length(), &mut self.page.halves_mut()[index..]);
+        let length = self.width.lane_length();
+        let lanes = &mut self.page.halves_mut()[index..];
         lanes[POSITION_LANE] &= POSITION_MASK;
         lanes[POSITION_LANE] |= u32::from(letters.unknown_pairs) << POSITION_BITS;
         lanes[LETTER_LANE * length] = letters.bases;

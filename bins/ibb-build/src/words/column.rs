@@ -99,7 +99,7 @@ impl ColumnSlice {
         Some(listed.map_or(plain, |at| unknowns[at].1))
     }
 
-    /// A dense table of the pages, for [`Self::refill`].
+    /// The pages alone, which take fewer cache lines than `self.pages`, for [`Self::refill`].
     pub fn table(&self) -> Vec<&[u32; ENTRIES]> {
         self.pages.iter().map(|page| page.page.halves()).collect()
     }
@@ -118,7 +118,8 @@ impl ColumnSlice {
         batch: &mut Batch,
         next: Option<&Batch>,
     ) {
-        let (length, lanes) = (lane_length(L), batch.page.halves_mut());
+        let length = lane_length(L);
+        let lanes = batch.page.halves_mut();
         let count = batch.len.min(length);
         let index_at = |lanes: &[u32; ENTRIES], at: usize| {
             let upper = if L > UPPER_SLOT_LANE { lanes[UPPER_SLOT_LANE * length + at] } else { 0 };

@@ -76,7 +76,8 @@ impl Arrivals {
                 return Ok(Some(batch));
             }
             let Some(list) = self.lists.next() else { return Ok(None) };
-            (self.offset, self.batches) = (list.offset, list.batches.into_reader());
+            self.offset = list.offset;
+            self.batches = list.batches.into_reader();
         }
     }
 

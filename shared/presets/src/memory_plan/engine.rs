@@ -42,7 +42,8 @@ pub struct Sizes {
 
 impl Sizes {
     pub fn of(header: &StoreHeader) -> Self {
-        let (manifest, words) = (header.reduced(), header.words);
+        let manifest = header.reduced();
+        let words = header.words;
         let unknowns = manifest.count(Symbol::N);
         let active = words * if has_wide_words(header) { 18 } else { 13 };
         let blocks =

@@ -120,7 +120,8 @@ mod tests {
             let passable = class::IN_SEQUENCE | if random.bool() { class::LINE_END } else { 0 };
             for cpu in Cpu::available() {
                 let packer = Packer::new(&ReadOptions { rules, ..ReadOptions::default() }, cpu);
-                let (mut fast, mut plain) = (Portion::default(), Portion::default());
+                let mut fast = Portion::default();
+                let mut plain = Portion::default();
                 for _ in 0..2 {
                     let passed = packer.pack(&text, passable, &mut fast);
                     assert_eq!(passed, pack_plainly(&packer.kernel, &text, passable, &mut plain));

@@ -8,7 +8,7 @@ use flate2::Crc;
 
 use super::deflate::{Output, REFERENCE, WINDOW};
 use super::gzip::{Trailer, crc_of};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 /// Outputs that are free for reuse. A new one costs more in page faults than in decoding.
 #[derive(Clone)]
@@ -82,18 +82,15 @@ impl Window {
         };
         let ((groups, last), (places, last_place)) =
             (symbols.as_chunks::<32>(), text.as_chunks_mut::<32>());
-        Cpu::chosen().run(
-            #[inline(always)]
-            || {
-                for (group, place) in groups.iter().zip(places) {
-                    if group.iter().fold(0, |all, symbol| all | symbol) < REFERENCE {
-                        *place = group.map(|symbol| symbol as u8);
-                    } else {
-                        look_up(group, place);
-                    }
+        compiled!(|| {
+            for (group, place) in groups.iter().zip(places) {
+                if group.iter().fold(0, |all, symbol| all | symbol) < REFERENCE {
+                    *place = group.map(|symbol| symbol as u8);
+                } else {
+                    look_up(group, place);
                 }
-            },
-        );
+            }
+        });
         look_up(last, last_place);
     }
 }

@@ -5,10 +5,8 @@
 //! `#[inline(always)]`.
 #![allow(unsafe_code)]
 
-use super::choice::Cpu;
-
 /// `compiled!(cpu, || work)` runs plain code with `popcnt`, `tzcnt` and the level's vectors at the
-/// compiler's disposal. Without `cpu`, it takes [`Cpu::chosen`].
+/// compiler's disposal. Without `cpu`, it takes [`Cpu::chosen`](super::Cpu::chosen).
 #[macro_export]
 macro_rules! compiled {
     ($work:expr $(,)?) => {
@@ -95,16 +93,4 @@ macro_rules! with_level {
 #[inline(always)]
 pub fn once<T, Work: FnOnce() -> T>(work: Work) -> Work {
     work
-}
-
-impl Cpu {
-    /// [`compiled!`](crate::compiled), but a profile shows all such kernels under one name.
-    #[inline]
-    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        compiled!(
-            self,
-            #[allow(clippy::redundant_closure)]
-            || work()
-        )
-    }
 }

@@ -1,5 +1,21 @@
 //! Jobs for the pool. No other file calls rayon to run one.
 
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// The cores that this process may run on.
+pub fn visible_cores() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Waits without sleeping, since waking a thread can take longer than a small task.
+pub fn stay_awake(patience: Duration, must_wait: impl Fn() -> bool) {
+    let begun = Instant::now();
+    while must_wait() && begun.elapsed() < patience {
+        thread::yield_now();
+    }
+}
+
 /// The threads of the pool.
 pub fn count() -> usize {
     rayon::current_num_threads()

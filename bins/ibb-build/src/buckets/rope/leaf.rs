@@ -70,7 +70,8 @@ impl Leaf {
 
     #[inline(always)]
     pub fn rank(&self, place: u64, letter: Letter) -> u64 {
-        let ([low, high, special], wanted) = (&self.0, letter.planes());
+        let [low, high, special] = &self.0;
+        let wanted = letter.planes();
         let mut rank = 0;
         for limb in 0..LIMBS {
             let differs =
@@ -87,7 +88,9 @@ impl Leaf {
         for (plane, wanted) in self.0.iter_mut().zip(letter.planes()) {
             let mut carry = 0;
             for (limb, bits) in plane.iter_mut().enumerate() {
-                let (stays, settled, old) = (before(place, limb), before(place + 1, limb), *bits);
+                let stays = before(place, limb);
+                let settled = before(place + 1, limb);
+                let old = *bits;
                 *bits =
                     old & stays | wanted & settled & !stays | (old << 1 | carry >> 63) & !settled;
                 carry = old;

@@ -51,7 +51,8 @@ impl Kernel {
             let block = look_up(bytes);
             let letters = block.in_class(class::LETTER);
             let rare = block.in_class(class::AMBIGUOUS | class::URACIL | class::GAP);
-            let (low, high) = (block.in_class(class::LOW), block.in_class(class::HIGH));
+            let low = block.in_class(class::LOW);
+            let high = block.in_class(class::HIGH);
             let mut planes = Planes { low, high, special: 0 };
             // Here the next block's place does not have to wait for this one's masks.
             if letters & !rare == low_bits(bytes.len()) {

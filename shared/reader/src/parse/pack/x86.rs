@@ -57,7 +57,8 @@ fn pack_avx512(kernel: &Kernel, text: &[u8], passable: u8, portion: &mut Portion
         unsafe { _mm512_maskz_loadu_epi8(low_bits(bytes.len()), bytes.as_ptr().cast()) }
     };
     let having_any = |bytes, bits: u8| _mm512_test_epi8_mask(bytes, _mm512_set1_epi8(bits as i8));
-    let (first, second) = (load(&kernel.classes[..64]), load(&kernel.classes[64..128]));
+    let first = load(&kernel.classes[..64]);
+    let second = load(&kernel.classes[64..128]);
     let look_up = |block: &[u8]| {
         let bytes = load(block);
         let ascii = !_mm512_movepi8_mask(bytes);

@@ -3,7 +3,7 @@
 
 use super::bits::Bits;
 use super::codes::{CodeLengths, Codes};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 /// How far back a match can reach.
 pub const WINDOW: usize = 1 << 15;
@@ -129,10 +129,7 @@ impl Inflater {
                     true
                 }
                 Block::Coded => {
-                    let stop = Cpu::chosen().run(
-                        #[inline(always)]
-                        || decode_symbols(&self.codes, &mut bits, length, output),
-                    );
+                    let stop = compiled!(|| decode_symbols(&self.codes, &mut bits, length, output));
                     if stop == Some(true) {
                         self.block = Block::None;
                     }

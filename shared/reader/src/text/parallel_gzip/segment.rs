@@ -8,7 +8,7 @@ use crate::text::deflate::{Inflater, Stop, find_dynamic_block};
 use crate::text::gzip::{Dialect, Header, TRAILER_BYTES, Trailer};
 use crate::text::stream::Stream;
 use crate::text::unresolved::{OutputPool, Unresolved};
-use ibb_runtime::cpu::Cpu;
+use ibb_runtime::compiled;
 
 /// A segment repeats this much of the next, so that whatever begins in it can be read from it.
 const OVERLAP: usize = 1024;
@@ -75,10 +75,7 @@ pub struct Decoded {
 /// up to the first dynamic block of the second.
 pub fn guess(segments: &[Arc<Segment>], pool: &OutputPool) -> Option<(u64, io::Result<Decoded>)> {
     let first = segments.first()?;
-    let found = Cpu::chosen().run(
-        #[inline(always)]
-        || find_dynamic_block(&first.bytes, first.length),
-    );
+    let found = compiled!(|| find_dynamic_block(&first.bytes, first.length));
     let start = first.start + found? as u64;
     Some((start, decode(segments, Cursor::at_block(start), first.end(), pool)))
 }
