@@ -33,7 +33,6 @@ impl<'a> Part<'a> {
         Self { bytes, bits: 0, rest: 0 }
     }
 
-    /// With a value and a width of 0 this does nothing, which leaves out an entry with no branch.
     #[inline(always)]
     pub fn push(&mut self, value: u64, width: u64) {
         let used = self.bits % 8;

@@ -14,6 +14,7 @@
 //!
 //! The digits are bases, so they get rows of their own, which are left out of `SA`.
 
+use std::hint::select_unpredictable;
 use std::io::{Read, Take, Write};
 
 use bytemuck::{Pod, Zeroable};
@@ -222,15 +223,67 @@ impl Relocation {
 
     /// A run of bases and the `N` after it move by one amount, also within a code.
     pub fn apply(&self, positions: &mut [u64]) {
-        for position in positions {
-            let block = (*position >> self.shift) as usize;
-            let [first, last] = [0, 1].map(|next| self.directory[block + next] as usize);
-            let later = &self.stretches[first + 1..=last];
-            let stretch = &self.stretches[first + later.partition_point(|s| s.start <= *position)];
-            *position = match *position <= stretch.end {
-                true => *position - stretch.start + stretch.offset,
-                false => *position - stretch.end + self.text_end,
-            };
+        const AT_ONCE: usize = 256;
+        for positions in positions.chunks_mut(AT_ONCE) {
+            // Most lie in a long stretch. The others are only noted at first, which needs no branch.
+            let mut others = [0; AT_ONCE];
+            let mut count = 0;
+            for (place, position) in positions.iter_mut().enumerate() {
+                let first = self.directory[(*position >> self.shift) as usize];
+                let stretch = &self.stretches[first as usize];
+                let is_inside = *position <= stretch.end;
+                let shift = stretch.offset.wrapping_sub(stretch.start);
+                *position = position.wrapping_add(select_unpredictable(is_inside, shift, 0));
+                others[count % AT_ONCE] = place as u8;
+                count += usize::from(!is_inside);
+            }
+            for &place in &others[..count] {
+                let position = &mut positions[usize::from(place)];
+                *position = self.searched(*position);
+            }
+        }
+    }
+
+    fn searched(&self, position: u64) -> u64 {
+        let block = (position >> self.shift) as usize;
+        let [first, last] = [0, 1].map(|next| self.directory[block + next] as usize);
+        let later = &self.stretches[first + 1..=last];
+        let stretch = &self.stretches[first + later.partition_point(|it| it.start <= position)];
+        match position <= stretch.end {
+            true => position - stretch.start + stretch.offset,
+            false => position - stretch.end + self.text_end,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn relocation_agrees_with_a_scan_of_the_stretches() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut stretches = Vec::new();
+        let mut positions = 0;
+        for number in 0..200 {
+            let length = if random.bool() { random.u64(1..9) } else { random.u64(1..900) };
+            stretches.push(Stretch {
+                start: positions,
+                end: positions + length,
+                offset: number << 30,
+            });
+            positions += length + random.u64(4..12);
+        }
+        let list: &[u8] = bytemuck::cast_slice(&stretches);
+        let relocation =
+            Relocation::load(list.take(list.len() as u64), positions, 1 << 40).unwrap();
+        let mut moved = Vec::from_iter(0..positions);
+        relocation.apply(&mut moved);
+        for (position, offset) in (0..).zip(moved) {
+            match stretches.iter().find(|it| (it.start..=it.end).contains(&position)) {
+                Some(stretch) => assert_eq!(offset, stretch.offset + position - stretch.start),
+                None => assert!((1 << 40..=relocation.largest()).contains(&offset)),
+            }
         }
     }
 }

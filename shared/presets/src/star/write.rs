@@ -132,20 +132,29 @@ impl Rows<'_> {
         });
         let mut part = Part::new(&mut block.bytes, end - start, shape.row_bits());
         let mut kinds = Vec::with_capacity((end - start) / 32 + 2);
-        for offsets in block.values[start..end].chunks(64) {
-            let [mut kept, mut in_insert] = [0; 2];
-            for (place, &offset) in offsets.iter().enumerate() {
-                let is_in_insert = shape.is_in_insert(offset);
-                let is_kept = (offset < shape.text_end()) & shape.has_row(offset);
-                let mask = u64::from(is_kept).wrapping_neg();
-                part.push(shape.entry(offset) & mask, shape.row_bits() & mask);
-                kept |= u64::from(is_kept) << place;
-                in_insert |= u64::from(is_in_insert) << place;
+        for values in block.values[start..end].chunks_mut(64) {
+            let in_insert = bits_where(values, |offset| shape.is_in_insert(offset));
+            let mut kept = bits_where(values, |offset| offset < shape.text_end());
+            if shape.sparsity > 1 {
+                kept &= bits_where(values, |offset| shape.has_row(offset));
             }
             kinds.extend([kept & !in_insert, in_insert]);
+            // Which strand a row is of cannot be foreseen, and vectors need no branch for it.
+            values.iter_mut().for_each(|value| *value = shape.entry(*value));
+            while kept != 0 {
+                part.push(values[kept.trailing_zeros() as usize], shape.row_bits());
+                kept &= kept - 1;
+            }
         }
         let bits = part.finish();
         block.values.clear();
         block.values.extend(kinds.into_iter().chain([(end - start) as u64, bits]));
     }
+}
+
+#[inline(always)]
+fn bits_where(values: &[u64], holds: impl Fn(u64) -> bool) -> u64 {
+    (0..)
+        .zip(values)
+        .fold(0, |bits, (place, &value): (u64, _)| bits | u64::from(holds(value)) << place)
 }

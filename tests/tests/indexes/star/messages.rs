@@ -67,6 +67,9 @@ fn what_star_loses_silently_gets_a_warning() {
         let log = messages(&sandbox, &format!("{PREP} --gtf x.gtf"));
         assert!(["warning: x.gtf", "line 3", phrase].iter().all(|it| log.contains(it)), "{log}");
     }
+    let log =
+        messages(&sandbox, &format!("{PREP} --gtf x.gtf --set sjdbFileChrStartEnd=/dev/null"));
+    assert!(log.contains("/dev/null: no junctions"), "{log}");
     sandbox.write("x.fa", ">a\nGATT ACA \n1*CC\n");
     let log = messages(&sandbox, PREP);
     assert!(log.contains("for N, which shifts") && log.contains("13 bases"), "{log}");

@@ -10,6 +10,7 @@ use crate::star::layout::Layout;
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::Symbols;
 use ibb_runtime::error::Result;
+use ibb_runtime::process::report;
 use ibb_runtime::process::size::grouped;
 
 /// What a junction takes while it is sorted.
@@ -118,6 +119,7 @@ pub fn read_list(
     allowance: &mut Allowance,
     junctions: &mut Vec<Junction>,
 ) -> Result<()> {
+    let earlier = junctions.len();
     while lines.advance()? {
         let mut rest = lines.line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&lines.line);
         let [name, first, last, strand] = [(); 4].map(|()| next_word(&mut rest));
@@ -150,6 +152,9 @@ pub fn read_list(
             )));
         }
         junctions.push(Junction::new(positions.map(|at| record.start + at - 1), strand, false));
+    }
+    if junctions.len() == earlier && allowance.suffices() {
+        report::warning(&format!("{}: no junctions in this file", lines.name));
     }
     Ok(())
 }

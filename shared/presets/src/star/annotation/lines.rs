@@ -1,7 +1,7 @@
 //! What the readers of GTF and of lists of junctions share: lines, words, positions and memory.
 
 use std::collections::HashMap;
-use std::io::{BufRead, Read};
+use std::io::BufRead;
 use std::path::Path;
 
 use crate::star::layout::Layout;
@@ -13,7 +13,7 @@ use ibb_runtime::process::resources::Resources;
 use ibb_runtime::process::size::{MIB, grouped};
 
 /// The rest of a longer line is skipped. GFF3 may end with whole chromosomes on a line each.
-const LONGEST_LINE: u64 = MIB;
+const LONGEST_LINE: usize = 1 << 20;
 /// A message shows this much of a word.
 const SHOWN_BYTES: usize = 60;
 pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -90,25 +90,30 @@ impl Lines {
     pub fn open(path: &Path) -> Result<Self> {
         let Input { file, name } = Input::open(Some(path))?;
         let text = ibb_reader::decode(file).map_err(|cause| failure!("{name}: {cause}"))?;
-        Ok(Self::new(Box::new(text), name))
-    }
-
-    pub fn new(text: Box<dyn BufRead>, name: String) -> Self {
-        Self { text, name, number: 0, line: Vec::new(), is_cut: false }
+        Ok(Self { text: Box::new(text), name, number: 0, line: Vec::new(), is_cut: false })
     }
 
     /// Reads the next line; `false` at the end.
     pub fn advance(&mut self) -> Result<bool> {
-        let unreadable = |error| failure!("{}: cannot read it: {error}", self.name);
         self.line.clear();
-        let read = self.text.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut self.line);
-        let count = read.map_err(unreadable)? as u64;
-        self.is_cut =
-            self.line.pop_if(|&mut last| last == b'\n').is_none() && count == LONGEST_LINE;
-        if self.is_cut {
-            self.text.skip_until(b'\n').map_err(unreadable)?;
-        }
+        self.is_cut = false;
         self.number += 1;
+        let mut has_bytes = false;
+        loop {
+            let text = self.text.fill_buf();
+            let text = text.map_err(|error| failure!("{}: {error}", self.name))?;
+            let end = memchr::memchr(b'\n', text);
+            let part = &text[..end.unwrap_or(text.len())];
+            let kept = part.len().min(LONGEST_LINE - self.line.len());
+            self.line.extend_from_slice(&part[..kept]);
+            self.is_cut |= kept < part.len();
+            let used = end.map_or(text.len(), |end| end + 1);
+            self.text.consume(used);
+            has_bytes |= used > 0;
+            if end.is_some() || used == 0 {
+                break;
+            }
+        }
         match memchr::memchr2(b'\r', 0, self.line.trim_ascii_end()).map(|at| self.line[at]) {
             Some(0) => Err(self.fault(
                 "NUL bytes, which text never holds; the file is damaged or is no annotation",
@@ -117,7 +122,7 @@ impl Lines {
                 "a carriage return (CR) inside the line, which STAR does not take for a line end; \
                  convert the file with tr '\\r' '\\n'",
             )),
-            None => Ok(count > 0),
+            None => Ok(has_bytes),
         }
     }
 
