@@ -16,7 +16,7 @@ pub struct Threshold {
 
 impl Threshold {
     /// The suffixes that begin in so many letters of a window have all that matters of them inside it.
-    const STRIDE: u64 = 64 - MAX_LETTERS as u64;
+    pub const STRIDE: u64 = 64 - MAX_LETTERS as u64;
 
     /// How many letters after a suffix's first can decide whether it is a cut.
     pub const REACH: u64 = MAX_LETTERS as u64 - 1;
