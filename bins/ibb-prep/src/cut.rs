@@ -20,9 +20,13 @@ pub use search::Search;
 pub use threshold::Threshold;
 
 use crate::budget::Budget;
-use crate::collection::{Boundary, Collection, ListedWords, WordLengths, Words};
+use crate::collection::{Collection, ListedWords, WordLengths, Words};
 use crate::spilled;
 use crate::string_sort::{self, Strings};
+
+/// The pieces over which tied cuts are compared in the text. Reading so far costs less than
+/// the first rounds of doubling, which it saves.
+const PHRASE_PIECES: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum When {
@@ -91,23 +95,15 @@ fn number_in_memory(
     let Some(bounds) = search.all(text, sequence_bounds, &stretches, room / CUT_BYTES) else {
         return Ok(None);
     };
-    // A cut's phrase is its text up to a little past the next cut, so cuts with equal phrases have their
-    // next cuts equally far on. Only markers have empty phrases.
-    let letters = |bounds: &[Boundary]| match *bounds {
-        [_, cut, next, ..] if !cut.begins_sequence() => {
-            cut.position()..next.position() + next.context()
-        }
-        _ => bounds[1].position()..bounds[1].position(),
-    };
-    let phrases = Strings { bounds: &bounds, letters };
+    let phrases = Strings { bounds: &bounds, pieces: Some(PHRASE_PIECES) };
     let zero_bits = search.threshold.zero_bits();
     let room = room.saturating_sub(size_of_val(&bounds[..]));
-    let Some(mut entries) = string_sort::sort(text, search.collation, &phrases, zero_bits, room)
+    let Some(mut entries) = string_sort::sort(text, search.collation, phrases, zero_bits, room)
     else {
         return Ok(None);
     };
     let lengths = WordLengths::new(&bounds);
     drop(bounds);
-    let ranks = doubling::rank_suffixes(&mut entries, sequences.count() as usize);
+    let ranks = doubling::rank_suffixes(&mut entries, PHRASE_PIECES);
     Ok(Some(lengths.renumbered(bytemuck::cast_vec(entries), |word| ranks.get(word) as usize)))
 }

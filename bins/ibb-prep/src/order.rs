@@ -41,9 +41,9 @@ fn sort_in_memory(
     let (_, bounds) = sequences.resident()?;
     let (key_text, _) = keys.resident()?;
     let word = |bounds: &[Boundary]| Word::between(bounds[0], bounds[1]);
-    let strings = Strings { bounds, letters: |bounds: &[Boundary]| word(bounds).letters() };
+    let strings = Strings { bounds, pieces: None };
     // The list takes as much as the boundaries.
     let memory = memory.checked_sub(size_of_val(bounds))?;
-    let sorted = string_sort::sort(key_text, collation, &strings, 0, memory)?;
+    let sorted = string_sort::sort(key_text, collation, strings, 0, memory)?;
     Some(ListedWords::from_fn(sorted.len(), |number| word(&bounds[sorted[number].index()..])))
 }

@@ -11,6 +11,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
+use ibb_dna::symbols::Planes;
 use ibb_runtime::compiled;
 use ibb_runtime::cpu::prefetch;
 use ibb_runtime::spill::Sorter;
@@ -19,7 +20,7 @@ pub use key::{exact_key, prefix_key};
 pub use ranked::{Ranked, Strings, between_ties, for_each_chunk, sort_by_key};
 
 use self::ties::TieBreaker;
-use crate::collection::{Boundary, PackedText};
+use crate::collection::PackedText;
 
 const CHUNK: usize = 1 << 12;
 
@@ -29,21 +30,18 @@ const CHUNK: usize = 1 << 12;
 pub fn sort(
     text: &PackedText,
     collation: Collation,
-    strings: &Strings<'_, impl Fn(&[Boundary]) -> Range<u64> + Sync>,
+    strings: Strings<'_>,
     zero_bits: u32,
     memory: usize,
 ) -> Option<Vec<Ranked>> {
     let count = strings.bounds.len() - 1;
-    let bucket_bits = (count.max(1).ilog2().saturating_sub(10)).clamp(1, 12);
+    let bucket_bits = (count.max(1).ilog2().saturating_sub(11)).clamp(1, 12);
     u32::try_from(count).ok()?;
     let for_buckets = memory.checked_sub(count * size_of::<Ranked>())?;
     let fill_keys = |indexes: Range<usize>, keys: &mut [u64]| {
+        let keys = &mut keys[..indexes.len()];
         compiled!(|| {
-            for (key, index) in keys.iter_mut().zip(indexes) {
-                let Range { start, end } = strings.get(index);
-                text.prefetch_ahead(start);
-                *key = key::prefix_planes(text.window(start), end - start, collation);
-            }
+            fill_planes(text, collation, strings, indexes, keys);
             for key in keys {
                 *key = key::interleave(*key) << zero_bits;
             }
@@ -74,6 +72,36 @@ pub fn sort(
         |(smaller, chunk)| TieBreaker::new(text, collation).rank(chunk, *smaller, strings),
     );
     Some(entries)
+}
+
+/// The [`key::prefix_planes`] of consecutive strings. The few near an `N` are done a second time,
+/// which keeps the first loop short.
+#[inline(always)]
+fn fill_planes(
+    text: &PackedText,
+    collation: Collation,
+    strings: Strings<'_>,
+    indexes: Range<usize>,
+    planes: &mut [u64],
+) {
+    let bounds = &strings.bounds[indexes.start..=indexes.end];
+    let bases = text.without_specials();
+    for (planes, pair) in planes.iter_mut().zip(bounds.windows(2)) {
+        let (start, length) = strings.head(pair[0], pair[1]);
+        bases.prefetch_ahead(start);
+        let [low, high] = bases.window(start).map(|plane| plane & ((1 << (length % 64)) - 1));
+        *planes = low << 32 | high;
+    }
+    if text.has_special_near(bounds[0].position()..bounds[indexes.len()].position()) {
+        for (planes, pair) in planes.iter_mut().zip(bounds.windows(2)) {
+            let (start, length) = strings.head(pair[0], pair[1]);
+            let special = text.special_window(start);
+            if special as u32 != 0 {
+                let window = Planes { low: *planes >> 32, high: *planes, special };
+                *planes = key::prefix_planes(window, length, collation);
+            }
+        }
+    }
 }
 
 /// Divides a sorted bucket, and gives each chunk the number of strings before it.

@@ -47,7 +47,12 @@ fn words_and_sequences_longer_than_a_task_stay_whole() {
     let (sandbox, mut random) = (Sandbox::default(), fastrand::Rng::with_seed(4));
     let [left, right] = [(); 2].map(|()| random_word(&mut random, "ACGT", 20_000));
     let gap = |length| format!("{left}{}{right}", "N".repeat(length));
-    let sequences = [gap(600_000), "CAT".to_owned(), gap(70_000), "G".repeat(65_535), gap(70_000)];
+    let mut sequences =
+        vec![gap(600_000), "CAT".to_owned(), gap(70_000), "G".repeat(65_535), gap(70_000)];
+    // Equal up to far markers, and followed by text that would sort them the other way.
+    for next in ["TAAAT", "AAAAA"] {
+        sequences.extend([format!("{}{}", &left[..500], "N".repeat(40_000)), next.repeat(9)]);
+    }
     sandbox.write("in.fa", fasta(&sequences));
     Store::prepare(&sandbox, "--cut never", &mut random).assert_holds(&sequences, None, "ACGTN");
     let store = Store::prepare(&sandbox, "--test threshold=AAC", &mut random);
@@ -70,7 +75,27 @@ fn the_lengths_decide_whether_to_cut_and_the_letters_where() {
     assert!(mean_word("--cut always", "ACGT", &[150; 1000]) < 70);
     assert!(mean_word("", "ACGT", &[&[150; 1000][..], &[50_000]].concat()) < 70);
     for letters in ["ACGT", "AAACGTTT", "ACCCGGGT", "CGT"] {
-        assert!((25..100).contains(&mean_word("", letters, &[100_000])), "{letters}");
+        assert!((15..100).contains(&mean_word("", letters, &[100_000])), "{letters}");
+    }
+}
+
+#[test]
+fn text_that_lacks_the_usual_cuts_gets_short_words_too() {
+    let mut random = fastrand::Rng::with_seed(6);
+    let sandbox = Sandbox::default();
+    let ordinary = random_word(&mut random, "ACGT", 300_000);
+    let mut satellite = "CATTC".repeat(20_000).into_bytes();
+    for _ in 0..2000 {
+        satellite[random.usize(..100_000)] = b"ACGT"[random.usize(..4)];
+    }
+    let satellite = [ordinary.clone(), String::from_utf8(satellite).unwrap()];
+    let bisulfite = [ordinary.replace('C', "T"), ordinary.replace('G', "A")];
+    let metagenome =
+        ["AAAACGTTTT", "ACCCCGGGGT"].map(|letters| random_word(&mut random, letters, 200_000));
+    for (sequences, most) in [(satellite, 4000), (bisulfite, 1200), (metagenome, 1500)] {
+        sandbox.write("in.fa", fasta(&sequences));
+        let header = Store::decode(&sandbox.run("ibb-prep in.fa").stdout).header;
+        assert!(header.longest_word < most, "{} letters, not under {most}", header.longest_word);
     }
 }
 

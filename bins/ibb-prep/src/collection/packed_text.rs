@@ -135,6 +135,7 @@ impl PackedText {
         self.origin..self.origin + self.bases.len() as u64
     }
 
+    #[inline(always)]
     pub fn special_plane(&self, block: u64) -> u64 {
         self.special((block - self.origin) as usize)
     }
@@ -144,22 +145,49 @@ impl PackedText {
         16 * (self.bases.len() + self.has_special.len()) + 8 * self.specials.len()
     }
 
+    #[inline(always)]
+    pub fn without_specials(&self) -> Bases<'_> {
+        Bases { origin: self.origin, blocks: &self.bases }
+    }
+
     /// The 64 letters from a position on.
     #[inline(always)]
     pub fn window(&self, position: u64) -> Planes {
-        let index = (position / 64 - self.origin) as usize;
-        let join =
-            |a: u64, b: u64| ((u128::from(b) << 64 | u128::from(a)) >> (position % 64)) as u64;
-        let second = self.bases[index + 1];
-        let first = self.bases[index];
-        // A window whose blocks lie in two limbs of the bitmap counts as having an `N`.
-        let is_plain =
-            self.specials.is_empty() || !self.has_special[index / 64] >> (index % 64) & 3 == 3;
-        Planes {
-            low: join(first[0], second[0]),
-            high: join(first[1], second[1]),
-            special: if is_plain { 0 } else { join(self.special(index), self.special(index + 1)) },
+        #[inline(never)]
+        fn rare(text: &PackedText, position: u64) -> u64 {
+            text.special_window(position)
         }
+        let [low, high] = self.without_specials().window(position);
+        let is_plain = !self.has_specials() || !self.may_have_special(position);
+        Planes { low, high, special: if is_plain { 0 } else { rare(self, position) } }
+    }
+
+    #[inline(always)]
+    pub fn has_specials(&self) -> bool {
+        !self.specials.is_empty()
+    }
+
+    /// False only if the window at this position has no `N`.
+    #[inline(always)]
+    pub fn may_have_special(&self, position: u64) -> bool {
+        let index = (position / 64 - self.origin) as usize;
+        // A window whose blocks lie in two limbs of the bitmap counts as having one.
+        !self.has_special[index / 64] >> (index % 64) & 3 != 3
+    }
+
+    /// The same for the windows at all these positions, the end included.
+    #[inline(always)]
+    pub fn has_special_near(&self, positions: Range<u64>) -> bool {
+        let limb = |position: u64| (position / 64 - self.origin) as usize / 64;
+        (limb(positions.start)..limb(positions.end + 64) + 1)
+            .any(|limb| self.has_special[limb] != 0)
+    }
+
+    /// The special plane of a window. It has no branch, so that cache misses overlap.
+    #[inline(always)]
+    pub fn special_window(&self, position: u64) -> u64 {
+        let index = (position / 64 - self.origin) as usize;
+        join(self.special(index), self.special(index + 1), position)
     }
 
     /// The first `count` letters of a window, or all if there are more; the rest read as `A`.
@@ -171,29 +199,58 @@ impl PackedText {
 
     #[inline(always)]
     pub fn prefetch(&self, position: u64) {
-        let index = (position / 64).wrapping_sub(self.origin) as usize;
-        prefetch_far(&self.bases, index);
-        prefetch_far(&self.bases, index.wrapping_add(1));
-        if !self.specials.is_empty() {
-            prefetch_far(&self.has_special, index / 64);
+        self.without_specials().prefetch(position);
+        if self.has_specials() {
+            prefetch_far(
+                &self.has_special,
+                (position / 64).wrapping_sub(self.origin) as usize / 64,
+            );
         }
+    }
+
+    #[inline(always)]
+    fn special(&self, index: usize) -> u64 {
+        let bits = self.has_special[index / 64];
+        let place = index % 64;
+        let earlier =
+            self.specials_before[index / 64] + (bits & low_bits(place)).count_ones() as usize;
+        self.specials.get(earlier).map_or(0, |plane| plane & (bits >> place & 1).wrapping_neg())
+    }
+}
+
+/// A text in which `N` reads as `T`. A loop keeps this in its registers.
+#[derive(Clone, Copy)]
+pub struct Bases<'a> {
+    origin: u64,
+    blocks: &'a [[u64; 2]],
+}
+
+impl Bases<'_> {
+    /// The low and the high plane of the 64 letters from a position on.
+    #[inline(always)]
+    pub fn window(self, position: u64) -> [u64; 2] {
+        let index = (position / 64 - self.origin) as usize;
+        let pair = &self.blocks[index..index + 2];
+        [join(pair[0][0], pair[1][0], position), join(pair[0][1], pair[1][1], position)]
+    }
+
+    #[inline(always)]
+    pub fn prefetch(self, position: u64) {
+        let index = (position / 64).wrapping_sub(self.origin) as usize;
+        prefetch_far(self.blocks, index);
+        prefetch_far(self.blocks, index.wrapping_add(1));
     }
 
     /// For a scan that has come to this position, and does too much with each line of the cache for
     /// the processor to run ahead by itself.
     #[inline(always)]
-    pub fn prefetch_ahead(&self, position: u64) {
-        prefetch_far(&self.bases, (position / 64).wrapping_sub(self.origin) as usize + 256);
+    pub fn prefetch_ahead(self, position: u64) {
+        prefetch_far(self.blocks, (position / 64).wrapping_sub(self.origin) as usize + 256);
     }
+}
 
-    #[inline(never)]
-    fn special(&self, index: usize) -> u64 {
-        let bits = self.has_special[index / 64];
-        let place = index % 64;
-        if bits >> place & 1 == 0 {
-            return 0;
-        }
-        let earlier = (bits & low_bits(place)).count_ones() as usize;
-        self.specials[self.specials_before[index / 64] + earlier]
-    }
+/// The 64 bits from a position on, which lies in the first of two limbs.
+#[inline(always)]
+fn join(first: u64, second: u64, position: u64) -> u64 {
+    first >> (position % 64) | second << 1 << (!position % 64)
 }

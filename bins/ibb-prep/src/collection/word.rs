@@ -10,25 +10,29 @@ use bytemuck::{Pod, Zeroable};
 pub struct Boundary(u64);
 
 impl Boundary {
+    /// The greatest [`Self::context`], which stands for any more.
+    pub const MOST_CONTEXT: u64 = 0x7fff;
+
     #[inline(always)]
     pub fn new(position: u64, begins_sequence: bool) -> Self {
-        Self(position << 8 | u64::from(begins_sequence))
+        Self(position << 16 | u64::from(begins_sequence))
     }
 
-    /// A cut that also records how many letters follow it, up to a cap below 128.
+    /// A cut that has `left` letters between it and its sequence's marker.
     #[inline(always)]
-    pub fn cut(position: u64, context: u64) -> Self {
-        Self(position << 8 | context << 1)
+    pub fn cut(position: u64, left: u64) -> Self {
+        Self(position << 16 | left.min(Self::MOST_CONTEXT) << 1)
     }
 
     #[inline(always)]
     pub fn position(self) -> u64 {
-        self.0 >> 8
+        self.0 >> 16
     }
 
+    /// How many letters follow a cut in its sequence; 0 for a marker.
     #[inline(always)]
     pub fn context(self) -> u64 {
-        self.0 >> 1 & 0x7f
+        self.0 >> 1 & Self::MOST_CONTEXT
     }
 
     /// Whether the next word begins a sequence, and so whether this is the marker of the one before.

@@ -21,10 +21,10 @@ use crate::string_sort::prefix_key;
 
 /// To find and sort a cut here, and to start one more word in `ibb-build`: in a text that fits the
 /// cache, and in a large one, where cuts also decide the peak of memory.
-const CUT: [f64; 2] = [50.0, 180.0];
+const CUT: [f64; 2] = [100.0, 220.0];
 /// The binary logarithms of those two sizes.
-const SIZES: [f64; 2] = [27.0, 32.0];
-/// The same in a tandem repeat, where cuts stay tied through every round of doubling. A k-mer with
+const SIZES: [f64; 2] = [26.0, 31.0];
+/// The cost of a cut in a tandem repeat, where cuts stay tied through every round of doubling. A k-mer with
 /// more than a tenth of the sample is taken for one.
 const REPEATED_CUT: f64 = 500.0;
 /// What each letter costs more once there are cuts at all. This keeps short reads whole.

@@ -1,5 +1,5 @@
-//! Finishes the sorting of the cuts in memory. Cuts with equal phrases (see `cut.rs`) sort as their
-//! next cuts do, so this is prefix doubling on a string with one symbol for each cut.
+//! Finishes the sorting of the cuts in memory. Cuts with equal phrases (see `Strings`) sort as their
+//! last cuts do, so this is prefix doubling on a string with one symbol for each cut.
 //!
 //! A suffix's rank is the number of those known to be smaller. Each round sorts the suffixes that
 //! are still tied by the ranks of three later ones, and so looks four times as far as the last.
@@ -17,16 +17,10 @@ const AHEAD: usize = 48;
 
 pub struct Ranks(Vec<AtomicU32>);
 
-/// `sorted` is in the order of the phrases, and opens with the markers. It is left in disorder.
-pub fn rank_suffixes(sorted: &mut [Ranked], markers: usize) -> Ranks {
+/// `sorted` is in the order of the phrases, which have `reach` pieces. It is left in disorder.
+pub fn rank_suffixes(sorted: &mut [Ranked], mut reach: usize) -> Ranks {
     let ranks = Ranks(vec![0; sorted.len()].into_iter().map(AtomicU32::new).collect());
-    // Markers sort by their place in the text. Being distinct, they end every comparison.
-    sorted[..markers].sort_unstable();
-    for (rank, marker) in sorted[..markers].iter_mut().enumerate() {
-        *marker = Ranked::new(rank as u32, marker.index());
-    }
     let mut tasks = between_ties(sorted, TASK);
-    let mut reach = 1;
     loop {
         threads::for_each(&mut tasks, |tied| ranks.publish(tied));
         tasks.retain(|tied| !tied.is_empty());
@@ -61,7 +55,8 @@ impl Ranks {
         *entries = &mut std::mem::take(entries)[..kept];
     }
 
-    /// Gives new ranks to entries that are tied over their first `reach` phrases.
+    /// Gives new ranks to entries that are tied over their first `reach` pieces. A cut with a
+    /// marker among those is tied with no other, so what lies beyond markers never decides.
     fn refine(&self, entries: &mut [Ranked], reach: usize) {
         let mut keys = Vec::from_iter(entries.iter().enumerate().map(|(at, entry)| {
             let later = entries.get(at + AHEAD).map_or(0, |entry| entry.index());

@@ -4,17 +4,13 @@
 use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
-use ibb_dna::symbols::low_bits;
+use ibb_dna::symbols::{Planes, low_bits};
 use ibb_runtime::compiled;
 use ibb_runtime::threads;
 
 use super::threshold::Threshold;
 use crate::collection::{Boundary, PackedText, Stretch, Word};
 use crate::spilled::WordEnds;
-
-/// How far a phrase reaches past the next cut. Any length from the threshold's on is right; this one
-/// fills the sort's keys.
-const CONTEXT: u64 = 32;
 
 pub struct Search {
     pub threshold: Threshold,
@@ -79,13 +75,18 @@ impl Search {
         let mut marks = vec![0; (blocks.end - blocks.start) as usize];
         self.threshold.plain_cuts(text.bases(blocks.start..blocks.end + 1), &mut marks);
 
-        let exact =
-            |position, left| self.threshold.cuts(text.window(position), left, self.collation);
+        let mut redone = blocks.start;
         for special in text.special_blocks(blocks.start..blocks.end + 1) {
-            for block in special.saturating_sub(1).max(blocks.start)..blocks.end.min(special + 1) {
-                marks[(block - blocks.start) as usize] =
-                    exact(64 * block, 64) | exact(64 * block + 32, 64) << 32;
+            // Of the block before an `N`, only the end can see it.
+            if special > redone {
+                let marks = &mut marks[(special - 1 - blocks.start) as usize];
+                *marks = *marks & low_bits(32) | self.near_n(text, 64 * special - 32) << 32;
             }
+            if let Some(marks) = marks.get_mut((special - blocks.start) as usize) {
+                *marks =
+                    self.near_n(text, 64 * special) | self.near_n(text, 64 * special + 32) << 32;
+            }
+            redone = special + 1;
         }
         // A marker makes the suffixes just before it smaller than the next sequence's letters did.
         for word in Word::all_between(sequences) {
@@ -93,13 +94,22 @@ impl Search {
             if tail >= end {
                 continue;
             }
-            let cuts = u128::from(exact(tail, word.end() - tail)) << (tail % 64);
+            let cuts = self.threshold.cuts(text.window(tail), word.end() - tail, self.collation);
+            let cuts = u128::from(cuts) << (tail % 64);
             let marks = marks.iter_mut().skip((tail / 64 - blocks.start) as usize);
             marks.zip([cuts as u64, (cuts >> 64) as u64]).for_each(|(bits, cuts)| *bits |= cuts);
         }
         marks[0] &= !low_bits(start as usize % 64);
         marks[(blocks.end - 1 - blocks.start) as usize] &= low_bits(end as usize % 64);
         marks
+    }
+
+    /// The cuts among at least 32 letters, in a window that is likely to have an `N`.
+    #[inline(always)]
+    fn near_n(&self, text: &PackedText, position: u64) -> u64 {
+        let [low, high] = text.without_specials().window(position);
+        let window = Planes { low, high, special: text.special_window(position) };
+        self.threshold.cuts(window, 64, self.collation)
     }
 }
 
@@ -128,8 +138,7 @@ fn list(stretch: &Stretch, sequences: &[Boundary], marks: &[u64], bounds: &mut [
                 for _ in 0..3 {
                     let place = u64::from(own.trailing_zeros());
                     if let Some(bound) = bounds.get_mut(next) {
-                        *bound =
-                            Boundary::cut(start + place, left.wrapping_sub(place).min(CONTEXT));
+                        *bound = Boundary::cut(start + place, left.wrapping_sub(place));
                     }
                     own &= own.wrapping_sub(1);
                     next += 1;

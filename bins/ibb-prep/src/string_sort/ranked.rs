@@ -33,22 +33,56 @@ impl Ranked {
     }
 }
 
-/// One string for each word. `letters` places it, given the bounds from the word's first one on.
-pub struct Strings<'a, Letters> {
+/// The letters of a key, and those by which a phrase reaches past its last cut. That is enough to
+/// show that it is a cut, so equal phrases have their cuts in the same places.
+const CONTEXT: u64 = 32;
+
+/// One string for each word.
+#[derive(Clone, Copy)]
+pub struct Strings<'a> {
     pub bounds: &'a [Boundary],
-    pub letters: Letters,
+    /// With `None` the string is the word. Otherwise it is the *phrase* that follows the word: so
+    /// many pieces and [`CONTEXT`] letters more, or all up to the marker.
+    pub pieces: Option<usize>,
 }
 
-impl<Letters: Fn(&[Boundary]) -> Range<u64>> Strings<'_, Letters> {
+impl Strings<'_> {
+    /// A string's letters, and whether it is a phrase that a marker cuts short. Equal ones of those
+    /// sort as their markers do, by index.
     #[inline(always)]
-    pub fn get(&self, index: usize) -> Range<u64> {
-        (self.letters)(&self.bounds[index..])
+    pub fn get(self, index: usize) -> (Range<u64>, bool) {
+        let next = self.bounds[index + 1];
+        let start = next.position();
+        let Some(pieces) = self.pieces else {
+            return (self.bounds[index].position()..start, false);
+        };
+        let last = self.bounds[(index + 1 + pieces).min(self.bounds.len() - 1)];
+        if last.position() - start < next.context() {
+            return (start..last.position() + last.context().min(CONTEXT), false);
+        }
+        if next.context() < Boundary::MOST_CONTEXT {
+            return (start..start + next.context(), true);
+        }
+        let mut within = self.bounds[index + 1..].iter().take(pieces + 1);
+        match within.find(|bound| bound.begins_sequence()) {
+            Some(marker) => (start..marker.position(), true),
+            None => (start..last.position() + last.context().min(CONTEXT), false),
+        }
+    }
+
+    /// The start of the string that goes with the word between two bounds, and its key's length.
+    #[inline(always)]
+    pub fn head(self, first: Boundary, next: Boundary) -> (u64, u64) {
+        match self.pieces {
+            Some(_) => (next.position(), next.context().min(CONTEXT)),
+            None => (first.position(), (next.position() - first.position()).min(CONTEXT)),
+        }
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, index: usize) {
+    pub fn prefetch(self, index: usize) {
         prefetch_far(self.bounds, index + 1);
-        prefetch_far(self.bounds, index + 2);
+        prefetch_far(self.bounds, self.pieces.map_or(index, |pieces| index + 1 + pieces));
     }
 }
 

@@ -8,11 +8,12 @@
 use std::ops::Range;
 
 use ibb_dna::alphabet::Collation;
+use ibb_dna::symbols::Planes;
 use ibb_runtime::compiled;
 
 use super::key::collate;
 use super::ranked::{Ranked, Strings, sort_by_key};
-use crate::collection::{Boundary, PackedText};
+use crate::collection::PackedText;
 
 /// The departure of a string that equals the pivot. Smaller strings have smaller ones.
 const EQUAL: u64 = 1 << 62;
@@ -28,6 +29,7 @@ struct Tied {
     end: u64,
     departure: u64,
     index: u32,
+    has_marker: bool,
 }
 
 pub struct TieBreaker<'a> {
@@ -46,12 +48,7 @@ impl<'a> TieBreaker<'a> {
     }
 
     /// Turns entries that are sorted by key into sorted and ranked ones.
-    pub fn rank(
-        &mut self,
-        entries: &mut [Ranked],
-        smaller: u32,
-        source: &Strings<'_, impl Fn(&[Boundary]) -> Range<u64>>,
-    ) {
+    pub fn rank(&mut self, entries: &mut [Ranked], smaller: u32, source: Strings<'_>) {
         // Gathering in a loop of its own lets the cache misses overlap.
         self.strings.clear();
         for tie in entries.chunk_by(|a, b| a.rank() == b.rank()).filter(|tie| tie.len() > 1) {
@@ -59,6 +56,7 @@ impl<'a> TieBreaker<'a> {
                 start: 0,
                 end: 0,
                 departure: 0,
+                has_marker: false,
                 index: entry.index() as u32,
             };
             self.strings.extend(tie.iter().map(unfetched));
@@ -66,7 +64,8 @@ impl<'a> TieBreaker<'a> {
         for at in 0..self.strings.len() {
             source.prefetch(self.strings.get(at + AHEAD).map_or(0, |later| later.index as usize));
             let tied = &mut self.strings[at];
-            Range { start: tied.start, end: tied.end } = source.get(tied.index as usize);
+            (Range { start: tied.start, end: tied.end }, tied.has_marker) =
+                source.get(tied.index as usize);
         }
         self.fetched = 0;
         compiled!(|| {
@@ -98,7 +97,7 @@ impl<'a> TieBreaker<'a> {
                 while self.fetched < self.strings.len().min(at + AHEAD) {
                     let Tied { start, end, .. } = self.strings[self.fetched];
                     self.text.prefetch(start);
-                    self.text.prefetch(end.min(start + 192));
+                    self.text.prefetch(end.min(start + 256));
                     self.fetched += 1;
                 }
                 // The strings of a large tie have left the cache when they are compared again.
@@ -114,15 +113,21 @@ impl<'a> TieBreaker<'a> {
             }
             let strings = &mut self.strings[part.clone()];
             if !all_equal {
-                sort_by_key(strings, |tied| tied.departure);
+                sort_by_departure(strings);
             }
             let mut at = part.start;
-            for alike in strings.chunk_by(|a, b| a.departure == b.departure) {
+            for alike in strings.chunk_by_mut(|a, b| a.departure == b.departure) {
                 if alike.len() > 1 && alike[0].departure != EQUAL {
                     self.pending.push(at..at + alike.len());
                 } else {
-                    for (entry, tied) in tie[at - first..].iter_mut().zip(alike) {
-                        *entry = Ranked::new(smaller + (at - first) as u32, tied.index as usize);
+                    let has_marker = alike[0].has_marker;
+                    if has_marker && alike.len() > 1 {
+                        alike.sort_unstable_by_key(|tied| tied.index);
+                    }
+                    let mut rank = smaller + (at - first) as u32;
+                    for (entry, tied) in tie[at - first..].iter_mut().zip(&*alike) {
+                        *entry = Ranked::new(rank, tied.index as usize);
+                        rank += u32::from(has_marker);
                     }
                 }
                 at += alike.len();
@@ -137,26 +142,64 @@ impl Tied {
     fn depart_from(&mut self, pivot: &Self, text: &PackedText, collation: Collation) {
         let lengths = [self.end - self.start, pivot.end - pivot.start];
         let shorter = lengths[0].min(lengths[1]);
-        let mut shared = 0;
-        let (windows, place) = loop {
-            let own = text.window(self.start + shared);
-            let other = text.window(pivot.start + shared);
-            let differs =
-                (own.low ^ other.low) | (own.high ^ other.high) | (own.special ^ other.special);
-            let place = u64::from(differs.trailing_zeros()).min(shorter - shared);
-            shared += place;
-            if place < 64 {
-                break ([own, other], place);
-            }
-        };
+        let starts = [self.start, pivot.start];
+        let bases = text.without_specials();
+        let mut found = first_difference(
+            starts,
+            shorter,
+            #[inline(always)]
+            |position| {
+                let [low, high] = bases.window(position);
+                Planes { low, high, special: 0 }
+            },
+        );
+        let may_have_n = |start| text.has_special_near(start..start + found.0);
+        if text.has_specials() && (may_have_n(starts[0]) || may_have_n(starts[1])) {
+            found = first_difference(
+                starts,
+                shorter,
+                #[inline(always)]
+                |position| text.window(position),
+            );
+        }
+        let (shared, windows) = found;
         if lengths == [shared; 2] {
             return;
         }
         let [own, other] = [0, 1].map(|which| {
-            let bits = collate(windows[which], collation).map(|plane| plane >> place & 1);
+            let bits = collate(windows[which], collation).map(|plane| plane >> (shared % 64) & 1);
             if lengths[which] == shared { 0 } else { 1 + bits.low + 2 * bits.high + bits.special }
         });
         self.departure = own + if own < other { 8 * shared } else { 2 * EQUAL - 8 * shared };
         self.start += shared;
+    }
+}
+
+/// How many of `most` letters two strings share, and the windows that they were last compared in.
+#[inline(always)]
+fn first_difference(
+    starts: [u64; 2],
+    most: u64,
+    window: impl Fn(u64) -> Planes,
+) -> (u64, [Planes; 2]) {
+    let mut shared = 0;
+    loop {
+        let own = window(starts[0] + shared);
+        let other = window(starts[1] + shared);
+        let differs =
+            (own.low ^ other.low) | (own.high ^ other.high) | (own.special ^ other.special);
+        if differs != 0 || shared + 64 > most {
+            return (most.min(shared + u64::from(differs.trailing_zeros())), [own, other]);
+        }
+        shared += 64;
+    }
+}
+
+#[inline(always)]
+fn sort_by_departure(strings: &mut [Tied]) {
+    match strings {
+        [first, second] if first.departure > second.departure => std::mem::swap(first, second),
+        [_, _] => {}
+        _ => sort_by_key(strings, |tied| tied.departure),
     }
 }

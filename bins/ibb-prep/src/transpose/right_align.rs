@@ -4,12 +4,13 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use ibb_dna::symbols::low_bits;
 use ibb_formats::store::{EPOCH, EncodedSlab, Start};
 use ibb_runtime::compiled;
 use ibb_runtime::error::Result;
 
 use super::parts::{PartWriter, SLAB_WORDS};
-use crate::collection::{Cursor, Group, PackedText, Word, WordsRef};
+use crate::collection::{Cursor, Group, PackedText, Word, WordsRef, split};
 
 /// Lengths below this are sorted by counting.
 const COUNTED: usize = 1 << 11;
@@ -176,15 +177,40 @@ impl Band {
     fn gather(&mut self, text: &PackedText, slots: &Slots, offset: u64) {
         self.bases.resize(self.bases.len().max(slots.starts.len()), [0; 2]);
         self.specials.clear();
+        let bases = text.without_specials();
+        let starts = &slots.starts[..];
+        let mut near = [0; 256];
+        let mut planes = [0; 256];
         compiled!(|| {
             for (length, own) in slots.reaching(offset) {
-                for (slot, bases) in own.clone().zip(&mut self.bases[own.clone()]) {
-                    text.prefetch(slots.starts.get(slot + AHEAD).unwrap_or(&0) + offset);
-                    let planes = text.first(slots.starts[slot] + offset, length - offset);
-                    *bases = [planes.low, planes.high];
-                    if planes.special != 0 {
-                        self.specials.push((slot, planes.special));
+                let inside = low_bits((length - offset).min(64) as usize);
+                let mut later = starts.get(own.start + AHEAD..).unwrap_or(&[]).iter();
+                for (planes, start) in self.bases[own.clone()].iter_mut().zip(&starts[own.clone()])
+                {
+                    bases.prefetch(later.next().unwrap_or(start) + offset);
+                    *planes = bases.window(start + offset).map(|plane| plane & inside);
+                }
+                if !text.has_specials() {
+                    continue;
+                }
+                // The words near an `N` are listed first, so that no loop has to guess a branch.
+                for some in split(own.start as u64..own.end as u64, 256) {
+                    let mut count = 0;
+                    for slot in some.start as usize..some.end as usize {
+                        near[count % 256] = slot;
+                        count += usize::from(text.may_have_special(starts[slot] + offset));
                     }
+                    for (plane, &slot) in planes.iter_mut().zip(&near[..count]) {
+                        *plane = text.special_window(starts[slot] + offset) & inside;
+                    }
+                    let filled = self.specials.len();
+                    self.specials.resize(filled + count, (0, 0));
+                    let mut kept = filled;
+                    for (&slot, &plane) in near[..count].iter().zip(&planes) {
+                        self.specials[kept] = (slot, plane);
+                        kept += usize::from(plane != 0);
+                    }
+                    self.specials.truncate(kept);
                 }
             }
         });

@@ -1,14 +1,15 @@
 //! Sorting within the cache, with none of the unpredictable branches that comparisons bring.
 
-use crate::threads;
-
 use crate::cpu::prefetch;
 use crate::error::Result;
+use crate::threads;
 
 /// Fewer items than this are not worth the counters, and more than that go to all threads.
-const FEW: usize = 1 << 9;
+const FEW: usize = 1 << 7;
 pub const MANY: usize = 1 << 20;
 const DIGIT_BITS: u32 = 11;
+/// Up to this many, two digits tell nearly all apart.
+const SOME: usize = 1 << 14;
 const AHEAD: usize = 24;
 
 /// Sorts numbers by their high 32 bits. `spare` is only lent, and grows to their size.
@@ -18,29 +19,53 @@ pub fn sort_by_high_half(items: &mut [u64], spare: &mut Vec<u64>) {
         MANY.. => return threads::sort_by(items, Ord::cmp),
         _ => spare.resize(spare.len().max(items.len()), 0),
     }
-    let digit =
-        |item: u64, pass: u32| (item >> (32 + pass * DIGIT_BITS)) as usize % (1 << DIGIT_BITS);
-    let (spare, mut next) = (&mut spare[..items.len()], [[0u32; 1 << DIGIT_BITS]; 3]);
-    for (&item, copy) in items.iter().zip(&mut *spare) {
-        *copy = item;
-        (0..3).for_each(|pass| next[pass as usize][digit(item, pass)] += 1);
+    let spare = &mut spare[..items.len()];
+    if items.len() > SOME {
+        spare.copy_from_slice(items);
+        return deal::<3>(spare, items, 32, DIGIT_BITS);
     }
-    let mut before = [0; 3];
-    for value in 0..1 << DIGIT_BITS {
+    let bits = (items.len().ilog2() + 1).min(DIGIT_BITS);
+    let shift = 64 - 2 * bits;
+    deal::<2>(items, spare, shift, bits);
+    let mut at = 1;
+    while let Some(more) = items[at - 1..].windows(2).position(|pair| pair[0] > pair[1]) {
+        at += more;
+        let top = items[at] >> shift;
+        let is_tied = |item: &&u64| **item >> shift == top;
+        let first = at - items[..at].iter().rev().take_while(is_tied).count();
+        at += items[at..].iter().take_while(is_tied).count();
+        items[first..at].sort_unstable();
+    }
+}
+
+/// Sorts by so many digits from bit `shift` up. Each pass deals the items to the other array.
+#[inline(always)]
+fn deal<'a, const DIGITS: usize>(
+    mut from: &'a mut [u64],
+    mut to: &'a mut [u64],
+    shift: u32,
+    bits: u32,
+) {
+    let mask = ((1 << bits) - 1) % (1 << DIGIT_BITS);
+    let digit = |item: u64, pass: usize| (item >> (shift + pass as u32 * bits)) as usize & mask;
+    let mut next = [[0u32; 1 << DIGIT_BITS]; DIGITS];
+    for &item in &*from {
+        (0..DIGITS).for_each(|pass| next[pass][digit(item, pass)] += 1);
+    }
+    let mut before = [0; DIGITS];
+    for value in 0..=mask {
         for (next, before) in next.iter_mut().zip(&mut before) {
             *before += std::mem::replace(&mut next[value], *before);
         }
     }
-    let mut deal = |from: &[u64], to: &mut [u64], pass: u32| {
-        for &item in from {
-            let place = &mut next[pass as usize][digit(item, pass)];
+    for (pass, next) in next.iter_mut().enumerate() {
+        for &item in &*from {
+            let place = &mut next[digit(item, pass)];
             to[*place as usize] = item;
             *place += 1;
         }
-    };
-    deal(spare, items, 0);
-    deal(items, spare, 1);
-    deal(spare, items, 2);
+        std::mem::swap(&mut from, &mut to);
+    }
 }
 
 /// Hands out the records in order. They stay where they are: what is sorted, in `order`, is 32 bits of
@@ -99,5 +124,25 @@ fn sort_tie<const N: usize>(records: &[[u64; N]], tie: &mut [u64], spare: &mut V
     sort_by_high_half(tie, spare);
     for tie in tie.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|tie| tie.len() > 1) {
         sort_tie(records, tie, spare);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_number_of_digits_gives_the_order_of_a_plain_sort() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in [0, FEW - 1, FEW, 1000, 5000, SOME, SOME + 1] {
+            for varying in [u32::MAX, 0x1111_1111, 0x8000_0fff, 0] {
+                let item = |index| u64::from(random.u32(..) & varying) << 32 | index as u64;
+                let mut items: Vec<_> = (0..count).map(item).collect();
+                let mut plain = items.clone();
+                plain.sort_unstable();
+                sort_by_high_half(&mut items, &mut Vec::new());
+                assert_eq!(items, plain);
+            }
+        }
     }
 }
