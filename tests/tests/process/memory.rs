@@ -55,6 +55,17 @@ fn every_preset_keeps_the_budget() {
 }
 
 #[test]
+fn thousands_of_tiny_buckets_keep_the_budget() {
+    if !installed("time") {
+        return;
+    }
+    let sandbox = Sandbox::default();
+    sandbox.write("x.fa", fasta(&[random_word(&mut Rng::with_seed(5), "ACGTN", 4000)]));
+    sandbox.ok("ibb-prep x.fa -o x.words");
+    assert_keeps_least_budget(&sandbox, "ibb-build x.words -k 6 --tmp-dir . -o x.ibb");
+}
+
+#[test]
 fn searching_converting_and_appending_keep_the_budget() {
     if !installed("time") {
         return;
