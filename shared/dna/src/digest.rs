@@ -147,6 +147,7 @@ impl SequenceHash {
     }
 
     /// The hash of this stretch followed by `next`.
+    #[inline]
     pub fn followed_by(self, next: Self) -> Self {
         let sum = (self.sum + multiply(next.sum, power_of_two(self.length))) % PRIME;
         Self { sum, length: self.length + next.length }

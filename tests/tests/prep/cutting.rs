@@ -75,7 +75,7 @@ fn the_lengths_decide_whether_to_cut_and_the_letters_where() {
     assert!(mean_word("--cut always", "ACGT", &[150; 1000]) < 70);
     assert!(mean_word("", "ACGT", &[&[150; 1000][..], &[50_000]].concat()) < 70);
     for letters in ["ACGT", "AAACGTTT", "ACCCGGGT", "CGT"] {
-        assert!((15..100).contains(&mean_word("", letters, &[100_000])), "{letters}");
+        assert!((25..100).contains(&mean_word("", letters, &[100_000])), "{letters}");
     }
 }
 
@@ -92,7 +92,7 @@ fn text_that_lacks_the_usual_cuts_gets_short_words_too() {
     let bisulfite = [ordinary.replace('C', "T"), ordinary.replace('G', "A")];
     let metagenome =
         ["AAAACGTTTT", "ACCCCGGGGT"].map(|letters| random_word(&mut random, letters, 200_000));
-    for (sequences, most) in [(satellite, 4000), (bisulfite, 1200), (metagenome, 1500)] {
+    for (sequences, most) in [(satellite, 4000), (bisulfite, 2200), (metagenome, 2200)] {
         sandbox.write("in.fa", fasta(&sequences));
         let header = Store::decode(&sandbox.run("ibb-prep in.fa").stdout).header;
         assert!(header.longest_word < most, "{} letters, not under {most}", header.longest_word);

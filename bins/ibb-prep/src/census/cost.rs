@@ -3,7 +3,7 @@
 
 /// `ibb-build` passes over the buckets once an iteration, so a word costs its length squared,
 /// divided by this.
-pub const PASS_DIVISOR: u64 = 35;
+pub const PASS_DIVISOR: u64 = 60;
 /// The most that a letter costs: with so few active words, iterations no longer pass over buckets.
 pub const SPARSE_LETTER: u64 = 100;
 

@@ -6,7 +6,7 @@
 //! once for each letter between it and a cut, and a scan from a sampled letter gives that distance
 //! for all thresholds at once, since it changes only where the scan meets a new least k-mer.
 //!
-//! Costs are in the units of `census/cost.rs`, and leave out what each base costs in any case.
+//! Costs are in nanoseconds of one thread, and leave out what each base costs in any case.
 
 use std::ops::Range;
 
@@ -21,14 +21,14 @@ use crate::string_sort::prefix_key;
 
 /// To find and sort a cut here, and to start one more word in `ibb-build`: in a text that fits the
 /// cache, and in a large one, where cuts also decide the peak of memory.
-const CUT: [f64; 2] = [100.0, 220.0];
+const CUT: [f64; 2] = [100.0, 130.0];
 /// The binary logarithms of those two sizes.
 const SIZES: [f64; 2] = [26.0, 31.0];
 /// The cost of a cut in a tandem repeat, where cuts stay tied through every round of doubling. A k-mer with
 /// more than a tenth of the sample is taken for one.
 const REPEATED_CUT: f64 = 500.0;
 /// What each letter costs more once there are cuts at all. This keeps short reads whole.
-const CUT_LETTER: f64 = 3.5;
+const CUT_LETTER: f64 = 2.0;
 
 /// The length of the k-mers that are counted, and of the thresholds that are considered.
 const K: usize = 6;
@@ -82,7 +82,7 @@ impl Survey {
     /// The letters are evenly spread, and each is moved a little so as not to keep step with a repeat.
     fn take(sequences: &Collection) -> Result<Self> {
         let letters = sequences.letters();
-        let spacing = (letters / (letters >> 13).clamp(1 << 10, 1 << 14)).max(COUNTED);
+        let spacing = (letters / (letters >> 14).clamp(1 << 10, 1 << 14)).max(COUNTED);
         let survey = |samples: Range<u64>| {
             let mut survey = Self::empty();
             let mut cursor = sequences.cursor();

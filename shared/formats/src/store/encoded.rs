@@ -35,6 +35,7 @@ pub struct SlabRest {
 }
 
 impl EncodedSlab {
+    #[inline]
     pub fn reset(&mut self, starting_length: Option<u64>) {
         (self.starting_length, self.next_number) = (starting_length, 0);
         self.letters.clear();
@@ -42,11 +43,13 @@ impl EncodedSlab {
         self.gaps.clear();
     }
 
+    #[inline]
     pub fn words(&self) -> usize {
         self.letters.len() / FIELD
     }
 
     /// One more than the number of its last word, if its words start here.
+    #[inline]
     pub fn end_number(&self) -> u64 {
         self.next_number
     }
@@ -59,6 +62,7 @@ impl EncodedSlab {
         fields.iter_mut().zip(letters).for_each(|(field, letters)| *field = letters.to_le_bytes());
     }
 
+    #[inline]
     pub fn push_unknown(&mut self, index: usize, special: u16) {
         self.unknowns.extend((index as u32 | u32::from(special) << 16).to_le_bytes());
     }
@@ -139,6 +143,7 @@ impl SlabRest {
         Some(Self { starting_length, letters, unknowns, gaps, taken: 0, next_number, end_number })
     }
 
+    #[inline]
     pub fn words(&self) -> usize {
         self.letters.len() / FIELD
     }

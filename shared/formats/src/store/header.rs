@@ -38,6 +38,7 @@ impl StoreHeader {
         }
     }
 
+    #[inline]
     pub fn histogram_bin(length: u64) -> usize {
         (u64::BITS - length.leading_zeros()) as usize
     }

@@ -23,11 +23,8 @@ use crate::reference::Choices;
 
 /// Sequences that are longer than this on average get cut.
 const LONGEST_UNCUT: u64 = 400;
-
-/// About the mean length of a piece, which grows with the text.
-fn piece_letters(bases: u64) -> u64 {
-    8 * u64::from(bases.ilog2().clamp(26, 30) - 22)
-}
+/// The mean length of a piece is seldom much less.
+const SHORT_PIECE: u64 = 48;
 
 #[derive(Default)]
 pub struct InputSize {
@@ -160,7 +157,7 @@ fn made_up_header(input: &InputSize, settings: Settings) -> StoreHeader {
     counts[Symbol::Marker as usize] = sequences;
     counts[Symbol::A as usize] = bases - unknowns;
     counts[Symbol::N as usize] = unknowns;
-    let pieces = if bases / sequences > LONGEST_UNCUT { bases / piece_letters(bases) } else { 0 };
+    let pieces = if bases / sequences > LONGEST_UNCUT { bases / SHORT_PIECE } else { 0 };
     StoreHeader {
         manifest: Manifest { settings, counts, digest: None },
         words: sequences + pieces,
