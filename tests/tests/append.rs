@@ -97,12 +97,17 @@ fn long_sequences_append_in_memory_and_from_temporary_files() {
     let chromosome = random_word(&mut random, "ACGT", 500_000);
     let mut strain = chromosome.clone();
     (0..500_000).step_by(300).for_each(|at| strain.replace_range(at..at + 1, "G"));
-    let old = [chromosome.clone(), random_word(&mut random, "ACGTN", 32_000_000), "N".repeat(3000)];
+    // Relatives on both sides of a copy drop out of a walk's bounds, and leave its point in doubt.
+    let mut relatives = chromosome[..20_000].repeat(6);
+    (0..120_000).step_by(997).for_each(|at| relatives.replace_range(at..at + 1, "C"));
+    let other = random_word(&mut random, "ACGTN", 32_000_000);
+    let old = [chromosome.clone(), other, "N".repeat(3000), relatives];
     let new = [strain, chromosome[..20_000].to_owned(), "N".repeat(5000), "ACG".to_owned()];
     let sandbox = sandbox_with(&old, &new);
     sandbox.ok("ibb-prep old.fa | ibb-build -o old.ibb; ibb-prep new.fa -o new.words
          ibb-build new.words --append old.ibb -o grown.ibb
-         ibb-build new.words --append old.ibb -t 2 --memory 32M | cmp - grown.ibb
+         ibb-build new.words --append old.ibb -t 2 --memory 32M -v 2> log | cmp - grown.ibb
+         grep -q 'bridging near copies took [1-9]' log
          ibb-inspect verify grown.ibb --against old.fa new.fa");
     let without_scratch = "TMPDIR=missing ibb-build new.words --append old.ibb -t 2 -o again.ibb";
     sandbox.ok(without_scratch);

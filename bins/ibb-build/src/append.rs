@@ -5,6 +5,7 @@
 //! sequences, [`points`] keeps them in a few bits each, and [`merge`] follows them.
 
 mod agreement;
+mod bridges;
 mod interleave;
 mod merge;
 mod new_bwt;

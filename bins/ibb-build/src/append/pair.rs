@@ -17,6 +17,11 @@ impl Pair {
         self.old.spare(&self.new.spare(resources))
     }
 
+    pub fn pages_in_files(&self) -> u64 {
+        let in_files = [&self.old, &self.new].into_iter().filter(|index| !index.is_resident());
+        in_files.map(|index| index.pages().blocks()).sum()
+    }
+
     /// The position of the new BWT's first row.
     #[inline(always)]
     pub fn new_start(&self) -> u64 {

@@ -8,6 +8,7 @@
 //!
 //! In a sequence that is nearly a copy of an old one, the bounds stay apart for long. Probes give up
 //! early enough that they add only a fraction to the work, and the walks are then fewer and longer.
+//! Where that is dear, [`bridges`] finds the anchors instead.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -20,6 +21,7 @@ use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::spill::{Indexed, List, scatter};
 
+use super::bridges;
 use super::pair::Pair;
 use super::points::{Encoding, InsertionPoints};
 use super::stepping::{self, Bounds, Search};
@@ -38,8 +40,7 @@ struct ProbePlan {
 impl ProbePlan {
     fn new(pair: &Pair, threads: usize) -> Self {
         let rows = pair.new.rows();
-        let in_files = [&pair.old, &pair.new].into_iter().filter(|index| !index.is_resident());
-        let pages: u64 = in_files.map(|index| index.pages().blocks()).sum();
+        let pages = pair.pages_in_files();
         if pages == 0 {
             let spacing =
                 (rows / PROBES_FOR_EACH_THREAD / threads as u64).max(256).next_power_of_two();
@@ -56,7 +57,15 @@ impl ProbePlan {
 /// `resources.memory` is what the two indexes leave.
 pub fn find_points(pair: &Pair, resources: &Resources) -> Result<InsertionPoints> {
     let rows = pair.new.rows();
-    let anchors = Anchors::find(pair, ProbePlan::new(pair, resources.threads), resources)?;
+    let mut anchors = Anchors::find(pair, ProbePlan::new(pair, resources.threads), resources)?;
+    let walks = pair.new.sequences() + anchors.list.len();
+    let for_bridges = resources.with_memory(resources.memory / 8 * 7);
+    if let Some(splitters) = bridges::plan(pair, walks, &for_bridges) {
+        drop(anchors);
+        // Without bridges, the walks would read a page for about four times as many steps.
+        let most_steps = (pair.pages_in_files() * (rows / walks) / 2).min(rows / 4);
+        anchors = Anchors::bridged(pair, splitters, most_steps, &for_bridges)?;
+    }
 
     let memory = resources.memory.saturating_sub(size_of_val(&anchors.is_taken[..]) as u64);
     let encoding = Encoding::new(pair.old.rows(), rows);
@@ -104,6 +113,22 @@ impl Anchors {
         Ok(Self { splitters, is_taken, list: list.into_inner().expect("a panic ends the program") })
     }
 
+    fn bridged(
+        pair: &Pair,
+        splitters: Splitters,
+        most_steps: u64,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let mut is_taken: Vec<_> =
+            (0..splitters.count().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let mut list = List::new(&resources.scratch, (resources.memory / 64) as usize);
+        bridges::find_points(pair, splitters, most_steps, resources, &mut |splitter, point| {
+            *is_taken[splitter as usize / 64].get_mut() |= 1 << (splitter % 64);
+            list.push([splitters.position(splitter).expect("a walk was there"), point])
+        })?;
+        Ok(Self { splitters, is_taken, list })
+    }
+
     #[inline(always)]
     fn has(&self, row: u64) -> bool {
         self.splitters.past_heads(row).is_some_and(|splitter| {
@@ -136,7 +161,7 @@ impl Search for Probes<'_> {
     }
 
     #[inline(always)]
-    fn visit(&self, row: u64, bounds: Bounds, _: Lf, found: &mut Vec<[u64; 2]>) -> bool {
+    fn visit(&self, row: u64, bounds: &mut Bounds, _: Lf, found: &mut Vec<[u64; 2]>) -> bool {
         if bounds.lower != bounds.upper {
             return bounds.steps < self.patience;
         }
@@ -176,7 +201,13 @@ impl Search for Exact<'_> {
     }
 
     #[inline(always)]
-    fn visit(&self, row: u64, bounds: Bounds, next: Lf, found: &mut Vec<Indexed<u64>>) -> bool {
+    fn visit(
+        &self,
+        row: u64,
+        bounds: &mut Bounds,
+        next: Lf,
+        found: &mut Vec<Indexed<u64>>,
+    ) -> bool {
         self.encoding.encode(row, bounds.lower, found);
         next.symbol != Symbol::Marker && !self.anchors.has(next.row)
     }

@@ -34,7 +34,13 @@ pub trait Search: Sync {
 
     /// Sees a row of the new BWT, and where LF leads from it. `false` ends the walk, as does the
     /// start of its sequence.
-    fn visit(&self, row: u64, bounds: Bounds, next: Lf, found: &mut Vec<Self::Finding>) -> bool;
+    fn visit(
+        &self,
+        row: u64,
+        bounds: &mut Bounds,
+        next: Lf,
+        found: &mut Vec<Self::Finding>,
+    ) -> bool;
 }
 
 /// `rows` is the number that the walks will visit, if it is known.
@@ -86,8 +92,9 @@ impl<S: Search> Traversal<Lf> for Together<'_, S> {
 
     #[inline(always)]
     fn step(&self, next: &Lf, walk: &mut Walk<Bounds>, found: &mut Vec<S::Finding>) -> bool {
-        let bounds = walk.state;
-        if !self.search.visit(walk.position, bounds, *next, found) || next.symbol == Symbol::Marker
+        let mut bounds = walk.state;
+        if !self.search.visit(walk.position, &mut bounds, *next, found)
+            || next.symbol == Symbol::Marker
         {
             return false;
         }
@@ -178,7 +185,7 @@ impl<S: Search> Traversal<Page> for InTurn<'_, S> {
             }
         }
         let (symbol, row) = new.lf(page, turn.row);
-        let goes_on = self.search.visit(turn.row, turn.bounds, Lf { symbol, row }, found);
+        let goes_on = self.search.visit(turn.row, &mut turn.bounds, Lf { symbol, row }, found);
         turn.bounds.steps += 1;
         wait_at(turn.bounds.lower, AT_LOWER, Turn { row, symbol: symbol as u32, ..turn });
         goes_on && symbol != Symbol::Marker
