@@ -1,6 +1,8 @@
 //! Finds the input files, and looks at each before any is read: whether it exists, its size, and
 //! how it is compressed. The reader's threads and memory are planned from that.
 
+pub mod recognition;
+
 use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::fs::{self, File};

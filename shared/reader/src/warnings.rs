@@ -1,5 +1,7 @@
 //! What the user is told once all files have been read, besides the summary line.
 
+pub mod names;
+
 use super::counts::{FileReport, ReadCounts};
 use super::rules::{HeaderText, LetterRules, Unknowns};
 use ibb_dna::settings::{self, Ambiguous};

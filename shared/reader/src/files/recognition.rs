@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 
 use ibb_runtime::process::habits::SequenceFormat;
 
-use super::text::{self, Codec};
+use crate::text::{self, Codec};
 
 const HEAD_BYTES: u64 = 1 << 12;
 /// A shorter first line of bases may be a name, or packed bases.

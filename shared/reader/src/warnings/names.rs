@@ -11,8 +11,8 @@ use ibb_runtime::process::size::{counted, grouped};
 use ibb_runtime::spill::{Sorter, Spool};
 use twox_hash::XxHash3_64;
 
-use super::batch::Batch;
-use super::rules::is_blank;
+use crate::batch::Batch;
+use crate::rules::is_blank;
 
 /// The bits of a record's number. The other 88 bits of a sort key are the hash of its name.
 const NUMBER_BITS: u32 = 40;
