@@ -3,7 +3,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::array::Array;
 use super::kernel::as_atomic;
@@ -47,7 +47,7 @@ fn erased<T: Pod + Send + Sync>(
     let bytes = len * size_of::<T>() as u64;
     if bytes <= resources.memory {
         let mut region = Region::new(bytes as usize)?;
-        let limbs = as_atomic(cast_slice_mut(&mut region));
+        let limbs = region.atomics();
         fill(&|items| {
             merge(limbs, 0, items);
             Ok(())
