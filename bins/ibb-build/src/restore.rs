@@ -81,7 +81,8 @@ fn weighed_runs(
     let resources = resources.with_memory(resources.memory - for_runs);
     let collation = header.manifest.settings.collation;
     let index = RankIndex::build(reduced, collation, "the BWT of the merged words", &resources)?;
-    let (mut runs, mut counts) = (List::new(&resources.scratch, for_runs as usize), [0; 6]);
+    let mut runs = List::new(&resources.scratch, for_runs as usize);
+    let mut counts = [0; 6];
     let mut open = Run::new(Symbol::Marker, 0);
     weights::weigh(&index, weights, &index.spare(&resources), &mut |run| {
         counts[run.code()] += run.length();

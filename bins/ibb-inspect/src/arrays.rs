@@ -63,12 +63,15 @@ pub fn run(options: &Options, resources: &Resources) -> Result<()> {
         let Some(path) = path else { return Ok(None) };
         ArrayFile::create(path, noun, options.width).map(Some)
     };
-    let (mut lcp, mut sa, mut da) = (create(lcp, "LCP")?, create(sa, "SA")?, create(da, "DA")?);
+    let mut lcp = create(lcp, "LCP")?;
+    let mut sa = create(sa, "SA")?;
+    let mut da = create(da, "DA")?;
 
     // An index that barely fits would leave too little for the arrays, so it goes to a file sooner.
     let for_index = resources.with_memory(resources.memory / 3 * 2);
     let IndexedBwt { index, name, .. } = IndexedBwt::load(options.bwt.as_deref(), &for_index)?;
-    let (rows, spare) = (index.rows(), index.spare(resources));
+    let rows = index.rows();
+    let spare = index.spare(resources);
     // A width that is too small is refused before the work, where the largest value is known.
     sa.iter_mut().try_for_each(|sa| sa.choose_width(rows.saturating_sub(1)))?;
     da.iter_mut().try_for_each(|da| da.choose_width(index.sequences().saturating_sub(1)))?;

@@ -27,8 +27,8 @@ impl Layout {
         resources: &Resources,
         mut each: impl FnMut(u64, Range<u64>),
     ) -> Result<Self> {
-        let (splitters, mut start) =
-            (index.splitters_within(&resources.with_memory(resources.memory / 2)), 0);
+        let splitters = index.splitters_within(&resources.with_memory(resources.memory / 2));
+        let mut start = 0;
         let positions = ibb_fmindex::place(index, &splitters, resources, &mut |sequence| {
             let end = start + sequence.measure;
             each(sequence.number, start..end);

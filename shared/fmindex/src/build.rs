@@ -42,7 +42,8 @@ impl RankIndex {
             [(); 2].map(|()| (0..groups).map(|_| PageGroup::default()).collect::<Vec<_>>());
         let mut filled = cutter.fill(&mut batch)?;
         while filled > 0 {
-            let (encoders, groups) = (&mut encoders[..filled], &mut batch[..filled]);
+            let encoders = &mut encoders[..filled];
+            let groups = &mut batch[..filled];
             let store = || {
                 threads::for_each(groups.iter_mut().zip(&mut *encoders), |(group, to)| {
                     group.encode(to);
@@ -69,7 +70,8 @@ impl RankIndex {
             encoder.add_runs(&mut []);
             pages.append(&mut [encoder], own)?;
         }
-        let (ranges, mut targets) = (Ranges::new(counts, collation), [0; 6]);
+        let ranges = Ranges::new(counts, collation);
+        let mut targets = [0; 6];
         Symbol::ALL.iter().for_each(|&symbol| targets[code(symbol)] = ranges.start(symbol));
         for header in pages.headers_mut() {
             let own = std::mem::replace(&mut header.targets, targets);
@@ -107,7 +109,7 @@ impl PageGroup {
                 encoder.add_runs(&mut self.runs[first..first + count]);
                 first += count;
             }
-        },);
+        });
     }
 }
 

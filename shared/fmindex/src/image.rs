@@ -31,7 +31,8 @@ impl IndexShape {
 impl RankIndex {
     /// `None` if the pages are in a file.
     pub fn image(&self) -> Option<(IndexShape, [&[u64]; 2])> {
-        let (headers, data) = (self.pages.headers(), self.pages.resident()?.data);
+        let headers = self.pages.headers();
+        let data = self.pages.resident()?.data;
         let shape = IndexShape {
             pages: headers.len() as u64,
             half_lines: data.len() as u64,

@@ -90,7 +90,8 @@ impl TableReader<Lf> for LfReader<'_> {
 
     #[inline(always)]
     fn request(&self, rows: impl Iterator<Item = u64>, batch: &mut LfBatch) {
-        let (view, mut count) = (self.0.view(), 0);
+        let view = self.0.view();
+        let mut count = 0;
         for (at, row) in (0..BATCH).zip(rows) {
             let (header, start) = view.locate(row);
             let half = start + header.layout.half_line(row as u16) as usize;
@@ -119,7 +120,7 @@ impl LfReader<'_> {
     /// Not inlined, so that it is compiled once and not for each kind of walk.
     #[inline(never)]
     pub(super) fn answer_with(&self, cpu: Cpu, batch: &mut LfBatch) {
-        compiled!(cpu, || self.answer_inline(batch),);
+        compiled!(cpu, || self.answer_inline(batch));
     }
 
     #[inline(always)]
@@ -150,12 +151,16 @@ impl LfBatch {
     /// Answers every row as if its page had planes.
     #[inline(always)]
     fn answer_from_planes(&mut self, view: PageView<'_>) {
-        let (count, lines) = (self.count.min(BATCH), view.data.as_chunks::<2>().0);
+        let count = self.count.min(BATCH);
+        let lines = view.data.as_chunks::<2>().0;
         let mut halves = [HalfLine::default(); BATCH];
-        for (half, &number) in halves.iter_mut().zip(&self.halves[..count]) {
-            *half = view.data[number];
+        #[expect(clippy::needless_range_loop, reason = "a zip is not inlined into the kernel")]
+        for at in 0..count {
+            halves[at] = view.data[self.halves[at]];
         }
-        let (mut codes, mut slots, mut beyond) = ([0; BATCH], [0; BATCH], [0; BATCH]);
+        let mut codes = [0; BATCH];
+        let mut slots = [0; BATCH];
+        let mut beyond = [0; BATCH];
         for at in 0..BATCH {
             let spot = Spot::new(self.layouts[at], self.rows[at] as u16);
             let bits = spot.own_bits(halves[at]);
@@ -174,7 +179,8 @@ impl LfBatch {
     /// Moves on from the start of a page of runs to the row's group.
     #[inline(always)]
     fn find_group(&mut self, view: PageView<'_>, at: usize) {
-        let (row, half) = (self.rows[at], &mut self.halves[at]);
+        let row = self.rows[at];
+        let half = &mut self.halves[at];
         *half += find_group(&view.data[*half..], view.locate(row).0.groups, row as u16);
         prefetch(view.data, *half);
         prefetch(view.data, *half + 2);

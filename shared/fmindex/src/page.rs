@@ -83,7 +83,8 @@ impl Page {
         if header.layout == Layout::RUNS {
             return runs::decode(&self.0, header.groups, offsets, each);
         }
-        let (mut symbols, mut found) = (Symbols::default(), Vec::new());
+        let mut symbols = Symbols::default();
+        let mut found = Vec::new();
         planes::decode(&self.0, header.layout, offsets, &mut symbols);
         find_runs(ibb_runtime::cpu::Cpu::chosen(), &symbols, &mut found);
         found.into_iter().for_each(each);
@@ -106,7 +107,8 @@ impl Encoder {
     pub fn add_symbols(&mut self, symbols: &Symbols, start: usize) {
         let rows = start..symbols.len().min(start + ROWS);
         let layout = planes::layout_for(symbols, rows.clone());
-        let (mut changes, most) = (0, most_runs(layout));
+        let mut changes = 0;
+        let most = most_runs(layout);
         for limb in rows.start / 64..rows.end.div_ceil(64) {
             let changed = symbols.limb(limb).map(|plane| plane ^ (plane << 1 | plane & 1));
             changes += (changed.low | changed.high | changed.special).count_ones() as usize;

@@ -100,7 +100,8 @@ impl Pages {
     pub(super) fn append(&mut self, encoders: &mut [Encoder], resources: &Resources) -> Result<()> {
         let count = self.count + encoders.iter().map(|each| each.headers.len()).sum::<usize>();
         let end = self.half_lines + encoders.iter().map(|each| each.data.len()).sum::<usize>();
-        let (header_bytes, limit) = (count * size_of::<PageHeader>(), resources.memory as usize);
+        let header_bytes = count * size_of::<PageHeader>();
+        let limit = resources.memory as usize;
         if header_bytes > limit.max(MIB as usize) {
             return Err(failure!(
                 "the table of this BWT's pages does not fit in the {} that are left for it; \
@@ -112,10 +113,13 @@ impl Pages {
             self.move_to_file(resources)?;
         }
         self.headers.grow(header_bytes, limit)?;
-        let (first_page, first_half) = (self.count, self.half_lines);
+        let first_page = self.count;
+        let first_half = self.half_lines;
         self.count = count;
         let mut headers = &mut self.headers_mut()[first_page..];
-        let (mut page, mut start, mut origins) = (first_page, first_half, Vec::new());
+        let mut page = first_page;
+        let mut start = first_half;
+        let mut origins = Vec::new();
         for encoder in encoders.iter() {
             let own = headers.split_off_mut(..encoder.headers.len()).expect("they were counted");
             own.copy_from_slice(&encoder.headers);

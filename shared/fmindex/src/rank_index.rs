@@ -89,7 +89,8 @@ impl RankIndex {
     /// [`Self::lf`] of the first of `rows`, and of as many after it as have its symbol and its page.
     #[inline(always)]
     pub(super) fn lf_of_run(&self, page: &Page, rows: Range<u64>) -> (Symbol, Range<u64>) {
-        let (header, offset) = (self.header(rows.start), rows.start as u16);
+        let header = self.header(rows.start);
+        let offset = rows.start as u16;
         // A page has no rank for the row after its last, so that last row goes alone.
         let most = (rows.end - rows.start).min(u64::from(u16::MAX - offset)).max(1);
         if header.layout == Layout::RUNS {
@@ -121,7 +122,8 @@ impl RankIndex {
     /// [`Self::extend`] by each [`Symbol`].
     #[inline(always)]
     pub fn extend_all(&self, page: &Page, row: u64) -> [u64; 6] {
-        let (header, mut rows) = (self.header(row), [0; 6]);
+        let header = self.header(row);
+        let mut rows = [0; 6];
         let ranks = page.ranks(header, row as u16);
         for symbol in Symbol::ALL {
             rows[symbol as usize] = header.targets[code(symbol)] + u64::from(ranks[code(symbol)]);
@@ -149,7 +151,8 @@ impl RankIndex {
         let symbol = Symbol::ALL.into_iter().find(begins_with).unwrap_or(Symbol::Marker);
         let later = self.pages.headers().partition_point(|page| page.targets[code(symbol)] <= row);
         let mut found = ((later - 1) * Page::ROWS) as u64;
-        let (page, rows) = (pages.at(found)?, self.rows());
+        let page = pages.at(found)?;
+        let rows = self.rows();
         for step in (0..Page::ROWS.ilog2()).rev().map(|power| 1 << power) {
             if found + step < rows && self.extend(page, symbol, found + step) <= row {
                 found += step;
@@ -171,7 +174,8 @@ pub struct Ranges([u64; 6]);
 
 impl Ranges {
     pub fn new(counts: [u64; 6], collation: Collation) -> Self {
-        let (mut starts, mut row) = ([0; 6], 0);
+        let mut starts = [0; 6];
+        let mut row = 0;
         for symbol in collation.ascending() {
             starts[symbol as usize] = row;
             row += counts[symbol as usize];

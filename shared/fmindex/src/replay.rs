@@ -38,7 +38,8 @@ struct Replay<'a> {
 impl Replay<'_> {
     /// Takes the next rows that lie on one page: the first of them, and their offsets.
     fn advance(&mut self) -> Option<(u64, Range<usize>)> {
-        let (row, offset) = (self.rows.start, self.rows.start as usize % Page::ROWS);
+        let row = self.rows.start;
+        let offset = self.rows.start as usize % Page::ROWS;
         let count = self.rows.end.saturating_sub(row).min((Page::ROWS - offset) as u64);
         self.rows.start += count;
         (count > 0).then_some((row, offset..offset + count as usize))

@@ -5,26 +5,27 @@
 //! segments are joined, the place of the segment turns that into a text position.
 
 mod at_splitters;
+pub(super) mod dense;
 mod helpers;
-mod relative;
-mod row_ranges;
+mod resolve;
 mod start_order;
 
 use std::ops::Range;
 
 pub use at_splitters::SplitterSamples;
 pub use helpers::{Helpers, Post, SamplingWalk};
-use relative::SampledRows;
-use relative::{RelativeFormat, Sampler};
-pub(super) use row_ranges::RowRanges;
 
 use super::rank_index::RankIndex;
-use super::segments::{Each, Join, Link, Measure, Sequence, TextPosition};
+use super::segments::{
+    Each, Join, Link, Measure, RelativeFormat, SampledRows, Sampler, Sequence, TextPosition,
+    link_bundles,
+};
+use super::splitters::Splitters;
 use ibb_dna::digest::SequenceHash;
 use ibb_runtime::cpu::prefetch;
 use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::Array;
+use ibb_runtime::spill::{Array, scatter};
 
 pub struct Samples {
     values: Values,
@@ -32,7 +33,7 @@ pub struct Samples {
 }
 
 enum Values {
-    /// The places of the segments are in memory, and are added to the relative samples as these are read.
+    /// The places of the segments are in memory, and are added as the samples are read.
     Relative {
         relatives: Array<u64>,
         format: RelativeFormat,
@@ -52,7 +53,29 @@ impl Samples {
         resources: &Resources,
     ) -> Result<Self> {
         let sampled = SampledRows::new(index.rows(), first, step);
-        Self::take::<u64>(index, sampled, helpers, resources, &mut |_| Ok(()))
+        let ignore: Each<'_, u64> = &mut |_| Ok(());
+        if let Some(samples) = Self::in_bundles(index, sampled, resources, ignore)? {
+            return Ok(samples);
+        }
+        let spacing = Self::splitters(index, resources).spacing();
+        let walk = SamplingWalk { first, step, spacing };
+        let shares = helpers.map_or(1, |helpers| helpers.enlist(index, walk));
+        let helpers = helpers.filter(|_| shares > 1);
+        if helpers.is_none()
+            && let Some(taken) = dense::sample(index, sampled, resources)?
+        {
+            let (relatives, format, links) = taken.finish();
+            return Self::joined(index, relatives, format, resources, ignore, move |join, rest| {
+                join.run(&links, rest)
+            });
+        }
+        Self::row_by_row(
+            index,
+            sampled,
+            helpers.map(|helpers| (helpers, shares)),
+            resources,
+            ignore,
+        )
     }
 
     /// The same, and shows `each` every sequence in order, from the same walk.
@@ -73,49 +96,83 @@ impl Samples {
         resources: &Resources,
         each: Each<'_, SequenceHash>,
     ) -> Result<Self> {
-        Self::take(index, sampled, None, resources, each)
+        match Self::in_bundles(index, sampled, resources, each)? {
+            Some(samples) => Ok(samples),
+            None => Self::row_by_row(index, sampled, None, resources, each),
+        }
     }
 
-    /// Helpers measure only lengths.
-    fn take<M: Measure>(
+    fn splitters(index: &RankIndex, resources: &Resources) -> Splitters {
+        index.splitters_within(&resources.with_memory(resources.memory / 2))
+    }
+
+    /// `None` if the index does not suit, or the memory does not suffice.
+    fn in_bundles<M: Measure>(
         index: &RankIndex,
         sampled: SampledRows,
-        helpers: Option<&dyn Helpers>,
+        resources: &Resources,
+        each: Each<'_, M>,
+    ) -> Result<Option<Self>> {
+        let Some(format) = index.bundle_format() else { return Ok(None) };
+        let own = resources.with_memory((8 * sampled.count).min(resources.memory / 3));
+        let rest = resources.with_memory(resources.memory - own.memory);
+        let mut links = None;
+        let relatives = scatter(sampled.count, sampled.count, &own, |put| {
+            link_bundles(index, sampled, put, &rest).map(|found| links = found)
+        })?;
+        let Some(links) = links else { return Ok(None) };
+        let place = move |join: &mut Join<'_, M>, rest: &Resources| join.run_shared(&links, rest);
+        Self::joined(index, relatives, format, resources, each, place).map(Some)
+    }
+
+    /// `helpers` come with the number of shares, and measure only lengths.
+    pub(super) fn row_by_row<M: Measure>(
+        index: &RankIndex,
+        sampled: SampledRows,
+        helpers: Option<(&dyn Helpers, u64)>,
         resources: &Resources,
         each: Each<'_, M>,
     ) -> Result<Self> {
-        let (memory, sample_bytes) = (resources.memory, 8 * sampled.count);
-        let splitters = index.splitters_within(&resources.with_memory(memory / 2));
+        let memory = resources.memory;
+        let splitters = Self::splitters(index, resources);
         // Joining holds the links and the places, and gives each table half of what is left.
         let for_joining = 5 * splitters.count() * size_of::<Link<M>>() as u64;
         let kept = if index.is_resident() { for_joining.min(memory / 2) } else { memory / 2 };
-        let for_samples = sample_bytes.min(memory - kept);
-        let walk = SamplingWalk {
-            first: sampled.first,
-            step: 1 << sampled.shift,
-            spacing: splitters.spacing(),
-        };
-        let shares = helpers.map_or(1, |helpers| helpers.enlist(index, walk));
+        let for_samples = (8 * sampled.count).min(memory - kept);
+        let shares = helpers.map_or(1, |(_, shares)| shares);
         let (relatives, format, links) = Sampler::<M>::new(splitters, sampled, [0, shares]).take(
             index,
-            |deliver| match helpers.filter(|_| shares > 1) {
-                Some(helpers) => helpers.collect(&mut |message| helpers::unpack(message, deliver)),
+            &|deliver| match helpers {
+                Some((helpers, _)) => helpers.collect(&mut |bytes| helpers::unpack(bytes, deliver)),
                 None => Ok(()),
             },
             &resources.with_memory(for_samples),
             &resources.with_memory(memory - for_samples),
         )?;
+        Self::joined(index, relatives, format, resources, each, move |join, rest| {
+            join.run(&links, rest)
+        })
+    }
+
+    /// `place` owns the links, and finds the places of their segments.
+    fn joined<M: Measure>(
+        index: &RankIndex,
+        relatives: Array<u64>,
+        format: RelativeFormat,
+        resources: &Resources,
+        each: Each<'_, M>,
+        place: impl FnOnce(&mut Join<'_, M>, &Resources) -> Result<Array<TextPosition>>,
+    ) -> Result<Self> {
         let (start_order, places) =
             start_order::gather(index, &relatives.spare(resources), |see_sequence, rest| {
                 let mut each = |sequence: Sequence<M>| each(sequence).and(see_sequence(sequence));
-                Join { index, wants_places: true, each: &mut each }.run(&links, rest)
+                place(&mut Join { index, wants_places: true, each: &mut each }, rest)
             })?;
-        drop(links);
         let values = match places.resident() {
             Some(_) => Values::Relative { relatives, format, places },
             None => {
                 let rest = start_order.spare(&relatives.spare(resources));
-                Values::Placed(relative::resolve(&relatives, format, &places, &rest)?)
+                Values::Placed(resolve::resolve(&relatives, format, &places, &rest)?)
             }
         };
         Ok(Self { values, start_order })

@@ -8,24 +8,25 @@ mod bundles;
 mod join;
 mod link;
 mod measure;
+mod sampler;
 mod shared_links;
 mod traversals;
 
-#[cfg(test)]
 pub(super) use bundles::link_bundles;
 pub(super) use join::Join;
-pub(super) use link::Link;
+pub(super) use link::{Link, Next};
 pub use measure::{Measure, Sequence, TextPosition};
-pub(super) use traversals::Linking;
+#[cfg(test)]
+pub(super) use sampler::Finding;
+pub(super) use sampler::{RelativeFormat, SampledRows, Sampler};
 
 use super::rank_index::RankIndex;
 use super::splitters::Splitters;
-use super::walk::{self, Tally};
+use super::walk::Tally;
 use ibb_dna::digest::SequenceHash;
 use ibb_runtime::error::Result;
-use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Array, scatter};
+use ibb_runtime::spill::Array;
 
 /// Shows `each` every sequence in order. Fails, afterwards, if any row belongs to none.
 /// `resources.memory` is what the index leaves.
@@ -62,17 +63,14 @@ fn measure_any<M: Measure>(
     each: Each<'_, M>,
 ) -> Result<()> {
     let mut each = |sequence| each(sequence).map(|()| TextPosition::default());
-    let links = match bundles::link_bundles(index, resources) {
-        Some(shared) => {
-            let rest = resources.with_memory(resources.memory.saturating_sub(shared.memory()));
-            let spacing = (shared.splitters() >> 16).clamp(16, 4096);
-            let splitters = Splitters::new(shared.splitters(), index.sequences(), spacing);
-            let progress = Progress::start("joining", Some(shared.splitters()));
-            Linking::new(splitters).run(&shared, &rest, &progress)?
+    let mut join = Join { index, wants_places: false, each: &mut each };
+    match link_bundles(index, SampledRows::NONE, &|_| Ok(()), resources)? {
+        Some(links) => join.run_shared(&links, resources),
+        None => {
+            join.run(&link_rows(index, index.splitters_within(resources), resources)?, resources)
         }
-        None => link_rows(index, index.splitters_within(resources), resources)?,
-    };
-    Join { index, wants_places: false, each: &mut each }.run(&links, resources).map(drop)
+    }
+    .map(drop)
 }
 
 /// Like [`measure`], and gives the place of every splitter. `each` names the place of the sequence's
@@ -92,14 +90,12 @@ fn link_rows<M: Measure>(
     splitters: Splitters,
     resources: &Resources,
 ) -> Result<Array<Link<M>>> {
-    let progress = Progress::start("walking", Some(index.rows()));
-    let (count, half) = (splitters.count(), resources.with_memory(resources.memory / 2));
-    let linking = Linking::new(splitters);
-    scatter(count, count, &half, |put| walk::follow_lf(index, &linking, &half, &progress, put))
+    let sampler = Sampler::new(splitters, SampledRows::NONE, [0, 1]);
+    Ok(sampler.take(index, &|_| Ok(()), resources, resources)?.2)
 }
 
 impl RankIndex {
-    /// Enough splitters for the walks to lie close together in memory, or to need few passes on disk.
+    /// Enough splitters for the walks to lie close together in memory, or to share the reads of a file.
     pub fn splitters(&self) -> Splitters {
         self.splitters_every(self.spacing())
     }

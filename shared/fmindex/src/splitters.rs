@@ -22,7 +22,8 @@ impl Splitters {
     /// `spacing` is rounded up to a power of two.
     pub fn new(positions: u64, heads: u64, spacing: u64) -> Self {
         let shift = spacing.max(2).next_power_of_two().ilog2();
-        let (mask, hash_shift) = ((1 << shift) - 1, 32u32.saturating_sub(shift));
+        let mask = (1 << shift) - 1;
+        let hash_shift = 32u32.saturating_sub(shift);
         Self { positions, heads, shift, mask, hash_shift }
     }
 

@@ -57,7 +57,7 @@ impl<'a> SuffixArray<'a> {
         Self { index, resources: resources.clone(), known: None }
     }
 
-    /// Can spare a walk. The offsets of the splitters' `places` count from the start of the text.
+    /// Spares a walk in little memory. The offsets of the splitters' `places` count from the start of the text.
     pub fn knowing(self, splitters: Splitters, places: &'a Array<TextPosition>) -> Self {
         Self { known: Some((splitters, places)), ..self }
     }
@@ -88,10 +88,10 @@ impl<'a> SuffixArray<'a> {
         let block_rows = 4 * store.block_values();
         let mut induction = Induction::new(index, &stretches, store, is_offset.into());
 
-        // The walks take seven sixteenths, which then go to the parts and the induction.
+        // What the walks take then goes to the induction.
         let parts = Parts::small(stretches.seeds().count, 8, &share(1)).holding(index.rows());
         let seeds = Seeds { index, rows: stretches.seeds(), parts, is_offset, known: *known };
-        seeds.find(&share(8), &share(7), &mut |fill, unused| {
+        seeds.find(&share(15), &mut |fill, unused| {
             let progress = Progress::start("inducing", Some(parts.len()));
             let assemble = |Part { number, values: seeds, .. }: &mut Part| {
                 fill(*number, seeds)?;

@@ -18,8 +18,10 @@ pub trait Table: Sync {
     /// The memory that a reader needs for each block.
     const BLOCK_BYTES: usize;
 
-    /// Whether walks count bits in the items, and so are compiled for each instruction set.
+    /// Whether walks count bits in the items, and so are also compiled for AVX2.
     const NEEDS_POPCOUNT: bool = true;
+    /// Whether the walks through a file must be compiled at all.
+    const MAY_BE_IN_FILE: bool = true;
 
     fn is_resident(&self) -> bool;
 

@@ -2,6 +2,9 @@
 
 use fastrand::Rng;
 
+use super::samples::dense::{self, DenseSamples};
+use super::segments::{Join, SampledRows};
+use super::walk::dense::{DenseWalks, Packing};
 use super::walk::{Table, TableReader};
 use super::*;
 use ibb_dna::alphabet::{Collation, Symbol};
@@ -102,8 +105,10 @@ fn index_of_runs(runs: &[Run], memory: u64) -> RankIndex {
 
 /// Compares every kind of query at `first + i` with `symbols[i]`. `counts` are those before `first`.
 fn check_queries(index: &RankIndex, first: u64, symbols: &[Symbol], mut counts: [u64; 6]) {
-    let (mut pages, table) = (index.pages().reader().unwrap(), index.lf_table());
-    let (mut expected, mut random) = (Vec::new(), Rng::with_seed(first));
+    let mut pages = index.pages().reader().unwrap();
+    let table = index.lf_table();
+    let mut expected = Vec::new();
+    let mut random = Rng::with_seed(first);
     for (row, at) in (first..).zip(0..=symbols.len()) {
         let own = symbols.get(at).copied();
         if (row + 250) % Page::ROWS as u64 <= 500 || own.is_none() || random.u16(..) < 300 {
@@ -121,7 +126,8 @@ fn check_queries(index: &RankIndex, first: u64, symbols: &[Symbol], mut counts: 
         own.into_iter().for_each(|symbol| counts[symbol as usize] += 1);
     }
     random.shuffle(&mut expected);
-    let (mut reader, mut batch) = (table.reader_of(32).unwrap(), Default::default());
+    let mut reader = table.reader_of(32).unwrap();
+    let mut batch = Default::default();
     for (cpu, size) in Cpu::available().flat_map(|cpu| [(cpu, walk::BATCH), (cpu, 5)]) {
         for queries in expected.chunks(size) {
             queries.iter().for_each(|(row, _)| reader.load(*row).unwrap());
@@ -132,7 +138,8 @@ fn check_queries(index: &RankIndex, first: u64, symbols: &[Symbol], mut counts: 
             }
         }
     }
-    let (mut read, start) = (Symbols::default(), random.usize(..=symbols.len()));
+    let mut read = Symbols::default();
+    let start = random.usize(..=symbols.len());
     for start in [0, start] {
         index.read_rows(first + start as u64..first + symbols.len() as u64, &mut read).unwrap();
         assert!(read.iter().eq(symbols[start..].iter().copied()));
@@ -141,11 +148,13 @@ fn check_queries(index: &RankIndex, first: u64, symbols: &[Symbol], mut counts: 
 
 #[test]
 fn every_layout_answers_as_plain_counts_do() {
-    let (mut random, page) = (Rng::with_seed(1), Page::ROWS);
+    let mut random = Rng::with_seed(1);
+    let page = Page::ROWS;
     let sizes = [0, 1, 64, 111, 112, 113, 224, page - 1, page, page + 1, 2 * page];
     let single = sizes.into_iter().flat_map(|rows| (0..5).map(move |kind| (rows, vec![kind])));
     for (round, (rows, kinds)) in single.chain([(20 * page, vec![0, 1, 2, 3, 4])]).enumerate() {
-        let (bwt, memory) = (mixed_symbols(&mut random, rows, &kinds), [1 << 30, 0][round % 2]);
+        let bwt = mixed_symbols(&mut random, rows, &kinds);
+        let memory = [1 << 30, 0][round % 2];
         let runs = runs_of(&bwt);
         let mut other = index_of_runs(&runs, memory ^ 1 << 30);
         assert_eq!(other.is_resident(), memory == 0);
@@ -159,8 +168,9 @@ fn every_layout_answers_as_plain_counts_do() {
             }
             assert_eq!(index.rows(), rows as u64);
             check_queries(&index, 0, &bwt, [0; 6]);
-            let (mut replay, mut part, mut all) =
-                (index.symbols().unwrap(), Vec::new(), Vec::new());
+            let mut replay = index.symbols().unwrap();
+            let mut part = Vec::new();
+            let mut all = Vec::new();
             while replay.next_runs(&mut part).unwrap() {
                 part.iter().for_each(|&run| push_run(&mut all, run));
             }
@@ -171,7 +181,8 @@ fn every_layout_answers_as_plain_counts_do() {
 
 #[test]
 fn each_layout_takes_the_memory_that_the_manual_says() {
-    let (mut random, rows) = (Rng::with_seed(3), 16 * Page::ROWS);
+    let mut random = Rng::with_seed(3);
+    let rows = 16 * Page::ROWS;
     for (kind, most) in [(0, 0.502), (1, 0.288), (3, 0.006)] {
         let index = index_of(&mixed_symbols(&mut random, rows, &[kind]), Collation::NLast, 1 << 30);
         let bytes = (1 << 30) - index.spare(&resources(1 << 30)).memory;
@@ -181,7 +192,8 @@ fn each_layout_takes_the_memory_that_the_manual_says() {
 
 #[test]
 fn rows_and_ranks_beyond_32_bits_are_exact() {
-    let (long, mut random) = ((1 << 32) + 12_345, Rng::with_seed(4));
+    let long = (1 << 32) + 12_345;
+    let mut random = Rng::with_seed(4);
     let tail = mixed_symbols(&mut random, 8 * Page::ROWS, &[0, 1, 2]);
     let mut runs = vec![Run::new(Symbol::C, long)];
     runs_of(&tail).into_iter().for_each(|run| push_run(&mut runs, run));
@@ -225,7 +237,8 @@ fn walks_recover_hashes_samples_and_the_start_order() {
         let start_order: Vec<_> = starts.map(|place| place.sequence).collect();
         for memory in BUDGETS {
             let index = index_of(&bwt, collation, memory);
-            let (spare, mut found) = (index.spare(&resources(memory)), Vec::new());
+            let spare = index.spare(&resources(memory));
+            let mut found = Vec::new();
             let mut keep = |sequence: Sequence<SequenceHash>| {
                 found.push(sequence.measure);
                 Ok(())
@@ -236,7 +249,8 @@ fn walks_recover_hashes_samples_and_the_start_order() {
                     32 => Samples::measured(&index, first as u64, step as u64, &spare, &mut keep),
                     _ => Samples::regular(&index, first as u64, step as u64, None, &spare),
                 };
-                let (samples, mut part) = (samples.unwrap(), Vec::new());
+                let samples = samples.unwrap();
+                let mut part = Vec::new();
                 let expected: Vec<_> = places.iter().copied().skip(first).step_by(step).collect();
                 assert!(samples.places().unwrap().map(Result::unwrap).eq(expected.iter().copied()));
                 samples.read(samples.count() / 3..samples.count() / 2, &mut part).unwrap();
@@ -246,6 +260,69 @@ fn walks_recover_hashes_samples_and_the_start_order() {
             }
             assert!(found == hashes.repeat(2));
         }
+    }
+}
+
+fn contents(samples: &Samples) -> (Vec<TextPosition>, Vec<u64>) {
+    let places = samples.places().unwrap().map(Result::unwrap).collect();
+    (places, samples.start_order().unwrap().map(Result::unwrap).collect())
+}
+
+#[test]
+fn dense_walks_sample_rightly_with_every_instruction_set() {
+    let mut random = Rng::with_seed(9);
+    let bases = random_symbols(&mut random, &Symbol::ALL[1..5], 1_700_000);
+    // `N` stands only before `G`, so some pages have two planes, some three, and some runs.
+    let mut gapped = bases[..600_000].to_vec();
+    for at in (0..599_000).step_by(97).filter(|&at| bases[at + 1] == Symbol::G) {
+        gapped[at] = Symbol::N;
+    }
+    let mut sequences = vec![gapped, bases[600_000..].to_vec(), vec![]];
+    for _ in 0..1_001 {
+        let ending = random_symbols(&mut random, &Symbol::ALL[1..5], 30);
+        sequences.push([vec![Symbol::T; 150], ending].concat());
+    }
+    for (collation, first, shift) in [(Collation::NLast, 0, 5), (Collation::NBeforeT, 1_007, 3)] {
+        let (places, bwt) = sort_suffixes(&sequences, collation);
+        let index = index_of(&bwt, collation, 1 << 30);
+        let sampled = SampledRows::new(index.rows(), first, 1 << shift);
+        let ample = resources(1 << 30);
+        for (cpu, row_bits) in Cpu::available().zip([21, 48].into_iter().cycle()) {
+            let walks = DenseWalks::new(&index, first, 3).unwrap();
+            // With the wider rows, a walk needs all of its limb, as in the largest index.
+            let walks = DenseWalks { cpu, packing: Packing { row_bits }, ..walks };
+            let (relatives, format, links) =
+                DenseSamples::new(walks, sampled, None, &ample).unwrap().unwrap().finish();
+            let each = &mut |of: Sequence<u64>| {
+                Ok(TextPosition { sequence: of.number, offset: of.measure })
+            };
+            let ends =
+                Join { index: &index, wants_places: true, each }.run(&links, &ample).unwrap();
+            let ends = ends.resident().unwrap();
+            let place =
+                |&relative: &u64| format.sample(relative, ends[format.segment(relative) as usize]);
+            let expected = places.iter().copied().skip(first as usize).step_by(1 << shift);
+            assert!(relatives.resident().unwrap().iter().map(place).eq(expected), "{cpu:?}");
+        }
+        // This text is long enough to have seeds that lie far from any start.
+        let first_starts = [0, 600_001, 1_700_002];
+        let offset = |place: &TextPosition| match place.sequence {
+            number @ 0..3 => first_starts[number as usize] + place.offset,
+            number => 1_700_003 + 181 * (number - 3) + place.offset,
+        };
+        let found = suffix_array(&index, 1 << 30, SuffixValues::Offsets).unwrap();
+        assert!(found.into_iter().eq(places.iter().map(offset)));
+    }
+}
+
+#[test]
+fn dense_walks_give_up_on_identical_chromosomes() {
+    let text = random_symbols(&mut Rng::with_seed(10), &Symbol::ALL[1..5], 50_000);
+    for copies in [1, 2] {
+        let index = index_of_runs(&runs_of_copies(std::slice::from_ref(&text), &[copies]), 1 << 30);
+        let samples =
+            dense::sample(&index, SampledRows::new(index.rows(), 0, 32), &resources(1 << 30));
+        assert_eq!(samples.unwrap().is_some(), copies == 1);
     }
 }
 
@@ -310,7 +387,8 @@ fn text_positions_beyond_32_bits_are_exact() {
     for memory in BUDGETS {
         let index = index_of(&bwt, Collation::NLast, memory);
         // As if the sequence came after 2^40 others' letters.
-        let (splitters, base) = (index.splitters_every(2), (1 << 40) - 50_000);
+        let splitters = index.splitters_every(2);
+        let base = (1 << 40) - 50_000;
         let end = |of: Sequence<u64>| Ok(TextPosition { sequence: 0, offset: base + of.measure });
         let found =
             place(&index, &splitters, &index.spare(&resources(memory)), &mut { end }).unwrap();
@@ -340,7 +418,8 @@ fn rows_that_no_sequence_reaches_are_an_error() {
 /// The BWT of `copies[i]` copies of each of `sequences`, as runs.
 fn runs_of_copies(sequences: &[Vec<Symbol>], copies: &[u64]) -> Vec<Run> {
     // Copies that follow each other have neighbouring rows, so each row becomes a run.
-    let ((places, bwt), mut runs) = (sort_suffixes(sequences, Collation::NLast), Vec::new());
+    let (places, bwt) = sort_suffixes(sequences, Collation::NLast);
+    let mut runs = Vec::new();
     for (place, symbol) in places.iter().zip(bwt) {
         push_run(&mut runs, Run::new(symbol, copies[place.sequence as usize]));
     }
@@ -348,7 +427,7 @@ fn runs_of_copies(sequences: &[Vec<Symbol>], copies: &[u64]) -> Vec<Run> {
 }
 
 #[test]
-fn bundles_measure_what_single_rows_do() {
+fn bundles_measure_and_sample_what_single_rows_do() {
     let mut random = Rng::with_seed(6);
     for round in 0..12 {
         let letters = [&Symbol::ALL[1..5], &Symbol::ALL[1..], &Symbol::ALL[1..3]][round % 3];
@@ -364,24 +443,37 @@ fn bundles_measure_what_single_rows_do() {
         // One sequence that has no copies and sorts last fills a page of planes.
         sequences.push(random_symbols(&mut random, &Symbol::ALL[4..], 12_000 * (round % 2)));
         copies.push(1);
-        let (runs, ample) = (runs_of_copies(&sequences, &copies), resources(1 << 30));
+        let runs = runs_of_copies(&sequences, &copies);
+        let ample = resources(1 << 30);
         let index = index_of_runs(&runs, 1 << 30);
-        let links = segments::link_bundles::<SequenceHash>(&index, &ample);
-        assert!(links.is_some(), "round {round}");
-        assert!(segments::link_bundles::<SequenceHash>(&index, &resources(0)).is_none());
+        let links = |memory| {
+            segments::link_bundles::<u64>(
+                &index,
+                SampledRows::NONE,
+                &|_| Ok(()),
+                &resources(memory),
+            )
+        };
+        assert!(links(1 << 30).unwrap().is_some() && links(0).unwrap().is_none(), "round {round}");
 
-        let (mut bundled, mut single) = (Vec::new(), Vec::new());
+        let mut bundled = Vec::new();
+        let mut single = Vec::new();
         let parts = |of: Sequence<SequenceHash>| (of.number, of.measure, of.rank);
         let mut keep = |sequence| {
             bundled.push(parts(sequence));
             Ok(())
         };
         measure(&index, &ample, &mut keep).unwrap();
-        let keep = |sequence| {
+        let mut keep = |sequence| {
             single.push(parts(sequence));
             Ok(())
         };
-        Samples::measured(&index, 0, 1 << 20, &ample, keep).unwrap();
+        let (first, step) = [(index.sequences(), 256), (0, 8)][round % 2];
+        let sampled = SampledRows::new(index.rows(), first, step);
+        let by_rows = Samples::row_by_row(&index, sampled, None, &ample, &mut keep).unwrap();
+        let memory = [1 << 30, 1 << 30, 1 << 20][round % 3];
+        let in_bundles = Samples::regular(&index, first, step, None, &resources(memory)).unwrap();
+        assert!(contents(&by_rows) == contents(&in_bundles), "round {round}");
         assert!(bundled == single, "round {round}");
         let hash = |text: &Vec<_>| SequenceHash::of(&text.iter().copied().collect(), 0..text.len());
         let hashes =
@@ -394,7 +486,8 @@ fn bundles_measure_what_single_rows_do() {
 fn a_bwt_of_more_than_32_bits_of_rows_is_measured() {
     let text = random_symbols(&mut Rng::with_seed(7), &Symbol::ALL[1..5], 45_000);
     let hash = SequenceHash::of(&text.iter().copied().collect(), 0..text.len());
-    let (index, mut seen) = (index_of_runs(&runs_of_copies(&[text], &[100_000]), 1 << 30), 0);
+    let index = index_of_runs(&runs_of_copies(&[text], &[100_000]), 1 << 30);
+    let mut seen = 0;
     assert!(index.rows() > 1 << 32);
     let check = |sequence: Sequence<SequenceHash>| {
         assert_eq!((sequence.number, sequence.rank, sequence.measure), (seen, seen, hash));

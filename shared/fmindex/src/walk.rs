@@ -5,6 +5,7 @@
 //! in memory by prefetching, on disk by sharing each read. A [`Traversal`] says what the walks do,
 //! and need not know where the [`Table`] is.
 
+pub(crate) mod dense;
 mod in_memory;
 mod in_row_order;
 mod on_disk;
@@ -35,7 +36,11 @@ pub fn run<T: Table, U: Traversal<T::Item>>(
     deliver: &(dyn Fn(&[U::Finding]) -> Result<()> + Sync),
 ) -> Result<()> {
     let job = Job { table, traversal, resources, progress, deliver };
-    if table.is_resident() { in_memory::run(&job) } else { on_disk::run(&job) }
+    if const { !T::MAY_BE_IN_FILE } || table.is_resident() {
+        in_memory::run(&job)
+    } else {
+        on_disk::run(&job)
+    }
 }
 
 /// [`run`] for walks that read nothing but LF at their rows, which allows a faster way in memory.

@@ -78,8 +78,8 @@ pub fn help(cluster: &dyn Cluster, resources: &Resources) -> Result<()> {
         let receive =
             |array: &mut [u64]| array.chunks_mut(PART).for_each(|part| cluster.broadcast(part));
         let index = RankIndex::from_image(shape, "the result", receive)?;
-        let (share, ignore) =
-            ([cluster.own() as u64, cluster.count() as u64], &mut |_, _: &[u8]| Ok(()));
+        let share = [cluster.own() as u64, cluster.count() as u64];
+        let ignore = &mut |_, _: &[u8]| Ok(());
         walk.take_share(&index, share, &index.spare(resources), &mut |message| {
             cluster.send(0, message, ignore)
         })?;

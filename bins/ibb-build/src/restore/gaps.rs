@@ -22,8 +22,10 @@ pub struct MissingBlocks(VecDeque<Block>);
 impl MissingBlocks {
     /// Reads the `Gaps` attachment. `None` if it does not fit a whole BWT of `rows` rows.
     pub fn read(attachment: &Spool, rows: u64) -> Result<Option<Self>> {
-        let (mut blocks, mut reader) = (VecDeque::new(), attachment.reader());
-        let (mut previous, mut left) = (0, rows);
+        let mut blocks = VecDeque::new();
+        let mut reader = attachment.reader();
+        let mut previous = 0;
+        let mut left = rows;
         for _ in 0..attachment.len() / 16 {
             let mut pair = [[0; 8]; 2];
             reader.read_exact(pair.as_flattened_mut())?;

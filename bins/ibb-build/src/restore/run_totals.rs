@@ -33,7 +33,8 @@ pub struct RunTotals {
 impl RunTotals {
     /// Divides the rows into ranges whose counters each fit in `memory`.
     pub fn divide(index: &RankIndex, memory: u64) -> Result<Vec<Range<u64>>> {
-        let (mut ranges, mut used) = (Vec::<Range<u64>>::new(), 0);
+        let mut ranges = Vec::<Range<u64>>::new();
+        let mut used = 0;
         for_each_step(index, 0..index.rows(), |rows, symbols| {
             let bytes = run_ends(symbols)
                 .map(|bits| size_of::<RunEnds>() as u64 + 8 * u64::from(bits.count_ones()))

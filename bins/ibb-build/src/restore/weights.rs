@@ -38,7 +38,8 @@ pub fn weigh(
         false => resources.memory / 2,
     };
     let walks = WordWalks { index, weights, words: weights.len() / 4, rows: 0..index.rows() };
-    let (walking, memory) = (resources.with_memory(for_walks), resources.memory - for_walks);
+    let walking = resources.with_memory(for_walks);
+    let memory = resources.memory - for_walks;
     let memory = test_memory().unwrap_or(memory);
     let ranges = RunTotals::divide(index, memory)?;
     if ranges.len() as u64 > MOST_WALKS {

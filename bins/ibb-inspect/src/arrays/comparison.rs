@@ -86,7 +86,8 @@ impl ByPosition<'_, '_, '_, '_, '_> {
         let edges = Mutex::new(Vec::new());
         let visit = |range: Range<u64>, positions: &mut [u64]| {
             rows.put_values(positions.iter().copied().zip(range.clone()))?;
-            let (mut bwt, before) = (Symbols::default(), range.start.saturating_sub(1));
+            let mut bwt = Symbols::default();
+            let before = range.start.saturating_sub(1);
             index.read_rows(before..range.end, &mut bwt)?;
             let skipped = (range.start - before) as usize;
             let pairs = irreducible(&bwt).filter(|&at| at > skipped).map(|at| at - skipped);
@@ -111,10 +112,13 @@ impl ByPosition<'_, '_, '_, '_, '_> {
 
     /// Puts the LCP of each row into `values`, and returns the largest.
     fn find_values(&self, text: &Text, values: &Shuffle<'_, '_>, length: u64) -> Result<u64> {
-        let (parts, progress) = (self.parts, Progress::start("comparing", Some(length)));
+        let parts = self.parts;
+        let progress = Progress::start("comparing", Some(length));
         let size = parts.range(0).end as usize;
-        let (mut pairs, mut in_part) = (Vec::with_capacity(size), Vec::new());
-        let (mut latest, mut largest) = (0u64, 0);
+        let mut pairs = Vec::with_capacity(size);
+        let mut in_part = Vec::new();
+        let mut latest = 0u64;
+        let mut largest = 0;
         for part in 0..parts.count() {
             let range = parts.range(part);
             pairs.clear();
@@ -151,7 +155,8 @@ impl ByPosition<'_, '_, '_, '_, '_> {
 /// The places after the first that hold a marker, or another symbol than the one before.
 fn irreducible(bwt: &Symbols) -> impl Iterator<Item = usize> {
     let in_word = |start: usize| {
-        let (before, own) = (bwt.limb(start / 64), bwt.window(start + 1));
+        let before = bwt.limb(start / 64);
+        let own = bwt.window(start + 1);
         let mut places =
             (before.low ^ own.low) | (before.high ^ own.high) | (before.special ^ own.special);
         places |= own.matches(Symbol::Marker);
@@ -168,7 +173,8 @@ fn irreducible(bwt: &Symbols) -> impl Iterator<Item = usize> {
 /// is replaced with the number of letters that their suffixes share.
 fn compare(text: &Text, parts: Parts, range: Range<u64>, pairs: &mut [u64]) -> Result<()> {
     threads::sort_by(pairs, Ord::cmp);
-    let (first, mut words) = (range.start / WORD_SYMBOLS, text.words.reader()?);
+    let first = range.start / WORD_SYMBOLS;
+    let mut words = text.words.reader()?;
     let own = (first..=range.end / WORD_SYMBOLS).map(|word| words.get(word).copied());
     let own = own.collect::<Result<Vec<_>>>()?;
     let share = pairs.len().div_ceil(4 * threads::count()).max(1);
@@ -194,7 +200,8 @@ fn shared_letters(
     const ONES: u64 = u64::MAX / 15;
     let mut shared = 0;
     loop {
-        let (mine, theirs) = (near.symbols(own + shared)?, far.symbols(other + shared)?);
+        let mine = near.symbols(own + shared)?;
+        let theirs = far.symbols(other + shared)?;
         // A symbol's top bit is never set, so the first that borrows is the first marker.
         let ends = (mine ^ theirs) | (mine.wrapping_sub(ONES) & (8 * ONES));
         if ends != 0 {
@@ -215,7 +222,8 @@ impl Window<'_> {
     /// The sixteen symbols from `position` on.
     #[inline(always)]
     fn symbols(&mut self, position: u64) -> Result<u64> {
-        let (word, shift) = (position / WORD_SYMBOLS, position % WORD_SYMBOLS * 4);
+        let word = position / WORD_SYMBOLS;
+        let shift = position % WORD_SYMBOLS * 4;
         let [low, high] = match self.held.get((word - self.first) as usize..) {
             Some(&[low, high, ..]) => [low, high],
             _ => [*self.beyond.get(word)?, *self.beyond.get(word + 1)?],

@@ -69,7 +69,8 @@ impl ArrayFile {
                 true => format!(" (or {needed}, the least that does)"),
                 false => String::new(),
             };
-            let (noun, largest) = (self.noun, grouped(largest));
+            let noun = self.noun;
+            let largest = grouped(largest);
             failure!("the {noun} has values up to {largest}, which need --width {usual}{least}")
         })?;
         Ok(())
@@ -79,7 +80,8 @@ impl ArrayFile {
     pub fn begin(&mut self, entries: u64) -> Result<Encoder> {
         self.output.reserve(entries * self.width as u64);
         if self.is_numpy {
-            let (order, width) = (if self.width == 1 { '|' } else { '<' }, self.width);
+            let order = if self.width == 1 { '|' } else { '<' };
+            let width = self.width;
             let fields = format!(
                 "{{'descr': '{order}u{width}', 'fortran_order': False, 'shape': ({entries},), }}"
             );

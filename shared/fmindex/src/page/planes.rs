@@ -48,7 +48,8 @@ impl Spot {
     /// The low, high and special bit of the row's own code.
     #[inline(always)]
     pub fn own_bits(self, HalfLine(limbs): HalfLine) -> [u64; 3] {
-        let (far, shift) = (self.is_far(), self.bit & 63);
+        let far = self.is_far();
+        let shift = self.bit & 63;
         [
             (limbs[0] & !far | limbs[2] & far) >> shift & 1,
             (limbs[1] & !far | limbs[3] & far) >> shift & 1,
@@ -59,9 +60,11 @@ impl Spot {
     /// What to add, modulo `2^64`, to the middle count of the code with these bits.
     #[inline(always)]
     pub fn beyond_middle(self, HalfLine(limbs): HalfLine, bits: [u64; 3]) -> u64 {
-        let (low, high, special) =
-            (bits[0].wrapping_sub(1), bits[1].wrapping_sub(1), bits[2].wrapping_sub(1));
-        let (far, below) = (self.is_far(), !(u64::MAX << (self.bit & 63)));
+        let low = bits[0].wrapping_sub(1);
+        let high = bits[1].wrapping_sub(1);
+        let special = bits[2].wrapping_sub(1);
+        let far = self.is_far();
+        let below = !(u64::MAX << (self.bit & 63));
         let first = (limbs[0] ^ low) & (limbs[1] ^ high) & (limbs[2] & self.third_plane ^ special);
         let second = (limbs[2] ^ low) & (limbs[3] ^ high) & SECOND_LIMB & !self.third_plane;
         let between = u64::from((first & ((below | far) ^ self.backward)).count_ones())
@@ -99,7 +102,8 @@ fn line_of(page: &[HalfLine], layout: Layout, offset: u16) -> (&[HalfLine; 2], H
 
 #[inline(always)]
 pub fn own_rank(page: &[HalfLine], layout: Layout, offset: u16) -> (usize, u16) {
-    let ((line, half), spot) = (line_of(page, layout, offset), Spot::new(layout, offset));
+    let (line, half) = line_of(page, layout, offset);
+    let spot = Spot::new(layout, offset);
     let bits = spot.own_bits(half);
     let middle = count_at(line, count_slot(layout, code_of(bits)));
     (code_of(bits) as usize, middle.wrapping_add(spot.beyond_middle(half, bits) as u16))
@@ -110,7 +114,8 @@ pub fn own_rank(page: &[HalfLine], layout: Layout, offset: u16) -> (usize, u16) 
 pub fn own_rank_in_two(page: &[HalfLine], offset: u16) -> (usize, u16) {
     /// For each row of a line, the bits of its half's two limbs that lie between it and the middle.
     static BETWEEN: [[u64; 2]; 256] = {
-        let (mut masks, mut bit) = ([[0; 2]; 256], 0);
+        let mut masks = [[0; 2]; 256];
+        let mut bit = 0;
         while bit < 112 {
             let below = [low_bits(bit), low_bits(bit.saturating_sub(64))];
             (masks[bit], masks[112 + bit]) = ([!below[0], !below[1] & SECOND_LIMB], below);
@@ -120,12 +125,15 @@ pub fn own_rank_in_two(page: &[HalfLine], offset: u16) -> (usize, u16) {
     };
     let number = Layout::TWO_PLANES.half_line(offset) as usize;
     let line = &page.as_chunks::<2>().0[number / 2];
-    let (HalfLine(limbs), bit) = (&line[number % 2], usize::from(offset) - 112 * number);
+    let HalfLine(limbs) = &line[number % 2];
+    let bit = usize::from(offset) - 112 * number;
     let near = bit >> 5 & 2;
-    let (low, high) = (limbs[near] >> (bit % 64) & 1, limbs[near + 1] >> (bit % 64) & 1);
-    let (masks, code) =
-        (&BETWEEN[(usize::from(offset) - 224 * (number / 2)) % 256], low + 2 * high);
-    let (low, high) = (low.wrapping_sub(1), high.wrapping_sub(1));
+    let low = limbs[near] >> (bit % 64) & 1;
+    let high = limbs[near + 1] >> (bit % 64) & 1;
+    let masks = &BETWEEN[(usize::from(offset) - 224 * (number / 2)) % 256];
+    let code = low + 2 * high;
+    let low = low.wrapping_sub(1);
+    let high = high.wrapping_sub(1);
     let between = ((limbs[0] ^ low) & (limbs[1] ^ high) & masks[0]).count_ones()
         + ((limbs[2] ^ low) & (limbs[3] ^ high) & masks[1]).count_ones();
     let backward = (number as u16 & 1).wrapping_sub(1);
@@ -139,7 +147,8 @@ pub fn rank(page: &[HalfLine], layout: Layout, code: usize, offset: u16) -> u16 
     if code >= 4 && layout == Layout::TWO_PLANES {
         return 0;
     }
-    let ((line, half), spot) = (line_of(page, layout, offset), Spot::new(layout, offset));
+    let (line, half) = line_of(page, layout, offset);
+    let spot = Spot::new(layout, offset);
     let beyond = spot.beyond_middle(half, [code & 1, code >> 1 & 1, code >> 2]);
     count_at(line, count_slot(layout, code)).wrapping_add(beyond as u16)
 }
@@ -161,7 +170,8 @@ pub fn encode(
     layout: Layout,
     data: &mut Vec<HalfLine>,
 ) -> PageHeader {
-    let (start, half_rows) = (data.len(), layout.half_rows() as usize);
+    let start = data.len();
+    let half_rows = layout.half_rows() as usize;
     // Places past the last row read as `A`. Counts that include them are right for every row.
     let mut counts = [0; 6];
     data.reserve(layout.half_lines());
@@ -212,8 +222,11 @@ fn window(symbols: &Symbols, first: usize, end: usize, count: usize) -> Planes {
 #[inline(always)]
 fn add_counts(counts: &mut [u64; 6], Planes { low, high, special }: Planes, places: u64) {
     let ones = |limb: u64| u64::from(limb.count_ones());
-    let (n, t) = (ones(low & special), ones(low & high & !special));
-    let (c, g, marker) = (ones(low & !high), ones(high & !low), ones(special) - n);
+    let n = ones(low & special);
+    let t = ones(low & high & !special);
+    let c = ones(low & !high);
+    let g = ones(high & !low);
+    let marker = ones(special) - n;
     let found = [places - c - g - t - marker - n, c, g, t, marker, n];
     for code in 0..6 {
         counts[code] += found[code];
@@ -223,7 +236,8 @@ fn add_counts(counts: &mut [u64; 6], Planes { low, high, special }: Planes, plac
 pub fn decode(page: &[HalfLine], layout: Layout, offsets: Range<usize>, to: &mut Symbols) {
     let half_rows = layout.half_rows() as usize;
     let mut push = |planes: Planes, first: usize, count: usize| {
-        let (start, end) = (offsets.start.max(first), offsets.end.min(first + count));
+        let start = offsets.start.max(first);
+        let end = offsets.end.min(first + count);
         if start < end {
             to.push_planes(planes.map(|plane| plane >> (start - first)), end - start);
         }

@@ -37,7 +37,8 @@ mod sse2 {
     pub fn count_reached(starts: &[u16; 16], offset: u16) -> usize {
         // SAFETY: SSE2 is part of x86-64, and none of these instructions touches memory.
         unsafe {
-            let (offset, zero) = (_mm_set1_epi16(offset as i16), _mm_setzero_si128());
+            let offset = _mm_set1_epi16(offset as i16);
+            let zero = _mm_setzero_si128();
             let first = _mm_cmpeq_epi16(_mm_subs_epu16(load(starts), offset), zero);
             let second = _mm_cmpeq_epi16(_mm_subs_epu16(load(&starts[8..]), offset), zero);
             _mm_movemask_epi8(_mm_packs_epi16(first, second)).count_ones() as usize
@@ -48,7 +49,8 @@ mod sse2 {
     pub fn rows_before(bounds: &[u16; 48], chosen: u32, offset: u16) -> u16 {
         // SAFETY: as above.
         unsafe {
-            let (offset, mut sums) = (_mm_set1_epi16(offset as i16), _mm_setzero_si128());
+            let offset = _mm_set1_epi16(offset as i16);
+            let mut sums = _mm_setzero_si128();
             for first in [0, 8, 16, 24] {
                 let bits = _mm_slli_epi16::<8>(_mm_setr_epi16(1, 2, 4, 8, 16, 32, 64, 128));
                 let bits = if first % 16 == 0 { _mm_srli_epi16::<8>(bits) } else { bits };
@@ -76,7 +78,8 @@ mod tests {
                 [0; 48].map(|_| random.u16(..) | if round % 9 == 0 { 0xffc0 } else { 0 });
             bounds[..33].sort_unstable();
             let offset = bounds[random.usize(..48)].wrapping_add_signed(random.i16(-1..=1));
-            let (starts, chosen) = (bounds.first_chunk().unwrap(), random.u32(..));
+            let starts = bounds.first_chunk().unwrap();
+            let chosen = random.u32(..);
             assert_eq!(count_reached(starts, offset), plain::count_reached(starts, offset));
             let expected = plain::rows_before(&bounds, chosen, offset);
             assert_eq!(rows_before(&bounds, chosen, offset), expected);

@@ -102,13 +102,16 @@ impl Group {
 /// Appends the page of `runs` to `data`.
 pub fn encode(runs: &[Run], data: &mut Vec<HalfLine>) -> PageHeader {
     let groups = runs.len().div_ceil(GROUP_RUNS).max(1);
-    let (start, head) = (data.len(), groups.div_ceil(VECTOR));
+    let start = data.len();
+    let head = groups.div_ceil(VECTOR);
     let half_lines = (head + GROUP_HALF_LINES * groups).next_multiple_of(2);
     data.resize(start + half_lines, HalfLine([u64::MAX; 4]));
     let (head, body) = data[start..].split_at_mut(head);
     let head: &mut [u16] = bytemuck::cast_slice_mut(head);
     let body: &mut [Group] = bytemuck::cast_slice_mut(&mut body[..GROUP_HALF_LINES * groups]);
-    let (mut counts, mut offset, mut last_code) = ([0; 6], 0, 0);
+    let mut counts = [0; 6];
+    let mut offset = 0;
+    let mut last_code = 0;
     for (number, group) in body.iter_mut().enumerate() {
         group.planes = [0; 3];
         (0..6).for_each(|code| group.earlier[code] = counts[code] as u16);
@@ -124,7 +127,8 @@ pub fn encode(runs: &[Run], data: &mut Vec<HalfLine>) -> PageHeader {
             (group.end, head[number]) = (offset as u16, offset as u16);
         }
     }
-    let (half_lines, groups) = (half_lines as u16, groups as u16);
+    let half_lines = half_lines as u16;
+    let groups = groups as u16;
     PageHeader { targets: counts, start: start as u64, layout: Layout::RUNS, half_lines, groups }
 }
 
@@ -134,8 +138,8 @@ pub fn decode(page: &[HalfLine], groups: u16, offsets: Range<usize>, mut each: i
         return;
     }
     let mut half_line = find_group(page, groups, offsets.start as u16);
-    let (mut run, mut start) =
-        (Group::at(page, half_line).run_at(offsets.start as u16), offsets.start);
+    let mut run = Group::at(page, half_line).run_at(offsets.start as u16);
+    let mut start = offsets.start;
     // A bound of 65,535 may be that of a run or of the filling, so the last row is looked up.
     let whole = offsets.end.min(usize::from(u16::MAX));
     while start < whole {

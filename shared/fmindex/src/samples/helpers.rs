@@ -7,9 +7,8 @@ use std::sync::{Mutex, PoisonError};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::relative::{SampledRows, Sampler};
 use crate::rank_index::RankIndex;
-use crate::segments::{Link, Measure};
+use crate::segments::{Link, Measure, SampledRows, Sampler};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::fields::{Fields, put_u64s};
@@ -59,8 +58,8 @@ impl SamplingWalk {
             index,
             &resources.with_memory(resources.memory / 2),
             &|relatives, links| {
-                let (parts, mut sizes) =
-                    ([bytemuck::cast_slice(relatives), bytemuck::cast_slice(links)], Vec::new());
+                let parts = [bytemuck::cast_slice(relatives), bytemuck::cast_slice(links)];
+                let mut sizes = Vec::new();
                 put_u64s(&mut sizes, &parts.map(|part: &[u8]| part.len() as u64));
                 let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
                 Ok([&sizes, parts[0], parts[1]]
@@ -70,7 +69,9 @@ impl SamplingWalk {
         )?;
 
         let kept = kept.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let (mut reader, mut left, mut message) = (kept.reader(), kept.len(), Vec::new());
+        let mut reader = kept.reader();
+        let mut left = kept.len();
+        let mut message = Vec::new();
         while left > 0 {
             let mut sizes = [[0; 8]; 2];
             reader.read_exact(sizes.as_flattened_mut())?;

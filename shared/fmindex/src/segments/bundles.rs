@@ -8,6 +8,8 @@
 //! in two runs is cut there. When it ends, its rows share one link: each leads to the next splitter
 //! after its neighbour's. Every run boundary makes at most one cut, so these links are few, though
 //! they stand for a table with an entry for every splitter. That table is then joined like any other.
+//!
+//! A bundle keeps its rows in order, so the walk that passes a sampled row is found by its index.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -18,33 +20,58 @@ use ibb_runtime::threads;
 
 use super::link::{Link, Next};
 use super::measure::Measure;
+use super::sampler::{RelativeFormat, SampledRows};
 use super::shared_links::{SharedLink, SharedLinks};
 use crate::pages::PageView;
 use crate::rank_index::RankIndex;
 use crate::splitters::Splitters;
 use ibb_dna::alphabet::Symbol;
+use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::spill::Indexed;
 
 /// With fewer rows for each byte of the index, bundles are too narrow to pay.
 const LEAST_ROWS_A_BYTE: u64 = 16;
 /// The bundles whose pages are prefetched together.
 const IN_FLIGHT: usize = 64;
 
+impl RankIndex {
+    /// The form of the relative samples that bundles leave, if the index suits them.
+    pub(crate) fn bundle_format(&self) -> Option<RelativeFormat> {
+        let segment_bits = Windows::new(self, true)?.splitters().next_power_of_two().ilog2();
+        Some(RelativeFormat { segment_bits })
+    }
+}
+
 /// The links of all splitters, or `None` if the index does not suit or they outgrow the memory.
+/// `put` gets the relative samples.
 pub fn link_bundles<M: Measure>(
     index: &RankIndex,
+    sampled: SampledRows,
+    put: &(dyn Fn(&[Indexed<u64>]) -> Result<()> + Sync),
     resources: &Resources,
-) -> Option<SharedLinks<M>> {
-    let rows_a_byte = index.rows() / index.pages.memory();
-    let pages = index.pages.resident().filter(|_| rows_a_byte >= LEAST_ROWS_A_BYTE)?;
-    let windows = Windows::new(index, rows_a_byte);
+) -> Result<Option<SharedLinks<M>>> {
+    let Some(windows) = Windows::new(index, sampled.count > 0) else { return Ok(None) };
+    let pages = index.pages.resident().expect("the index suits");
+    let format = index.bundle_format().expect("the index suits");
     let most_links = (resources.memory / 3) as usize / size_of::<SharedLink<M>>();
-    let (next, links) = (AtomicU64::new(0), Mutex::new(Vec::new()));
+    let next = AtomicU64::new(0);
+    let links = Mutex::new(Vec::new());
     let progress = Progress::start("walking", Some(index.rows()));
-    let finished = threads::map(0..resources.threads, |_| {
-        let mut walker = Walker { index, pages, windows, waiting: Vec::new(), ended: Vec::new() };
-        let (mut active, mut rows) = (Vec::new(), 0);
+    let finished = threads::try_map(0..resources.threads, |_| {
+        let mut walker = Walker {
+            index,
+            pages,
+            windows,
+            sampled,
+            format,
+            waiting: Vec::new(),
+            ended: Vec::new(),
+            samples: Vec::new(),
+        };
+        let mut active = Vec::new();
+        let mut rows = 0;
         loop {
             while walker.waiting.len() < IN_FLIGHT
                 && let Some((origin, rows)) = windows.part(next.fetch_add(1, Relaxed))
@@ -53,22 +80,32 @@ pub fn link_bundles<M: Measure>(
                 walker.waiting.extend(Some(bundle).filter(|bundle| !bundle.rows.is_empty()));
             }
             let is_done = walker.waiting.is_empty();
-            rows += compiled!(|| walker.step_some(&mut active),);
+            rows += compiled!(|| walker.step_some(&mut active));
+            if walker.samples.len() >= 1024 || is_done {
+                put(&walker.samples)?;
+                walker.samples.clear();
+            }
             if walker.ended.len() >= 1024 || rows >= 1 << 26 || is_done {
                 progress.advance(std::mem::take(&mut rows));
+                let overflows = |ended: &SharedLink<M>| {
+                    { ended.link.measure }.letters().leading_zeros() < format.segment_bits
+                };
+                if sampled.count > 0 && walker.ended.iter().any(overflows) {
+                    return Ok(false);
+                }
                 let mut links = links.lock().expect("a panic ends the program");
                 links.append(&mut walker.ended);
                 if links.len() > most_links {
-                    return false;
+                    return Ok(false);
                 }
             }
             if is_done {
-                return true;
+                return Ok(true);
             }
         }
-    });
+    })?;
     let links = links.into_inner().expect("a panic ends the program");
-    (!finished.contains(&false)).then(|| SharedLinks::new(links, windows.splitters()))
+    Ok((!finished.contains(&false)).then(|| SharedLinks::new(links, windows.splitters())))
 }
 
 /// The rows past the heads are divided into units of `2^shift`, and some of those are windows.
@@ -82,12 +119,16 @@ struct Windows {
 }
 
 impl Windows {
-    fn new(index: &RankIndex, rows_a_byte: u64) -> Self {
-        // A window should hold several runs. Longer segments leave a smaller table to join, but
-        // more of their bundles come apart.
-        let shift = (32 * rows_a_byte).ilog2().min(13);
-        let units = Splitters::new(index.bases().div_ceil(1 << shift), 0, rows_a_byte.min(256));
-        Self { rows: index.rows(), heads: index.sequences(), shift, units }
+    fn new(index: &RankIndex, is_for_samples: bool) -> Option<Self> {
+        let rows_a_byte = index.rows() / index.pages.memory();
+        (index.is_resident() && rows_a_byte >= LEAST_ROWS_A_BYTE).then(|| {
+            // A window should hold several runs. Longer segments leave a smaller table to join, but
+            // more of their bundles come apart. Samples need the place of every splitter.
+            let shift = (32 * rows_a_byte).ilog2().min(13);
+            let spacing = if is_for_samples { 1024 } else { rows_a_byte.min(256) };
+            let units = Splitters::new(index.bases().div_ceil(1 << shift), 0, spacing);
+            Self { rows: index.rows(), heads: index.sequences(), shift, units }
+        })
     }
 
     fn splitters(self) -> u64 {
@@ -139,8 +180,11 @@ struct Walker<'a, M: Measure> {
     index: &'a RankIndex,
     pages: PageView<'a>,
     windows: Windows,
+    sampled: SampledRows,
+    format: RelativeFormat,
     waiting: Vec<Bundle<M>>,
     ended: Vec<SharedLink<M>>,
+    samples: Vec<Indexed<u64>>,
 }
 
 impl<M: Measure> Walker<'_, M> {
@@ -151,6 +195,11 @@ impl<M: Measure> Walker<'_, M> {
         let mut visited = 0;
         for Bundle { mut origin, mut rows, measure } in active.drain(..) {
             visited += rows.end - rows.start;
+            for index in self.sampled.before(rows.start)..self.sampled.before(rows.end) {
+                let segment = origin + self.sampled.row(index) - rows.start;
+                let item = self.format.pack(segment, measure.letters());
+                self.samples.push(Indexed { index, item });
+            }
             while !rows.is_empty() {
                 let (symbol, targets) =
                     self.index.lf_of_run(self.pages.at(rows.start), rows.clone());

@@ -6,9 +6,11 @@
 
 use super::link::{Link, Next};
 use super::measure::{Measure, Sequence, TextPosition};
+use super::shared_links::SharedLinks;
 use super::traversals::{Linking, Placing};
 use crate::rank_index::RankIndex;
 use crate::splitters::Splitters;
+use crate::table::Table;
 use crate::walk;
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
@@ -38,27 +40,52 @@ impl<M: Measure> Join<'_, M> {
         self.level(links, resources, &Progress::start("joining", None))
     }
 
+    /// [`Self::run`] for the links that bundles have found.
+    pub fn run_shared(
+        &mut self,
+        links: &SharedLinks<M>,
+        resources: &Resources,
+    ) -> Result<Array<TextPosition>> {
+        let count = links.splitters();
+        let rest = resources.with_memory(resources.memory.saturating_sub(links.memory()));
+        let progress = Progress::start("joining", Some(count << u32::from(self.wants_places)));
+        self.by_next_level(links, count, (count >> 16).clamp(16, 4096), &rest, &progress)
+    }
+
     fn level(
         &mut self,
         links: &Array<Link<M>>,
         resources: &Resources,
         progress: &Progress,
     ) -> Result<Array<TextPosition>> {
-        let (resources, heads, count) =
-            (links.spare(resources), self.index.sequences(), links.len());
+        let resources = links.spare(resources);
+        let heads = self.index.sequences();
+        let count = links.len();
         let few = (resources.memory / 4 / size_of::<Link<M>>() as u64).clamp(16, FEW_LINKS);
         if count - heads <= few {
             return self.follow(links, &resources);
         }
         let spacing = if links.resident().is_some() { 64 } else { 8 };
-        let splitters = Splitters::new(count, heads, spacing);
-        let upper = Linking::new(splitters).run(links, &resources, progress)?;
-        let upper_places = self.level(&upper, &resources, progress)?;
+        self.by_next_level(links, count, spacing, &resources, progress)
+    }
+
+    /// Cuts the lists of `count` links into segments, and joins those.
+    fn by_next_level<T: Table<Item = Link<M>>>(
+        &mut self,
+        links: &T,
+        count: u64,
+        spacing: u64,
+        resources: &Resources,
+        progress: &Progress,
+    ) -> Result<Array<TextPosition>> {
+        let splitters = Splitters::new(count, self.index.sequences(), spacing);
+        let upper = Linking::new(splitters).run(links, resources, progress)?;
+        let upper_places = self.level(&upper, resources, progress)?;
         if !self.wants_places {
             return Ok(upper_places);
         }
         drop(upper);
-        let half = resources.with_memory(upper_places.spare(&resources).memory / 2);
+        let half = resources.with_memory(upper_places.spare(resources).memory / 2);
         let traversal = Placing { splitters, places: &upper_places };
         scatter(count, count, &half, |put| walk::run(links, &traversal, &half, progress, put))
     }
@@ -69,12 +96,15 @@ impl<M: Measure> Join<'_, M> {
         links: &Array<Link<M>>,
         resources: &Resources,
     ) -> Result<Array<TextPosition>> {
-        let (heads, count, mut reader) = (self.index.sequences(), links.len(), links.reader()?);
+        let heads = self.index.sequences();
+        let count = links.len();
+        let mut reader = links.reader()?;
         let inner = (heads..count).map(|splitter| reader.get(splitter).copied());
         let inner = inner.collect::<Result<Vec<_>>>()?;
         let places = if self.wants_places { count } else { 0 };
         scatter(places, places, &resources.with_memory(resources.memory / 2), |put| {
-            let (mut entries, mut letters) = (Vec::new(), 0);
+            let mut entries = Vec::new();
+            let mut letters = 0;
             for number in 0..heads {
                 let head = *reader.get(number)?;
                 let list = std::iter::successors(Some((number, head)), |(_, link)| {

@@ -52,6 +52,7 @@ impl<M: Measure> Table for SharedLinks<M> {
     const BLOCK_SHIFT: u32 = 0;
     const BLOCK_BYTES: usize = 0;
     const NEEDS_POPCOUNT: bool = false;
+    const MAY_BE_IN_FILE: bool = false;
 
     fn is_resident(&self) -> bool {
         true

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::link::{Link, Next, Predecessor};
 use super::measure::{Measure, TextPosition};
 use crate::splitters::Splitters;
-use crate::walk::{self, OrdinaryStep, Table, Traversal, Walk};
+use crate::walk::{self, Table, Traversal, Walk};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
@@ -31,7 +31,8 @@ impl<M: Measure> Linking<M> {
         resources: &Resources,
         progress: &Progress,
     ) -> Result<Array<Link<M>>> {
-        let (count, half) = (self.splitters.count(), resources.with_memory(resources.memory / 2));
+        let count = self.splitters.count();
+        let half = resources.with_memory(resources.memory / 2);
         scatter(count, count, &half, |put| walk::run(table, self, &half, progress, put))
     }
 
@@ -62,11 +63,10 @@ impl<M: Measure> Linking<M> {
     }
 }
 
-impl<M: Measure, Item: Predecessor<M> + ?Sized> Traversal<Item> for Linking<M> {
+impl<M: Measure> Traversal<Link<M>> for Linking<M> {
     /// The splitter at which the walk began, and the measure of the letters since.
     type State = Indexed<M>;
     type Finding = Indexed<Link<M>>;
-    const MAY_BE_ORDINARY: bool = true;
 
     fn walks(&self) -> u64 {
         self.splitters.count()
@@ -80,18 +80,13 @@ impl<M: Measure, Item: Predecessor<M> + ?Sized> Traversal<Item> for Linking<M> {
     #[inline(always)]
     fn step(
         &self,
-        item: &Item,
+        item: &Link<M>,
         walk: &mut Walk<Indexed<M>>,
         found: &mut Vec<Self::Finding>,
     ) -> bool {
         let Some(link) = self.advance(item, walk) else { return true };
         found.push(link);
         false
-    }
-
-    fn ordinary_step(&self) -> Option<OrdinaryStep> {
-        let (splitters, tally) = (self.splitters, M::TALLY?);
-        Some(OrdinaryStep { splitters, tally, first_noted: u64::MAX, noted_mask: u64::MAX })
     }
 }
 

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use crate::lf_table::Lf;
 use crate::rank_index::RankIndex;
-use crate::samples::RowRanges;
-use crate::segments::{self, Sequence, TextPosition};
+use crate::samples::dense::{self, DenseSamples};
+use crate::segments::{self, Join, RelativeFormat, SampledRows, Sequence, TextPosition};
 use crate::splitters::Splitters;
+use crate::walk::dense::{DenseWalks, RowRanges, SPACING_SHIFT, Visit};
 use crate::walk::{self, Traversal, Walk};
 use ibb_dna::alphabet::Symbol;
 use ibb_runtime::error::Result;
@@ -29,8 +30,77 @@ pub struct Seeds<'a> {
 }
 
 impl Seeds<'_> {
-    pub fn find(&self, for_seeds: &Resources, for_walks: &Resources, take: Take<'_>) -> Result<()> {
-        self.find_from_places(for_seeds, for_walks, take)
+    pub fn find(&self, resources: &Resources, take: Take<'_>) -> Result<()> {
+        let starts =
+            SampledRows::new(self.index.rows(), self.index.sequences(), 1 << SPACING_SHIFT);
+        let split = |walking: u64| {
+            let walking = walking.max(resources.memory / 15 * 7);
+            [resources.memory - walking, walking].map(|memory| resources.with_memory(memory))
+        };
+        if let Some(walks) = dense::walks_for(self.index, starts, resources.threads)
+            && dense::memory(&walks, starts) <= resources.memory / 4 * 3
+        {
+            let [for_seeds, for_walks] = split(dense::memory(&walks, starts));
+            if self.find_densely(walks, starts, &for_seeds, &for_walks, take)? {
+                return Ok(());
+            }
+        }
+        let [for_seeds, for_walks] = split(0);
+        self.find_from_places(&for_seeds, &for_walks, take)
+    }
+
+    /// One walk leaves each seed its start and its steps, and the starts are placed afterwards.
+    /// `false` if the walks give up.
+    fn find_densely(
+        &self,
+        walks: DenseWalks<'_>,
+        starts: SampledRows,
+        for_seeds: &Resources,
+        for_walks: &Resources,
+        take: Take<'_>,
+    ) -> Result<bool> {
+        let format = RelativeFormat { segment_bits: walks.start_bits() };
+        // A record has no room for very many steps. Their high bits get a second one, which is odd.
+        let low_bits = (format.segment_bits + 9).min(63 - self.parts.shift());
+        with_shuffle(self.parts, self.rows.count / 256 * 257, for_seeds, |shuffle| {
+            let put = |visits: &[Visit]| {
+                let relatives =
+                    visits.iter().map(|visit| (visit.row, format.pack(visit.start, visit.steps)));
+                let low = |(seed, relative)| (seed, (relative & !(u64::MAX << low_bits)) << 1);
+                shuffle.put_values(relatives.clone().map(low))?;
+                let long = relatives.filter(|&(_, relative)| relative >> low_bits != 0);
+                shuffle
+                    .put_values(long.map(|(seed, relative)| (seed, relative >> low_bits << 1 | 1)))
+            };
+            let Some(mut samples) =
+                DenseSamples::new(walks, starts, Some((&self.rows, &put)), for_walks)?
+            else {
+                return Ok(false);
+            };
+            let rest = for_walks.with_memory(for_walks.memory - samples.memory());
+            let mut join = Join { index: self.index, wants_places: true, each: &mut end_to_end() };
+            let places = join.run(&samples.links, &rest)?;
+            let unused = samples.links.spare(&rest).memory;
+            let value: fn(TextPosition) -> u64 =
+                if self.is_offset { |place| place.offset } else { |place| place.sequence };
+            let of_starts =
+                samples.resolve(places.resident().expect("they were given room"), value);
+            drop(places);
+            let fill = |part: usize, values: &mut Vec<u64>| {
+                let range = self.parts.range(part);
+                values.clear();
+                values.resize((range.end - range.start) as usize, 0);
+                shuffle.drain(part, &mut |records| {
+                    for (offset, bits) in records.iter().map(|&record| self.parts.unpack(record)) {
+                        values[offset] |= bits >> 1 << (bits as u32 % 2 * low_bits);
+                    }
+                    Ok(())
+                })?;
+                of_starts.replace(values, self.is_offset.into());
+                Ok(())
+            };
+            take(&fill, unused).map(|()| true)
+        })
     }
 
     /// One walk places the splitters, and a second one starts from them with the values in hand.

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::rank_index::RankIndex;
-use crate::samples::RowRanges;
+use crate::walk::dense::RowRanges;
 use ibb_dna::alphabet::Symbol;
 use ibb_runtime::error::Result;
 

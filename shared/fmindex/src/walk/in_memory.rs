@@ -3,9 +3,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_runtime::threads;
-
-use super::traversal::{FINDINGS, Job, Traversal};
+use super::traversal::{FINDINGS, Job, Traversal, on_threads};
 use crate::table::{BATCH, Table};
 use ibb_runtime::error::Result;
 
@@ -14,16 +12,20 @@ const BATCHES: usize = 3;
 const ROUNDS: usize = 16;
 
 pub fn run<T: Table, U: Traversal<T::Item>>(job: &Job<'_, T, U>) -> Result<()> {
-    let (total, threads) = (job.traversal.walks(), job.resources.threads as u64);
-    let (next, claim) = (AtomicU64::new(0), (total / threads / 256).clamp(1, 1024));
+    let total = job.traversal.walks();
+    let threads = job.resources.threads as u64;
+    let next = AtomicU64::new(0);
+    let claim = (total / threads / 256).clamp(1, 1024);
     // A few long walks must not all go to the thread that starts first.
     let in_flight = total.div_ceil(threads).clamp(1, (BATCHES * BATCH) as u64) as usize;
     let width = in_flight.div_ceil(BATCHES);
-    threads::try_for_each(0..threads, |_| {
+    on_threads(threads, &|| {
         let reader = job.table.reader_of(1)?;
         let mut batches: [(Vec<_>, _); BATCHES] = Default::default();
-        let (mut waiting, mut found) = (Vec::new(), Vec::new());
-        let (mut steps, mut has_more) = (0, true);
+        let mut waiting = Vec::new();
+        let mut found = Vec::new();
+        let mut steps = 0;
+        let mut has_more = true;
         loop {
             let active: usize = batches.iter().map(|(walks, _)| walks.len()).sum();
             let wanted = if claim > 1 { 2 * in_flight } else { in_flight };

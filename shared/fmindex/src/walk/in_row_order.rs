@@ -8,11 +8,9 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ibb_runtime::threads;
-
 use super::queues::Queues;
 use super::steppers::{Plain, Stepper};
-use super::traversal::{FINDINGS, Job, Traversal};
+use super::traversal::{FINDINGS, Job, Traversal, on_threads};
 use crate::lf_table::{Lf, LfTable};
 use crate::rank_index::RankIndex;
 use ibb_dna::alphabet::Symbol;
@@ -30,7 +28,8 @@ pub fn run<U: Traversal<Lf>>(
     job: &Job<'_, LfTable<'_, false>, U>,
     index: &RankIndex,
 ) -> Result<()> {
-    let (traversal, rows) = (job.traversal, index.rows());
+    let traversal = job.traversal;
+    let rows = index.rows();
     let pages = index.pages().resident().expect("the index is in memory");
     let plain = || Plain { cpu, traversal, index, pages };
     #[cfg(target_arch = "x86_64")]
@@ -38,16 +37,20 @@ pub fn run<U: Traversal<Lf>>(
         use super::segment_kernel::{SegmentKernel, suits};
         use super::traversal::Tally;
 
-        let (headers, data) = (index.pages().headers(), pages.data);
-        if const { U::MAY_BE_ORDINARY }
-            && let Some(step) = traversal.ordinary_step().filter(|_| suits(cpu, headers, data))
-        {
-            let for_lengths = || (SegmentKernel::<2>::new(cpu, headers, data, step), plain());
-            let for_hashes = || (SegmentKernel::<3>::new(cpu, headers, data, step), plain());
-            return match step.tally {
-                Tally::Length => rounds(job, rows, for_lengths),
-                Tally::Hash => rounds(job, rows, for_hashes),
-            };
+        let headers = index.pages().headers();
+        let data = pages.data;
+        let step = || traversal.ordinary_step().filter(|_| suits(cpu, headers, data));
+        // Conditions that are constants keep the other kernels from being compiled.
+        if const { matches!(U::TALLY, Some(Tally::Length)) } {
+            if let Some(step) = step() {
+                let kernel = || SegmentKernel::<2>::new(cpu, headers, data, step);
+                return rounds(job, rows, || (kernel(), plain()));
+            }
+        } else if const { matches!(U::TALLY, Some(Tally::Hash)) } {
+            if let Some(step) = step() {
+                let kernel = || SegmentKernel::<3>::new(cpu, headers, data, step);
+                return rounds(job, rows, || (kernel(), plain()));
+            }
         }
     }
     rounds(job, rows, plain)
@@ -58,19 +61,26 @@ fn rounds<U: Traversal<Lf>, S: Stepper<U, COLUMNS>, const COLUMNS: bool>(
     rows: u64,
     new_stepper: impl Fn() -> S + Sync,
 ) -> Result<()> {
-    let (total, threads) = (job.traversal.walks(), job.resources.threads as u64);
+    let total = job.traversal.walks();
+    let threads = job.resources.threads as u64;
     let affordable = job.resources.memory / size_of::<S::Queued>() as u64;
     // Half of the walks start later, on whichever thread has room first.
     let shared = (total / 2).min(rows / ROWS_PER_WALK).min(affordable) / threads;
     let capacity = shared.max(total.div_ceil(threads).clamp(1, LEAST_WALKS));
-    let (next, claim) = (AtomicU64::new(0), (capacity / 64).clamp(1, 1024));
+    let next = AtomicU64::new(0);
+    let claim = (capacity / 64).clamp(1, 1024);
 
-    threads::try_for_each(0..threads, |_| {
+    on_threads(threads, &|| {
         let bytes = Queues::<S::Queued, COLUMNS>::bytes_for(capacity as usize);
-        let (mut memory, mut stepper) = (Region::new(bytes)?, new_stepper());
+        let mut memory = Region::new(bytes)?;
+        let mut stepper = new_stepper();
         let mut queues = Queues::new(bytemuck::cast_slice_mut(&mut memory));
-        let (mut round, mut starting, mut found) = (VecDeque::new(), Vec::new(), Vec::new());
-        let (mut active, mut steps, mut has_more) = (0, 0, true);
+        let mut round = VecDeque::new();
+        let mut starting = Vec::new();
+        let mut found = Vec::new();
+        let mut active = 0;
+        let mut steps = 0;
+        let mut has_more = true;
         loop {
             while has_more && active + claim <= capacity {
                 let first = next.fetch_add(claim, Relaxed).min(total);
@@ -101,12 +111,11 @@ mod tests {
     use std::sync::Mutex;
 
     use super::*;
-    use crate::segments::{Link, Linking, Measure};
+    use crate::segments::{Finding, Measure, SampledRows, Sampler};
     use crate::tests::{index_of, mixed_symbols, resources};
     use crate::walk::{Walk, follow_lf};
     use ibb_dna::digest::SequenceHash;
     use ibb_runtime::process::report::Progress;
-    use ibb_runtime::spill::Indexed;
 
     /// Walk `n` begins at row `97 n`, takes `n % 9 + 1` steps, and reports where it ends.
     struct Short(u64);
@@ -138,11 +147,13 @@ mod tests {
         for kinds in [&[0, 1, 2][..], &[4]] {
             let bwt = mixed_symbols(&mut fastrand::Rng::with_seed(1), 5_000_000, kinds);
             let index = index_of(&bwt, Default::default(), 1 << 30);
-            let (walks, pages) = (index.rows() / 97, index.pages().resident().unwrap());
+            let walks = index.rows() / 97;
+            let pages = index.pages().resident().unwrap();
             let lf = |row, _| index.lf(pages.at(row), row).1;
             let expected = (0..walks).map(|n| [n, (0..=n % 9).fold(97 * n, lf)]);
 
-            let (found, progress) = (Mutex::new(Vec::new()), Progress::start("walking", None));
+            let found = Mutex::new(Vec::new());
+            let progress = Progress::start("walking", None);
             let deliver = |some: &[[u64; 2]]| {
                 found.lock().unwrap().extend_from_slice(some);
                 Ok(())
@@ -154,15 +165,21 @@ mod tests {
         }
     }
 
-    /// The links of all segments, as bytes.
+    /// The samples and links of all segments, as bytes.
     fn links<M: Measure>(cpu: Cpu, index: &RankIndex, spacing: u64) -> Vec<Vec<u8>> {
-        let (found, progress) = (Mutex::new(Vec::new()), Progress::start("walking", None));
-        let deliver = |some: &[Indexed<Link<M>>]| {
-            found.lock().unwrap().extend(some.iter().map(|link| bytemuck::bytes_of(link).to_vec()));
+        let found = Mutex::new(Vec::new());
+        let progress = Progress::start("walking", None);
+        let bytes = |finding: &Finding<M>| match finding {
+            Finding::Sample(sample) => bytemuck::bytes_of(sample).to_vec(),
+            Finding::Link(link) => bytemuck::bytes_of(link).to_vec(),
+        };
+        let deliver = |some: &[Finding<M>]| {
+            found.lock().unwrap().extend(some.iter().map(bytes));
             Ok(())
         };
-        let (table, traversal) =
-            (&LfTable(index.pages()), &Linking::new(index.splitters_every(spacing)));
+        let table = &LfTable(index.pages());
+        let sampled = SampledRows::new(index.rows(), 5, 256);
+        let traversal = &Sampler::new(index.splitters_every(spacing), sampled, [0, 1]);
         let resources = &resources(1 << 30);
         let job = Job { table, traversal, resources, progress: &progress, deliver: &deliver };
         run(cpu, &job, index).unwrap();

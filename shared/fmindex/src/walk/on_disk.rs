@@ -1,10 +1,11 @@
 //! Walks through a table in a file.
 //!
 //! The table is divided into stretches that a thread can hold, and each walk waits in the bin of
-//! the stretch that it needs next. A pass takes the stretches in order, and reads only the blocks
-//! that walks ask for. A walk that moves to a later stretch steps again in the same pass, so a pass
-//! makes about two steps.
+//! the stretch that it needs next. A thread takes the fullest bin, and reads only the blocks that
+//! its walks ask for. LF leads from a stretch to only a few others, so the walks gather in waves,
+//! and a read serves nearly twice as many as it would if the stretches took turns.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use ibb_runtime::threads;
@@ -35,29 +36,32 @@ struct Worker<'a, 'b, T: Table + 'a, U: Traversal<T::Item>> {
 }
 
 pub fn run<T: Table, U: Traversal<T::Item>>(job: &Job<'_, T, U>) -> Result<()> {
-    let (table, (blocks, for_bins)) = (job.table, plan(job.table, job.resources));
+    let table = job.table;
+    let (blocks, for_bins) = plan(job.table, job.resources);
     let shift = T::BLOCK_SHIFT + blocks.ilog2();
     with_bins(table.blocks().div_ceil(blocks) as usize, job.traversal.walks(), &for_bins, |bins| {
         let worker = |_| {
-            let (reader, writer) = (table.reader_of(blocks as usize)?, bins.writer());
+            let reader = table.reader_of(blocks as usize)?;
+            let writer = bins.writer();
             Ok(Worker { reader, writer, walks: Vec::new(), found: Vec::new(), shift })
         };
         let workers = (0..job.resources.threads).map(worker).collect::<Result<_>>()?;
         let mut passes = Passes { job, bins, workers };
         passes.start()?;
         while bins.records() > (table.blocks() / 8).max(8) {
-            passes.pass(false)?;
+            passes.serve_fullest()?;
         }
         // So few walks share no reads, and may as well run to their ends.
-        passes.pass(true)
+        passes.finish()
     })
 }
 
 /// The blocks in a stretch, a power of two, and what is left for the bins.
 fn plan<T: Table>(table: &T, resources: &Resources) -> (u64, Resources) {
-    let (threads, half) = (resources.threads as u64, resources.memory / 2);
+    let threads = resources.threads as u64;
+    let half = resources.memory / 2;
     // Small stretches stay in cache and spread over the threads, but bins need large blocks.
-    let small = (table.blocks() / threads / 8).clamp(1, 32);
+    let small = (table.blocks() / threads / 8).clamp(1, 16);
     let preferred = (table.blocks() / (half >> 15).clamp(1, 1024)).max(small).next_power_of_two();
     let block_bytes = threads * T::BLOCK_BYTES as u64;
     let blocks = 1 << preferred.min(half / block_bytes).max(1).ilog2();
@@ -66,7 +70,8 @@ fn plan<T: Table>(table: &T, resources: &Resources) -> (u64, Resources) {
 
 impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
     fn start(&mut self) -> Result<()> {
-        let (traversal, total) = (self.job.traversal, self.job.traversal.walks());
+        let traversal = self.job.traversal;
+        let total = self.job.traversal.walks();
         self.share_out(total.div_ceil(STARTS) as usize, &|worker, share| {
             let first = share as u64 * STARTS;
             worker.walks.clear();
@@ -77,14 +82,31 @@ impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
         })
     }
 
-    fn pass(&mut self, is_last: bool) -> Result<()> {
-        let (job, bins) = (self.job, self.bins);
+    /// Empties as many bins as there are, but the fullest each time.
+    fn serve_fullest(&mut self) -> Result<()> {
+        let Self { job, bins, .. } = *self;
+        let taken = Mutex::new(Vec::new());
+        let taken = || taken.lock().expect("a panic ends the program");
+        self.share_out(bins.count(), &|worker, _| {
+            let stretch = {
+                let mut taken = taken();
+                let Some(stretch) = bins.fullest_but(&taken) else { return Ok(()) };
+                taken.push(stretch);
+                stretch
+            };
+            while bins.take(stretch, &mut worker.walks)? {
+                worker.advance(job, Some(stretch))?;
+            }
+            taken().retain(|&other| other != stretch);
+            worker.writer.flush()
+        })
+    }
+
+    /// Takes one walk after the other to its end.
+    fn finish(&mut self) -> Result<()> {
+        let Self { job, bins, .. } = *self;
         self.share_out(bins.count(), &|worker, stretch| {
             while bins.take(stretch, &mut worker.walks)? {
-                if !is_last {
-                    worker.advance(job, Some(stretch))?;
-                    continue;
-                }
                 for walk in std::mem::take(&mut worker.walks) {
                     worker.walks.push(walk);
                     worker.advance(job, None)?;
@@ -100,7 +122,8 @@ impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
         tasks: usize,
         work: &(dyn Fn(&mut Worker<'a, 'b, T, U>, usize) -> Result<()> + Sync),
     ) -> Result<()> {
-        let (job, next) = (self.job, AtomicUsize::new(0));
+        let job = self.job;
+        let next = AtomicUsize::new(0);
         threads::try_for_each(&mut self.workers, |worker| {
             let claims = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             claims.take_while(|&task| task < tasks).try_for_each(|task| work(worker, task))?;
@@ -126,7 +149,8 @@ impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
         for walk in walks.iter() {
             reader.load(walk.position)?;
         }
-        let (mut batch, mut steps) = (Default::default(), 0);
+        let mut batch = Default::default();
+        let mut steps = 0;
         while !walks.is_empty() {
             let mut staying = 0;
             for first in (0..walks.len()).step_by(BATCH) {
@@ -134,7 +158,8 @@ impl<T: Table, U: Traversal<T::Item>> Worker<'_, '_, T, U> {
                 job.prepare(reader, &mut batch, &walks[first..end]);
                 let ended = job.step(reader, &mut batch, &mut walks[first..end], found);
                 for at in (first..end).filter(|at| ended >> (at - first) & 1 == 0) {
-                    let (walk, needed) = (walks[at], (walks[at].position >> *shift) as usize);
+                    let walk = walks[at];
+                    let needed = (walks[at].position >> *shift) as usize;
                     if stretch.is_none_or(|own| needed == own) {
                         reader.load(walk.position)?;
                         walks[staying] = walk;

@@ -11,11 +11,11 @@ pub const CHUNK: usize = 496;
 /// A chunk with more walks is closed, so an open one has room for a vector of eight.
 pub const NEARLY_FULL: usize = CHUNK - 8;
 
-/// One word of each walk of a chunk.
+/// One limb of each walk of a chunk.
 #[cfg(target_arch = "x86_64")]
 pub type Column = [u64; CHUNK];
 
-/// With `COLUMNS`, the first words of all walks come first, then the second words, and so on.
+/// With `COLUMNS`, the first limbs of all walks come first, then the second limbs, and so on.
 pub struct Chunk<'a, W, const COLUMNS: bool> {
     memory: &'a mut [W; CHUNK],
     pub len: usize,
@@ -41,9 +41,9 @@ impl<W: Pod> Chunk<'_, W, true> {
     #[inline(always)]
     pub fn get(&self, at: usize) -> W {
         let mut walk = W::zeroed();
-        let words = bytemuck::bytes_of_mut(&mut walk).as_chunks_mut().0;
-        for (word, column) in words.iter_mut().zip(self.columns()) {
-            *word = column[at].to_ne_bytes();
+        let limbs = bytemuck::bytes_of_mut(&mut walk).as_chunks_mut().0;
+        for (limb, column) in limbs.iter_mut().zip(self.columns()) {
+            *limb = column[at].to_ne_bytes();
         }
         walk
     }
@@ -78,9 +78,9 @@ impl<'a, W: Pod, const COLUMNS: bool> Queues<'a, W, COLUMNS> {
         let open = &mut self.open[symbol as usize];
         if COLUMNS {
             let columns = bytemuck::cast_slice_mut::<W, u64>(open.memory).as_chunks_mut::<CHUNK>();
-            for (column, word) in columns.0.iter_mut().zip(bytemuck::bytes_of(&walk).as_chunks().0)
+            for (column, limb) in columns.0.iter_mut().zip(bytemuck::bytes_of(&walk).as_chunks().0)
             {
-                column[open.len] = u64::from_ne_bytes(*word);
+                column[open.len] = u64::from_ne_bytes(*limb);
             }
         } else {
             open.memory[open.len] = walk;

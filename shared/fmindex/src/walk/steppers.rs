@@ -106,7 +106,7 @@ fn look_up(cpu: Cpu, pages: PageView<'_>, rows: &[u64], answers: &mut [Lf]) {
             }
             *answer = lf_at(pages, row);
         }
-    },);
+    });
 }
 
 #[inline(always)]
@@ -117,12 +117,12 @@ fn lf_at(pages: PageView<'_>, row: u64) -> Lf {
 
 /// The kernel, and the plain way for the steps that it leaves.
 #[cfg(target_arch = "x86_64")]
-impl<U: Traversal<Lf>, const WORDS: usize> Stepper<U, true>
-    for (SegmentKernel<'_, WORDS>, Plain<'_, U>)
+impl<U: Traversal<Lf>, const LIMBS: usize> Stepper<U, true>
+    for (SegmentKernel<'_, LIMBS>, Plain<'_, U>)
 where
-    [u64; WORDS]: Pod,
+    [u64; LIMBS]: Pod,
 {
-    type Queued = [u64; WORDS];
+    type Queued = [u64; LIMBS];
 
     fn pack(&self, walk: Walk<U::State>) -> Self::Queued {
         self.0.pack(walk)
@@ -135,7 +135,8 @@ where
         queues: &mut Queues<'_, Self::Queued, true>,
         found: &mut Vec<U::Finding>,
     ) -> Stepped {
-        let (kernel, &mut Plain { cpu, traversal, index, pages }) = (&mut self.0, &mut self.1);
+        let kernel = &mut self.0;
+        let &mut Plain { cpu, traversal, index, pages } = &mut self.1;
         let walks = (chunk.columns(), chunk.len);
         let later = [0, 1].map(|number| later.get(number).map(Chunk::columns));
         let mut rest = Some(0);
@@ -150,8 +151,8 @@ where
             for row in ahead.by_ref().take(AHEAD) {
                 pages.prefetch_in_stages(row, 2);
             }
-            for at in kernel.noted() {
-                traversal.note(&kernel.unpack(chunk.get(at)), found);
+            for at in kernel.sampled() {
+                traversal.sample(&kernel.unpack(chunk.get(at)), found);
             }
             let mut stepped = Stepped { steps: chunk.len as u64, ended_walks: 0 };
             for at in kernel.left() {
@@ -159,7 +160,8 @@ where
                     pages.prefetch_in_stages(row, 2);
                 }
                 let mut walk: Walk<U::State> = kernel.unpack(chunk.get(at));
-                let (row, mut lf) = (walk.position, lf_at(pages, walk.position));
+                let row = walk.position;
+                let mut lf = lf_at(pages, walk.position);
                 let mut goes_on = traversal.step(&lf, &mut walk, found);
                 // In a gap, LF leads a few rows on in the same run of `N`, again and again.
                 if goes_on && lf.symbol == Symbol::N && lf.row.wrapping_sub(row) < NEAR {
@@ -176,6 +178,6 @@ where
                 }
             }
             stepped
-        },)
+        })
     }
 }

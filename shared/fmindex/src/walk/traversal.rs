@@ -9,6 +9,7 @@ use crate::table::{Table, TableReader};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
+use ibb_runtime::threads;
 
 /// A thread reports when it has this many findings.
 pub const FINDINGS: usize = 1024;
@@ -34,10 +35,9 @@ pub enum Tally {
 #[derive(Clone, Copy)]
 pub struct OrdinaryStep {
     pub splitters: Splitters,
-    pub tally: Tally,
-    /// Every `noted_mask + 1`th row from `first_noted` on gets a suffix-array sample.
-    pub first_noted: u64,
-    pub noted_mask: u64,
+    /// Every `sample_mask + 1`th row from `first_sampled` on gets a suffix-array sample.
+    pub first_sampled: u64,
+    pub sample_mask: u64,
 }
 
 /// A number of walks, and what they do with each `Item` that they come to.
@@ -47,7 +47,8 @@ pub trait Traversal<Item: ?Sized>: Sync {
     /// What walks report.
     type Finding: Send;
 
-    const MAY_BE_ORDINARY: bool = false;
+    /// Set together with [`Self::ordinary_step`].
+    const TALLY: Option<Tally> = None;
 
     fn walks(&self) -> u64;
 
@@ -68,9 +69,9 @@ pub trait Traversal<Item: ?Sized>: Sync {
         None
     }
 
-    /// What [`Self::step`] finds at a noted row, for a kernel that takes the step itself.
+    /// What [`Self::step`] finds at a sampled row, for a kernel that takes the step itself.
     #[inline(always)]
-    fn note(&self, _walk: &Walk<Self::State>, _found: &mut Vec<Self::Finding>) {}
+    fn sample(&self, _walk: &Walk<Self::State>, _found: &mut Vec<Self::Finding>) {}
 
     /// Prefetches what the next step will read besides its item. Between two steps in memory this
     /// is called twice, a while apart, so that the second call may use what the first has asked for.
@@ -87,9 +88,16 @@ pub struct Job<'a, T: Table, U: Traversal<T::Item>> {
 }
 
 impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
+    /// Scalar queries gain nothing beyond AVX2, so each walk gets only that one further copy.
     #[inline(always)]
     pub fn compiled<R>(&self, work: impl FnOnce() -> R) -> R {
-        if const { T::NEEDS_POPCOUNT } { ibb_runtime::compiled!(|| work()) } else { work() }
+        #[cfg(target_arch = "x86_64")]
+        if const { T::NEEDS_POPCOUNT } {
+            if let Some(simd) = ibb_runtime::cpu::Cpu::chosen().avx2() {
+                return ibb_runtime::with_level!(avx2, simd, work);
+            }
+        }
+        work()
     }
 
     /// Requests and prefetches the items of `walks`.
@@ -119,7 +127,8 @@ impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
         found: &mut Vec<U::Finding>,
     ) -> u32 {
         reader.answer(batch);
-        let (traversal, mut ended) = (self.traversal, 0);
+        let traversal = self.traversal;
+        let mut ended = 0;
         for (at, walk) in walks.iter_mut().enumerate() {
             if !traversal.step(reader.item(at, walk.position, batch), walk, found) {
                 ended |= 1 << at;
@@ -137,4 +146,9 @@ impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
         }
         Ok(())
     }
+}
+
+/// Not generic, so that it is compiled once for all walks.
+pub fn on_threads(count: u64, work: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
+    threads::try_for_each(0..count, |_| work())
 }

@@ -30,7 +30,8 @@ impl<T: Pod + Sync> Array<T> {
     /// A block and a cache line that ends in its checksum.
     pub const SEALED_BYTES: usize = (size_of::<T>() << Self::BLOCK_SHIFT) + 64;
 
-    pub(super) fn in_region(len: u64, region: Region) -> Self {
+    /// The first `len` items of `region`.
+    pub fn in_region(len: u64, region: Region) -> Self {
         Self { len, storage: Storage::Memory(region), items: PhantomData }
     }
 

@@ -5,6 +5,7 @@
 //! file slot that holds the block below it.
 
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::Pod;
@@ -23,17 +24,17 @@ const TRAILER: usize = 8 + ScratchFile::SEAL_BYTES;
 /// The bins are divided among several files. File systems lock a file for each write, and a file
 /// whose bins have been emptied can give its space back.
 const FILES: usize = 8;
-/// Free slots beyond these are forgotten, which wastes disk but bounds memory.
-const FREE_SLOTS: usize = 1 << 13;
 /// An empty file of at most this many slots is not worth closing.
 const KEPT_SLOTS: u64 = 256;
-pub(super) const WRITER_BYTES: usize = 1 << 19;
+pub(super) const WRITER_BYTES: usize = 1 << 18;
 
 pub struct Bins<'a, T>(ByteBins<'a>, PhantomData<T>);
 
 /// All that does not depend on the type of the records, so that it is compiled once.
 struct ByteBins<'a> {
     bins: Vec<Mutex<Bin<'a>>>,
+    /// The bytes in each bin. They change only under its lock, but are read without it.
+    sizes: Vec<AtomicU64>,
     spare_blocks: Mutex<Vec<&'a mut [u8]>>,
     files: [Mutex<Slots>; FILES],
     scratch: Scratch,
@@ -47,7 +48,6 @@ struct Bin<'a> {
     open_bytes: usize,
     full: Vec<&'a mut [u8]>,
     last_slot: u64,
-    bytes: u64,
 }
 
 #[derive(Default)]
@@ -55,7 +55,9 @@ struct Slots {
     file: Option<Arc<ScratchFile>>,
     used: u64,
     filled: u64,
+    /// A bit for each slot that may be used again, and the limbs of that in which any is set.
     free: Vec<u64>,
+    limbs_with_free: Vec<usize>,
 }
 
 /// Lends `work` that many bins, which together never hold more than `most_records`.
@@ -98,9 +100,10 @@ fn with_byte_bins(
     }
     let mut region = Region::new(blocks * block_bytes)?;
     let mut blocks = region.chunks_exact_mut(block_bytes);
-    let bin = |open| Bin { open, open_bytes: 0, full: Vec::new(), last_slot: 0, bytes: 0 };
+    let bin = |open| Bin { open, open_bytes: 0, full: Vec::new(), last_slot: 0 };
     work(ByteBins {
         bins: blocks.by_ref().take(count).map(bin).map(Mutex::new).collect(),
+        sizes: (0..count).map(|_| AtomicU64::new(0)).collect(),
         spare_blocks: Mutex::new(blocks.rev().collect()),
         files: Default::default(),
         scratch: resources.scratch.clone(),
@@ -116,7 +119,12 @@ impl<'a, T: Pod> Bins<'a, T> {
     }
 
     pub fn records(&self) -> u64 {
-        self.0.bins.iter().map(|bin| lock(bin).bytes).sum::<u64>() / size_of::<T>() as u64
+        self.0.sizes.iter().map(|size| size.load(Relaxed)).sum::<u64>() / size_of::<T>() as u64
+    }
+
+    /// The bin with the most records apart from the `excluded`; `None` if all others are empty.
+    pub fn fullest_but(&self, excluded: &[usize]) -> Option<usize> {
+        self.0.fullest_but(excluded)
     }
 
     pub fn writer(&self) -> BinWriter<'_, 'a, T> {
@@ -142,10 +150,23 @@ impl<'a, T: Pod> Bins<'a, T> {
 }
 
 impl ByteBins<'_> {
+    fn fullest_but(&self, excluded: &[usize]) -> Option<usize> {
+        let mut fullest = None;
+        let mut most = 0;
+        for (bin, size) in self.sizes.iter().map(|size| size.load(Relaxed)).enumerate() {
+            if size > most && !excluded.contains(&bin) {
+                fullest = Some(bin);
+                most = size;
+            }
+        }
+        fullest
+    }
+
     fn append(&self, bin: usize, mut bytes: &[u8]) -> Result<()> {
         let slots = &self.files[bin * FILES / self.bins.len()];
+        let size = &self.sizes[bin];
         let bin = &mut *lock(&self.bins[bin]);
-        bin.bytes += bytes.len() as u64;
+        size.store(size.load(Relaxed) + bytes.len() as u64, Relaxed);
         while !bytes.is_empty() {
             if bin.open_bytes == self.capacity {
                 let spare = lock(&self.spare_blocks).pop();
@@ -165,15 +186,16 @@ impl ByteBins<'_> {
 
     fn take(&self, bin: usize, copy: &mut dyn FnMut(&[u8])) -> Result<()> {
         let slots = &self.files[bin * FILES / self.bins.len()];
+        let size = &self.sizes[bin];
         let bin = &mut *lock(&self.bins[bin]);
-        if bin.open_bytes == 0 && bin.bytes > 0 {
+        if bin.open_bytes == 0 && size.load(Relaxed) > 0 {
             match bin.full.pop() {
                 Some(full) => lock(&self.spare_blocks).push(std::mem::replace(&mut bin.open, full)),
                 None => self.read_back(bin, slots)?,
             }
             bin.open_bytes = self.capacity;
         }
-        bin.bytes -= bin.open_bytes as u64;
+        size.store(size.load(Relaxed) - bin.open_bytes as u64, Relaxed);
         copy(&bin.open[..std::mem::take(&mut bin.open_bytes)]);
         Ok(())
     }
@@ -231,7 +253,13 @@ impl Slots {
             Some(file) => file,
             None => self.file.insert(Arc::new(scratch.file()?)),
         };
-        let slot = self.free.pop().unwrap_or(self.used);
+        let mut slot = self.used;
+        if let Some(&limb) = self.limbs_with_free.last() {
+            let bits = &mut self.free[limb];
+            slot = 64 * limb as u64 + u64::from(bits.trailing_zeros());
+            *bits &= *bits - 1;
+            self.limbs_with_free.pop_if(|_| *bits == 0);
+        }
         self.used = self.used.max(slot + 1);
         self.filled += 1;
         Ok((Arc::clone(file), slot))
@@ -241,8 +269,11 @@ impl Slots {
         self.filled -= 1;
         if self.filled == 0 && self.used > KEPT_SLOTS {
             *self = Self::default();
-        } else if self.free.len() < FREE_SLOTS {
-            self.free.push(slot);
+        } else {
+            let limb = slot as usize / 64;
+            self.free.resize(self.used.div_ceil(64) as usize, 0);
+            self.limbs_with_free.extend((self.free[limb] == 0).then_some(limb));
+            self.free[limb] |= 1 << (slot % 64);
         }
     }
 }

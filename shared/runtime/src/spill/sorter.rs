@@ -98,8 +98,8 @@ where
         let mut list = replace(&mut self.batches, List::new(&self.scratch, 0));
         let mut size = self.capacity as u64;
         while list.len().div_ceil(size) > self.fan_in as u64 {
-            let (mut merged, merged_size) =
-                (List::new(&self.scratch, 0), size * self.fan_in as u64);
+            let mut merged = List::new(&self.scratch, 0);
+            let merged_size = size * self.fan_in as u64;
             for part in split(0..list.len(), merged_size) {
                 merge(&list, split(part, size), |record| merged.push(record))?;
             }
@@ -115,7 +115,8 @@ where
         mut emit: impl FnMut([u64; N]) -> Result<()>,
     ) -> Result<()> {
         let total = self.batches.len() + self.buffer.records.len() as u64;
-        let (progress, mut done) = (Progress::start(stage, Some(total)), 0u16);
+        let progress = Progress::start(stage, Some(total));
+        let mut done = 0u16;
         self.empty(|&record| {
             done = done.wrapping_add(1);
             if done == 0 {
@@ -172,8 +173,8 @@ mod tests {
 
     #[test]
     fn it_sorts_as_the_standard_library_does_in_any_memory() {
-        let (scratch, mut random) =
-            (Scratch::new(&std::env::temp_dir()), fastrand::Rng::with_seed(1));
+        let scratch = Scratch::new(&std::env::temp_dir());
+        let mut random = fastrand::Rng::with_seed(1);
         for memory in [0, 20_000, 1 << 20] {
             let mut sorter = Sorter::<2>::new(memory, &scratch);
             for (count, bits) in [(0, 1), (200, 64), (9000, 1), (9000, 12), (9000, 40), (9000, 64)]

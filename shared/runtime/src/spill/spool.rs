@@ -97,7 +97,9 @@ impl io::BufRead for SpoolReader<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         let on_disk = self.spool.bytes_on_disk();
         let Some(file) = self.spool.file.as_ref().filter(|_| self.offset < on_disk) else {
-            return Ok(self.spool.tail.get((self.offset - on_disk) as usize..).unwrap_or_default());
+            let tail = &self.spool.tail;
+            // A reader may start past the end, as in a file.
+            return Ok(&tail[tail.len().min((self.offset - on_disk) as usize)..]);
         };
         let number = self.offset / SPOOL_BLOCK as u64;
         if self.loaded != Some(number) {

@@ -27,7 +27,9 @@ type Level = Vec<Vec<RowSet>>;
 pub fn run(index: &RankIndex, table: &mut Table<'_, '_, '_>) -> Result<(u64, u64)> {
     let progress = Progress::start("searching", Some(index.rows()));
     let mut level = first_level(index, table)?;
-    let (mut size, mut reached, mut number) = (count(&level), 0, 0);
+    let mut size = count(&level);
+    let mut reached = 0;
+    let mut number = 0;
     while size > 0 {
         if number == LARGEST_SMALL {
             table.pass_small_levels(index.rows() - reached - size);
@@ -58,7 +60,8 @@ fn count(level: &[Vec<RowSet>]) -> u64 {
 }
 
 fn first_level(index: &RankIndex, table: &Table<'_, '_, '_>) -> Result<Level> {
-    let (markers, mut pages) = (index.sequences(), index.pages().reader()?);
+    let markers = index.sequences();
+    let mut pages = index.pages().reader()?;
     let marker_set = |word| RowSet { word, bits: low_bits((markers - 64 * word) as usize) };
     let mut sets = Vec::from_iter((0..markers.div_ceil(64)).map(marker_set));
     for letter in LETTERS {
@@ -79,14 +82,16 @@ fn extend_many(
     let sets = before.iter().map(Vec::len).sum::<usize>();
     let wanted = (size / LEAST_TASK_ROWS).clamp(1, 4 * threads::count() as u64);
     let task_sets = sets.div_ceil(wanted as usize).min(MOST_TASK_SETS);
-    let (mut tasks, mut room) = (Vec::<Vec<&[RowSet]>>::new(), 0);
+    let mut tasks = Vec::<Vec<&[RowSet]>>::new();
+    let mut room = 0;
     for mut list in before.iter().map(Vec::as_slice) {
         while !list.is_empty() {
             if room == 0 {
                 tasks.push(Vec::new());
                 room = task_sets;
             }
-            let (taken, last) = (list.len().min(room), tasks.len() - 1);
+            let taken = list.len().min(room);
+            let last = tasks.len() - 1;
             tasks[last].push(&list[..taken]);
             (list, room) = (&list[taken..], room - taken);
         }
@@ -113,7 +118,8 @@ fn extend_few(
     let letters = &LETTERS[..if index.counts()[Symbol::N as usize] > 0 { 5 } else { 4 }];
     let mut pages = index.pages().reader()?;
     // A queue of rows and their levels, of which the first `done` have been extended.
-    let (mut queue, mut done) = (Vec::from_iter(rows.iter().map(|&row| (row, *number))), 0);
+    let mut queue = Vec::from_iter(rows.iter().map(|&row| (row, *number)));
+    let mut done = 0;
     compiled!(|| -> Result<()> {
         while (1..=FEW_ROWS as usize).contains(&(queue.len() - done)) && done < 1 << 12 {
             *number += 1;

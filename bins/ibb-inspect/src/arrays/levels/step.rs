@@ -30,7 +30,8 @@ pub fn extend(
     let mut sets = sets.iter().copied().flatten();
     compiled!(|| -> Result<()> {
         // While one batch is extended, the index loads for the next.
-        let (mut batches, mut lengths) = ([[0; BATCH]; 2], [0; 2]);
+        let mut batches = [[0; BATCH]; 2];
+        let mut lengths = [0; 2];
         let mut targets = [[0; BATCH]; 5];
         for turn in [0, 1].into_iter().cycle() {
             lengths[turn] = step.gather(&mut sets, &mut batches[turn])?;
@@ -72,7 +73,8 @@ impl Step<'_, '_, '_> {
         while len <= BATCH - 64
             && let Some(&RowSet { word, mut bits }) = sets.next()
         {
-            let (first, end) = (64 * word, len + bits.count_ones() as usize);
+            let first = 64 * word;
+            let end = len + bits.count_ones() as usize;
             let row = first + u64::from(bits.trailing_zeros() % 64);
             self.index.prefetch(self.pages.at(row)?, row);
             // Two at a time, wanted or not, as most sets of a sparse level have one row or two.
@@ -117,7 +119,8 @@ impl Step<'_, '_, '_> {
     /// Moves the rows that have not been reached to the front, and returns their number.
     #[inline(always)]
     fn keep_unreached(&self, rows: &mut [u64]) -> usize {
-        let (mut kept, mut previous) = (0, u64::MAX);
+        let mut kept = 0;
+        let mut previous = u64::MAX;
         for at in 0..rows.len() {
             let row = rows[at];
             rows[kept] = row;
@@ -135,7 +138,9 @@ impl Step<'_, '_, '_> {
         let found = &mut self.found[letter];
         let start = found.len();
         found.resize(start + rows.len(), RowSet::default());
-        let (sets, mut last, mut set) = (&mut found[start..], 0, RowSet::of(first));
+        let sets = &mut found[start..];
+        let mut last = 0;
+        let mut set = RowSet::of(first);
         for next in rows.iter().map(|&row| RowSet::of(row)) {
             let is_new = next.word != set.word;
             last += usize::from(is_new);

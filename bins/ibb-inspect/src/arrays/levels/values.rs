@@ -90,9 +90,14 @@ impl Values {
 
     /// Copies out the values of `rows`, which begin at a multiple of 64.
     pub fn copy(&self, rows: Range<u64>, out: &mut [u64]) {
-        let small = self.small.get(rows.start as usize..).unwrap_or_default();
-        out.iter_mut().zip(small).for_each(|(value, byte)| *value = byte.load(Relaxed).into());
-        let directory = self.directory.get(rows.start as usize / 64..).unwrap_or_default();
+        if !self.small.is_empty() {
+            let small = &self.small[rows.start as usize..];
+            out.iter_mut().zip(small).for_each(|(value, byte)| *value = byte.load(Relaxed).into());
+        }
+        if self.directory.is_empty() {
+            return;
+        }
+        let directory = &self.directory[rows.start as usize / 64..];
         for (out, &(mut bits, first)) in out.chunks_mut(64).zip(directory) {
             for value in &self.medium[first..][..bits.count_ones() as usize] {
                 out[bits.trailing_zeros() as usize] = value.load(Relaxed).into();

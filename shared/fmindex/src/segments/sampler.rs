@@ -1,18 +1,20 @@
-//! The walk that leaves a relative sample at each sampled row, and how relative samples become text positions.
+//! The walk through all rows. It finds the link of each segment, and leaves a relative sample at
+//! each sampled row.
 
 use std::ops::Range;
 
+use super::link::Link;
+use super::measure::{Measure, TextPosition};
+use super::traversals::Linking;
 use crate::lf_table::Lf;
 use crate::rank_index::RankIndex;
-use crate::segments::{Link, Linking, Measure, TextPosition};
 use crate::splitters::Splitters;
-use crate::walk::{self, OrdinaryStep, Traversal, Walk};
+use crate::walk::{self, OrdinaryStep, Tally, Traversal, Walk};
 use ibb_runtime::error::Result;
 use ibb_runtime::failure;
 use ibb_runtime::process::report::Progress;
 use ibb_runtime::process::resources::Resources;
-use ibb_runtime::spill::{Array, Indexed, Part, Parts, scatter, with_shuffle};
-use ibb_runtime::threads;
+use ibb_runtime::spill::{Array, Indexed, scatter};
 
 /// The rows `first + j * 2^shift`.
 #[derive(Clone, Copy)]
@@ -23,9 +25,22 @@ pub struct SampledRows {
 }
 
 impl SampledRows {
+    pub const NONE: Self = Self { first: u64::MAX, shift: 63, count: 0 };
+
     pub fn new(rows: u64, first: u64, step: u64) -> Self {
         assert!(step.is_power_of_two());
         Self { first, shift: step.ilog2(), count: rows.saturating_sub(first).div_ceil(step) }
+    }
+
+    #[inline(always)]
+    pub fn row(self, sample: u64) -> u64 {
+        self.first + (sample << self.shift)
+    }
+
+    /// The number of samples in earlier rows.
+    #[inline(always)]
+    pub fn before(self, row: u64) -> u64 {
+        (row.saturating_sub(self.first) + ((1 << self.shift) - 1)) >> self.shift
     }
 
     /// The number of the sample at `row`, if there is one.
@@ -40,10 +55,20 @@ impl SampledRows {
 /// A relative sample is one limb: the segment in its low bits, and the steps above.
 #[derive(Clone, Copy)]
 pub struct RelativeFormat {
-    segment_bits: u32,
+    pub segment_bits: u32,
 }
 
 impl RelativeFormat {
+    #[inline(always)]
+    pub fn pack(self, segment: u64, steps: u64) -> u64 {
+        steps << self.segment_bits | segment
+    }
+
+    #[inline(always)]
+    pub fn steps(self, relative: u64) -> u64 {
+        relative >> self.segment_bits
+    }
+
     #[inline(always)]
     pub fn segment(self, relative: u64) -> u64 {
         relative & !(u64::MAX << self.segment_bits)
@@ -52,7 +77,7 @@ impl RelativeFormat {
     /// `place` is that of the relative sample's segment.
     #[inline(always)]
     pub fn sample(self, relative: u64, place: TextPosition) -> TextPosition {
-        TextPosition { offset: place.offset - (relative >> self.segment_bits), ..place }
+        TextPosition { offset: place.offset - self.steps(relative), ..place }
     }
 }
 
@@ -81,17 +106,18 @@ impl<M: Measure> Sampler<M> {
         Self { linking: Linking::new(splitters), splitters, sampled, format, shares, share }
     }
 
-    /// Walks this share, and has `others` deliver the rest. The relative samples get the memory of `own`, and
-    /// the links and the walks that of `rest`.
+    /// Walks this share, and has `others` deliver the rest. The relative samples get the memory
+    /// of `own`, and the links and the walks that of `rest`.
     pub fn take(
         &self,
         index: &RankIndex,
-        others: impl FnOnce(Deliver<'_, M>) -> Result<()>,
+        others: &dyn Fn(Deliver<'_, M>) -> Result<()>,
         own: &Resources,
         rest: &Resources,
     ) -> Result<(Array<u64>, RelativeFormat, Array<Link<M>>)> {
-        let (half, segments, mut links) =
-            (rest.with_memory(rest.memory / 2), self.splitters.count(), None);
+        let half = rest.with_memory(rest.memory / 2);
+        let segments = self.splitters.count();
+        let mut links = None;
         let relatives = scatter(self.sampled.count, self.sampled.count, own, |put_samples| {
             links = Some(scatter(segments, segments, &half, |put_links| {
                 let put: Deliver<'_, M> =
@@ -109,9 +135,11 @@ impl<M: Measure> Sampler<M> {
         resources: &Resources,
         deliver: Deliver<'_, M>,
     ) -> Result<()> {
-        let progress = Progress::start("sampling", Some(index.rows() / self.shares));
+        let stage = if self.sampled.count > 0 { "sampling" } else { "walking" };
+        let progress = Progress::start(stage, Some(index.rows() / self.shares));
         walk::follow_lf(index, self, resources, &progress, &|found| {
-            let (mut relatives, mut links) = (Vec::with_capacity(found.len()), Vec::new());
+            let mut relatives = Vec::with_capacity(found.len());
+            let mut links = Vec::new();
             for finding in found {
                 match *finding {
                     Finding::Sample(relative) => relatives.push(relative),
@@ -120,7 +148,7 @@ impl<M: Measure> Sampler<M> {
             }
             let steps = |link: &Indexed<Link<M>>| { link.item.measure }.letters();
             if links.iter().any(|link| steps(link).leading_zeros() < self.format.segment_bits) {
-                return Err(failure!("{}: too large to be sampled", index.name));
+                return Err(failure!("{}: too large to be walked", index.name));
             }
             deliver(&relatives, &links)
         })
@@ -130,7 +158,7 @@ impl<M: Measure> Sampler<M> {
 impl<M: Measure> Traversal<Lf> for Sampler<M> {
     type State = Indexed<M>;
     type Finding = Finding<M>;
-    const MAY_BE_ORDINARY: bool = true;
+    const TALLY: Option<Tally> = M::TALLY;
 
     fn walks(&self) -> u64 {
         self.splitters.count().saturating_sub(self.share).div_ceil(self.shares)
@@ -143,66 +171,26 @@ impl<M: Measure> Traversal<Lf> for Sampler<M> {
 
     #[inline(always)]
     fn step(&self, lf: &Lf, walk: &mut Walk<Indexed<M>>, found: &mut Vec<Finding<M>>) -> bool {
-        self.note(walk, found);
+        self.sample(walk, found);
         let Some(link) = self.linking.advance(lf, walk) else { return true };
         found.push(Finding::Link(link));
         false
     }
 
     #[inline(always)]
-    fn note(&self, walk: &Walk<Indexed<M>>, found: &mut Vec<Finding<M>>) {
+    fn sample(&self, walk: &Walk<Indexed<M>>, found: &mut Vec<Finding<M>>) {
         if let Some(index) = self.sampled.at(walk.position) {
             let Indexed { index: segment, item: measure } = walk.state;
-            let item = measure.letters() << self.format.segment_bits | segment;
+            let item = self.format.pack(segment, measure.letters());
             found.push(Finding::Sample(Indexed { index, item }));
         }
     }
 
     fn ordinary_step(&self) -> Option<OrdinaryStep> {
-        let (first_noted, noted_mask) = (self.sampled.first, (1 << self.sampled.shift) - 1);
-        let linking = Traversal::<Lf>::ordinary_step(&self.linking)?;
-        Some(OrdinaryStep { first_noted, noted_mask, ..linking })
-    }
-}
-
-/// Turns all relative samples into samples, where `places` is in a file. They are shuffled by segment, so
-/// that each part of `places` is read once.
-pub fn resolve(
-    relatives: &Array<u64>,
-    format: RelativeFormat,
-    places: &Array<TextPosition>,
-    resources: &Resources,
-) -> Result<Array<TextPosition>> {
-    const AT_ONCE: u64 = 1 << 16;
-    let quarter = resources.with_memory(resources.memory / 4);
-    let parts = Parts::small(places.len(), size_of::<TextPosition>() as u64, &quarter);
-    let count = relatives.len();
-    with_shuffle(parts, count, &quarter, |by_segment| {
-        threads::try_for_each((0..count).step_by(AT_ONCE as usize), |first| {
-            let mut reader = relatives.reader()?;
-            let mut some = Vec::new();
-            for index in first..count.min(first + AT_ONCE) {
-                let item = *reader.get(index)?;
-                some.push((format.segment(item), Indexed { index, item }));
-                if some.len() == 1024 {
-                    by_segment.put(some.drain(..))?;
-                }
-            }
-            by_segment.put(some)
-        })?;
-        scatter(count, count, &resources.with_memory(resources.memory / 2), |put| {
-            let place = |part: &mut Part| {
-                let blocks = 1 << (parts.shift() - Array::<TextPosition>::BLOCK_SHIFT);
-                let mut reader = places.reader_of(blocks)?;
-                by_segment.drain(part.number, &mut |taken| {
-                    let placed = taken.iter().map(|&Indexed { index, item }| {
-                        let item = format.sample(item, *reader.get(format.segment(item))?);
-                        Ok(Indexed { index, item })
-                    });
-                    put(&placed.collect::<Result<Vec<_>>>()?)
-                })
-            };
-            parts.assemble(&mut (0..parts.count()), &place, &mut |_| Ok(()))
+        Some(OrdinaryStep {
+            splitters: self.splitters,
+            first_sampled: self.sampled.first,
+            sample_mask: (1 << self.sampled.shift) - 1,
         })
-    })
+    }
 }
