@@ -125,7 +125,7 @@ impl Windows {
             // A window should hold several runs. Longer segments leave a smaller table to join, but
             // more of their bundles come apart. Samples need the place of every splitter.
             let shift = (32 * rows_a_byte).ilog2().min(13);
-            let spacing = if is_for_samples { 1024 } else { rows_a_byte.min(256) };
+            let spacing = if is_for_samples { 256 } else { rows_a_byte.min(256) };
             let units = Splitters::new(index.bases().div_ceil(1 << shift), 0, spacing);
             Self { rows: index.rows(), heads: index.sequences(), shift, units }
         })
