@@ -1,6 +1,6 @@
 # docs/contributing.md says how to build this, and what changes when it goes to Bioconda.
 context:
-  version: "0.1.0"
+  version: "0.2.0"
 
 package:
   name: ibb
