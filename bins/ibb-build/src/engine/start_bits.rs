@@ -41,7 +41,7 @@ impl StartBits {
             let (old, mut before, mut sum) = (*marks, [0; GROUP], 0);
             for (before, bits) in before.iter_mut().zip(old) {
                 *before = sum;
-                sum = sum + bits.count_ones();
+                sum += bits.count_ones();
             }
             let origin = self.marks_before_cursor.wrapping_sub(earlier as u64);
             while let Some(number) = starts.get(done).map(|start| start.number())
@@ -51,8 +51,8 @@ impl StartBits {
                 let bit = 1 << (number % 64);
                 let below = before[index] + (old[index] & (bit - 1)).count_ones();
                 rows[done] = Position(origin.wrapping_add(done as u64) + u64::from(below));
-                repeated = repeated | old[index] & bit;
-                marks[index] = marks[index] | bit;
+                repeated |= old[index] & bit;
+                marks[index] |= bit;
                 done += 1;
             }
             self.counters[group] += (done - earlier) as u16;

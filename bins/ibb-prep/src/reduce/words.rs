@@ -5,6 +5,7 @@ use ibb_dna::settings::{Settings, Strands};
 use ibb_formats::attachment::{Attachment, Attachments};
 use ibb_formats::store::StoreHeader;
 use ibb_runtime::error::Result;
+use ibb_runtime::process::report::Progress;
 
 use super::prefix_free::Pangenome;
 use super::sketch::{Sketch, Thresholds};
@@ -53,7 +54,10 @@ pub fn unmerged(
         })?;
     }
     let words = match cutting.threshold(&sequences, uncut_cost)? {
-        Some(threshold) => cut::apply(sequences, &threshold, settings.collation, budget)?,
+        Some(threshold) => {
+            let _stage = Progress::timed("cutting");
+            cut::apply(sequences, &threshold, settings.collation, budget)?
+        }
         None => Words::from(sequences),
     };
     transposed(words, header, counts, budget)

@@ -196,9 +196,10 @@ impl Band {
                 // The words near an `N` are listed first, so that no loop has to guess a branch.
                 for some in split(own.start as u64..own.end as u64, 256) {
                     let mut count = 0;
-                    for slot in some.start as usize..some.end as usize {
+                    let slots = some.start as usize..some.end as usize;
+                    for (slot, start) in slots.clone().zip(&starts[slots]) {
                         near[count % 256] = slot;
-                        count += usize::from(text.may_have_special(starts[slot] + offset));
+                        count += usize::from(text.may_have_special(start + offset));
                     }
                     for (plane, &slot) in planes.iter_mut().zip(&near[..count]) {
                         *plane = text.special_window(starts[slot] + offset) & inside;

@@ -46,11 +46,11 @@ pub fn run<U: Traversal<Lf>>(
                 let kernel = || SegmentKernel::<2>::new(cpu, headers, data, step);
                 return rounds(job, rows, || (kernel(), plain()));
             }
-        } else if const { matches!(U::TALLY, Some(Tally::Hash)) } {
-            if let Some(step) = step() {
-                let kernel = || SegmentKernel::<3>::new(cpu, headers, data, step);
-                return rounds(job, rows, || (kernel(), plain()));
-            }
+        } else if const { matches!(U::TALLY, Some(Tally::Hash)) }
+            && let Some(step) = step()
+        {
+            let kernel = || SegmentKernel::<3>::new(cpu, headers, data, step);
+            return rounds(job, rows, || (kernel(), plain()));
         }
     }
     rounds(job, rows, plain)

@@ -16,6 +16,9 @@ use ibb_runtime::error::Result;
 use ibb_runtime::process::resources::Resources;
 use ibb_runtime::spill::{BinWriter, Bins, with_bins};
 
+/// What a worker does with the task of some number.
+type Task<'a, W> = &'a (dyn Fn(&mut W, usize) -> Result<()> + Sync);
+
 /// A thread starts this many walks at a time.
 const STARTS: u64 = 2048;
 
@@ -117,11 +120,7 @@ impl<'a, 'b, T: Table, U: Traversal<T::Item>> Passes<'a, 'b, T, U> {
     }
 
     /// Deals out tasks in order.
-    fn share_out(
-        &mut self,
-        tasks: usize,
-        work: &(dyn Fn(&mut Worker<'a, 'b, T, U>, usize) -> Result<()> + Sync),
-    ) -> Result<()> {
+    fn share_out(&mut self, tasks: usize, work: Task<'_, Worker<'a, 'b, T, U>>) -> Result<()> {
         let job = self.job;
         let next = AtomicUsize::new(0);
         threads::try_for_each(&mut self.workers, |worker| {

@@ -92,10 +92,10 @@ impl<T: Table, U: Traversal<T::Item>> Job<'_, T, U> {
     #[inline(always)]
     pub fn compiled<R>(&self, work: impl FnOnce() -> R) -> R {
         #[cfg(target_arch = "x86_64")]
-        if const { T::NEEDS_POPCOUNT } {
-            if let Some(simd) = ibb_runtime::cpu::Cpu::chosen().avx2() {
-                return ibb_runtime::with_level!(avx2, simd, work);
-            }
+        if const { T::NEEDS_POPCOUNT }
+            && let Some(simd) = ibb_runtime::cpu::Cpu::chosen().avx2()
+        {
+            return ibb_runtime::with_level!(avx2, simd, work);
         }
         work()
     }

@@ -25,6 +25,11 @@ impl Progress {
         Self::resume(stage, 0, total)
     }
 
+    /// For a stage that has no measure of its progress, or whose steps show their own.
+    pub fn timed(stage: &'static str) -> Self {
+        Self { stage, begun: Instant::now(), done: Arc::default(), painter: None }
+    }
+
     /// For a stage of which `already` was done before this process began.
     pub fn resume(stage: &'static str, already: u64, total: Option<u64>) -> Self {
         let done = Arc::new(AtomicU64::new(already));
