@@ -193,6 +193,8 @@ impl Build<'_> {
 
         let fingerprint = loader.fingerprint();
         let Ending { attachments, next } = loader.finish()?;
+        // The output has memory that ibb-prep held until now.
+        supervisor::held_by_prep(if next.is_none() { 0 } else { u64::MAX });
         let write = destination.as_mut().map(|destination| {
             |bwt: &mut BucketStream| {
                 checkpoints.keeping(bwt, fingerprint, |bwt| {

@@ -1,16 +1,18 @@
 //! `--dry-run`: what a job will need, from one pass over its input.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::process::{Command, Stdio};
 
 use ibb_dna::settings::{Settings, Strands};
+use ibb_formats::store::{StoreHeader, StoreReader};
 use ibb_presets::FolderInput;
 use ibb_presets::memory_plan::forecast::{Forecast, InputSize, OutputChoice};
-use ibb_runtime::error::Result;
-use ibb_runtime::process::escape;
+use ibb_runtime::error::{Error, Result};
 use ibb_runtime::process::output::{Content, Output};
 use ibb_runtime::process::size::{MIB, counted, flag_value};
-use ibb_runtime::usage;
+use ibb_runtime::process::{escape, interrupt};
+use ibb_runtime::{failure, usage};
 
 use crate::arguments::Arguments;
 use crate::programs::Program;
@@ -51,7 +53,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let annotation = flags.text("gtf").map(Path::new);
     let input = FolderInput { files: &files, annotation, options: &options };
     let input = InputSize::of(&input, settings, &resources)?;
-    let needs = Forecast::new(&input, settings, output, resources.threads);
+    let needs = Forecast::new(
+        &input,
+        &header_of_sample(arguments, &input)?,
+        settings,
+        output,
+        resources.threads,
+    );
 
     let records = counted(input.records[0], "sequence");
     let threads = counted(resources.threads as u64, "thread");
@@ -77,6 +85,28 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         writeln!(out, "{name:<13} {value}")?;
     }
     out.commit()
+}
+
+/// Has `ibb-prep` cut the sample, which takes a fraction of a second.
+fn header_of_sample(arguments: &Arguments, input: &InputSize) -> Result<StoreHeader> {
+    let cutting = arguments.flags.text("cut").into_iter().flat_map(|when| ["--cut".as_ref(), when]);
+    let mut prep = Command::new(Program::Prep.path()?);
+    prep.args(["--quiet", "--threads=1"])
+        .args(cutting)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped());
+    let mut prep = prep.spawn().map_err(|error| failure!("cannot start ibb-prep: {error}"))?;
+    let sent = {
+        let mut pipe = BufWriter::new(prep.stdin.take().expect("it is piped"));
+        input.sample.write(&mut pipe).and_then(|()| pipe.flush())
+    };
+    let store = StoreReader::new(prep.stdout.take().expect("it is piped"), "the sample's store");
+    let header = store.map(|store| store.header().clone());
+    match prep.wait()?.code() {
+        // It has said why.
+        Some(status @ 1..) => interrupt::exit(status),
+        _ => sent.map_err(Error::from).and(header),
+    }
 }
 
 fn command(arguments: &Arguments, program: Program) -> Result<String> {

@@ -1,7 +1,7 @@
 //! The store's way out, and with it the passing of memory to `ibb-build` under `ibb-index`.
 //!
-//! The two then have one budget, and `ibb-build` plans as soon as it sees a header. If it would be
-//! short of memory beside what this program still holds, the store goes to a temporary file first,
+//! The two then have one budget, and `ibb-build` plans as soon as it sees a header. Its buckets grow
+//! as the store here shrinks. If it would be short of memory even so, the store goes to a temporary file first,
 //! and is sent once all else here has been freed.
 
 use std::io::{self, IoSlice, Write};
@@ -15,6 +15,8 @@ use ibb_runtime::process::resources::{Resources, peak_memory, resident_memory};
 use ibb_runtime::process::supervisor::{self, Message};
 use ibb_runtime::spill::Spool;
 
+use crate::transpose::Columns;
+
 pub struct StoreOutput {
     output: Output,
     resources: Resources,
@@ -27,14 +29,19 @@ impl StoreOutput {
     }
 
     /// Writes the first header. Also gives the memory that later texts must leave to `ibb-build`.
-    pub fn begin(&mut self, header: &StoreHeader) -> Result<(StoreWriter<&mut Self>, u64)> {
+    pub fn begin(
+        &mut self,
+        header: &StoreHeader,
+        words: &Columns,
+    ) -> Result<(StoreWriter<&mut Self>, u64)> {
         let mut ceded = 0;
         if supervisor::is_attached() {
             let Resources { memory, threads, .. } = self.resources;
             let estimate = BuildEstimate::of(header);
             let (kept, wanted) = match header.texts {
                 1 => {
-                    (resident_memory() + prep_memory::for_writing(threads), estimate.engine_memory)
+                    let holds = resident_memory() + prep_memory::for_writing(threads);
+                    (estimate.beside_prep(holds, words.memory() as u64), estimate.engine_memory)
                 }
                 _ => (prep_memory::for_later_text(peak_memory(), threads), estimate.memory),
             };

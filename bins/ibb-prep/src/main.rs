@@ -112,7 +112,7 @@ impl Job<'_> {
         if settings.preset.is_some() {
             header.input = [counts.sequences, counts.bases];
         }
-        let (mut store, _) = output.begin(&header)?;
+        let (mut store, _) = output.begin(&header, &words)?;
         words.write_to(&mut store)?;
         store.finish(&attachments).map(|_| (header.input, counts))
     }
@@ -165,7 +165,7 @@ impl Job<'_> {
                 ))
             };
         let (header, words) = prepare(0, 0, None, &mut attachments)?;
-        let (mut store, ceded) = output.begin(&header)?;
+        let (mut store, ceded) = output.begin(&header, &words)?;
         words.write_to(&mut store)?;
         for text in 1..texts.len() {
             let earlier =

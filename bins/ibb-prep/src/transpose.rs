@@ -68,6 +68,10 @@ impl Columns {
         self.parts.iter().map(|part| part.words).sum()
     }
 
+    pub fn memory(&self) -> usize {
+        self.stored.resident_bytes()
+    }
+
     pub fn longest_word(&self) -> u64 {
         self.parts.iter().map(|part| part.longest_word).max().unwrap_or(0)
     }

@@ -161,9 +161,9 @@ impl Preset {
                 return index_memory(manifest) + (folder.ample_memory)(manifest);
             }
         };
-        // The reference's bases take up to a quarter of a byte a row.
+        // The dense walks take a seventh of a byte a row.
         let tables = |shift| {
-            64 * manifest.sequences() + 10 * (manifest.rows() >> shift) + manifest.rows() / 4
+            64 * manifest.sequences() + 10 * (manifest.rows() >> shift) + manifest.rows() / 7
         };
         shift.map_or(0, |shift| index_memory(manifest) + tables(shift) + 32 * MIB)
     }

@@ -8,6 +8,7 @@ mod engine;
 pub mod forecast;
 mod output;
 pub mod prep_memory;
+mod sample;
 
 use ibb_formats::attachment::Attachments;
 use ibb_formats::store::StoreHeader;
@@ -92,6 +93,8 @@ impl<'a> BuildJob<'a> {
         BuildEstimate {
             memory: engine_memory.max(sampling + beside_sampling),
             engine_memory,
+            letters_memory: header.reduced().bases() / 4,
+            index_memory: self.needs().ample() - self.needs().least(),
             least_memory: self.least_memory(),
             scratch: 3 * spilled_state + restoring + index,
             checkpoint: 2 * spilled_state,
@@ -106,6 +109,9 @@ pub struct BuildEstimate {
     pub memory: u64,
     /// The same until the store has been read, which is before any sampling.
     pub engine_memory: u64,
+    /// Two parts of that: one fills as the store is read, and one only afterwards.
+    letters_memory: u64,
+    index_memory: u64,
     /// The smallest `--memory` with which the build runs.
     pub least_memory: u64,
     /// The space in `--tmp-dir` if nothing stays in memory.
@@ -115,6 +121,13 @@ pub struct BuildEstimate {
 }
 
 impl BuildEstimate {
+    /// What `ibb-prep` needs beside [`Self::engine_memory`], if it `holds` so much now, and frees
+    /// the `store` among that as it writes it.
+    pub fn beside_prep(&self, holds: u64, store: u64) -> u64 {
+        let late = self.letters_memory.min(store) + self.index_memory;
+        holds.saturating_sub(late).max(holds.min(prep_memory::FOR_SENDING / 2))
+    }
+
     /// For a build without flags, with the threads of this process.
     pub fn of(header: &StoreHeader) -> Self {
         BuildJob::usual(header, ibb_runtime::threads::count()).estimate()

@@ -1,7 +1,7 @@
 //! What a whole job of `ibb-index` needs, told from the size of its input alone.
 //!
-//! The words are not known before `ibb-prep` has cut them. So this makes up the header of a store
-//! with rather many, and asks the plan about that.
+//! The words are not known before `ibb-prep` has cut them. So it cuts a [`Sample`] of the input, and
+//! this scales that store's header up to the whole, and asks the plan about it.
 
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::settings::{Settings, Strands};
@@ -17,14 +17,13 @@ use ibb_runtime::process::size::MIB;
 use ibb_runtime::process::supervisor::{common_budget, memory_for_files};
 use ibb_runtime::spill::Spool;
 
+use super::sample::Sample;
 use super::{BuildJob, prep_memory};
 use crate::definition::{FolderInput, Preset};
 use crate::reference::Choices;
 
-/// Sequences that are longer than this on average get cut.
-const LONGEST_UNCUT: u64 = 400;
-/// The mean length of a piece is seldom much less.
-const SHORT_PIECE: u64 = 48;
+/// The whole may have somewhat more words than its sample suggests.
+const MARGIN: f64 = 1.05;
 
 #[derive(Default)]
 pub struct InputSize {
@@ -37,13 +36,14 @@ pub struct InputSize {
     header_bytes: u64,
     holes: u64,
     folder_bytes: u64,
+    pub sample: Sample,
 }
 
 impl InputSize {
     /// Reads the input once.
     pub fn of(input: &FolderInput<'_>, settings: Settings, resources: &Resources) -> Result<Self> {
         let preset = crate::of(&settings);
-        let mut size = Self::default();
+        let mut size = Self { sample: Sample::new(settings), ..Self::default() };
         let counts = if let Some(folder) = preset.and_then(Preset::folder) {
             let mut attachments = Attachments::within(&resources.scratch, resources.memory / 2);
             let counts =
@@ -51,7 +51,7 @@ impl InputSize {
                     size.add(letters, ends);
                     Ok(())
                 })?;
-            let manifest = made_up_header(&size, settings).manifest;
+            let manifest = manifest_of(&size, settings);
             size.folder_bytes = (folder.size)(&manifest, counts.bases, input)?;
             let lists =
                 [Attachment::Records, Attachment::Annotations].map(|it| attachments.get(it));
@@ -73,6 +73,7 @@ impl InputSize {
 
     fn add(&mut self, letters: &Symbols, ends: &[u32]) {
         let [.., special] = letters.planes();
+        self.sample.add(letters, ends);
         self.sequences += ends.len() as u64;
         self.bases += letters.len() as u64;
         self.unknowns += special.iter().map(|limb| u64::from(limb.count_ones())).sum::<u64>();
@@ -105,17 +106,23 @@ pub struct Forecast {
 }
 
 impl Forecast {
+    /// `sampled` is the header of the sample's store.
     pub fn new(
         input: &InputSize,
+        sampled: &StoreHeader,
         settings: Settings,
         output: OutputChoice,
         threads: usize,
     ) -> Self {
-        let header = made_up_header(input, settings);
+        let header = scaled_header(input, manifest_of(input, settings), sampled);
         let build = BuildJob::usual(&header, threads).estimate();
         let preparing = prep_memory::for_preparing(&header, threads);
         let handing_over = match header.texts {
-            1 => prep_memory::for_words(&header, threads) + build.engine_memory,
+            1 => {
+                let store = prep_memory::store(&header);
+                build.engine_memory
+                    + build.beside_prep(prep_memory::for_store(&header, threads), store)
+            }
             _ => prep_memory::for_later_text(prep_memory::peak(&header), threads) + build.memory,
         };
         let mut memory = common_budget(preparing.max(handing_over).max(build.memory));
@@ -140,33 +147,46 @@ impl Forecast {
 }
 
 /// That of the first text.
-fn made_up_header(input: &InputSize, settings: Settings) -> StoreHeader {
+fn manifest_of(input: &InputSize, settings: Settings) -> Manifest {
     let preset = crate::of(&settings);
-    let (sequences, bases, unknowns, texts) = match preset.and_then(|preset| preset.reference()) {
+    let (sequences, bases, unknowns) = match preset.and_then(|preset| preset.reference()) {
         Some(reference) => {
             let is_left_out = crate::letter_rules(preset).unknowns == Unknowns::Unindexed;
             let indexed = input.bases - if is_left_out { input.unknowns } else { 0 };
-            (1, indexed * reference.texts[0].len() as u64, 0, reference.texts.len() as u64)
+            (1, indexed * reference.texts[0].len() as u64, 0)
         }
         None => {
             let strands = if settings.strands == Strands::Both { 2 } else { 1 };
-            (strands * input.sequences, strands * input.bases, strands * input.unknowns, 1)
+            (strands * input.sequences, strands * input.bases, strands * input.unknowns)
         }
     };
     let mut counts = [0; 6];
     counts[Symbol::Marker as usize] = sequences;
     counts[Symbol::A as usize] = bases - unknowns;
     counts[Symbol::N as usize] = unknowns;
-    let pieces = if bases / sequences > LONGEST_UNCUT { bases / SHORT_PIECE } else { 0 };
+    Manifest { settings, counts, digest: None }
+}
+
+fn scaled_header(input: &InputSize, manifest: Manifest, sampled: &StoreHeader) -> StoreHeader {
+    let scale = manifest.bases() as f64 / sampled.manifest.bases().max(1) as f64 * MARGIN;
+    let scaled = |count: u64| (count as f64 * scale) as u64;
+    let cuts = sampled.words.saturating_sub(sampled.manifest.sequences());
+    let mut reduced_counts = manifest.counts;
+    // Only gaps shrink: what is repetitive in the whole does not show in a sample.
+    if sampled.reduced().count(Symbol::N) < sampled.manifest.count(Symbol::N) {
+        let unknowns = &mut reduced_counts[Symbol::N as usize];
+        *unknowns = scaled(sampled.reduced().count(Symbol::N)).min(*unknowns);
+    }
+    let reference = crate::of(&manifest.settings).and_then(Preset::reference);
     StoreHeader {
-        manifest: Manifest { settings, counts, digest: None },
-        words: sequences + pieces,
-        longest_word: LONGEST_UNCUT.min(bases),
-        longest_sequence: bases,
+        manifest,
+        words: manifest.sequences() + scaled(cuts),
+        longest_word: sampled.longest_word,
+        longest_sequence: manifest.bases(),
         length_histogram: [0; 48],
-        reduced_counts: counts,
+        reduced_counts,
         text: 0,
-        texts,
+        texts: reference.map_or(1, |reference| reference.texts.len() as u64),
         input: input.records,
     }
 }
@@ -194,5 +214,5 @@ fn output_bytes(header: &StoreHeader, choice: OutputChoice) -> u64 {
 
 /// A `.ibb` file lists the rows of markers and `N` while they are few.
 fn listed_bytes(header: &StoreHeader) -> u64 {
-    2 * (header.manifest.sequences() + header.manifest.count(Symbol::N))
+    2 * (header.manifest.sequences() + header.reduced().count(Symbol::N))
 }

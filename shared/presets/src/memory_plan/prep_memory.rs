@@ -10,6 +10,9 @@ pub const LEAST: u64 = 32 * MIB;
 /// that a budget named once holds again.
 pub const FOR_SENDING: u64 = 16 * MIB;
 
+/// Code, stacks and file buffers.
+const PROGRAM: u64 = 12 * MIB;
+
 /// The frames of the store that are under way.
 pub fn for_writing(threads: usize) -> u64 {
     (4 + threads as u64) * MIB
@@ -17,12 +20,13 @@ pub fn for_writing(threads: usize) -> u64 {
 
 /// A budget in which a later text is prepared in memory, if the first took `peak`.
 pub fn for_later_text(peak: u64, threads: usize) -> u64 {
-    peak / 2 * 3 + (16 + 4 * threads as u64) * MIB
+    peak / 4 * 5 + (8 + 2 * threads as u64) * MIB
 }
 
 fn packed_text(header: &StoreHeader) -> u64 {
-    let bits = if header.manifest.count(Symbol::N) > 0 { 3 } else { 2 };
-    header.manifest.bases() * bits / 8 + 8 * header.manifest.sequences()
+    let manifest = header.manifest;
+    let unknowns = (manifest.bases() / 8).min(64 * manifest.count(Symbol::N));
+    manifest.bases() / 4 + unknowns + 8 * manifest.sequences()
 }
 
 /// A reference is held once more for the output, and again while a later text is to come.
@@ -34,26 +38,28 @@ fn beside_text(header: &StoreHeader) -> u64 {
     }
 }
 
-/// About the most that is held at once.
-pub(super) fn peak(header: &StoreHeader) -> u64 {
-    let cuts = header.words - header.manifest.sequences();
-    packed_text(header)
-        + beside_text(header)
-        + 24 * cuts
-        + 12 * header.manifest.sequences()
-        + 16 * MIB
+/// The words as they wait to be written.
+pub(super) fn store(header: &StoreHeader) -> u64 {
+    header.reduced().bases() / 4 + 9 * header.words
 }
 
-/// What is held while the store is written.
-pub(super) fn for_words(header: &StoreHeader, threads: usize) -> u64 {
-    peak(header) + for_writing(threads)
+/// What is held when the store begins to be written.
+pub(super) fn for_store(header: &StoreHeader, threads: usize) -> u64 {
+    store(header) + beside_text(header) + PROGRAM + for_writing(threads)
+}
+
+/// About the most that is held at once: while the cuts are sorted, or the words laid out.
+pub(super) fn peak(header: &StoreHeader) -> u64 {
+    let cuts = header.words - header.manifest.sequences();
+    let data = (packed_text(header) + 18 * cuts).max(packed_text(header) + 12 * header.words);
+    data + beside_text(header) + PROGRAM
 }
 
 /// A budget in which no stage needs temporary files. Half of any budget is kept for the reader.
 pub(super) fn for_preparing(header: &StoreHeader, threads: usize) -> u64 {
-    let buffers = (16 * threads as u64 * MIB).min(peak(header) / 2);
+    let buffers = (16 * threads as u64 * MIB).min(peak(header) / 3);
     let read = packed_text(header) / (header.manifest.bases() / header.input[1].max(1)).max(1);
-    ((peak(header) + buffers) / 7 * 8 + 16 * MIB).max(3 * read).max(LEAST)
+    ((peak(header) + buffers) / 7 * 8).max(read / 3 * 8).max(LEAST)
 }
 
 /// The space in `--tmp-dir` if nothing stays in memory.

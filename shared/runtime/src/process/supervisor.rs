@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::{threads, usage};
 
 /// Of a common budget, this is for `ibb-index` itself and for the program that is waiting.
-const OVERHEAD: u64 = 10 * MIB;
+const OVERHEAD: u64 = 8 * MIB;
 
 static SOCKET: OnceLock<File> = OnceLock::new();
 static HELD: (Mutex<Option<u64>>, Condvar) = (Mutex::new(None), Condvar::new());
@@ -28,7 +28,7 @@ pub enum Message {
     Error(String),
     /// The parts of the summary line: the amount of input, the peak memory, and the remarks.
     Summary(String, u64, String),
-    /// The bytes that `ibb-prep` will not exceed from now on; 0 once it has ended.
+    /// The bytes that `ibb-build` must leave to `ibb-prep` from now on; 0 once that has ended.
     Holds(u64),
     /// The device and inode of an input, which no output of the other program may replace.
     Reads(u64, u64),
