@@ -11,7 +11,7 @@ use ibb_presets::memory_plan::{BuildEstimate, prep_memory};
 use ibb_runtime::error::Result;
 use ibb_runtime::process::output::Output;
 use ibb_runtime::process::report;
-use ibb_runtime::process::resources::{Resources, peak_memory, resident_memory};
+use ibb_runtime::process::resources::{Resources, resident_memory};
 use ibb_runtime::process::supervisor::{self, Message};
 use ibb_runtime::spill::Spool;
 
@@ -38,12 +38,10 @@ impl StoreOutput {
         if supervisor::is_attached() {
             let Resources { memory, threads, .. } = self.resources;
             let estimate = BuildEstimate::of(header);
+            let holds = resident_memory() + prep_memory::for_writing(threads);
             let (kept, wanted) = match header.texts {
-                1 => {
-                    let holds = resident_memory() + prep_memory::for_writing(threads);
-                    (estimate.beside_prep(holds, words.memory() as u64), estimate.engine_memory)
-                }
-                _ => (prep_memory::for_later_text(peak_memory(), threads), estimate.memory),
+                1 => (estimate.beside_prep(holds, words.memory() as u64), estimate.engine_memory),
+                _ => (prep_memory::for_later_text(header, threads).max(holds), estimate.memory),
             };
             if kept + wanted <= memory {
                 supervisor::tell(&Message::Holds(kept));

@@ -64,6 +64,12 @@ fn a_prefix_may_also_name_a_folder() {
     );
     sandbox.ok("ibb-inspect verify hg38 && ibb-prep g/ref.fa -o x.words");
     sandbox.refused("ibb-build x.words -o hg38", 1, &["hg38"]);
-    sandbox.refused("ibb-build -o hg38/", 1, &["hg38/"]);
+    for preset in ["", "--for bwa"] {
+        sandbox.refused(
+            &format!("ibb-prep {preset} g/ref.fa -o x.words; ibb-build x.words -o hg38/"),
+            1,
+            &["hg38/"],
+        );
+    }
     assert!(sandbox.list("hg38").is_empty());
 }

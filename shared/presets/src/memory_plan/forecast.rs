@@ -23,7 +23,7 @@ use crate::definition::{FolderInput, Preset};
 use crate::reference::Choices;
 
 /// The whole may have somewhat more words than its sample suggests.
-const MARGIN: f64 = 1.05;
+const MARGIN: f64 = 1.04;
 
 #[derive(Default)]
 pub struct InputSize {
@@ -123,7 +123,11 @@ impl Forecast {
                 build.engine_memory
                     + build.beside_prep(prep_memory::for_store(&header, threads), store)
             }
-            _ => prep_memory::for_later_text(prep_memory::peak(&header), threads) + build.memory,
+            _ => {
+                prep_memory::for_later_text(&header, threads)
+                    .max(prep_memory::for_store(&header, threads))
+                    + build.memory
+            }
         };
         let mut memory = common_budget(preparing.max(handing_over).max(build.memory));
         // A list is held twice while it is attached to the store.

@@ -18,9 +18,9 @@ pub fn for_writing(threads: usize) -> u64 {
     (4 + threads as u64) * MIB
 }
 
-/// A budget in which a later text is prepared in memory, if the first took `peak`.
-pub fn for_later_text(peak: u64, threads: usize) -> u64 {
-    peak / 4 * 5 + (8 + 2 * threads as u64) * MIB
+/// A budget in which a later text is prepared in memory. By then the reference is held only once.
+pub fn for_later_text(first: &StoreHeader, threads: usize) -> u64 {
+    for_preparing(&StoreHeader { texts: 1, ..first.clone() }, threads)
 }
 
 fn packed_text(header: &StoreHeader) -> u64 {
@@ -49,7 +49,7 @@ pub(super) fn for_store(header: &StoreHeader, threads: usize) -> u64 {
 }
 
 /// About the most that is held at once: while the cuts are sorted, or the words laid out.
-pub(super) fn peak(header: &StoreHeader) -> u64 {
+fn peak(header: &StoreHeader) -> u64 {
     let cuts = header.words - header.manifest.sequences();
     let data = (packed_text(header) + 18 * cuts).max(packed_text(header) + 12 * header.words);
     data + beside_text(header) + PROGRAM

@@ -114,7 +114,7 @@ impl CommonOptions {
             None => Scratch::new(&env::temp_dir()),
         };
         if supervisor::is_attached() {
-            scratch.set_memory_aside(supervisor::memory_for_files(budget.min(memory / 9 * 10)));
+            scratch.set_memory_aside(supervisor::memory_for_files(budget.min(memory / 15 * 16)));
         }
         let resources = Resources { threads: threads.min(affordable(memory)), memory, scratch };
         match threads::start_pool(resources.threads) {

@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::{threads, usage};
 
 /// Of a common budget, this is for `ibb-index` itself and for the program that is waiting.
-const OVERHEAD: u64 = 8 * MIB;
+const OVERHEAD: u64 = 6 * MIB;
 
 static SOCKET: OnceLock<File> = OnceLock::new();
 static HELD: (Mutex<Option<u64>>, Condvar) = (Mutex::new(None), Condvar::new());
@@ -105,7 +105,7 @@ pub fn is_attached() -> bool {
 /// What a program's temporary files may keep in memory, out of a common budget. With that, lists
 /// of names need no disk.
 pub fn memory_for_files(budget: u64) -> u64 {
-    (budget.saturating_sub(64 * MIB) / 10).min(256 * MIB)
+    (budget.saturating_sub(64 * MIB) / 16).min(256 * MIB)
 }
 
 /// What a common budget leaves to the plan of a program.
