@@ -11,7 +11,6 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 use std::time::Duration;
 
-use super::resources::address_limit;
 use super::{interrupt, report};
 
 const MESSAGE: &str = "out of memory: the system refused more; give a lower --memory or -t, so \
@@ -25,7 +24,7 @@ const RESERVE_BYTES: usize = 512 << 10;
 pub(super) fn prepare() {
     // glibc gives each thread an arena, and reserves 64 MiB of address space for it at once.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let Some(limit) = address_limit::of_address_space() {
+    if let Some(limit) = super::resources::address_limit::of_address_space() {
         let arenas = i32::try_from(limit >> 31).unwrap_or(i32::MAX).max(1);
         // SAFETY: this only sets a parameter of malloc, and no other thread is running.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas) };

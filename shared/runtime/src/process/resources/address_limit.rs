@@ -27,6 +27,7 @@ pub struct AddressLimit {
     room: u64,
 }
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub fn of_address_space() -> Option<u64> {
     getrlimit(Resource::As).current
 }
