@@ -124,9 +124,10 @@ impl Forecast {
                     + build.beside_prep(prep_memory::for_store(&header, threads), store)
             }
             _ => {
-                prep_memory::for_later_text(&header, threads)
-                    .max(prep_memory::for_store(&header, threads))
-                    + build.memory
+                let prep = prep_memory::for_later_text(&header, threads)
+                    .max(prep_memory::for_store(&header, threads));
+                // Both shares grow with the words, so the sample's error counts twice.
+                (prep + build.memory) / 16 * 17
             }
         };
         let mut memory = common_budget(preparing.max(handing_over).max(build.memory));
