@@ -4,11 +4,11 @@
 
 use std::io::Cursor;
 
-use ibb_fuzz::{check_message, resealed, resources};
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::{SymbolSource, Symbols, low_bits};
-use ibb_runtime::error::Result;
 use ibb_formats::bwt::BwtReader;
+use ibb_fuzz::{check_message, resealed, resources};
+use ibb_runtime::error::Result;
 use ibb_runtime::process::report;
 
 /// A few bytes of runs can stand for terabytes, which is no fault but wastes the fuzzer's time.

@@ -6,16 +6,16 @@
 use std::os::unix::fs::FileExt;
 use std::sync::LazyLock;
 
+use ibb_dna::settings::Ambiguous;
 use ibb_fuzz::{check_message, resources};
-use ibb_runtime::cpu::Cpu;
-use ibb_runtime::error::Result;
-use ibb_runtime::failure;
-use ibb_runtime::process::report;
 use ibb_reader::{
     Batch, HeaderText, Inflation, LetterRules, Meaning, Plan, ReadCounts, ReadOptions,
     read_adjusted,
 };
-use ibb_dna::settings::Ambiguous;
+use ibb_runtime::cpu::Cpu;
+use ibb_runtime::error::Result;
+use ibb_runtime::failure;
+use ibb_runtime::process::report;
 use tempfile::NamedTempFile;
 
 /// A few compressed bytes can stand for gigabytes, which is no fault but wastes the fuzzer's time.

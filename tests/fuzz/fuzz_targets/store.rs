@@ -2,9 +2,9 @@
 
 #![no_main]
 
+use ibb_formats::store::{EPOCH, Slab, StoreReader};
 use ibb_fuzz::{check_message, resealed, resources};
 use ibb_runtime::error::Result;
-use ibb_formats::store::{EPOCH, Slab, StoreReader};
 
 fn read(file: &[u8]) -> Result<()> {
     let mut reader = StoreReader::new(file, "store")?;
