@@ -198,6 +198,10 @@ impl Stage {
             (Some(0), ..) => None,
             (Some(2), Some(text), _) => Some(Stop::Failed(Error::Usage(text))),
             (_, Some(text), _) => Some(Stop::Failed(Error::Failure(text))),
+            // Some systems report a failed `exec` only by this status.
+            (Some(127), None, _) => Some(Stop::Failed(failure!(
+                "cannot start {name}; see whether it was built for this system"
+            ))),
             (Some(status), None, _) => Some(Stop::Told(status)),
             _ if is_pipe_closed => {
                 (self.program == Program::Build).then_some(Stop::Killed(Error::ClosedPipe))

@@ -85,6 +85,8 @@ fn it_runs_the_programs_beside_it_and_no_others() {
     sandbox.ok("mkdir alone; cp $(which ibb-index) alone; ln -s $(which ibb-index) linked");
     sandbox.ok("PATH=/nowhere ./linked a.fa");
     sandbox.refused("alone/ibb-index a.fa", 1, &["alone/ibb-build is missing"]);
+    sandbox.ok(r"printf '#!/bin/sh\nexit 127\n' | tee alone/ibb-{prep,build}; chmod +x alone/*");
+    sandbox.refused("alone/ibb-index a.fa", 1, &["cannot start ibb-", "built for this system"]);
 }
 
 #[test]
