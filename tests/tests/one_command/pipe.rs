@@ -94,6 +94,8 @@ fn no_program_outlives_it() {
     if !installed("pgrep") {
         return;
     }
+    // Under `nohup` the programs would inherit an ignored SIGHUP. A handled one is not inherited.
+    signal_hook::flag::register(signal_hook::consts::SIGHUP, Default::default()).unwrap();
     let sandbox = references(300);
     sandbox.ok("mkfifo never; mkdir out");
     for (signal, victim, status, message) in [
