@@ -41,7 +41,8 @@ lint:
 	$(if $(FEATURES),$(CARGO) clippy --locked --workspace --all-targets $(FEATURES) -- -D warnings)
 	set -e; for crate in $(OTHER_CRATES); do \
 		$(CARGO) fmt --check --manifest-path $$crate; \
-		$(CARGO) clippy --all-targets --manifest-path $$crate --target-dir '$(TARGET)' -- -D warnings; \
+		CARGO_PROFILE_DEV_OPT_LEVEL=0 $(CARGO) clippy --all-targets --manifest-path $$crate \
+			--target-dir '$(TARGET)/unoptimised' -- -D warnings; \
 	done
 	scripts/check-layout
 	ruff format --check scripts $(call scripts_in,python3)
