@@ -95,16 +95,19 @@ impl Insertions {
         } else {
             seen |= convert(positions, bases, shift, bit, places, letters);
         }
-        let has_unknown = |position: u32| position >> (POSITION_BITS + bit / 2) & 1 == 1;
-        if has_unknown(seen) {
+        let unknown_pair = |position: u32| position >> (POSITION_BITS + bit / 2) & 1;
+        if unknown_pair(seen) == 1 {
             for (start, some) in (0..).step_by(STEP).zip(positions.chunks(STEP)) {
-                if has_unknown(some.iter().fold(0, |any, position| any | position)) {
-                    for index in start..start + some.len() {
-                        letters[index] =
-                            Letters::from_lanes(positions[index], bases[index]).at(bit);
-                        self.unknowns
-                            .extend((letters[index] == UNKNOWN).then_some((first + index) as u16));
-                    }
+                let mut flags = 0u32;
+                for (at, &position) in (0u32..).zip(some) {
+                    flags |= unknown_pair(position) << at;
+                }
+                while flags != 0 {
+                    let index = start + flags.trailing_zeros() as usize;
+                    flags &= flags - 1;
+                    letters[index] = Letters::from_lanes(positions[index], bases[index]).at(bit);
+                    self.unknowns
+                        .extend((letters[index] == UNKNOWN).then_some((first + index) as u16));
                 }
             }
         }

@@ -65,11 +65,16 @@ impl<const L: usize> Partition<'_, L> {
         let mut done = 0;
         // Steps stay clear of the end of the page, and of words that inserted an `N`.
         let last_start = words.len() - STEP - (L - 1) * lane_length(L);
+        let mut unknowns = &unknowns[..];
         while done < self.count && self.has_room() {
             let at = self.first_insertion + done;
-            let unknown = unknowns.get(unknowns.partition_point(|&index| usize::from(index) < at));
-            let end = unknown.map_or(self.count, |&index| {
-                self.count.min(usize::from(index) - self.first_insertion)
+            if unknowns.first().is_some_and(|&index| usize::from(index) < at) {
+                unknowns = &unknowns[unknowns.partition_point(|&index| usize::from(index) < at)..];
+            }
+            let [end, next_end] = [0, 1].map(|number| {
+                unknowns.get(number).map_or(self.count, |&index| {
+                    self.count.min(usize::from(index) - self.first_insertion)
+                })
             });
             let [mut a, mut c, mut g, mut t, n] = *self.fills;
             while done < end
@@ -94,9 +99,12 @@ impl<const L: usize> Partition<'_, L> {
             }
             *self.fills = [a, c, g, t, n];
             if self.has_room() {
-                let count = (self.count - done).min(LARGEST_STEP);
+                // After a lone `N`, the vectors go on at once.
+                let is_lone = done == end && next_end > end + STEP;
+                let count = if is_lone { 1 } else { (self.count - done).min(LARGEST_STEP) };
                 self.move_singly(done, count);
                 done += count;
+                unknowns = &unknowns[usize::from(is_lone)..];
             }
         }
         done

@@ -180,13 +180,11 @@ impl<S: Steps> TileKernel for (&mut Tables, S) {
             let pair = pairs[usize::from(tables.keys.pair[index])..].first_chunk_mut();
             let opening = &tables.openings[usize::from(tables.keys.opening[index])];
             steps.open(pair.expect("the pairs have slack"), opening);
-        });
-        if P == 3 {
-            for (&limb, &opening) in tables.keys.limb[..count].iter().zip(&tables.keys.opening) {
-                let bits = &mut special[usize::from(limb) % TILE_LIMBS];
-                *bits = bits.wrapping_add(*bits & tables.openings[usize::from(opening)][0]);
+            if P == 3 {
+                let bits = &mut special[usize::from(tables.keys.limb[index]) % TILE_LIMBS];
+                *bits = bits.wrapping_add(*bits & opening[0]);
             }
-        }
+        });
 
         let [a, c, g, t] = &mut tables.matches;
         for group in 0..groups {

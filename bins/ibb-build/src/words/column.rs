@@ -15,9 +15,13 @@ use crate::kernels::{
 use crate::storage::{PAGE_BYTES, PAGE_LIMBS, Page};
 
 const ENTRIES: usize = 2 * PAGE_LIMBS;
-/// The entry of a word with an `N`, whose letters are listed apart. Any value would do, since a word
-/// that really has these letters is simply not in the list.
+/// The letters of a word with an `N` are listed apart, and its entry is this plus its place in the
+/// list. Any value would do, since a word that really has such letters is not at that place.
 const LISTED_APART: u32 = 0x9e37_79b9;
+
+fn may_be_listed(entry: u32) -> bool {
+    entry.wrapping_sub(LISTED_APART) < ENTRIES as u32
+}
 
 /// The letters of consecutive slots.
 pub struct ColumnPage {
@@ -57,7 +61,7 @@ impl ColumnPage {
         let entries = &mut self.page.halves_mut()[self.len..][..count];
         slab.copy_letters(first, entries);
         for (index, letters) in with_unknowns(slab, first..first + count) {
-            entries[index] = LISTED_APART;
+            entries[index] = LISTED_APART + self.unknowns.len() as u32;
             self.unknowns.push(((self.len + index) as u16, letters));
         }
         self.len += count;
@@ -94,9 +98,11 @@ impl ColumnSlice {
         let index =
             slot.index().checked_sub(self.first_slot).filter(|&index| index < self.len)? as usize;
         let ColumnPage { page, unknowns, .. } = &self.pages[index / ENTRIES];
-        let listed = unknowns.binary_search_by_key(&(index % ENTRIES), |&(index, _)| index.into());
-        let plain = Letters { bases: page.halves()[index % ENTRIES], unknown_pairs: 0 };
-        Some(listed.map_or(plain, |at| unknowns[at].1))
+        let bases = page.halves()[index % ENTRIES];
+        Some(match unknowns.get(bases.wrapping_sub(LISTED_APART) as usize) {
+            Some(&(owner, letters)) if usize::from(owner) == index % ENTRIES => letters,
+            _ => Letters { bases, unknown_pairs: 0 },
+        })
     }
 
     /// The pages alone, which take fewer cache lines than `self.pages`, for [`Self::refill`].
@@ -149,14 +155,32 @@ impl ColumnSlice {
             lanes[at] &= POSITION_MASK | keep;
             lanes[LETTER_LANE * length + at] =
                 lanes[LETTER_LANE * length + at] & keep | entry & !keep;
-            any_listed |= entry == LISTED_APART;
+            any_listed |= may_be_listed(entry);
         }
         if any_listed {
-            for at in (0..count).filter(|&at| entries[at] == LISTED_APART) {
+            for at in (0..count).filter(|&at| may_be_listed(entries[at])) {
                 self.lookup(batch.get(at).slot)
                     .into_iter()
                     .for_each(|letters| batch.set_letters(at, letters));
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn letters_that_look_like_a_listed_entry_stay_as_they_are() {
+        let listed = Letters::new(0, 1);
+        let entries = [LISTED_APART, LISTED_APART, LISTED_APART + 1];
+        let mut page = ColumnPage { len: 3, unknowns: vec![(1, listed)], ..ColumnPage::new() };
+        page.page.halves_mut()[..3].copy_from_slice(&entries);
+        let mut slice = ColumnSlice::default();
+        slice.push(page);
+        let plain = |bases| Letters { bases, unknown_pairs: 0 };
+        let found = [0, 1, 2].map(|slot| slice.lookup(Slot::new(slot, false)).unwrap());
+        assert_eq!(found, [plain(entries[0]), listed, plain(entries[2])]);
     }
 }

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use ibb_dna::symbols::{Planes, Symbols, low_bits};
+use ibb_runtime::compiled;
 use ibb_runtime::cpu::prefetch_far;
 
 /// Blocks of 64 letters. A window reaches into the block after its first, so one spare block must
@@ -137,7 +138,8 @@ impl PackedText {
 
     #[inline(always)]
     pub fn special_plane(&self, block: u64) -> u64 {
-        self.special((block - self.origin) as usize)
+        let (earlier, has_one) = self.locate_special((block - self.origin) as usize);
+        self.plane_if(earlier, has_one)
     }
 
     #[inline(always)]
@@ -155,7 +157,7 @@ impl PackedText {
     pub fn window(&self, position: u64) -> Planes {
         #[inline(never)]
         fn rare(text: &PackedText, position: u64) -> u64 {
-            text.special_window(position)
+            compiled!(|| text.special_window(position))
         }
         let [low, high] = self.without_specials().window(position);
         let is_plain = !self.has_specials() || !self.may_have_special(position);
@@ -187,7 +189,13 @@ impl PackedText {
     #[inline(always)]
     pub fn special_window(&self, position: u64) -> u64 {
         let index = (position / 64 - self.origin) as usize;
-        join(self.special(index), self.special(index + 1), position)
+        let (earlier, first) = self.locate_special(index);
+        let second = self.has_special[(index + 1) / 64] >> ((index + 1) % 64) & 1;
+        join(
+            self.plane_if(earlier, first),
+            self.plane_if(earlier + first as usize, second),
+            position,
+        )
     }
 
     /// The first `count` letters of a window, or all if there are more; the rest read as `A`.
@@ -209,12 +217,24 @@ impl PackedText {
     }
 
     #[inline(always)]
-    fn special(&self, index: usize) -> u64 {
+    pub fn prefetch_special(&self, position: u64) {
+        let (earlier, _) = self.locate_special((position / 64 - self.origin) as usize);
+        prefetch_far(&self.specials, earlier);
+    }
+
+    /// The special planes before a block, and 1 if it has one itself.
+    #[inline(always)]
+    fn locate_special(&self, index: usize) -> (usize, u64) {
         let bits = self.has_special[index / 64];
         let place = index % 64;
         let earlier =
             self.specials_before[index / 64] + (bits & low_bits(place)).count_ones() as usize;
-        self.specials.get(earlier).map_or(0, |plane| plane & (bits >> place & 1).wrapping_neg())
+        (earlier, bits >> place & 1)
+    }
+
+    #[inline(always)]
+    fn plane_if(&self, number: usize, bit: u64) -> u64 {
+        self.specials.get(number).map_or(0, |plane| plane & bit.wrapping_neg())
     }
 }
 

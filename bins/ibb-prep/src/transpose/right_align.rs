@@ -201,6 +201,9 @@ impl Band {
                         near[count % 256] = slot;
                         count += usize::from(text.may_have_special(start + offset));
                     }
+                    for &slot in &near[..count] {
+                        text.prefetch_special(starts[slot] + offset);
+                    }
                     for (plane, &slot) in planes.iter_mut().zip(&near[..count]) {
                         *plane = text.special_window(starts[slot] + offset) & inside;
                     }
