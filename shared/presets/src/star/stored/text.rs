@@ -9,7 +9,7 @@ use crate::star::shape::Shape;
 use crate::stored::StoredFile;
 use ibb_dna::alphabet::Symbol;
 use ibb_dna::symbols::Symbols;
-use ibb_runtime::cpu::prefetch;
+use ibb_runtime::cpu::prefetch_far;
 use ibb_runtime::error::Result;
 use ibb_runtime::spill::Region;
 use ibb_runtime::threads;
@@ -100,10 +100,11 @@ impl Text {
         Symbol::ALL[(usize::from(self.symbol(offset)) + 1) % 6]
     }
 
+    /// Two cache lines, since suffixes in repeats are compared beyond the first.
     #[inline(always)]
     pub fn prefetch(&self, offset: u64) {
-        prefetch(&self.bytes, (offset / 2) as usize);
-        prefetch(&self.bytes, (offset / 2) as usize + 15);
+        prefetch_far(&self.bytes, (offset / 2) as usize);
+        prefetch_far(&self.bytes, (offset / 2) as usize + 64);
     }
 
     #[inline(always)]
