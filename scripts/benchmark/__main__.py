@@ -17,6 +17,11 @@ from suites import tables_of
 from trial import PROGRAMS, RELEASED, Trial
 
 
+def group_of(trial: Trial) -> str:
+    """A group's trials take turns. The shapes are one, since they are compared with each other."""
+    return "shapes" if trial.data_set.startswith("shape-") else trial.data_set
+
+
 def open_results(options: Namespace) -> Results:
     machine = describe_machine(options.threads, options.processor)
     results = Results.load(options.results) if options.results.exists() else Results(machine, {})
@@ -58,9 +63,9 @@ def benchmark(options: Namespace, folder: Path) -> bool:
         )
     started = datetime.now(UTC).isoformat(timespec="seconds")
     runner = Runner(meter, files, results, folder / "work", started)
-    for data_set in dict.fromkeys(trial.data_set for trial in trials):
+    for group in dict.fromkeys(map(group_of, trials)):
         try:
-            runner.measure({t: runs for t, runs in trials.items() if t.data_set == data_set})
+            runner.measure({t: runs for t, runs in trials.items() if group_of(t) == group})
         finally:
             results.save(options.results)
     report(results, options.suites)

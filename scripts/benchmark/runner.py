@@ -1,4 +1,4 @@
-"""Measures the trials of one data set in interleaved rounds, and compares their answers."""
+"""Measures a group of trials in interleaved rounds, and compares their answers."""
 
 import os
 import shutil
