@@ -50,7 +50,7 @@ def parse() -> argparse.Namespace:
 
     names("--suites", [*SUITES, "all"], [], "see below, or all [aligners main, on the small sets]")
     names("--sets", sets, [], "only these data sets")
-    names("--peers", peers, peers, f"only these, or none, of: {' '.join(peers)}")
+    names("--peers", peers, peers, f"only these (no name: no peer) of: {' '.join(peers)}")
     meaning = "only the trials whose 'SET: NAME' holds this regular expression"
     parser.add_argument("--match", type=re.compile, default="", metavar="PATTERN", help=meaning)
     number("--runs", 3, "runs of each command [3]")
